@@ -1,0 +1,99 @@
+"""Reading text however it was saved, and writing without ever leaving half a file."""
+
+import codecs
+import gzip
+import os
+import re
+import shutil
+import uuid
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from ..solver.limits import default_memory_limit, require_memory
+
+PathLike = str | os.PathLike[str]
+
+# Parsing takes about this many bytes of memory per byte of text.
+_PARSING_FACTOR = 24
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
+_TYPOGRAPHY = {0x2212: "-", 0xA0: " ", 0x202F: " ", 0x2009: " ", 0x3000: " ", 0xFEFF: None, 0x200B: None}
+
+
+def as_path(path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be a string or a path, got {type(path).__name__}")
+    return Path(path)
+
+
+def read_text(path: Path) -> str:
+    """Return a file's text with plain newlines; gzip, byte-order marks and UTF-16 are recognised by content."""
+    require_memory(_PARSING_FACTOR * path.stat().st_size, f"reading {path.name}")
+    data = path.read_bytes()
+    if data.startswith(b"\x1f\x8b"):
+        data = _decompressed(path)
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in data[:64]:
+        encoding = "utf-16-le" if data[1:64:2].count(0) > data[0:64:2].count(0) else "utf-16-be"
+    try:
+        # Numbers are ASCII in every code page, so another one can only garble comments.
+        text = data.decode(encoding, "replace" if encoding == "utf-8" else "strict")
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise ValueError(f"{path.name} is not a text file")
+    text = text if text.isascii() else text.translate(_TYPOGRAPHY)
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _decompressed(path: Path) -> bytes:
+    chunks, size = [], 0
+    try:
+        with gzip.open(path) as file:
+            while size * _PARSING_FACTOR <= default_memory_limit() and (chunk := file.read(1 << 24)):
+                chunks.append(chunk)
+                size += len(chunk)
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise ValueError(f"{path.name} is a damaged gzip file: {error}") from None
+    require_memory(_PARSING_FACTOR * size, f"reading the unpacked {path.name}")
+    return b"".join(chunks)
+
+
+def parse_number(token: str) -> float | None:
+    """Return the value of a decimal number, with a Fortran exponent or not, or None for anything else."""
+    return float(token.replace("d", "e").replace("D", "e")) if _NUMBER.fullmatch(token) else None
+
+
+def shown(text: str) -> str:
+    """Quote a piece of a file for a one-line message."""
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[IO[str]]:
+    """Open a text file that takes the place of `path` only once it is complete; ``.gz`` compresses it."""
+    target = path.resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"cannot write {path}: its folder does not exist")
+    if target.exists() and not target.is_file():
+        raise ValueError(f"cannot write {path}: it is not a regular file")
+    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        opener: Any = gzip.open if path.suffix.lower() == ".gz" else open
+        with opener(draft, "xt", encoding="utf-8", newline="\n") as file:
+            yield file
+        with draft.open("rb+") as written:
+            os.fsync(written.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,117 @@
+"""Checks of points and certificates on the user's own expressions, in enclosures and without the engine."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from ..proof import Check, Enclosure, is_positive_definite, prove_positive_definite
+from ..solver.program import Array
+from .constraint import Constraint
+from .statement import Statement
+
+# A ray is exact for data that differ from the user's by this relative amount.
+RAY_TOLERANCE = 1e-7
+
+
+def feasibility(statement: Statement, x: Array, tolerance: float, *, strict_only: bool = False) -> list[Check]:
+    """Prove each strict constraint. The others are proven if possible, and else checked to `tolerance`."""
+    graph = statement.graph
+
+    @cache
+    def values(precise: bool) -> list[Enclosure]:
+        return graph.evaluate(Enclosure.of(x, precise))[1:]
+
+    @cache
+    def blurred() -> list[Enclosure]:
+        return graph.evaluate(Enclosure(x, tolerance * (1 + np.abs(x))))[1:]
+
+    def check(k: int, constraint: Constraint) -> Check:
+        claim = f"constraint {k} ({constraint.description})"
+        if constraint.strict:
+            return Check(claim, prove_positive_definite(lambda precise: values(precise)[k]))
+        if constraint.kind == "definite" and is_positive_definite(values(False)[k]):
+            return Check(claim, True)
+        if constraint.kind == "entrywise" and values(False)[k].is_positive():
+            return Check(claim, True)
+        value = blurred()[k]
+        radius = value.radius + tolerance * np.abs(value.mid)
+        slack = np.full(len(radius), radius.max(initial=0)) if constraint.kind == "definite" else radius
+        return Check(claim, _holds_within(constraint, value.mid, slack), tolerance)
+
+    return [check(k, c) for k, c in enumerate(statement.constraints) if c.strict or not strict_only]
+
+
+def optimality(statement: Statement, x: Array, duals: Sequence[Array], tolerance: float, unit: float) -> list[Check]:
+    """Check that the multipliers bound the objective to within ``tolerance * unit`` of its value at x."""
+    graph = statement.graph
+    residual = graph.gradient([Enclosure.of(np.ones((1, 1))), *(Enclosure.of(-dual) for dual in duals)])
+    gap = float(residual.mid @ x)
+    for value, dual, weight in zip(graph.evaluate(x)[1:], duals, statement.weights, strict=True):
+        gap += float(np.vdot(value, dual))
+        if weight:
+            gap -= weight * (len(dual) + np.linalg.slogdet(value)[1] + np.linalg.slogdet(dual / weight)[1])
+    rounding = float(residual.radius @ np.abs(x))
+    small = max(abs(gap), abs(residual.mid @ x)) <= tolerance * unit + rounding
+    return [_dual_cone(statement, duals), Check("the duality gap and the dual residual vanish", bool(small), tolerance)]
+
+
+def infeasibility(statement: Statement, duals: Sequence[Array]) -> list[Check]:
+    """Check that the constraints, weighted by `duals`, add up to a contradiction."""
+    pairs = list(zip(statement.constraints, duals, strict=True))
+    largest = max((np.abs(dual).max(initial=0) for c, dual in pairs if c.kind == "equality"), default=0.0)
+    weights = [Enclosure.of(np.zeros((1, 1)))]
+    for constraint, dual in pairs:
+        sizes = np.full(dual.shape, largest) if constraint.kind == "equality" else np.abs(dual)
+        if constraint.kind == "definite":
+            sizes = np.outer(np.sqrt(sizes.diagonal()), np.sqrt(sizes.diagonal()))
+        weights.append(Enclosure(dual, RAY_TOLERANCE * sizes))
+    cancels = not statement.graph.gradient(weights).smallest().any()
+
+    constants = statement.graph.evaluate(np.zeros(statement.graph.count))[1:]
+    products = np.concatenate([(value * dual).ravel() for value, dual in zip(constants, duals, strict=True)])
+    total, size = products.sum(), np.abs(products).sum()
+    uses_strict = any(constraint.strict and dual.any() for constraint, dual in pairs)
+    contradicts = total <= RAY_TOLERANCE * size if uses_strict else total < -1e-14 * size
+    return [
+        _dual_cone(statement, duals),
+        Check("the variables cancel in the weighted sum of the constraints", cancels, RAY_TOLERANCE),
+        Check("what remains of that sum is a contradiction", bool(contradicts), RAY_TOLERANCE),
+    ]
+
+
+def unboundedness(statement: Statement, ray: Array) -> list[Check]:
+    """Check that moving along `ray` keeps every constraint and improves the objective without end."""
+    slope, *changes = statement.graph.evaluate(Enclosure(ray, RAY_TOLERANCE * np.abs(ray)), linear_part=True)
+    keeps = all(
+        _holds_within(c, change.mid, change.radius.sum(axis=1) if c.kind == "definite" else change.radius)
+        for c, change in zip(statement.constraints, changes, strict=True)
+    )
+    grows = any(weight and change.smallest().any() for weight, change in zip(statement.weights, changes, strict=True))
+    improves = (-slope).is_positive() or (grows and not slope.is_positive())
+    return [
+        Check("the ray keeps every constraint", keeps, RAY_TOLERANCE),
+        Check("the ray improves the objective", improves, RAY_TOLERANCE),
+    ]
+
+
+def _holds_within(constraint: Constraint, value: Array, slack: Array) -> bool:
+    if constraint.kind == "definite":
+        return _is_semidefinite(value + np.diag(slack))
+    return bool(((np.abs(value) if constraint.kind == "equality" else -value) <= slack).all())
+
+
+def _is_semidefinite(matrix: Array) -> bool:
+    """Test to a relative 1e-10 of each diagonal entry; rows of zeros are fine."""
+    used = matrix.any(axis=1)
+    matrix = matrix[np.ix_(used, used)]
+    return is_positive_definite(Enclosure.of(matrix + 1e-10 * len(matrix) * np.diag(matrix.diagonal())))
+
+
+def _dual_cone(statement: Statement, duals: Sequence[Array]) -> Check:
+    inside = all(
+        _is_semidefinite(dual) if constraint.kind == "definite" else bool((dual >= 0).all())
+        for constraint, dual in zip(statement.constraints, duals, strict=True)
+        if constraint.kind != "equality"
+    )
+    return Check("the multipliers are positive semidefinite", inside, RAY_TOLERANCE)

@@ -1,0 +1,126 @@
+"""From lowered expressions to the engine's `Program`, and its multipliers back to the constraints."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..solver import Block, Coefficients, Multipliers, Program, Rows, Term
+from ..solver.program import Array
+from .affine import AffineForm, Product
+from .constraint import Constraint
+
+# With more terms than this in one variable, sparse coefficients are cheaper, provided that they stay sparse.
+_MANY_TERMS = 6
+
+
+def to_program(
+    count: int, objective: AffineForm, constraints: Sequence[Constraint], forms: Sequence[AffineForm], weights: Sequence[float]
+) -> Program:
+    """Build the program that minimizes `objective` less the constraints' log-dets times `weights`."""
+    blocks, inequalities, equalities = [], [], []
+    for constraint, form, weight in zip(constraints, forms, weights, strict=True):
+        if _is_block(constraint, weight):
+            blocks.append(_block(form, constraint.strict, weight))
+        else:
+            constant = form.dense_constant().ravel()
+            rows = Rows(constant, _all_coefficients(form), np.full(len(constant), constraint.strict))
+            (equalities if constraint.kind == "equality" else inequalities).append(rows)
+    cost = _all_coefficients(objective).adjoint(np.ones(1), count)
+    return Program(cost, tuple(blocks), Rows.joined(inequalities), Rows.joined(equalities))
+
+
+def per_constraint(dual: Multipliers, constraints: Sequence[Constraint], weights: Sequence[float]) -> tuple[Array, ...]:
+    """Return each constraint's multiplier, in the shape of its node."""
+    blocks, result = iter(dual.blocks), []
+    remaining = {False: dual.inequalities, True: dual.equalities}
+    for constraint, weight in zip(constraints, weights, strict=True):
+        if _is_block(constraint, weight):
+            result.append(next(blocks))
+        else:
+            shape, is_equality = constraint._node.shape, constraint.kind == "equality"
+            own, remaining[is_equality] = np.split(remaining[is_equality], [shape[0] * shape[1]])
+            result.append(own.reshape(shape).copy())
+    return tuple(result)
+
+
+def joined(multipliers: Sequence[Array], constraints: Sequence[Constraint], weights: Sequence[float]) -> Multipliers:
+    """Undo `per_constraint`."""
+    blocks, inequalities, equalities = [], [np.zeros(0)], [np.zeros(0)]
+    for multiplier, constraint, weight in zip(multipliers, constraints, weights, strict=True):
+        if _is_block(constraint, weight):
+            blocks.append(multiplier)
+        else:
+            (equalities if constraint.kind == "equality" else inequalities).append(multiplier.ravel())
+    return Multipliers(tuple(blocks), np.concatenate(inequalities), np.concatenate(equalities))
+
+
+def _is_block(constraint: Constraint, weight: float) -> bool:
+    return constraint.kind == "definite" and (constraint._node.shape[0] > 1 or weight > 0)
+
+
+def _all_coefficients(form: AffineForm) -> Coefficients:
+    return summed(Coefficients.joined([*form.parts, *(product.expanded() for product in form.products)]))
+
+
+def summed(coefficients: Coefficients) -> Coefficients:
+    """Add up repeated entries and drop zeros."""
+    stride = coefficients.position.max(initial=0) + 1
+    keys, owner = np.unique(coefficients.index * stride + coefficients.position, return_inverse=True)
+    values = np.bincount(owner, coefficients.value, len(keys)).astype(float)
+    return Coefficients(keys % stride, keys // stride, values).select(values != 0)
+
+
+def _block(form: AffineForm, strict: bool, weight: float) -> Block:
+    """Take the symmetric part: half of each term and coefficient, plus its transpose."""
+    size, constant = form.shape[0], form.dense_constant()
+    by_variable: dict[int, list[Term]] = {}
+    for product in form.products:
+        left, right = (product.T if product.transposed else product).factors()
+        by_variable.setdefault(product.variable.offset, []).append(Term(product.variable, left, right / 2))
+    terms, parts = [], list(form.parts)
+    for offset in sorted(by_variable):
+        merged = _merged(by_variable[offset])
+        products = [Product(variable, left, 2 * right) for variable, left, right in merged]
+        if len(merged) > _MANY_TERMS and sum(p.expanded_size for p in products) <= 4 * len(merged) * size**2:
+            parts += [product.expanded() for product in products]
+        else:
+            terms += merged
+    position, index, value = Coefficients.joined(parts)
+    halves = [Coefficients(place, index, value / 2) for place in (position, position % size * size + position // size)]
+    return Block((constant + constant.T) / 2, tuple(terms), summed(Coefficients.joined(halves)), strict, weight)
+
+
+def _merged(terms: list[Term]) -> list[Term]:
+    """Combine terms of one variable that share a factor: ``L X R1 + L X R2 = L X (R1 + R2)``."""
+    terms = [term for term in terms if term.left.any() and term.right.any()]
+    while len(terms) > 1:
+        merged: list[Term] = []
+        for term in terms:
+            for k, other in enumerate(merged):
+                if (combined := _combined(other, term)) is not None:
+                    merged[k] = combined
+                    break
+            else:
+                merged.append(term)
+        if len(merged) == len(terms):
+            break
+        terms = [term for term in merged if term.left.any() and term.right.any()]
+    return terms
+
+
+def _combined(kept: Term, term: Term) -> Term | None:
+    variable = term.variable
+    forms = [term[1:], (term.right.T, variable.mirror * term.left.T)] if variable.mirror else [term[1:]]
+    for left, right in forms:
+        if ratio := _ratio(left, kept.left):
+            return Term(variable, kept.left, kept.right + ratio * right)
+        if ratio := _ratio(right, kept.right):
+            return Term(variable, kept.left + ratio * left, kept.right)
+    return None
+
+
+def _ratio(matrix: Array, reference: Array) -> float:
+    """Return r if ``matrix == r * reference``, else 0."""
+    pivot = np.abs(reference).argmax()
+    ratio = matrix.flat[pivot] / reference.flat[pivot] if reference.flat[pivot] else 0.0
+    return float(ratio) if ratio and (matrix == ratio * reference).all() else 0.0

@@ -1,0 +1,224 @@
+"""`Problem`: constraints and an objective, handed to the engine and checked on return."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import solver
+from ..solver import Iteration, Options, Program, Status, StopReason
+from ..solver.limits import require_memory
+from ..solver.newton.choice import ITERATE_COPIES
+from ..solver.program import Array
+from ..solver.threads import single_threaded
+from . import checks, lowering
+from .arrays import as_array
+from .constraint import Constraint
+from .expression import Expression
+from .nodes import Unknown
+from .solution import Solution
+from .statement import Statement
+
+
+class Problem:
+    """A semidefinite program: constraints, and at most one of `minimize` and `maximize`.
+
+    Parameters
+    ----------
+    constraints
+        Comparisons of expressions, such as ``[A.T @ P + P @ A < 0, P > 0]``.
+    minimize, maximize
+        A real affine scalar, to which `logdet` terms may be added. With neither, any feasible point will do.
+
+    Examples
+    --------
+    >>> import numpy as np, lmitool as lmi
+    >>> t = lmi.scalar()
+    >>> solution = lmi.Problem([np.diag([1, 3]) << t * np.eye(2)], minimize=t).solve()
+    >>> print(solution.status, round(solution[t], 6))
+    optimal 3.0
+    """
+
+    def __init__(
+        self, constraints: Iterable[Constraint] | Constraint = (), *, minimize: Any = None, maximize: Any = None
+    ) -> None:
+        if minimize is not None and maximize is not None:
+            raise ValueError("give minimize or maximize, not both")
+        listed = _as_constraints(constraints)
+        self._statement = Statement.of(listed, *((minimize, 1) if maximize is None else (maximize, -1)))
+        self._listed = len(listed)
+        if not self._statement.graph.unknowns:
+            raise ValueError("the problem has no variables")
+
+    @property
+    def constraints(self) -> tuple[Constraint, ...]:
+        return self._statement.constraints[: self._listed]
+
+    def __repr__(self) -> str:
+        return f"<Problem with {self._statement.graph.count} unknowns and {self._listed} constraints>"
+
+    def solve(
+        self,
+        *,
+        tol: float = 1e-7,
+        max_iterations: int = 200,
+        time_limit: float | None = None,
+        memory_limit: float | None = None,
+        phase1: str = "big-m",
+        newton: str = "auto",
+        start: Mapping[Expression, Any] | Solution | None = None,
+        dual_start: Mapping[Constraint, Any] | None = None,
+        verbose: bool = False,
+        callback: Callable[[Iteration], Any] | None = None,
+    ) -> Solution:
+        """Solve by a primal-dual interior-point method, and check the answer independently.
+
+        Parameters
+        ----------
+        tol
+            ``"optimal"`` means that the relative gap and both residuals are at most this.
+        max_iterations, time_limit
+            Limits, the latter in seconds and checked once per iteration. The best iterate is returned.
+        memory_limit
+            In bytes; half of the machine's memory by default.
+        phase1 : {"big-m", "infeasible"}
+            How to start when no strictly feasible pair is known.
+        newton : {"auto", "terms", "kyp", "dense", "qr", "iterative"}
+            How to solve the Newton systems. ``"auto"`` takes the cheapest direct way, and moves to a more
+            accurate one when needed. ``"iterative"`` stores no Newton matrix, and may end at a lower accuracy.
+        start
+            Values by variable (missing ones are zero), or the solution of a nearby problem of the same shape.
+        dual_start
+            Multipliers by constraint; used if they are strictly dual feasible.
+        verbose
+            Print a table of the iterations.
+        callback
+            Called with each `Iteration`; a true return value stops the run.
+
+        Raises
+        ------
+        ProblemTooLargeError
+            Before the work starts, if the estimated memory exceeds the limit.
+        """
+        options = Options(
+            tol=tol,
+            max_iterations=max_iterations,
+            time_limit=time_limit,
+            memory_limit=memory_limit,
+            phase1=phase1,
+            newton=newton,
+            verbose=verbose,
+            callback=callback,
+        )
+        with single_threaded():
+            solution = self._solve_unchecked(options, start, dual_start)
+            if solution.status in (Status.INACCURATE, Status.FAILED) or solution.verify():
+                return solution
+        status = Status.INACCURATE if solution.status == Status.OPTIMAL else Status.FAILED
+        x = np.zeros(self._statement.graph.count) if solution.x is None else solution.x
+        objective = self._statement.objective_at(x)
+        return replace(solution, status=status, reason=StopReason.UNCONFIRMED, x=x, ray=None, objective=objective)
+
+    def _solve_unchecked(self, options: Options, start: Any = None, dual_start: Any = None) -> Solution:
+        """Run the engine. Builders that prove their own certificate call this."""
+        statement = self._statement
+
+        def is_strict(x: Array) -> bool:
+            return all(check.passed for check in checks.feasibility(statement, x, options.tol, strict_only=True))
+
+        outcome = solver.solve(
+            self._program(options.memory_limit),
+            options,
+            start=None if start is None else self._start_vector(start),
+            dual_start=self._start_multipliers(start, dual_start),
+            is_strict=is_strict,
+        )
+        extremes = {Status.INFEASIBLE: np.inf, Status.UNBOUNDED: -np.inf}
+        with np.errstate(all="ignore"):
+            finite = outcome.status not in extremes
+            objective = statement.objective_at(outcome.x) if finite else statement.sign * extremes[outcome.status]
+        return Solution(
+            _statement=statement,
+            status=outcome.status,
+            reason=outcome.reason,
+            objective=objective,
+            x=None if outcome.status == Status.INFEASIBLE else outcome.x,
+            ray=outcome.ray,
+            accuracy=float(outcome.accuracy),
+            method="predictor-corrector",
+            phase1=outcome.phase1,
+            newton=outcome.newton,
+            history=outcome.history,
+            _duals=lowering.per_constraint(outcome.dual, statement.constraints, statement.weights),
+            _tol=options.tol,
+            _objective_unit=outcome.objective_unit,
+        )
+
+    def _program(self, memory_limit: float | None = None) -> Program:
+        statement = self._statement
+        entries = sum(rows * columns for rows, columns in (root.shape for root in statement.graph.roots))
+        require_memory(8.0 * ITERATE_COPIES * entries, "iterating on these constraints", memory_limit)
+        with np.errstate(all="ignore"):
+            objective, *forms = statement.graph.lower()
+            program = lowering.to_program(statement.graph.count, objective, statement.constraints, forms, statement.weights)
+        if not program.is_finite:
+            raise ValueError("the problem's data overflow when multiplied out; rescale them")
+        return program
+
+    def _start_vector(self, start: Mapping[Expression, Any] | Solution) -> Array:
+        graph = self._statement.graph
+        if isinstance(start, Solution):
+            if start.x is None or len(start.x) != graph.count:
+                raise ValueError(f"start must be a solution with {graph.count} unknowns, as in this problem")
+            return start.x
+        if not isinstance(start, Mapping):
+            raise TypeError(f"start must be a Solution or a dict from variables to values, got {type(start).__name__}")
+        x = np.zeros(graph.count)
+        for variable, value in start.items():
+            parts = variable._parts if isinstance(variable, Expression) else [None]
+            unknowns = [part for part in parts if isinstance(part, Unknown) and part.key in graph.layout]
+            if len(unknowns) < len(parts):
+                raise ValueError(f"start has the key {variable!r}, which is not a variable of this problem")
+            data = _shaped(value, variable.shape, f"the start of {variable!r}", len(parts) > 1)
+            for unknown, part in zip(unknowns, (data.real, data.imag), strict=False):
+                placed = graph.layout[unknown.key]
+                x[placed.span] = part.reshape(unknown.shape)[placed.rows, placed.columns]
+        return x
+
+    def _start_multipliers(self, start: Any, dual_start: Mapping[Constraint, Any] | None) -> solver.Multipliers | None:
+        constraints = self._statement.constraints
+        duals = [np.zeros(constraint._node.shape) for constraint in constraints]
+        if dual_start is not None:
+            if not isinstance(dual_start, Mapping) or not all(key in constraints for key in dual_start):
+                raise ValueError("dual_start must be a dict whose keys are constraints of this problem")
+            for constraint, value in dual_start.items():
+                data = _shaped(value, constraint.shape, f"the dual start of {constraint!r}", constraint._is_complex)
+                duals[constraints.index(constraint)] = constraint._real_multiplier(data)
+        elif isinstance(start, Solution) and [d.shape for d in start._duals] == [d.shape for d in duals]:
+            duals = list(start._duals)
+        else:
+            return None
+        return lowering.joined(duals, constraints, self._statement.weights)
+
+
+def _shaped(value: Any, shape: tuple[int, ...], name: str, allow_complex: bool) -> Array:
+    data = as_array(value, name, allow_complex=allow_complex)
+    if data.squeeze().shape != tuple(extent for extent in shape if extent != 1):
+        raise ValueError(f"{name} must have shape {shape}, got {data.shape}")
+    return data.reshape(shape)
+
+
+def _as_constraints(constraints: Any) -> tuple[Constraint, ...]:
+    if isinstance(constraints, Constraint):
+        return (constraints,)
+    if not isinstance(constraints, Iterable) or isinstance(constraints, str):
+        raise TypeError(f"constraints must be a list of constraints, got {type(constraints).__name__}")
+    listed = tuple(constraints)
+    for k, item in enumerate(listed):
+        if not isinstance(item, Constraint):
+            hint = "; that comparison holds no variable" if isinstance(item, bool | np.bool_ | np.ndarray) else ""
+            raise TypeError(f"constraints[{k}] must be a constraint such as X >> 0, got {type(item).__name__}{hint}")
+    return listed

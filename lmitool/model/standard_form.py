@@ -1,0 +1,62 @@
+"""Problems to and from ``minimize c'x subject to sum x_k F_k - F_0 >= 0``.
+
+The data are the cost, the block sizes (negative for a diagonal block) and a table with one row
+``(k, block, row, column, value)`` per nonzero in an upper triangle; blocks, rows and columns count from 0.
+"""
+
+import numpy as np
+
+from ..solver import Coefficients, Rows
+from ..solver.program import Array
+from .affine import Product
+from .constraint import Constraint
+from .lowering import summed
+from .nodes import Constant, EntryMap, Sum
+from .problem import Problem
+from .variables import vector
+
+
+def standard_problem(cost: Array, sizes: list[int], table: Array) -> Problem:
+    x = vector(len(cost), name="x")
+    table = table[np.argsort(table[:, 1], kind="stable")]
+    constraints = []
+    for size, entries in zip(sizes, np.split(table, np.searchsorted(table[:, 1], range(1, len(sizes)))), strict=True):
+        if size > 0:
+            entries = np.concatenate([entries, entries[entries[:, 2] != entries[:, 3]][:, [0, 1, 3, 2, 4]]])
+        k, _, row, column = entries[:, :4].astype(np.intp).T
+        shape = (size, size) if size > 0 else (-size, 1)
+        everything = Coefficients(row * size + column if size > 0 else row, k - 1, entries[:, 4])
+        constant = everything.select(k == 0).apply(-np.ones(1), shape[0] * shape[1]).reshape(shape)
+        node = Sum(EntryMap(x._real, everything.select(k > 0), shape), Constant(constant))
+        constraints.append(Constraint(node, "definite", False, shape) if size > 0 else Constraint(node, "entrywise", False, (-size,)))
+    return Problem(constraints, minimize=cost @ x)
+
+
+def standard_data(problem: Problem) -> tuple[Array, list[int], Array]:
+    """Return the data, with the table sorted. All scalar constraints make up one last diagonal block."""
+    program = problem._program()
+    if any(block.logdet_weight for block in program.blocks):
+        raise ValueError("problem has a logdet objective, which the standard form cannot hold")
+    sizes, tables = [], []
+
+    def add(size: int, constant: Array, coefficients: Coefficients) -> None:
+        positions = np.flatnonzero(constant)
+        offset = Coefficients(positions, np.full(len(positions), -1), -constant.ravel()[positions])
+        position, index, value = Coefficients.joined([offset, coefficients])
+        row, column = np.divmod(position, size) if size > 0 else (position, position)
+        tables.append(np.column_stack([index + 1, 0 * index + len(sizes), row, column, value])[row <= column])
+        sizes.append(size)
+
+    for block in program.blocks:
+        products = [Product(*term) for term in block.terms]
+        parts = [block.coefficients, *(side.expanded() for product in products for side in (product, product.T))]
+        add(block.size, block.constant, summed(Coefficients.joined(parts)))
+    equal = program.equalities
+    opposite = Rows(-equal.constant, equal.coefficients._replace(value=-equal.coefficients.value), equal.strict)
+    rows = Rows.joined([program.inequalities, equal, opposite])
+    if rows.size:
+        add(-rows.size, rows.constant, rows.coefficients)
+    if not sizes:
+        raise ValueError("problem has no constraints, and the standard form needs at least one")
+    table = np.concatenate(tables)
+    return program.cost, sizes, table[np.lexsort(table[:, 3::-1].T)]

@@ -1,0 +1,183 @@
+"""Midpoint-radius arithmetic on matrices, in working or in doubled precision."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .error_free import Array, balance_product, slices, two_product, two_sum
+
+UNIT = 2.0**-53
+# Added to the radius of each product. It exceeds every underflow error, and keeps radii clear of slow subnormals.
+FLOOR = 2.0**-800
+
+
+def rounded_up(bound: Any, operations: int = 8) -> Any:
+    """Widen a sum of non-negative numbers to cover the roundings that formed it."""
+    return bound * (1 + 2 * (operations + 2) * UNIT)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Enclosure:
+    """All matrices within `radius` of ``mid + low``, entry by entry.
+
+    Each operation returns an enclosure of every exact result. With `low` present the arithmetic carries about
+    twice the working precision. Overflow gives non-finite entries, from which nothing can be proven.
+    """
+
+    mid: Array
+    radius: Array
+    low: Array | None = None
+
+    __array_ufunc__ = None
+
+    @classmethod
+    def of(cls, matrix: Any, precise: bool = False) -> Enclosure:
+        """Enclose a matrix of doubles exactly."""
+        if isinstance(matrix, Enclosure):
+            return matrix
+        mid = np.asarray(matrix, dtype=float)
+        zero = np.zeros(mid.shape)
+        return cls(mid, zero, zero if precise else None)
+
+    @classmethod
+    def block(cls, rows: Sequence[Sequence[Enclosure]]) -> Enclosure:
+        def joined(part: Callable[[Enclosure], Array]) -> Array:
+            return np.concatenate([np.concatenate([part(item) for item in row], axis=1) for row in rows])
+
+        precise = any(item.precise for row in rows for item in row)
+        low = joined(Enclosure._tail) if precise else None
+        return cls(joined(lambda item: item.mid), joined(lambda item: item.radius), low)
+
+    @property
+    def precise(self) -> bool:
+        return self.low is not None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.mid.shape
+
+    @property
+    def T(self) -> Enclosure:
+        return self.rearranged(np.transpose)
+
+    def rearranged(self, move: Callable[[Array], Array]) -> Enclosure:
+        """Apply a function that only moves, copies or zeroes entries."""
+        return Enclosure(move(self.mid), move(self.radius), None if self.low is None else move(self.low))
+
+    def __getitem__(self, index: Any) -> Enclosure:
+        return self.rearranged(lambda part: part[index])
+
+    def scattered(self, positions: Array, shape: tuple[int, ...]) -> Enclosure:
+        """Add each entry into its position in a flattened array of zeros; a true sum is in working precision."""
+        size = int(np.prod(shape))
+
+        def summed(values: Array | None) -> Array:
+            weights = None if values is None else values.ravel()
+            return np.bincount(positions.ravel(), weights, size).astype(float).reshape(shape)
+
+        counts = summed(None)
+        if counts.max(initial=0) <= 1:
+            return self.rearranged(summed)
+        radius = summed(self.spread()) + counts * UNIT * summed(np.abs(self.mid))
+        return Enclosure(summed(self.mid), rounded_up(radius, 2 * int(counts.max(initial=0)) + 8))
+
+    def spread(self) -> Array:
+        """Bound the distance from `mid` to any member."""
+        return self.radius if self.low is None else rounded_up(self.radius + np.abs(self.low))
+
+    def largest(self) -> Array:
+        """Bound the absolute values from above."""
+        return rounded_up(np.abs(self.mid) + self.spread())
+
+    def smallest(self) -> Array:
+        """Bound the absolute values from below."""
+        return np.maximum(np.abs(self.mid) - self.spread(), 0) * (1 - 4 * UNIT)
+
+    def is_positive(self) -> bool:
+        """Tell whether every entry of every member is above zero."""
+        return bool(np.isfinite(self.mid).all() and (self.mid > self.spread()).all())
+
+    def _tail(self) -> Array:
+        return np.zeros(self.shape) if self.low is None else self.low
+
+    def __neg__(self) -> Enclosure:
+        return Enclosure(-self.mid, self.radius, None if self.low is None else -self.low)
+
+    def __add__(self, other: Any) -> Enclosure:
+        other = Enclosure.of(other)
+        radius = self.radius + other.radius
+        if not (self.precise or other.precise):
+            total = self.mid + other.mid
+            return Enclosure(total, rounded_up(radius + UNIT * np.abs(total)))
+        total, error = two_sum(self.mid, other.mid)
+        return _gathered(total, [error, self._tail(), other._tail()], radius)
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Any) -> Enclosure:
+        return self + -Enclosure.of(other)
+
+    def __rsub__(self, other: Any) -> Enclosure:
+        return -self + other
+
+    def __mul__(self, factor: Any) -> Enclosure:
+        """Multiply entry by entry with exact doubles."""
+        factor = np.asarray(factor, dtype=float)
+        radius = self.radius * np.abs(factor) + FLOOR
+        if self.low is None:
+            product = self.mid * factor
+            return Enclosure(product, rounded_up(radius + UNIT * np.abs(product)))
+        product, error = two_product(self.mid, factor)
+        return _gathered(product, [error, self.low * factor], radius)
+
+    __rmul__ = __mul__
+
+    def __matmul__(self, other: Any) -> Enclosure:
+        other = Enclosure.of(other)
+        inner = self.shape[1]
+        dot_error = rounded_up((inner + 4) * UNIT, inner)
+        if self.precise or other.precise:
+            return _precise_product(self, other, dot_error)
+        radius = dot_error * (np.abs(self.mid) @ np.abs(other.mid)) + _inherited_radius(self, other)
+        return Enclosure(self.mid @ other.mid, rounded_up(radius + FLOOR, inner + 8))
+
+    def __rmatmul__(self, other: Any) -> Enclosure:
+        return Enclosure.of(other) @ self
+
+
+def _gathered(leading: Array, small: list[Array], radius: Array) -> Enclosure:
+    """Enclose ``leading + sum(small)``; each small part may carry one rounding of its own."""
+    mid, low = two_sum(leading, sum(small[1:], small[0]))
+    return Enclosure(mid, rounded_up(radius + (len(small) + 1) * UNIT * sum(map(np.abs, small))), low)
+
+
+def _inherited_radius(a: Enclosure, b: Enclosure) -> Any:
+    """Bound what the factors' radii add to a product."""
+    radius: Any = 0.0
+    if b.radius.any():
+        radius = a.largest() @ b.radius
+    if a.radius.any():
+        radius = radius + a.radius @ b.largest()
+    return radius
+
+
+def _precise_product(a: Enclosure, b: Enclosure, dot_error: float) -> Enclosure:
+    left, right = balance_product(a.mid, b.mid)
+    left_1, left_2, left_rest = slices(left, axis=1)
+    right_1, right_2, right_rest = slices(right, axis=0)
+    total, first_error = two_sum(left_1 @ right_1, left_1 @ right_2)
+    total, second_error = two_sum(total, left_2 @ right_1)
+
+    # The remaining products are tiny, so working precision will do.
+    pairs = [(left_2, right_2), (left_rest, right), (left - left_rest, right_rest)]
+    pairs += [(a.mid, b._tail()), (a._tail(), b.mid), (a._tail(), b._tail())]
+    small, radius = [first_error, second_error], _inherited_radius(a, b) + np.full(total.shape, FLOOR)
+    for x, y in pairs:
+        if x.any() and y.any():
+            small.append(x @ y)
+            radius += dot_error * (np.abs(x) @ np.abs(y))
+    return _gathered(total, small, rounded_up(radius, a.shape[1] + 16))

@@ -1,0 +1,167 @@
+"""The product cone as one flat vector, and its Nesterov-Todd scaling.
+
+The vector starts with the scalar inequalities. Stacks of equally sized matrices follow, each stored in
+full, so that one batched call serves a whole stack and a dot product is the trace inner product.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .program import Array
+
+
+def transposed(stack: Array) -> Array:
+    return stack.swapaxes(-1, -2)
+
+
+def symmetrized(stack: Array) -> Array:
+    """Average with the transpose. After cancellation, rounding leaves a skew part that is far from negligible."""
+    result = stack + transposed(stack)
+    result *= 0.5
+    return result
+
+
+class Cone:
+    """The layout of `linear` scalars and of stacks with the given ``(count, size)``."""
+
+    def __init__(self, linear: int, stacks: list[tuple[int, int]]) -> None:
+        self.linear = linear
+        self.shapes = [(count, size, size) for count, size in stacks]
+        self.spans: list[slice] = []
+        self.eigenvalue_spans: list[slice] = []
+        self.size = self.degree = linear
+        diagonal = [np.arange(linear)]
+        for count, size in stacks:
+            self.spans.append(slice(self.size, self.size + count * size * size))
+            self.eigenvalue_spans.append(slice(self.degree, self.degree + count * size))
+            diagonal.append((self.size + size * size * np.arange(count)[:, None] + (size + 1) * np.arange(size)).ravel())
+            self.size += count * size * size
+            self.degree += count * size
+        self.diagonal = np.concatenate(diagonal)
+
+    def stacks(self, vector: Array) -> list[Array]:
+        """Return views of the matrix parts."""
+        return [vector[span].reshape(shape) for span, shape in zip(self.spans, self.shapes, strict=True)]
+
+    def split(self, values: Array) -> list[Array]:
+        """Return views of the stacks' parts of a vector with one number per eigenvalue."""
+        return [values[span].reshape(shape[:2]) for span, shape in zip(self.eigenvalue_spans, self.shapes, strict=True)]
+
+    def join(self, linear: Array, stacks: list[Array]) -> Array:
+        if not self.linear and len(stacks) == 1:
+            return stacks[0].ravel()
+        return np.concatenate([linear, *(stack.ravel() for stack in stacks)])
+
+    def diagonal_matrix(self, values: Array | float) -> Array:
+        vector = np.zeros(self.size)
+        vector[self.diagonal] = values
+        return vector
+
+    def outer(self, values: Array, operation: np.ufunc = np.multiply) -> Array:
+        """Return ``operation(values[i], values[j])`` at each entry (i, j)."""
+        head = values[: self.linear]
+        return self.join(operation(head, head), [operation(v[:, :, None], v[:, None, :]) for v in self.split(values)])
+
+    def row_sums(self, vector: Array) -> Array:
+        return self.join(vector[: self.linear], [stack.sum(axis=2) for stack in self.stacks(vector)])
+
+    def symmetrized_product(self, a: Array, b: Array) -> Array:
+        """Return ``AB + BA``."""
+        products = [x @ y for x, y in zip(self.stacks(a), self.stacks(b), strict=True)]
+        return self.join(2 * a[: self.linear] * b[: self.linear], [p + transposed(p) for p in products])
+
+    def eigenvalues(self, vector: Array) -> Array:
+        return self.join(vector[: self.linear], [np.linalg.eigvalsh(stack) for stack in self.stacks(vector)])
+
+    def inverse(self, vector: Array) -> Array:
+        return self.join(1 / vector[: self.linear], [symmetrized(np.linalg.inv(stack)) for stack in self.stacks(vector)])
+
+    def is_interior(self, vector: Array) -> bool:
+        if not vector[self.diagonal].min(initial=1.0) > 0:
+            return False
+        try:
+            for stack in self.stacks(vector):
+                np.linalg.cholesky(stack)
+        except np.linalg.LinAlgError:
+            return False
+        return True
+
+    @cached_property
+    def triangle(self) -> tuple[Array, Array, Array]:
+        """Positions of the upper triangles and of their mirror images, and the weights that keep norms."""
+        index = np.arange(self.size)
+        mirror = self.join(index[: self.linear], [transposed(stack) for stack in self.stacks(index)])
+        upper = np.flatnonzero(index <= mirror)
+        return upper, mirror[upper], np.where(upper == mirror[upper], 1.0, np.sqrt(2))
+
+    def pack(self, vectors: Array) -> Array:
+        upper, _, weights = self.triangle
+        return vectors.take(upper, axis=-1) * weights
+
+    def unpack(self, packed: Array) -> Array:
+        upper, lower, weights = self.triangle
+        vector = np.empty(self.size)
+        vector[upper] = vector[lower] = packed / weights
+        return vector
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """A primal-dual pair in factored form: ``G S G' = diag(values)`` and ``Z = G' diag(values) G``.
+
+    `factors` holds G for each stack, and `linear` holds G squared for the scalars.
+    """
+
+    cone: Cone
+    linear: Array
+    factors: list[Array]
+    values: Array
+
+    @classmethod
+    def identity(cls, cone: Cone) -> Scaling:
+        factors = [np.broadcast_to(np.eye(shape[1]), shape).copy() for shape in cone.shapes]
+        return cls(cone, np.ones(cone.linear), factors, np.ones(cone.degree))
+
+    def scale(self, primal: Array) -> Array:
+        """Return ``G S G'``."""
+        cone = self.cone
+        stacks = [symmetrized(G @ S @ transposed(G)) for G, S in zip(self.factors, cone.stacks(primal), strict=True)]
+        return cone.join(self.linear * primal[: cone.linear], stacks)
+
+    def unscale(self, dual: Array) -> Array:
+        """Return ``G' Z G``, the adjoint of `scale`."""
+        cone = self.cone
+        stacks = [symmetrized(transposed(G) @ Z @ G) for G, Z in zip(self.factors, cone.stacks(dual), strict=True)]
+        return cone.join(self.linear * dual[: cone.linear], stacks)
+
+    def dual(self) -> Array:
+        """Return Z, which is positive semidefinite by construction."""
+        roots = [G * v[:, :, None] for G, v in zip(self.factors, self.cone.split(np.sqrt(self.values)), strict=True)]
+        return self.cone.join(self.linear * self.values[: self.cone.linear], [transposed(r) @ r for r in roots])
+
+    def moved_to(self, primal: Array, dual: Array) -> Scaling:
+        """Return the scaling of a new pair, given in the present scaled coordinates.
+
+        There the pair is well conditioned, so a symmetric eigenproblem is as accurate as an SVD, at half the cost.
+
+        Raises
+        ------
+        numpy.linalg.LinAlgError
+            If the pair is not positive definite.
+        """
+        cone = self.cone
+        s, z = primal[: cone.linear], dual[: cone.linear]
+        factors, squares = [], []
+        for G, S, Z in zip(self.factors, cone.stacks(primal), cone.stacks(dual), strict=True):
+            root = transposed(np.linalg.cholesky(Z))
+            square, vectors = np.linalg.eigh(root @ S @ transposed(root))
+            factors.append(transposed(vectors * square[:, None, :] ** -0.25) @ root @ G)
+            squares.append(square)
+        values = np.sqrt(cone.join(s * z, squares))
+        if not values.min(initial=1.0) > 0:
+            raise np.linalg.LinAlgError("the iterate left the cone")
+        return Scaling(cone, self.linear * np.sqrt(z / s), factors, values)

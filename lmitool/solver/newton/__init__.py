@@ -1,0 +1,10 @@
+"""Ways to solve the Newton system, behind the interface in `system`; `choice` picks by estimated cost.
+
+`dense` is the reference. `assembled` builds the Newton matrix from `terms` and `sparse` coefficients.
+`kyp` eliminates a Lyapunov matrix.
+"""
+
+from .choice import plan
+from .system import Direction, NewtonSystem
+
+__all__ = ["Direction", "NewtonSystem", "plan"]

@@ -1,0 +1,78 @@
+"""Newton systems from explicit coefficient matrices: the reference, and the fastest way for tiny problems."""
+
+import numpy as np
+
+from ..cones import Scaling, symmetrized, transposed
+from ..operator import Operator
+from ..program import Array
+from ..subspace import Subspace
+from .factorization import Cholesky, Householder, independent_rows
+from .system import CALL, ENTRY, FLOP, Cost, Direction, NewtonSystem, NormalEquations
+
+
+def scaled_rows(matrix: Array, scaling: Scaling) -> Array:
+    """Return ``G F G'`` for each row F of `matrix`."""
+    cone = scaling.cone
+    scaled = np.empty(matrix.shape)
+    scaled[:, : cone.linear] = matrix[:, : cone.linear] * scaling.linear
+    for G, span, shape in zip(scaling.factors, cone.spans, cone.shapes, strict=True):
+        stacks = matrix[:, span].reshape(len(matrix), *shape)
+        scaled[:, span] = symmetrized(G @ stacks @ np.ascontiguousarray(transposed(G))).reshape(len(matrix), span.stop - span.start)
+    return scaled
+
+
+def dense_cost(operator: Operator, count: int, gram_flops: float = 1.0) -> Cost:
+    """Estimate scaling `count` coefficient matrices and forming their Gram matrix."""
+    cone = operator.cone
+    flops = count * sum(4 * k * n**3 for k, n, _ in cone.shapes) + gram_flops * count**2 * cone.size + count**3 / 3
+    products = count * sum(k for k, _, _ in cone.shapes)
+    seconds = FLOP * flops + 4 * ENTRY * count * cone.size + 0.1 * CALL * products
+    return Cost(seconds, 8.0 * count * (5 * cone.size + count))
+
+
+class DenseCholesky(NormalEquations):
+    """The Gram matrix of the scaled coefficient matrices, factored by Cholesky."""
+
+    name = "dense"
+
+    def __init__(self, operator: Operator, subspace: Subspace) -> None:
+        super().__init__(operator, subspace)
+        self._cholesky = Cholesky(subspace)
+
+    def factor(self, scaling: Scaling) -> None:
+        self.scaling, self._rows = scaling, scaled_rows(self.operator.matrix, scaling)
+        self._cholesky.factor(lambda: self._rows @ self._rows.T)
+
+    def solve_normal(self, right_side: Array) -> Array:
+        return self._cholesky.solve(right_side)
+
+    def apply(self, x: Array) -> Array:
+        return x @ self._rows
+
+    def adjoint(self, dual: Array) -> Array:
+        return self._rows @ dual
+
+
+class DenseQR(NewtonSystem):
+    """QR of the scaled coefficient matrices, which does not square their condition number."""
+
+    name = "qr"
+
+    def __init__(self, operator: Operator, subspace: Subspace) -> None:
+        super().__init__(operator, subspace)
+        reduced = subspace.reduce(operator.matrix)
+        self._kept = independent_rows(operator.cone.pack(reduced))
+        self._matrix = reduced[self._kept]
+
+    def factor(self, scaling: Scaling) -> None:
+        self.scaling = scaling
+        self._qr = Householder(scaling.cone.pack(scaled_rows(self._matrix, scaling)))
+
+    def solve(self, target: Array, residual: Array) -> Direction:
+        cone, qr = self.operator.cone, self._qr
+        known = qr.solve(self.subspace.reduce(residual)[self._kept], transpose=True)
+        coordinates = qr.coordinates(cone.pack(target)) - known
+        reduced = np.zeros(len(self.subspace.free))
+        reduced[self._kept] = qr.solve(coordinates)
+        x = self.subspace.expand(reduced)
+        return Direction(x, self.apply(x), target - cone.unpack(qr.combine(coordinates)))

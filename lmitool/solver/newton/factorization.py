@@ -1,0 +1,125 @@
+"""Cholesky and QR factorizations that cope with dependent variables and with rounding."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import blas, lapack, qr
+
+from ..program import Array
+from ..subspace import Subspace
+from ..threads import multithreaded
+
+_SHIFTS = (0.0, 1e-15, 1e-14, 1e-13, 1e-11, 1e-9, 1e-7)
+_THREADED_SIZE = 2500
+
+
+class Cholesky:
+    """Solves ``H x = r`` on a subspace, for one positive semidefinite H after another.
+
+    With `find_dependent`, the first H reveals linearly dependent variables, which stay at zero from then on.
+    A later H that rounding has made indefinite gets a small relative shift of its diagonal.
+    """
+
+    def __init__(self, subspace: Subspace | None = None, find_dependent: bool = True) -> None:
+        self.subspace = None if subspace is None or subspace.is_whole_space else subspace
+        self.kept: Array | None = None
+        self._search = find_dependent
+        self._shift = 0
+        self.lower: Array = np.zeros((0, 0))
+
+    def factor(self, assemble: Callable[[], Array]) -> None:
+        """Factor a fresh matrix from `assemble`, of which only the upper triangle is read."""
+        self.lower = np.zeros((0, 0))  # frees the old factor first
+        if self._search:
+            self._search = False
+            if self._attempt(self._restricted(assemble()), 0.0) > 1e-11:
+                return
+            self.kept = _independent(self._restricted(assemble()))
+        for self._shift in range(max(self._shift - 1, 0), len(_SHIFTS)):  # noqa: B020
+            if self._attempt(self._restricted(assemble()), _SHIFTS[self._shift]) > 0:
+                return
+        raise np.linalg.LinAlgError("the Newton matrix is not positive definite")
+
+    def _restricted(self, matrix: Array) -> Array:
+        if self.subspace is not None:
+            matrix = np.triu(matrix) + np.triu(matrix, 1).T
+            matrix = self.subspace.reduce(self.subspace.reduce(matrix).T)
+        return matrix if self.kept is None else matrix[np.ix_(self.kept, self.kept)]
+
+    def _attempt(self, matrix: Array, shift: float) -> float:
+        """Return the least pivot relative to its diagonal entry, or 0 on failure."""
+        if not matrix.size:
+            return 1.0
+        diagonal = matrix.diagonal().copy()
+        if shift:
+            np.fill_diagonal(matrix, np.where(diagonal > 0, diagonal * (1 + shift), 1.0))
+        if len(matrix) < _THREADED_SIZE:
+            lower, info = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
+        else:
+            with multithreaded(True):
+                lower, info = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
+        if info:
+            return 0.0
+        self.lower = lower
+        return float((lower.diagonal() ** 2 / np.abs(diagonal)).min())
+
+    def forward(self, vector: Array) -> Array:
+        """Return ``L^-1 vector``."""
+        return blas.dtrsv(self.lower, vector, lower=True) if len(vector) else vector
+
+    def backward(self, vector: Array) -> Array:
+        """Return ``L'^-1 vector``."""
+        return blas.dtrsv(self.lower, vector, lower=True, trans=True) if len(vector) else vector
+
+    def solve(self, right_side: Array) -> Array:
+        reduced = right_side if self.subspace is None else self.subspace.reduce(right_side)
+        if self.kept is None:
+            solution = self.backward(self.forward(reduced))
+        else:
+            solution = np.zeros(len(reduced))
+            solution[self.kept] = self.backward(self.forward(reduced[self.kept]))
+        return solution if self.subspace is None else self.subspace.expand(solution)
+
+
+def _independent(matrix: Array) -> Array:
+    diagonal = matrix.diagonal()
+    scale = np.divide(1, np.sqrt(np.abs(diagonal)), out=np.zeros(len(matrix)), where=diagonal > 0)
+    matrix *= scale
+    matrix *= scale[:, None]
+    _, order, rank, _ = lapack.dpstrf(matrix.T, tol=1e-15 * (len(matrix) + 30), lower=True, overwrite_a=True)
+    return np.sort(order[:rank] - 1)
+
+
+def independent_rows(matrix: Array) -> Array:
+    """Pick a largest set of rows that are independent to working precision."""
+    norms = np.linalg.norm(matrix, axis=1)
+    if not norms.any():
+        return np.zeros(0, np.intp)
+    R, order = qr((matrix / np.where(norms > 0, norms, 1)[:, None]).T, mode="r", pivoting=True, check_finite=False)
+    return np.sort(order[: np.sum(np.abs(R.diagonal()) > 1e-15 * (len(matrix) + 30))])
+
+
+class Householder:
+    """The QR factorization of the transpose of a wide matrix, which it overwrites."""
+
+    def __init__(self, rows: Array) -> None:
+        self.rank, self.length = rows.shape
+        if self.rank:
+            self._reflectors, self._blocks, _ = lapack.dgeqrt(min(self.rank, 32), rows.T, overwrite_a=True)
+            self._upper = np.asfortranarray(self._reflectors[: self.rank])
+
+    def coordinates(self, vector: Array) -> Array:
+        """Return ``Q' vector``."""
+        if not self.rank:
+            return np.zeros(0)
+        return lapack.dgemqrt(self._reflectors, self._blocks, vector[:, None], trans="T")[0][: self.rank, 0]
+
+    def combine(self, coordinates: Array) -> Array:
+        """Return ``Q coordinates``."""
+        padded = np.zeros((self.length, 1))
+        padded[: self.rank, 0] = coordinates
+        return lapack.dgemqrt(self._reflectors, self._blocks, padded)[0][:, 0] if self.rank else padded[:, 0]
+
+    def solve(self, vector: Array, transpose: bool = False) -> Array:
+        """Return ``R^-1 vector``, or ``R'^-1 vector``."""
+        return blas.dtrsv(self._upper, vector, trans=transpose) if self.rank else vector

@@ -1,0 +1,141 @@
+"""The affine map ``F(x) = constant + A(x)`` from decision vectors to the flat cone."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .cones import Cone, transposed
+from .program import Array, Coefficients, Multipliers, Program, Term
+
+# Blocks above this size gain nothing from being batched, unless they share matrix variables.
+LARGEST_BATCHED_SIZE = 24
+# Up to this many entries, one matrix-vector product beats a walk over the terms.
+_SMALL_MATRIX = 40_000
+
+
+@dataclass(frozen=True, eq=False)
+class Operator:
+    """A program's inequalities, with like blocks stacked.
+
+    Attributes
+    ----------
+    members
+        The program's block numbers in each stack.
+    terms
+        Each stack's terms; their factors have one leading axis over the stack.
+    logdet_weights
+        One weight per eigenvalue of the cone.
+    """
+
+    cone: Cone
+    count: int
+    members: list[list[int]]
+    constant: Array
+    terms: list[list[Term]]
+    coefficients: Coefficients
+    logdet_weights: Array
+
+    @classmethod
+    def of(cls, program: Program) -> Operator:
+        members = _stack_members(program)
+        stacks = [[program.blocks[number] for number in group] for group in members]
+        cone = Cone(program.inequalities.size, [(len(stack), stack[0].size) for stack in stacks])
+        parts, terms = [program.inequalities.coefficients], []
+        for stack, span in zip(stacks, cone.spans, strict=True):
+            parts += [block.coefficients.shifted(span.start + k * block.size**2) for k, block in enumerate(stack)]
+            terms.append(
+                [
+                    Term(like[0].variable, np.array([t.left for t in like]), np.array([t.right for t in like]))
+                    for like in zip(*(block.terms for block in stack), strict=True)
+                ]
+            )
+        blocks = [block for stack in stacks for block in stack]
+        constant = cone.join(program.inequalities.constant, [block.constant for block in blocks])
+        weights = cone.join(np.zeros(cone.linear), [np.full(block.size, block.logdet_weight) for block in blocks])
+        return cls(cone, program.count, members, constant, terms, Coefficients.joined(parts), weights)
+
+    def apply(self, x: Array) -> Array:
+        """Return ``A(x)``."""
+        if self.count * self.cone.size <= _SMALL_MATRIX:
+            return x @ self.matrix
+        image = self.coefficients.apply(x, self.cone.size)
+        for stack, terms in zip(self.cone.stacks(image), self.terms, strict=True):
+            for variable, left, right in terms:
+                product = left @ variable.unpack(x) @ right
+                stack += product + transposed(product)
+        return image
+
+    def adjoint(self, z: Array) -> Array:
+        """Return ``A*(Z)``, the vector of ``<F_k, Z>``."""
+        if self.count * self.cone.size <= _SMALL_MATRIX:
+            return self.matrix @ z
+        result = self.coefficients.adjoint(z, self.count)
+        for stack, terms in zip(self.cone.stacks(z), self.terms, strict=True):
+            for variable, left, right in terms:
+                result[variable.span] += 2 * variable.gradient((transposed(left) @ stack @ transposed(right)).sum(0))
+        return result
+
+    @cached_property
+    def matrix(self) -> Array:
+        """All coefficient matrices, one per row. Only for problems known to be small."""
+        matrix = self.coefficients.dense(self.cone.size, self.count)
+        for span, terms in zip(self.cone.spans, self.terms, strict=True):
+            for variable, left, right in terms:
+                columns, rows = left.transpose(2, 0, 1)[..., None], right.transpose(1, 0, 2)[:, :, None]
+                product = columns[variable.rows] * rows[variable.columns]
+                if variable.mirror:
+                    product += variable.mirror * columns[variable.columns] * rows[variable.rows]
+                product = (product + transposed(product)).reshape(variable.count, span.stop - span.start)
+                matrix[variable.span, span] += product * variable.weights[:, None]
+        return matrix
+
+    def coefficients_in(self, span: slice) -> Coefficients:
+        """Return the sparse coefficients in a part of the cone, with positions counted from its start."""
+        position = self.coefficients.position
+        return self.coefficients.select((position >= span.start) & (position < span.stop)).shifted(-span.start)
+
+    def squared(self) -> Operator:
+        """Return the operator whose entries are about the squares of this one's, ignoring cancellation."""
+        terms = [
+            [Term(replace(v, mirror=abs(v.mirror)), left**2, right**2) for v, left, right in stack]
+            for stack in self.terms
+        ]
+        coefficients = self.coefficients._replace(value=self.coefficients.value**2)
+        return replace(self, constant=self.constant**2, terms=terms, coefficients=coefficients)
+
+    def congruent(self, scales: Array) -> Operator:
+        """Return ``D F(x) D`` for the diagonal matrix D of `scales`."""
+        entries = self.cone.outer(scales)
+        terms = [
+            [Term(variable, d[:, :, None] * left, right * d[:, None, :]) for variable, left, right in stack]
+            for stack, d in zip(self.terms, self.cone.split(scales), strict=True)
+        ]
+        coefficients = self.coefficients._replace(value=self.coefficients.value * entries[self.coefficients.position])
+        return replace(self, constant=self.constant * entries, terms=terms, coefficients=coefficients)
+
+    def to_multipliers(self, z: Array, equalities: Array) -> Multipliers:
+        by_number = {
+            number: (matrix + matrix.T) / 2
+            for group, stack in zip(self.members, self.cone.stacks(z), strict=True)
+            for number, matrix in zip(group, stack, strict=True)
+        }
+        return Multipliers(tuple(by_number[k] for k in range(len(by_number))), z[: self.cone.linear], equalities)
+
+    def from_multipliers(self, dual: Multipliers) -> Array:
+        return self.cone.join(dual.inequalities, [dual.blocks[number] for group in self.members for number in group])
+
+
+def _stack_members(program: Program) -> list[list[int]]:
+    """Group blocks of one size that have the same matrix variables and a similar number of other variables."""
+    groups = defaultdict(list)
+    for number, block in enumerate(program.blocks):
+        if len(program.blocks) > 1 and (block.terms or block.size <= LARGEST_BATCHED_SIZE):
+            crowd = len(np.unique(block.coefficients.index)).bit_length() // 2
+            groups[block.size, crowd, *(term.variable.offset for term in block.terms)].append(number)
+        else:
+            groups[-1, number].append(number)
+    return list(groups.values())

@@ -1,0 +1,54 @@
+"""The engine's settings, validated once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from .outcome import Iteration
+
+PHASE1_METHODS = ("big-m", "infeasible")
+NEWTON_METHODS = ("auto", "dense", "qr", "terms", "kyp", "iterative")
+
+
+def require_positive(name: str, value: Any, below: float = float("inf")) -> None:
+    """Raise unless `value` is a real number strictly between 0 and `below`."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, got {type(value).__name__}")
+    if not 0 < float(value) < below:
+        wanted = "positive and finite" if below == float("inf") else f"between 0 and {below:g}"
+        raise ValueError(f"{name} must be {wanted}, got {value}")
+
+
+def require_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+    """Raise unless `value` is one of the strings in `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """See `lmitool.Problem.solve` for the meaning of each field."""
+
+    tol: float = 1e-7
+    max_iterations: int = 200
+    time_limit: float | None = None
+    memory_limit: float | None = None
+    phase1: str = "big-m"
+    newton: str = "auto"
+    verbose: bool = False
+    callback: Callable[[Iteration], Any] | None = None
+
+    def __post_init__(self) -> None:
+        require_positive("tol", self.tol, below=1)
+        if isinstance(self.max_iterations, bool) or not isinstance(self.max_iterations, Integral):
+            raise TypeError(f"max_iterations must be an integer, got {type(self.max_iterations).__name__}")
+        if self.max_iterations < 0:
+            raise ValueError(f"max_iterations must not be negative, got {self.max_iterations}")
+        for name in ("time_limit", "memory_limit"):
+            if getattr(self, name) not in (None, float("inf")):
+                require_positive(name, getattr(self, name))
+        require_choice("phase1", self.phase1, PHASE1_METHODS)
+        require_choice("newton", self.newton, NEWTON_METHODS)
+        if self.callback is not None and not callable(self.callback):
+            raise TypeError(f"callback must be callable, got {type(self.callback).__name__}")

@@ -1,0 +1,92 @@
+"""What the engine reports: per iteration, and at the end."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from .program import Array, Multipliers
+
+
+class Status(StrEnum):
+    """What is known about a problem."""
+
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    INACCURATE = "inaccurate"
+    FAILED = "failed"
+
+
+class StopReason(StrEnum):
+    """Why the iterations ended."""
+
+    CONVERGED = "converged"
+    CERTIFICATE = "certificate found"
+    ITERATION_LIMIT = "iteration limit"
+    TIME_LIMIT = "time limit"
+    CALLBACK = "stopped by the callback"
+    STALLED = "no further progress"
+    NUMERICAL = "numerical breakdown"
+    TRIVIAL = "only the zero solution"
+    UNCONFIRMED = "the independent check failed"
+
+
+INTERRUPTIONS = (StopReason.ITERATION_LIMIT, StopReason.TIME_LIMIT, StopReason.CALLBACK)
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """One row of the history.
+
+    Attributes
+    ----------
+    number : int
+    objective, dual_objective : float
+    gap : float
+        The duality gap, with the share of any big-M bounds.
+    relative_gap, primal_residual, dual_residual : float
+        The three relative errors that `tol` bounds.
+    primal_step, dual_step : float
+        The step lengths that led here.
+    newton_residual : float
+        The relative error left in the Newton system of that step.
+    big_m : tuple of float
+        The bounds M1 on the dual trace and M2 on the primal trace; infinite where there is none.
+    seconds : float
+    x : ndarray or None
+        The decision vector. The callback gets it; the history does not keep it.
+    """
+
+    number: int
+    objective: float
+    dual_objective: float
+    gap: float
+    relative_gap: float
+    primal_residual: float
+    dual_residual: float
+    primal_step: float
+    dual_step: float
+    newton_residual: float
+    big_m: tuple[float, float]
+    seconds: float
+    x: Array | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def error(self) -> float:
+        """The largest of the three relative errors."""
+        return max(self.relative_gap, self.primal_residual, self.dual_residual)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The engine's answer. When infeasible, `dual` is the ray; when unbounded, `ray` improves on `x`."""
+
+    status: Status
+    reason: StopReason
+    x: Array
+    dual: Multipliers
+    ray: Array | None = None
+    accuracy: float = float("inf")
+    objective_unit: float = 1.0  # what the relative gap is relative to
+    history: tuple[Iteration, ...] = ()
+    phase1: str = "none"
+    newton: str = "none"

@@ -1,0 +1,47 @@
+"""The clock, the history, the `verbose` table and the callback of one call to the engine."""
+
+import time
+from dataclasses import replace
+
+from .options import Options
+from .outcome import Iteration, StopReason
+
+_HEADER = "iter      objective           dual   rel.gap    primal      dual  step p  step d       M1       M2  seconds"
+
+
+class Progress:
+    """Shared by all the runs that one problem needs, so that limits count their total."""
+
+    def __init__(self, options: Options) -> None:
+        self.options = options
+        self.history: list[Iteration] = []
+        self.steps = 0
+        self._started = time.perf_counter()
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._started
+
+    @property
+    def out_of_time(self) -> bool:
+        return self.options.time_limit is not None and self.seconds > self.options.time_limit
+
+    def announce(self, text: str, header: bool = False) -> None:
+        if self.options.verbose:
+            print(f"{text}\n{_HEADER}" if header else text, flush=True)
+
+    def record(self, row: Iteration) -> StopReason | None:
+        """Note an iteration, and say whether the caller's limits or callback end the run."""
+        self.history.append(replace(row, x=None))
+        if self.options.verbose:
+            print(
+                f"{row.number:4d} {row.objective:14.7e} {row.dual_objective:14.7e} {row.relative_gap:9.1e} "
+                f"{row.primal_residual:9.1e} {row.dual_residual:9.1e} {row.primal_step:7.3f} {row.dual_step:7.3f} "
+                f"{row.big_m[0]:8.0e} {row.big_m[1]:8.0e} {row.seconds:8.2f}",
+                flush=True,
+            )
+        if self.options.callback is not None and self.options.callback(row):
+            return StopReason.CALLBACK
+        if self.steps >= self.options.max_iterations:
+            return StopReason.ITERATION_LIMIT
+        return StopReason.TIME_LIMIT if self.out_of_time else None

@@ -1,0 +1,63 @@
+"""A program made ready for iterations: stacked, equilibrated, with its equalities eliminated."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .equilibration import column_norms, row_scales
+from .operator import Operator
+from .program import Array, Multipliers, Program
+from .subspace import Subspace
+
+
+@dataclass(frozen=True, eq=False)
+class ScaledProgram:
+    """The data that every iteration shares.
+
+    Attributes
+    ----------
+    operator
+        ``D F(x) D`` with the diagonal D of `row_scales`.
+    base
+        Its value at the origin of the subspace.
+    base_size, cost_size
+        Norms of `base` and of the cost per unit column, or 1 where they vanish.
+    """
+
+    operator: Operator
+    subspace: Subspace
+    cost: Array
+    has_objective: bool
+    row_scales: Array
+    column_norms: Array
+    base: Array
+    base_size: float
+    cost_size: float
+
+    @classmethod
+    def of(cls, program: Program, subspace: Subspace, equilibrate: bool = True) -> "ScaledProgram":
+        operator = Operator.of(program)
+        scales = row_scales(operator) if equilibrate else np.ones(operator.cone.degree)
+        if (scales != 1).any():
+            operator = operator.congruent(scales)
+        norms = column_norms(operator)
+        base = operator.constant + operator.apply(subspace.origin) if subspace.origin.any() else operator.constant
+        cost = subspace.remainder(program.cost)
+        if np.abs(cost / norms).max(initial=0) <= 1e-14 * np.abs(program.cost / norms).max(initial=0):
+            cost = np.zeros(program.count)  # the equalities fix the objective
+        has_objective = bool(cost.any() or operator.logdet_weights.any())
+        base_size = float(np.abs(base).max(initial=0)) or 1.0
+        cost_size = float(np.abs(cost / norms).max(initial=0)) or operator.logdet_weights.max(initial=0) / base_size
+        return cls(operator, subspace, cost, has_objective, scales, norms, base, base_size, cost_size or 1.0)
+
+    def dual_norm(self, residual: Array) -> float:
+        """Measure a residual of the dual equations per unit column, leaving out what equalities absorb."""
+        return float(np.abs(self.subspace.remainder(residual) / self.column_norms).max(initial=0))
+
+    def multipliers(self, Z: Array, cost: Array) -> Multipliers:
+        """Return the dual point for the program's own rows."""
+        equalities = self.subspace.multipliers(cost - self.operator.adjoint(Z))
+        return self.operator.to_multipliers(Z * self.operator.cone.outer(self.row_scales), equalities)
+
+    def scaled_dual(self, dual: Multipliers) -> Array:
+        return self.operator.from_multipliers(dual) / self.operator.cone.outer(self.row_scales)

@@ -1,0 +1,108 @@
+"""Starting points: the three big-M cases, and the infeasible start."""
+
+import numpy as np
+
+from .big_m import DualTraceBound, PrimalTraceBound
+from .cones import Scaling
+from .iterate import Iterate
+from .newton import NewtonSystem
+from .program import Array
+from .scaled import ScaledProgram
+
+# How far the artificial shifts exceed the data. A larger value costs iterations and final accuracy.
+M = 1e3
+# How far the bounds M1 and M2 exceed the first traces. They grow on demand.
+HEADROOM = 1e3
+
+
+class DependentCostError(Exception):
+    """The cost changes along `direction`, which no inequality sees."""
+
+    def __init__(self, direction: Array) -> None:
+        self.direction = direction
+
+
+def initial_iterate(
+    program: ScaledProgram, system: NewtonSystem, phase1: str, x: Array | None, Z: Array | None
+) -> tuple[Iterate, str]:
+    """Return the first iterate and the name of the phase I; `x` and `Z` are the caller's points, if any."""
+    operator, cone = program.operator, program.operator.cone
+    identity, unscaled = cone.diagonal_matrix(1.0), Scaling.identity(cone)
+    given = x is not None
+    x = program.subspace.origin if x is None else program.subspace.project(x)
+    value = operator.constant + operator.apply(x)
+    # A point that nobody asked for must be well inside to be worth using.
+    primal_known = cone.is_interior(value if given else value - np.abs(value).max() / 100 * identity)
+    if primal_known and not program.has_objective:
+        return Iterate(program, x, unscaled.moved_to(value, cone.inverse(value))), "none"
+
+    dual_known = Z is not None and program.has_objective and _is_dual_feasible(program, Z)
+    if Z is not None and dual_known and primal_known:
+        return Iterate(program, x, unscaled.moved_to(value, Z)), "none"
+    if Z is not None and dual_known and phase1 == "big-m":
+        return _dual_feasible_start(program, x, value, Z), "big-M case 2"
+
+    # In this metric a known S is the identity.
+    metric = unscaled.moved_to(value, cone.inverse(value)) if primal_known else unscaled
+    system.factor(metric)
+    U = _least_norm_dual(program, system)
+    spectrum = cone.eigenvalues(U)
+    size = np.abs(spectrum).max() + operator.logdet_weights.max() / (1 if primal_known else program.base_size)
+    z = M * (size or 1.0)
+    if primal_known:
+        start = Iterate(program, x, metric.moved_to(identity, U + z * identity))
+        if phase1 != "big-m":
+            return start, "infeasible start"
+        start.primal_bound = _primal_bound(program, metric.dual(), z, 1.0, value)
+        return start, "big-M case 1"
+    if phase1 == "big-m" and spectrum.min() > size / 100:
+        return _dual_feasible_start(program, x, value, U), "big-M case 2"
+
+    t = M * (np.abs(cone.eigenvalues(value)).max() or 1.0)
+    start = Iterate(program, x, unscaled.moved_to(value + t * identity, U + z * identity))
+    if phase1 != "big-m":
+        start.mismatch = t
+        return start, "infeasible start"
+    start.dual_bound = DualTraceBound(identity, t, HEADROOM * cone.degree * z, start.Z)
+    start.primal_bound = _primal_bound(program, identity, z, t, value)
+    return start, "big-M case 3"
+
+
+def _primal_bound(program: ScaledProgram, shift: Array, z: float, size: float, value: Array) -> PrimalTraceBound:
+    slack = HEADROOM * program.operator.cone.degree * size
+    return PrimalTraceBound(shift, program.operator.adjoint(shift), z, slack, value)
+
+
+def _dual_feasible_start(program: ScaledProgram, x: Array, value: Array, Z: Array) -> Iterate:
+    cone = program.operator.cone
+    shift, identity = cone.inverse(Z), cone.diagonal_matrix(1.0)
+    metric = Scaling.identity(cone).moved_to(shift, Z)
+    scaled = metric.scale(value)
+    t = M * (np.abs(cone.eigenvalues(scaled)).max() + program.operator.logdet_weights.max() or 1.0)
+    start = Iterate(program, x, metric.moved_to(scaled + t * identity, identity))
+    start.dual_bound = DualTraceBound(shift, t, HEADROOM * cone.degree, Z)
+    return start
+
+
+def _is_dual_feasible(program: ScaledProgram, Z: Array) -> bool:
+    residual = program.dual_norm(program.cost - program.operator.adjoint(Z))
+    return residual <= 1e-8 * program.cost_size and program.operator.cone.is_interior(Z)
+
+
+def _least_norm_dual(program: ScaledProgram, system: NewtonSystem) -> Array:
+    """Return the scaled U of least norm with ``A*(U) = c``."""
+    zero = np.zeros(program.operator.cone.size)
+    U, residual = zero, program.cost
+    for _ in range(3):
+        if program.dual_norm(residual) <= 1e-9 * program.cost_size:
+            return U
+        U = U + system.solve(zero, residual).dual
+        residual = program.subspace.remainder(program.cost - system.adjoint(U))
+    # What remains belongs to dependent variables. Move them downhill, and let the others cancel their effect.
+    direction = program.subspace.expand(-(residual / program.column_norms**2)[program.subspace.free])
+    for _ in range(2):
+        direction = direction + system.solve(-system.apply(direction), np.zeros(len(direction))).x
+    effect = np.abs(program.operator.apply(direction)).max()
+    if effect * program.cost_size < -1e-10 * (program.cost @ direction):
+        raise DependentCostError(direction)
+    return U

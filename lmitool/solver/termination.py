@@ -1,0 +1,124 @@
+"""Measuring iterates, keeping the best, and deciding when and how a run ends."""
+
+import numpy as np
+
+from .iterate import Iterate
+from .outcome import INTERRUPTIONS, Iteration, Outcome, Status, StopReason
+from .program import Array
+from .progress import Progress
+from .rays import ACCEPTABLE, CONVINCING, Ray, improving_ray, infeasibility_ray
+from .scaled import ScaledProgram
+
+# An objective below this share of its natural unit counts as zero, and its gap is measured against that share.
+_ZERO_OBJECTIVE = 1e-5
+_PATIENCE = 8
+# Beyond this error a run has failed rather than being inaccurate, unless its point is feasible.
+_USELESS = 1e-2
+
+
+class Judge:
+    """Follows one run. It aims a digit beyond `tol`, and settles for `tol` when progress ends."""
+
+    def __init__(self, program: ScaledProgram, cost: Array, wants_interior: bool, progress: Progress) -> None:
+        self.program, self.cost, self.wants_interior, self.progress = program, cost, wants_interior, progress
+        self.tol = progress.options.tol
+        self.aim = self.tol / 10 if program.has_objective else min(self.tol, 1e-12)
+        self.error = np.inf
+        self._best: tuple[float, Iterate, Iteration] | None = None
+        self._dual_ray = self._primal_ray = Ray(np.zeros(0))
+        self._records = np.full(6, np.inf)
+        self._idle = 0
+
+    def examine(self, iterate: Iterate) -> StopReason | None:
+        """Record an iterate, and return a reason to stop if there is one."""
+        row = self._measure(iterate)
+        if not np.isfinite(row.gap + row.primal_residual + row.dual_residual) and self._best is not None:
+            return StopReason.NUMERICAL
+        self.error = row.error
+        is_active = self.program.has_objective and any(bound.is_active for bound in iterate.bounds)
+        merit = max(row.error, 2 * self.tol) if is_active else row.error  # an active bound is never optimal
+        if self.wants_interior and iterate.infeasibility:
+            merit = max(merit, self.tol)
+        if self._best is None or merit <= self._best[0] or self._best[0] > _USELESS:
+            self._best = merit, iterate, row
+        dual_ray, primal_ray = infeasibility_ray(iterate), improving_ray(iterate)
+        self._dual_ray = min(self._dual_ray, dual_ray, key=lambda ray: ray.error)
+        self._primal_ray = min(self._primal_ray, primal_ray, key=lambda ray: ray.error)
+
+        measures = np.array([row.error, row.gap, row.primal_residual, row.dual_residual, dual_ray[1], primal_ray[1]])
+        improved = measures < 0.8 * self._records
+        self._records[improved] = measures[improved]
+        self._idle = 0 if improved[: 1 if self._best[0] < 1e-5 else None].any() else self._idle + 1
+
+        interruption = self.progress.record(row)
+        if merit <= self.aim:
+            return StopReason.CONVERGED
+        if min(self._dual_ray.error, self._primal_ray.error) <= CONVINCING:
+            return StopReason.CERTIFICATE
+        if interruption is None and self._idle >= (2 if self._best[0] <= self.tol else _PATIENCE):
+            return StopReason.STALLED
+        return interruption
+
+    def outcome(self, reason: StopReason) -> Outcome:
+        assert self._best is not None
+        merit, iterate, row = self._best
+        program = self.program
+        if self._dual_ray.error <= ACCEPTABLE:
+            ray = program.multipliers(self._dual_ray.vector, np.zeros(len(self.cost)))
+            return Outcome(Status.INFEASIBLE, StopReason.CERTIFICATE, iterate.x, ray, accuracy=self._dual_ray.error)
+        dual = program.multipliers(iterate.Z * program.has_objective, self.cost)
+        if merit <= self.tol:
+            status, reason = Status.OPTIMAL, StopReason.CONVERGED
+        elif self._primal_ray.error <= ACCEPTABLE:
+            vector, _, error = self._primal_ray
+            return Outcome(Status.UNBOUNDED, StopReason.CERTIFICATE, iterate.x, dual, vector, error)
+        else:
+            usable = reason in INTERRUPTIONS or merit <= _USELESS or row.primal_residual <= self.tol
+            status = Status.INACCURATE if usable else Status.FAILED
+        return Outcome(status, reason, iterate.x, dual, accuracy=row.error, objective_unit=self._unit(row.objective))
+
+    def _unit(self, objective: float) -> float:
+        program = self.program
+        floor = _ZERO_OBJECTIVE * program.cost_size * program.base_size
+        return max(abs(objective), floor, program.operator.logdet_weights.max())
+
+    def _measure(self, iterate: Iterate) -> Iteration:
+        program = self.program
+        offset = float(self.cost @ program.subspace.origin)
+        objective, dual_objective = float(self.cost @ iterate.x), offset - float(program.base @ iterate.Z)
+        if program.operator.logdet_weights.any():
+            primal_part, dual_part = _logdet_parts(iterate)
+            objective, dual_objective = objective + primal_part, dual_objective + dual_part
+        gap = iterate.complementarity + sum(bound.multiplier * abs(bound.trace) for bound in iterate.bounds)
+        relative_gap = dual_residual = 0.0
+        if program.has_objective:
+            relative_gap = max(gap, abs(objective - dual_objective)) / self._unit(objective)
+            dual_residual = program.dual_norm(iterate.dual_residual) / iterate.dual_unit
+        else:
+            dual_objective = objective
+        M1, M2 = (np.inf if bound is None else bound.limit for bound in (iterate.dual_bound, iterate.primal_bound))
+        return Iteration(
+            number=self.progress.steps,
+            objective=objective,
+            dual_objective=dual_objective,
+            gap=gap,
+            relative_gap=relative_gap,
+            primal_residual=iterate.infeasibility / program.base_size,
+            dual_residual=dual_residual,
+            primal_step=iterate.steps[0],
+            dual_step=iterate.steps[1],
+            newton_residual=iterate.newton_residual,
+            big_m=(M1, M2),
+            seconds=self.progress.seconds,
+            x=iterate.x.copy(),
+        )
+
+
+def _logdet_parts(iterate: Iterate) -> tuple[float, float]:
+    """Return the log-det terms of the primal and the dual objective, for the program's own rows."""
+    scaling, weights = iterate.scaling, iterate.program.operator.logdet_weights
+    cone = scaling.cone
+    volumes = [np.repeat(np.linalg.slogdet(G)[1] / G.shape[1], G.shape[1]) for G in scaling.factors]
+    shift = 2 * weights @ (cone.join(np.log(scaling.linear) / 2, volumes) + np.log(iterate.program.row_scales))
+    logs, used = weights @ np.log(scaling.values), weights[weights > 0]
+    return float(shift - logs), float(shift + logs + used @ (1 - np.log(used)))

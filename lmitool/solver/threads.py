@@ -1,0 +1,61 @@
+"""BLAS threads, set by the size of the work and restored afterwards.
+
+Threads slow small factorizations down. NumPy's and SciPy's wheels also carry one BLAS each, and the idle
+threads of one spin while the other works. So everything runs on one thread, except large steps.
+"""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the libraries are listed)
+from threadpoolctl import ThreadpoolController
+
+_lock = threading.Lock()
+_owners: list[int] = []
+_original: list[int] = []
+
+
+@cache
+def _libraries() -> list[Any]:
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+
+
+def _set(counts: list[int]) -> None:
+    for library, count in zip(_libraries(), counts, strict=True):
+        library.set_num_threads(count)
+
+
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    """Run on one BLAS thread. The setting is process-wide, so the last caller to leave restores it."""
+    with _lock:
+        if not _owners:
+            _original[:] = [library.num_threads for library in _libraries()]
+            _set([1] * len(_original))
+        _owners.append(threading.get_ident())
+    try:
+        yield
+    finally:
+        with _lock:
+            _owners.remove(threading.get_ident())
+            if not _owners:
+                _set(_original)
+
+
+@contextmanager
+def multithreaded(worthwhile: bool) -> Iterator[None]:
+    """Inside `single_threaded`, lend the caller's own thread count to a large step, unless other solves run."""
+    with _lock:
+        lend = worthwhile and len(set(_owners)) == 1
+        if lend:
+            before = [library.num_threads for library in _libraries()]
+            _set(_original)
+    try:
+        yield
+    finally:
+        if lend:
+            with _lock:
+                _set(before)
