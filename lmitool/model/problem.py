@@ -113,6 +113,9 @@ class Problem:
             verbose=verbose,
             callback=callback,
         )
+        return self._solve_checked(options, start, dual_start)
+
+    def _solve_checked(self, options: Options, start: Any = None, dual_start: Any = None) -> Solution:
         with single_threaded():
             solution = self._solve_unchecked(options, start, dual_start)
             if solution.status in (Status.INACCURATE, Status.FAILED) or solution.verify():

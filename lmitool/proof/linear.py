@@ -23,22 +23,33 @@ def refined_solution(matrix: Enclosure, right_side: Enclosure, inverse: Array | 
 def enclose_solution(matrix: Enclosure, right_side: Enclosure) -> Enclosure | None:
     """Enclose the solution of ``M X = B``, or return None if M cannot be proven nonsingular.
 
-    With an approximate inverse R and ``|I - RM| <= k < 1``, the error of X is at most
-    ``|R (B - M X)| / (1 - k)`` in the maximum norm.
+    With an approximate inverse R and weights v such that ``|I - RM| v <= v / 2``, the error of X is at most twice
+    ``|R (B - M X)|`` in the maximum norm weighted by v.
     """
-    size = len(matrix.mid)
     with np.errstate(all="ignore"):
         try:
-            inverse = np.linalg.inv(matrix.mid)
+            inverse = np.linalg.inv(matrix.mid.T).T  # this way round, RM - I is small rather than MR - I
         except np.linalg.LinAlgError:
             return None
-        for candidate in (Enclosure(matrix.mid, matrix.spread()), matrix):
-            defect = rounded_up((inverse @ candidate - np.eye(size)).largest().sum(axis=1, keepdims=True), size)
-            if defect.max() < 0.5:
-                break
-        else:
+        contraction = _contraction(inverse, Enclosure(matrix.mid, matrix.spread()))
+        if contraction is None and matrix.precise:
+            contraction = _contraction(inverse, matrix)
+        if contraction is None:
             return None
+        weights, image = contraction
         solution = refined_solution(matrix, right_side, inverse)
         step = (inverse @ (right_side - matrix @ solution)).largest()
-        radius = rounded_up(step + 2 * defect * step.max(axis=0) + FLOOR)
+        radius = rounded_up(step + 2 * image * (step / weights).max(axis=0) + FLOOR)
     return Enclosure(solution.mid, radius, solution.low) if np.isfinite(radius).all() else None
+
+
+def _contraction(inverse: Array, matrix: Enclosure) -> tuple[Array, Array] | None:
+    """Return such weights v with a bound on ``|I - RM| v``, found by a few steps of the power method."""
+    size = len(inverse)
+    defect, weights = (inverse @ matrix - np.eye(size)).largest(), np.ones((size, 1))
+    for _ in range(6):
+        image = rounded_up(defect @ weights + FLOOR, size)
+        if (image <= weights / 2).all():
+            return weights, image
+        weights = weights + 8 * image
+    return None

@@ -44,7 +44,7 @@ def run(program: Program, progress: Progress, x: Array | None = None, dual: Mult
     if subspace.contradiction is not None:
         ray = program.zero_multipliers()._replace(equalities=subspace.contradiction)
         return Outcome(Status.INFEASIBLE, StopReason.CERTIFICATE, subspace.origin, ray, accuracy=0.0)
-    scaled = ScaledProgram.of(program, subspace)
+    scaled = ScaledProgram.of(program, subspace, x if dual is None else None)
     systems = _Systems(plan(scaled.operator, subspace, options))
     Z = None if dual is None else scaled.scaled_dual(dual)
     while True:

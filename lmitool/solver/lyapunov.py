@@ -18,14 +18,6 @@ class LyapunovSolver:
     def __init__(self, A: Array) -> None:
         self.triangle, self.basis = schur(A, check_finite=False)
 
-    def eigenvalues(self) -> Array:
-        T = self.triangle
-        imaginary = np.sqrt(np.abs(T.diagonal(1))) * np.sqrt(np.abs(T.diagonal(-1)))
-        values = T.diagonal().astype(complex)
-        values[:-1] += 1j * imaginary
-        values[1:] -= 1j * imaginary
-        return values
-
     def solve(self, Q: Array) -> Array:
         """Solve ``A X + X A' = Q``."""
         return _solve(self.triangle, self.basis, Q)
@@ -33,6 +25,15 @@ class LyapunovSolver:
     def solve_transposed(self, Q: Array) -> Array:
         """Solve ``A' X + X A = Q``."""
         return _solve(np.ascontiguousarray(self.triangle.T[::-1, ::-1]), np.ascontiguousarray(self.basis[:, ::-1]), Q)
+
+
+def schur_eigenvalues(T: Array) -> Array:
+    """Read the eigenvalues off a real Schur form."""
+    imaginary = np.sqrt(np.abs(T.diagonal(1))) * np.sqrt(np.abs(T.diagonal(-1)))
+    values = T.diagonal().astype(complex)
+    values[:-1] += 1j * imaginary
+    values[1:] -= 1j * imaginary
+    return values
 
 
 def _solve(triangle: Array, basis: Array, Q: Array) -> Array:

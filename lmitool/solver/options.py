@@ -1,7 +1,8 @@
 """The engine's settings, validated once."""
 
+import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any
 
@@ -38,6 +39,16 @@ class Options:
     newton: str = "auto"
     verbose: bool = False
     callback: Callable[[Iteration], Any] | None = None
+    # Copies keep this clock, so the time limit spans all the runs of one call.
+    started: float = field(default_factory=time.perf_counter)
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self.started
+
+    @property
+    def is_out_of_time(self) -> bool:
+        return self.time_limit is not None and self.seconds > self.time_limit
 
     def __post_init__(self) -> None:
         require_positive("tol", self.tol, below=1)

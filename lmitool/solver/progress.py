@@ -1,6 +1,5 @@
-"""The clock, the history, the `verbose` table and the callback of one call to the engine."""
+"""The history, the `verbose` table and the callback of one call to the engine."""
 
-import time
 from dataclasses import replace
 
 from .options import Options
@@ -16,15 +15,6 @@ class Progress:
         self.options = options
         self.history: list[Iteration] = []
         self.steps = 0
-        self._started = time.perf_counter()
-
-    @property
-    def seconds(self) -> float:
-        return time.perf_counter() - self._started
-
-    @property
-    def out_of_time(self) -> bool:
-        return self.options.time_limit is not None and self.seconds > self.options.time_limit
 
     def announce(self, text: str, header: bool = False) -> None:
         if self.options.verbose:
@@ -44,4 +34,4 @@ class Progress:
             return StopReason.CALLBACK
         if self.steps >= self.options.max_iterations:
             return StopReason.ITERATION_LIMIT
-        return StopReason.TIME_LIMIT if self.out_of_time else None
+        return StopReason.TIME_LIMIT if self.options.is_out_of_time else None

@@ -35,9 +35,13 @@ class ScaledProgram:
     cost_size: float
 
     @classmethod
-    def of(cls, program: Program, subspace: Subspace, equilibrate: bool = True) -> "ScaledProgram":
+    def of(cls, program: Program, subspace: Subspace, start: Array | None = None) -> "ScaledProgram":
         operator = Operator.of(program)
-        scales = row_scales(operator) if equilibrate else np.ones(operator.cone.degree)
+        value = None if start is None else operator.constant + operator.apply(start)
+        if value is not None and operator.cone.is_interior(value):
+            scales = np.exp2(-np.rint(np.log2(value[operator.cone.diagonal]) / 2))
+        else:
+            scales = row_scales(operator)
         if (scales != 1).any():
             operator = operator.congruent(scales)
         norms = column_norms(operator)

@@ -11,8 +11,10 @@ from .scaled import ScaledProgram
 
 # How far the artificial shifts exceed the data. A larger value costs iterations and final accuracy.
 M = 1e3
+_KNOWN_SCALE_M = 10.0  # a feasible point already tells the scale
 # How far the bounds M1 and M2 exceed the first traces. They grow on demand.
 HEADROOM = 1e3
+_KNOWN_SCALE_M = 10.0  # a feasible point already tells the scale
 
 
 class DependentCostError(Exception):
@@ -48,7 +50,7 @@ def initial_iterate(
     U = _least_norm_dual(program, system)
     spectrum = cone.eigenvalues(U)
     size = np.abs(spectrum).max() + operator.logdet_weights.max() / (1 if primal_known else program.base_size)
-    z = M * (size or 1.0)
+    z = (_KNOWN_SCALE_M if primal_known else M) * (size or 1.0)
     if primal_known:
         start = Iterate(program, x, metric.moved_to(identity, U + z * identity))
         if phase1 != "big-m":

@@ -109,7 +109,7 @@ class Judge:
             dual_step=iterate.steps[1],
             newton_residual=iterate.newton_residual,
             big_m=(M1, M2),
-            seconds=self.progress.seconds,
+            seconds=self.progress.options.seconds,
             x=iterate.x.copy(),
         )
 

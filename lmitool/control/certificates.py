@@ -1,0 +1,129 @@
+"""Rigorous checks of control certificates, written from the textbook inequalities and apart from the builders."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..proof import Check, Enclosure, enclose_solution, prove_positive_definite
+from ..proof.enclosure import UNIT, rounded_up
+from ..solver.program import Array
+from .balancing import state_scales
+from .system import System
+
+
+class Enclosed(NamedTuple):
+    """A system whose matrices are enclosures, such as a closed loop formed without rounding."""
+
+    A: Enclosure
+    B: Enclosure
+    C: Enclosure
+    D: Enclosure
+    is_discrete: bool
+
+    @classmethod
+    def of(cls, system: System, precise: bool) -> "Enclosed":
+        A, B, C, D = (Enclosure.of(matrix, precise) for matrix in system)
+        return cls(A, B, C, D, system.is_discrete)
+
+
+# A system, or a function from "in doubled precision?" to its enclosure.
+Plant = System | Callable[[bool], Enclosed]
+
+
+def enclosed(plant: Plant, precise: bool) -> Enclosed:
+    return Enclosed.of(plant, precise) if isinstance(plant, System) else plant(precise)
+
+
+def is_positive(P: Array) -> bool:
+    return bool(np.array_equal(P, P.T)) and prove_positive_definite(lambda precise: Enclosure.of(P, precise))
+
+
+def positivity(P: Array, name: str = "P") -> Check:
+    return Check(f"{name} > 0", is_positive(P))
+
+
+def lyapunov_form(A: Enclosure, P: Any, discrete: bool, shift: float = 0.0) -> Enclosure:
+    """Enclose ``A'P + PA - shift P``, or ``A'PA - P - shift P``."""
+    product = P @ A
+    form = A.T @ product - P if discrete else product + product.T
+    return form - Enclosure.of(P, A.precise) * shift if shift else form
+
+
+def proves_decrease(plant: Plant, P: Array, shift: float = 0.0) -> bool:
+    """Prove that x'Px changes more slowly than ``shift x'Px`` along free motion."""
+
+    def decrease(precise: bool) -> Enclosure:
+        system = enclosed(plant, precise)
+        return -lyapunov_form(system.A, P, system.is_discrete, shift)
+
+    return prove_positive_definite(decrease)
+
+
+def storage_form(system: Enclosed, P: Any) -> Enclosure:
+    """Enclose the change of x'Px as a form in ``[x; u]``."""
+    PB = P @ system.B
+    side = system.A.T @ PB if system.is_discrete else PB
+    corner = system.B.T @ PB if system.is_discrete else Enclosure.of(np.zeros((PB.shape[1],) * 2))
+    return Enclosure.block([[lyapunov_form(system.A, P, system.is_discrete), side], [side.T, corner]])
+
+
+def signal_maps(system: Enclosed) -> tuple[Enclosure, Enclosure]:
+    """Enclose the maps from ``[x; u]`` to y and to u."""
+    states, inputs = system.B.shape
+    return Enclosure.block([[system.C, system.D]]), Enclosure.of(np.eye(inputs, states + inputs, states), system.A.precise)
+
+
+def proves_dissipation(plant: Plant, P: Array, supply: Callable[[Enclosure, Enclosure], Enclosure]) -> bool:
+    """Prove that x'Px grows strictly more slowly than the form that `supply` builds from the maps to y and u."""
+
+    def margin(precise: bool) -> Enclosure:
+        system = enclosed(plant, precise)
+        return supply(*signal_maps(system)) - storage_form(system, P)
+
+    return prove_positive_definite(margin)
+
+
+def proves_gain(plant: Plant, P: Array, gamma: float) -> bool:
+    """Prove the bounded-real inequality; with ``P > 0`` it gives stability and a gain below `gamma`."""
+    return gamma >= 0 and proves_dissipation(plant, P, lambda y, u: u.T @ u * gamma * gamma - y.T @ y)
+
+
+def proven_response(system: System, frequency: float, direction: Array, precise: bool) -> Enclosure | None:
+    """Enclose the real part, above the imaginary part, of the response to the complex input `direction`."""
+    A, B, C, D, discrete = Enclosed.of(system, precise)
+    w = np.column_stack([direction.real, direction.imag])
+    response = D @ w
+    if system.nstates and np.isfinite(frequency):
+        scales = state_scales(system.A - discrete * np.eye(system.nstates))
+        A, B, C = A * (scales / scales[:, None]), B * (1 / scales[:, None]), C * scales
+        identity = Enclosure.of(np.eye(system.nstates), precise)
+        drive = B @ w
+        if discrete:
+            # z = (a + jb) / (a - jb) lies exactly on the unit circle, however a and b are rounded.
+            a, b = np.cos(frequency * system.dt / 2), np.sin(frequency * system.dt / 2)
+            real, imaginary, drive = (identity - A) * a, (identity + A) * b, drive @ np.array([[a, -b], [b, a]])
+        else:
+            real, imaginary = -A, identity * frequency
+        matrix = Enclosure.block([[real, -imaginary], [imaginary, real]])
+        state = enclose_solution(matrix, drive.rearranged(lambda part: part.T.reshape(-1, 1)))
+        if state is None:
+            return None
+        response = response + C @ state.rearranged(lambda part: part.reshape(2, -1).T)
+    return response.rearranged(lambda part: part.T.reshape(-1, 1))
+
+
+def proven_gain(system: System, frequency: float, direction: Array, looseness: float = 1e-9) -> float:
+    """Return a number that the gain at `frequency` provably reaches, within `looseness` of it if possible."""
+    best = 0.0
+    with np.errstate(all="ignore"):
+        for precise in (False, True):
+            response = proven_response(system, frequency, direction, precise)
+            if response is None:
+                continue
+            size = rounded_up(np.linalg.norm(direction), 2 * len(direction) + 8)
+            gain = float(np.linalg.norm(response.smallest()) / size * (1 - 2 * (len(response.mid) + 8) * UNIT))
+            best = max(best, gain) if 1e-150 < gain < 1e150 else best
+            if best * (1 + looseness) * size >= np.linalg.norm(response.mid):
+                break
+    return best

@@ -1,0 +1,217 @@
+"""The H-infinity norm."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..proof import Check
+from ..solver import Options, ProblemTooLargeError
+from ..solver.options import require_choice, require_positive
+from ..solver.program import Array
+from .certificates import positivity, proven_gain, proves_gain
+from .coordinates import NotStableError, balanced_coordinates
+from .gain_problem import GainProblem
+from .gain_search import GainSearch
+from .inputs import as_system, require_channels
+from .results import Bracket, numerical
+from .stability import vertex_failure
+from .system import System
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Beyond both of these sizes of Newton system, by KYP elimination and from terms, the LMI takes minutes.
+_LARGEST_NULL_SPACE, _LARGEST_VARIABLE_COUNT = 4000, 7500
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class HinfResult(Bracket):
+    """The result of `hinf_norm`: ``lower <= norm <= upper``.
+
+    Attributes
+    ----------
+    frequency : float
+        In rad/s (rad/sample if ``dt=True``); there the gain reaches `lower`. NaN if the system is unstable.
+    direction : ndarray or None
+        The complex input that reaches it.
+    vertex : int
+        The vertex at which it is reached.
+    P : ndarray or None
+        x'Px is a storage function for the supply rate ``upper^2 |w|^2 - |z|^2``, strictly.
+    """
+
+    frequency: float = np.nan
+    direction: Array | None = None
+    vertex: int = 0
+    _quantity = "H-infinity norm"
+
+    def _checks(self) -> list[Check]:
+        if self.lower == np.inf:
+            return self._witness_checks()
+        P, system = self.P, self.vertices[self.vertex]
+        if P is None or self.direction is None:
+            return [Check("a finite upper bound", False)]
+        reached = any(proven_gain(system, self.frequency, self.direction, slack) >= self.lower for slack in (1, 0))
+        return [
+            positivity(P),
+            *self._each_vertex("the bounded-real inequality at the upper bound", lambda v: proves_gain(v, P, self.upper)),
+            Check(f"the gain at {self.frequency:.6g} rad/s reaches the lower bound", reached),
+        ]
+
+    def _headline(self) -> list[str]:
+        return [*super()._headline(), *([] if np.isnan(self.frequency) else [f"peak at {self.frequency:.6g} rad/s"])]
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Plot the singular values, with the certified bound and the peak."""
+        from ..plot import plot_singular_values
+
+        return plot_singular_values(self.vertices, self.upper, (self.frequency, self.lower), ax=ax)
+
+
+@numerical
+def hinf_norm(
+    sys: Any,
+    tol: float = 1e-6,
+    *,
+    dt: Any = None,
+    method: str = "auto",
+    verbose: bool = False,
+    time_limit: float | None = None,
+) -> HinfResult:
+    """Bracket the H-infinity norm, with a proof of each side.
+
+    A frequency gives the lower bound. The upper bound g comes with ``P > 0`` such that::
+
+        [[A'P + PA + C'C,  PB + C'D    ],
+         [B'P + D'C,       D'D - g^2 I ]] < 0
+
+    In discrete time the terms in P are ``A'PA - P``, ``A'PB`` and ``B'PB``.
+
+    Parameters
+    ----------
+    sys
+        A python-control or SciPy system, or a tuple ``(A, B, C, D)``.
+    tol
+        The wanted relative width of the bracket. If double precision cannot prove it, the bracket is wider
+        and `reason` says so.
+    dt
+        The time base of bare matrices: 0 or None is continuous.
+    method : {"auto", "lmi", "hamiltonian"}
+        P comes from the LMI or, several times faster, from a Riccati equation. ``"auto"`` is the LMI unless that
+        would not fit in time or memory. The result's `method` says what produced P.
+    verbose, time_limit
+        As in `Problem.solve`.
+
+    Returns
+    -------
+    HinfResult
+        Both bounds are infinite for an unstable system, unlike ``control.norm(sys, "inf")``.
+
+    Examples
+    --------
+    >>> import lmitool as lmi
+    >>> result = lmi.hinf_norm(([[-2]], [[1]], [[6]], 0))
+    >>> result.lower <= 3 <= result.upper <= 3.000003
+    True
+    """
+    require_positive("tol", tol, below=1)
+    require_choice("method", method, ("auto", "lmi", "hamiltonian"))
+    options = Options(verbose=verbose, time_limit=time_limit)
+    system = as_system(sys, dt)
+    require_channels(system)
+    return system_gain(system, float(tol), method, options)
+
+
+def system_gain(system: System, tol: float, method: str, options: Options) -> HinfResult:
+    if not system.nstates:
+        return _static_gain(system, tol)
+    search, note = GainSearch(system, tol), ""
+    if method == "auto" and not _lmi_fits(system):
+        method, note = "hamiltonian", " (the LMI would not fit in time or memory)"
+    attempts = [(method, False), (method, True)]
+    if method == "hamiltonian" and _lmi_fits(system):
+        attempts.append(("auto", True))
+    is_zero = False
+    for way, careful in attempts:
+        try:
+            problem = GainProblem(system, tol, careful)
+            note = _attempt(search, problem, way, options) or note
+            is_zero = problem.peak.value < problem.level and search.P is not None
+        except (NotStableError, np.linalg.LinAlgError):
+            if (failure := vertex_failure((system,))) is not None and (careful or failure.holds is False):
+                return unbounded_gain(failure)
+        if search.is_done or (is_zero and careful) or options.is_out_of_time:
+            break
+    if search.P is None and (failure := vertex_failure((system,))) is not None and failure.holds is False:
+        return unbounded_gain(failure)
+    result = HinfResult(
+        vertices=(system,),
+        lower=search.lower,
+        upper=search.upper,
+        frequency=search.frequency,
+        direction=search.direction,
+        P=search.P,
+        method=search.method + note,
+        reason="" if search.is_done else _shortfall(search, is_zero, options),
+        history=search.history,
+    )
+    return result if search.is_done or is_zero or not system._is_realized else _rerealized(result, tol, method, options)
+
+
+def _attempt(search: GainSearch, problem: GainProblem, method: str, options: Options) -> str:
+    """Run one attempt; return a note if it had to change the method."""
+    note = ""
+    if method != "hamiltonian":
+        try:
+            search.by_lmi(problem, options)
+            return note
+        except ProblemTooLargeError:
+            if method == "lmi":
+                raise
+            note = " (the LMI would not fit in memory)"
+    search.by_riccati(problem)
+    return note
+
+
+def _lmi_fits(system: System) -> bool:
+    n, channels = system.nstates, min(system.D.shape)
+    return channels * (n + channels / 2) <= _LARGEST_NULL_SPACE or n * n / 2 <= _LARGEST_VARIABLE_COUNT
+
+
+def unbounded_gain(failure: Any) -> HinfResult:
+    """Report a system that is unstable, or not provably stable."""
+    lower = np.inf if failure.holds is False else 0.0
+    facts = {name: getattr(failure, name) for name in ("vertices", "method", "reason", "witness")}
+    return HinfResult(lower=lower, upper=np.inf, **facts)
+
+
+def _static_gain(system: System, tol: float) -> HinfResult:
+    _, values, inputs = np.linalg.svd(system.D, full_matrices=False)
+    direction, P = inputs[0].astype(complex), np.zeros((0, 0))
+    candidates = (max(values[0], 1e-100) * (1 + width) for width in np.geomspace(1e-14, 1e-6, 5))
+    upper = next((float(gain) for gain in candidates if proves_gain(system, P, gain)), np.inf)
+    lower = proven_gain(system, 0.0, direction, tol / 100)
+    return HinfResult(vertices=(system,), lower=lower, upper=upper, frequency=0.0, direction=direction, P=P, method="svd")
+
+
+def _rerealized(result: HinfResult, tol: float, method: str, options: Options) -> HinfResult:
+    """A companion form may hold no certificate in double precision; a transfer function's balanced form does."""
+    system = result.vertices[0]
+    try:
+        balanced = balanced_coordinates([system], precise=True, passes=3)[0].system(system)
+    except (NotStableError, np.linalg.LinAlgError):
+        return result
+    balanced = replace(balanced, input_names=system.input_names, output_names=system.output_names)
+    return min(result, system_gain(balanced, tol, method, options), key=lambda found: found.upper - found.lower)
+
+
+def _shortfall(search: GainSearch, is_zero: bool, options: Options) -> str:
+    if is_zero:
+        return "the gain is negligible beside the system's matrices, so the bracket cannot be relatively narrow"
+    found = "no upper bound was proven" if search.P is None else "the bracket is wider than tol"
+    if options.is_out_of_time:
+        return f"{found}: the time limit was reached"
+    return f"{found}: rounding in double precision hides a smaller margin in the given coordinates"

@@ -1,0 +1,233 @@
+"""Invariant ellipsoids under uncertain diagonal feedback (Vandenberghe and Boyd 1996, section 2)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..model import Constraint, Expression, Problem, diagonal, logdet, symmetric
+from ..proof import Check, Enclosure
+from ..solver import Options
+from ..solver.program import Array
+from .balancing import power_of_two
+from .certificates import positivity, proves_dissipation
+from .coordinates import Coordinates, NotStableError, balanced_coordinates
+from .dissipation import dissipation, sector_supply
+from .ellipsoid import Ellipsoid, as_points
+from .inputs import as_vertices, require_channels
+from .results import Verdict, numerical
+from .stability import failure_reason, vertex_failure
+from .system import System, instability
+from .witness import UnstableMode, find_unstable_mode
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Least volume needs the Newton system of all of P, which beyond this many states takes minutes.
+_LARGEST_LEAST_VOLUME = 80
+# Around points that span only a subspace, no semi-axis falls below this share of their extent.
+_THINNEST = 1e-3
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class InvariantEllipsoidResult(Verdict):
+    """The result of `invariant_ellipsoid`.
+
+    Attributes
+    ----------
+    multipliers : ndarray or None
+        The S-procedure's multipliers, one per channel.
+    points : ndarray or None
+        The points to contain, as rows.
+    """
+
+    multipliers: Array | None = None
+    points: Array | None = None
+    _question = "Invariant ellipsoid"
+
+    @property
+    def ellipsoid(self) -> Ellipsoid | None:
+        """The set ``{x : x'Px <= 1}``, or None without a certificate."""
+        return None if self.P is None else Ellipsoid(self.P)
+
+    def _certificate_checks(self, P: Array) -> list[Check]:
+        if self.multipliers is None:
+            return [Check("the multipliers are given", False)]
+        weights = np.diag(self.multipliers)
+
+        def proves(vertex: System) -> bool:
+            return proves_dissipation(vertex, P, lambda y, u: u.T @ (weights @ u) - y.T @ (weights @ y))
+
+        checks = [positivity(P), positivity(weights, "the multipliers")]
+        checks += self._each_vertex("the S-procedure inequality", proves)
+        return checks if self.points is None else [*checks, containment(P, self.points)]
+
+    def _headline(self) -> list[str]:
+        return [*super()._headline(), *([] if self.P is None else [repr(self.ellipsoid)])]
+
+    def plot(self, ax: Axes | None = None, *, states: Sequence[int] | None = None) -> Axes:
+        """Draw the ellipsoid on two or three `states`, with trajectories under switching feedback."""
+        from ..plot import plot_invariant_ellipsoid
+
+        return plot_invariant_ellipsoid(self.vertices, self.ellipsoid, self.points, ax=ax, states=states)
+
+
+def containment(P: Array, points: Array) -> Check:
+    """Prove ``x'Px < 1`` for each row x."""
+    levels = (points @ Enclosure.of(P, True) * points) @ np.ones((len(P), 1))
+    return Check("the ellipsoid contains the given points", (1 - levels).is_positive())
+
+
+@numerical
+def invariant_ellipsoid(
+    sys: Any, *, points: Any = None, dt: Any = None, verbose: bool = False, time_limit: float | None = None
+) -> InvariantEllipsoidResult:
+    """Find an ellipsoid that no trajectory leaves under any feedback with ``abs(u_i) <= abs(y_i)``.
+
+    The certificate is ``P > 0`` and a diagonal ``L > 0`` with, at every vertex::
+
+        [[A'P + PA + C'LC,  PB + C'LD],
+         [B'P + D'LC,       D'LD - L ]] < 0
+
+    In discrete time the terms in P are ``A'PA - P``, ``A'PB`` and ``B'PB``. Every level set of x'Px is then
+    invariant, and all trajectories tend to zero.
+
+    Parameters
+    ----------
+    sys
+        A system with as many inputs as outputs, or a list of vertices.
+    points
+        One point, or rows of points, to contain. The ellipsoid then has least volume; above 80 states, it is
+        only scaled to reach them. Without points its longest semi-axis is about 1.
+    dt, verbose, time_limit
+        As in `stability`.
+
+    Returns
+    -------
+    InvariantEllipsoidResult
+        `holds` is False only with a constant feedback that destabilizes the system as `witness`.
+    """
+    options = Options(verbose=verbose, time_limit=time_limit)
+    vertices = as_vertices(sys, dt)
+    system = vertices[0]
+    require_channels(system)
+    if system.ninputs != system.noutputs or not system.nstates:
+        raise ValueError(f"sys needs states, and one input for each output to close the loops; got {system}")
+    points = None if points is None else as_points(points, system.nstates, "points")
+
+    result = None
+    for careful in (False, True):
+        try:
+            result, is_final = _certify(vertices, points, careful, options)
+        except (NotStableError, np.linalg.LinAlgError):
+            continue
+        if result.holds or is_final:
+            break
+    if result is not None and result.holds:
+        return result
+    if witness := _destabilizing_feedback(vertices):
+        reason = f"trajectories grow without bound: {witness}"
+        return InvariantEllipsoidResult(vertices=vertices, holds=False, witness=witness, reason=reason, method="eigenvalues")
+    if result is not None:
+        return result
+    failure = vertex_failure(vertices)
+    cause = "the scaling broke down" if failure is None else failure.reason
+    return InvariantEllipsoidResult(vertices=vertices, holds=None, reason=f"no strict certificate: {cause}", method="lmi")
+
+
+class _SectorProblem:
+    """The inequality in balanced states, with each channel's input and output equally strong."""
+
+    def __init__(self, vertices: Sequence[System], careful: bool) -> None:
+        self.channels = np.ones(vertices[0].ninputs)
+        for _ in range(1 if len(self.channels) == 1 else 4):
+            self.coordinates: Coordinates = balanced_coordinates([self._rescaled(v) for v in vertices], careful)[0]
+            scaled = [self.coordinates.system(self._rescaled(vertex), continuous=True) for vertex in vertices]
+            rates = np.sqrt(np.abs(scaled[0].A.diagonal()))
+            drive = sum(np.sum((v.B.T / rates) ** 2, axis=1) + np.sum(v.D**2, axis=0) for v in scaled)
+            sight = sum(np.sum((v.C / rates) ** 2, axis=1) + np.sum(v.D**2, axis=1) for v in scaled)
+            change = power_of_two(np.where((drive > 0) & (sight > 0), (sight / drive) ** 0.25, 1.0))
+            used, self.channels = self.channels, self.channels * change
+            if change.max() <= 4 * change.min():
+                break
+        self.channels = used
+        self.P, self.L = symmetric(vertices[0].nstates), diagonal(len(used))
+        self.forms = [dissipation(vertex, self.P, sector_supply(vertex, self.L)) for vertex in scaled]
+
+    def _rescaled(self, system: System) -> System:
+        s = self.channels
+        return System(system.A, system.B * s, system.C / s[:, None], system.D * s / s[:, None], system.dt)
+
+    def certificate(self, P: Array, L: Array) -> tuple[Array, Array]:
+        return self.coordinates.storage(P), L.diagonal() / self.channels**2
+
+
+def _certify(
+    vertices: tuple[System, ...], points: Array | None, careful: bool, options: Options
+) -> tuple[InvariantEllipsoidResult, bool]:
+    """Return a result, and whether another attempt is pointless."""
+    problem = _SectorProblem(vertices, careful)
+    P, L = problem.P, problem.L
+    # With A stable, L > 0 and the inequality imply P > 0.
+    solution = Problem([*(form > 0 for form in problem.forms), L > 0])._solve_checked(options)
+    reason = failure_reason(solution, "quadratic certificate for this feedback")
+    unknown = InvariantEllipsoidResult(vertices=vertices, holds=None, reason=reason, method="lmi", history=solution.history)
+    if solution.status != "optimal":
+        return unknown, solution.status == "infeasible" or options.is_out_of_time
+
+    inner = solution[P], solution[L]
+    candidates, history = [(inner, "lmi")], solution.history
+    if points is not None and points.any() and len(points[0]) <= _LARGEST_LEAST_VOLUME:
+        rows = points @ problem.coordinates.inverse_matrix.T
+        rows = rows / np.linalg.norm(rows, axis=1).max()
+        constraints = [*(form >> 0 for form in problem.forms), L >> 0, *_containing(P, rows)]
+        shrink = 0.5 / max(np.sum(rows @ inner[0] * rows, axis=1).max(), _THINNEST**2 * np.trace(inner[0]))
+        least = Problem(constraints, maximize=logdet(P))._solve_unchecked(options, {P: shrink * inner[0], L: shrink * inner[1]})
+        history += least.history
+        if least.x is not None and least.accuracy < 1e-3:
+            blends = [(least[P] + t * shrink * inner[0], least[L] + t * shrink * inner[1]) for t in (1e-8, 1e-6, 1e-4, 1e-2)]
+            candidates = [*((blend, "lmi, least volume") for blend in blends), *candidates]
+    for pair, method in candidates:
+        user_P, multipliers = problem.certificate(*pair)
+        for scale in _normalizations(user_P, points):
+            facts = {"P": scale * user_P, "multipliers": scale * multipliers, "points": points, "history": history}
+            result = replace(unknown, holds=True, reason="", method=method, **facts)
+            if result.verify():
+                return result, True
+    return unknown, False
+
+
+def _containing(P: Expression, rows: Array) -> list[Constraint]:
+    constraints = [row @ P @ row <= 1 for row in rows]
+    if len(rows) < rows.shape[1] or np.linalg.cond(rows) > 1e8:
+        constraints.append(P << np.eye(rows.shape[1]) / _THINNEST**2)
+    return constraints
+
+
+def _normalizations(P: Array, points: Array | None) -> Iterator[float]:
+    if points is None or not points.any():
+        sizes = np.abs(P.diagonal()) ** -0.5
+        extent = np.linalg.norm(sizes[:, None] * np.linalg.pinv(P * np.outer(sizes, sizes), 0.0) * sizes, 2)
+        yield float(power_of_two(extent))
+    else:
+        level = np.sum(points @ P * points, axis=1).max()
+        yield from ((1 - slack) / level for slack in (1e-10, 1e-6, 1e-2))
+
+
+def _destabilizing_feedback(vertices: Sequence[System]) -> UnstableMode | None:
+    """Try no feedback, and constant ones with ``u_i = +/- y_i`` or a fraction of that."""
+    channels, random = vertices[0].ninputs, np.random.default_rng(0)
+    few = channels <= (6 if vertices[0].nstates <= 60 else 3)
+    signs = np.array(list(product((1.0, -1.0), repeat=channels))) if few else random.choice((1.0, -1.0), (16, channels))
+    for gains in (np.zeros(channels), *signs, *(0.75 * signs), *(0.4375 * signs)):
+        for k, (A, B, C, D) in enumerate(vertices):
+            closed = A + B * gains @ np.linalg.lstsq(np.eye(channels) - D * gains, C, rcond=None)[0]
+            if instability(np.linalg.eigvals(closed), vertices[0].is_discrete).max() > 0:
+                weights, feedback = np.eye(1, len(vertices), k)[0], np.diag(gains) if gains.any() else None
+                if witness := find_unstable_mode(vertices, weights, feedback, on_boundary=False):
+                    return witness
+    return None

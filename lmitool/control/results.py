@@ -1,0 +1,153 @@
+"""The two shapes of an analysis result: a verdict and a bracket."""
+
+from __future__ import annotations
+
+import decimal
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, ParamSpec, TypeVar
+
+import numpy as np
+
+from ..model.result import Result
+from ..proof import Check, Verification
+from ..solver import Iteration
+from ..solver.program import Array
+from ..solver.threads import single_threaded
+from .system import System
+
+Arguments = ParamSpec("Arguments")
+Value = TypeVar("Value")
+
+
+class DesignError(ValueError):
+    """No controller with the wanted property exists, or none could be proven; the message names the cause."""
+
+
+def numerical(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
+    """Run a public function on one BLAS thread, and without warnings: its result is checked in any case."""
+
+    @functools.wraps(function)
+    def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Value:
+        with single_threaded(), np.errstate(all="ignore"):
+            return function(*args, **kwargs)
+
+    return wrapper
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Certified(Result):
+    """What every control result has.
+
+    Attributes
+    ----------
+    vertices : tuple of System
+        The user's own realizations, to which the certificate belongs.
+    P : ndarray or None
+        The Lyapunov or storage matrix.
+    method : str
+        What produced the answer.
+    reason : str
+        Why the answer is negative, unknown or short of the tolerance; empty otherwise.
+    witness : object or None
+        What proves a negative answer.
+    history : tuple of Iteration
+        The engine's iterations, if it ran.
+    """
+
+    vertices: tuple[System, ...]
+    P: Array | None = None
+    method: str
+    reason: str = ""
+    witness: Any = None
+    history: tuple[Iteration, ...] = ()
+
+    @property
+    def system(self) -> Any:
+        """The system, or the tuple of vertices if there are several."""
+        return self.vertices[0] if len(self.vertices) == 1 else self.vertices
+
+    @numerical
+    def verify(self) -> Verification:
+        """Check the certificate again on the user's own matrices, without the solver."""
+        return Verification(tuple(self._checks()))
+
+    def _checks(self) -> list[Check]:
+        raise NotImplementedError
+
+    def _headline(self) -> list[str]:
+        raise NotImplementedError
+
+    def _each_vertex(self, claim: str, proves: Callable[[System], bool]) -> list[Check]:
+        place = " at vertex {}" if len(self.vertices) > 1 else ""
+        return [Check(claim + place.format(k), bool(proves(vertex))) for k, vertex in enumerate(self.vertices)]
+
+    def _witness_checks(self) -> list[Check]:
+        return [Check(f"the witness, {self.witness}", self.witness is not None and self.witness._is_proven(self.vertices))]
+
+    def __repr__(self) -> str:
+        count = f", {len(self.vertices)} vertices" if len(self.vertices) > 1 else ""
+        lines = [*self._headline(), self.reason, f"{self.vertices[0].nstates} states{count}; method: {self.method}"]
+        return "\n  ".join(filter(None, lines))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Verdict(Certified):
+    """A yes-or-no answer; ``bool()`` is true only for a proven yes.
+
+    Attributes
+    ----------
+    holds : bool or None
+        True with a certificate, False with a `witness`, None with a `reason`.
+    """
+
+    holds: bool | None
+    _question: ClassVar[str]
+
+    def __bool__(self) -> bool:
+        return self.holds is True
+
+    def _certificate_checks(self, P: Array) -> list[Check]:
+        raise NotImplementedError
+
+    def _checks(self) -> list[Check]:
+        if self.holds is False:
+            return self._witness_checks()
+        return self._certificate_checks(self.P) if self.holds and self.P is not None else []
+
+    def _headline(self) -> list[str]:
+        return [f"{self._question}: { {True: 'yes, certified', False: 'no', None: 'unknown'}[self.holds] }"]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Bracket(Certified):
+    """A quantity between two bounds; ``float()`` is the side that the certificate guarantees.
+
+    Attributes
+    ----------
+    lower, upper : float
+    """
+
+    lower: float
+    upper: float
+    _quantity: ClassVar[str]
+
+    def __float__(self) -> float:
+        return float(self.upper)
+
+    def __format__(self, spec: str) -> str:
+        return format(float(self), spec) if spec else repr(self)
+
+    def _headline(self) -> list[str]:
+        if self.lower == self.upper:
+            return [f"{self._quantity}: {self.upper:.9g}"]
+        return [f"{self._quantity}: between {rounded(self.lower, False)} and {rounded(self.upper, True)}, certified"]
+
+
+def rounded(value: float, upward: bool, digits: int = 9) -> str:
+    """Format a bound so that it stays a bound."""
+    if not np.isfinite(value):
+        return str(value)
+    context = decimal.Context(digits, decimal.ROUND_CEILING if upward else decimal.ROUND_FLOOR)
+    return f"{float(context.create_decimal(float(value))):.{digits}g}"

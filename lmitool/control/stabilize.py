@@ -1,0 +1,200 @@
+"""Quadratic stabilization by state feedback (Meinsma, example 4.2.1)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.linalg import solve_continuous_are, solve_discrete_are
+
+from ..model import Problem, block, matrix, symmetric, trace
+from ..proof import Check, Enclosure
+from ..solver import Options
+from ..solver.cones import symmetrized
+from ..solver.lyapunov import LyapunovSolver
+from ..solver.options import require_positive
+from ..solver.program import Array
+from .balancing import power_of_two, state_scales
+from .certificates import Enclosed, Plant, is_positive, positivity, proves_decrease
+from .coordinates import Coordinates
+from .inputs import as_vertices
+from .modes import CERTAIN, LIKELY, require_reachable
+from .results import Certified, DesignError, numerical
+from .system import System
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class StabilizationResult(Certified):
+    """The result of `stabilize`; x'Px is a Lyapunov function of every closed loop.
+
+    Attributes
+    ----------
+    K : ndarray
+        The gain of ``u = -Kx``.
+    decay_rate : float
+        The proven rate.
+    """
+
+    K: Array
+    decay_rate: float
+
+    def _checks(self) -> list[Check]:
+        P, shift = self.P, decay_shift(self.decay_rate, self.vertices[0].dt)
+        assert P is not None
+        claim = "x'Px falls along A - BK" + (f" at the rate {self.decay_rate:g}" if shift else "")
+        return [positivity(P), *self._each_vertex(claim, lambda v: proves_decrease(closed_loop(v, self.K), P, shift))]
+
+    def _headline(self) -> list[str]:
+        rate = f" with decay rate {self.decay_rate:g}" if self.decay_rate else ""
+        return [f"Stabilizing gain{rate}: certified", f"u = -Kx, |K| = {np.linalg.norm(self.K, 2):.4g}"]
+
+    def plot(self, ax: Axes | None = None, *, states: Sequence[int] | None = None) -> Axes:
+        """Plot level sets of x'Px with closed-loop trajectories, on two `states`."""
+        from ..plot import plot_stability
+
+        loops = [replace(vertex, A=vertex.A - vertex.B @ self.K) for vertex in self.vertices]
+        return plot_stability(loops, self.P, ax=ax, states=states)
+
+
+def decay_shift(rate: float, dt: float) -> float:
+    """Return the relative change of x'Px, per time or per step, that a decay rate allows; rounded down."""
+    return float(np.expm1(-2 * rate * dt)) * (1 + 1e-15) if dt else -2 * rate
+
+
+def closed_loop(system: System, K: Array) -> Plant:
+    def build(precise: bool) -> Enclosed:
+        loop = Enclosed.of(system, precise)
+        return loop._replace(A=loop.A - loop.B @ Enclosure.of(K))
+
+    return build
+
+
+@numerical
+def stabilize(
+    vertices: Any, *, decay_rate: float = 0.0, dt: Any = None, verbose: bool = False, time_limit: float | None = None
+) -> StabilizationResult:
+    """Find one gain ``u = -Kx`` and one Lyapunov function for every member of a polytope.
+
+    With ``Y = inv(P)``, ``W = KY`` and the decay rate a, each vertex must satisfy::
+
+        AY + YA' - BW - W'B' + 2aY < 0       or       [[exp(-2a dt) Y, (AY - BW)'], [AY - BW, Y]] > 0
+
+    Among the solutions, the one with the least guaranteed quadratic cost is taken, with weights that put
+    the closed-loop poles near the plant's own speed. This keeps the gain moderate. For a single plant it is
+    an LQR gain, found from a Riccati equation.
+
+    Parameters
+    ----------
+    vertices
+        A list of ``(A, B)`` pairs or systems, or a single one.
+    decay_rate
+        States then decay at least as fast as ``exp(-decay_rate t)``; with ``dt=True``, t counts steps.
+    dt, verbose, time_limit
+        As in `stability`.
+
+    Raises
+    ------
+    DesignError
+        If a mode cannot be moved, or no common gain can be proven.
+    """
+    options = Options(verbose=verbose, time_limit=time_limit)
+    if isinstance(decay_rate, bool) or np.ndim(decay_rate) or decay_rate != 0:
+        require_positive("decay_rate", decay_rate)
+    plants, decay_rate = as_vertices(vertices, dt, "vertices"), float(decay_rate)
+    if not plants[0].B.size:
+        raise ValueError("vertices need states and inputs: pass pairs (A, B), not A alone")
+    period = plants[0].dt
+    limit = float(np.expm1(-decay_rate * period)) if period else -decay_rate
+    defect = f"stabilizable at decay rate {decay_rate:g}" if decay_rate else "stabilizable"
+    require_reachable(plants, CERTAIN, limit, defect)
+
+    # Stabilizing these plants gives the original ones the decay rate.
+    faster = [
+        System(p.A / (1 + limit), p.B / (1 + limit), p.C, p.D, period) if period else replace(p, A=p.A - limit * np.eye(p.nstates))
+        for p in plants
+    ]
+    design = _Design(faster, abs(limit), options)
+    for K, P, method in design.candidates():
+        result = StabilizationResult(vertices=plants, K=K, P=P, decay_rate=decay_rate, method=method, history=design.history)
+        if np.isfinite(K).all() and result.verify():
+            return result
+    require_reachable(plants, LIKELY, limit, defect)
+    raise DesignError(f"the plants are not provably quadratically {defect}: {design.failure}")
+
+
+class _Design:
+    """Guaranteed-cost designs, in ever more carefully chosen units."""
+
+    def __init__(self, plants: Sequence[System], least_speed: float, options: Options) -> None:
+        self.plants, self.options, self.discrete = plants, options, plants[0].is_discrete
+        self.history: tuple = ()
+        self.failure = "no design kept its margin in double precision"
+        n = plants[0].nstates
+        self._generators = [plant.A - self.discrete * np.eye(n) for plant in plants]
+        envelope = np.abs(self._generators).max(axis=0)
+        self._scales = state_scales(envelope)
+        poles = np.linalg.eigvals(np.array(self._generators)).ravel()
+        size = np.abs(envelope * (self._scales / self._scales[:, None])).max() or 1.0
+        moving = np.abs(poles) > 1e-6 * size
+        unstable = moving & ((np.abs(poles + 1) >= 1) if self.discrete else (poles.real >= -1e-9 * size))
+        own = np.abs(poles[unstable]).max() if unstable.any() else np.abs(poles[moving]).min(initial=size)
+        self.speed = min(max(own, least_speed), 1.0 if self.discrete else np.inf)
+
+    def candidates(self) -> Iterator[tuple[Array, Array, str]]:
+        for scales in (self._scales, None):
+            coordinates = Coordinates.diagonal(self._reach_scales() if scales is None else scales)
+            for _ in range(3):
+                scaled = [coordinates.system(plant) for plant in self.plants]
+                lengths = np.linalg.norm([plant.B for plant in scaled], axis=1).max(axis=0)
+                inputs = self.speed / np.where(lengths > 0, lengths, np.inf)
+                pairs = [(plant.A, plant.B * inputs) for plant in scaled]
+                storage = None
+                for K, P, method in self._solutions(pairs):
+                    storage = coordinates.storage(P)
+                    yield inputs[:, None] * K @ coordinates.inverse_matrix, storage, method
+                if storage is None or not is_positive(storage) or self.options.is_out_of_time:
+                    break
+                coordinates = Coordinates.of_storage(storage)
+            if self.options.is_out_of_time:
+                self.failure = "the time limit was reached"
+                return
+
+    def _reach_scales(self) -> Array:
+        """Measure each state by how far the inputs move it within the plant's own time."""
+        d, reach = self._scales, np.zeros(len(self._scales))
+        for generator, plant in zip(self._generators, self.plants, strict=True):
+            A, B = generator * (d / d[:, None]), plant.B / d[:, None]
+            B = B / np.maximum(np.linalg.norm(B, axis=0), 1e-300)
+            shift = max(np.linalg.eigvals(A).real.max(), 0) + self.speed
+            reach += np.abs(LyapunovSolver(A - shift * np.eye(len(A))).solve(-B @ B.T).diagonal())
+        return d * power_of_two(np.sqrt(np.where(reach > 0, reach, reach.max())))
+
+    def _solutions(self, pairs: list[tuple[Array, Array]]) -> Iterator[tuple[Array, Array, str]]:
+        n, m = pairs[0][1].shape
+        if len(pairs) == 1:
+            (A, B), Q, R = pairs[0], self.speed * np.eye(n), self.speed * np.eye(m)
+            try:
+                P = (solve_discrete_are if self.discrete else solve_continuous_are)(A, B, Q, R)
+                yield np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A) if self.discrete else B.T @ P / self.speed, P, "riccati"
+            except (np.linalg.LinAlgError, ValueError):
+                pass
+        Y, W, effort = symmetric(n), matrix(m, n), symmetric(m)
+        constraints = [block([[effort, W], [..., Y]]) >> 0]
+        for A, B in pairs:
+            # In discrete time this is the docstring's inequality after a congruence that avoids cancellation.
+            motion = ((A - self.discrete * np.eye(n)) @ Y - B @ W) / self.speed
+            decrease = -(motion + motion.T) - np.eye(n)
+            constraints.append((block([[decrease, motion], [..., Y / self.speed]]) if self.discrete else decrease) >> 0)
+        problem = Problem(constraints, minimize=trace(Y) + trace(effort))
+        solution = problem._solve_checked(replace(self.options, tol=1e-4))
+        self.history += solution.history
+        if solution.status == "infeasible":
+            self.failure = "no common gain with a common Lyapunov function exists; shrink the polytope or the decay rate"
+        elif solution.x is not None and np.linalg.cond(solution[Y]) < 1e30:
+            P = symmetrized(np.linalg.inv(solution[Y]))
+            yield solution[W] @ P, P, "lmi"

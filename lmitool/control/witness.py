@@ -1,0 +1,100 @@
+"""Proofs that a system, or a member of a polytope, is not stable."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.result import Result
+from ..proof import Enclosure, enclose_solution
+from ..proof.roots import proves_not_stable
+from ..solver.program import Array
+from .certificates import Enclosed, proves_decrease
+from .lyapunov_equation import lyapunov_candidates
+from .system import System, instability
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class UnstableMode(Result):
+    """A witness that a system is not asymptotically stable.
+
+    Attributes
+    ----------
+    eigenvalue : complex
+        The offending eigenvalue, as computed.
+    weights : ndarray
+        The convex combination of the vertices that has it.
+    vertex : int or None
+        The vertex, if the combination is a single one.
+    feedback : ndarray or None
+        Where the system has uncertain feedback ``u = feedback @ y``, the value that destabilizes it.
+    """
+
+    eigenvalue: complex
+    weights: Array
+    feedback: Array | None = None
+    # x'Xx falls along the system less `_shift`, yet is negative at `_state`. Without X the proof is in integers.
+    _X: Array | None = None
+    _state: Array | None = None
+    _shift: float = 0.0
+
+    @property
+    def vertex(self) -> int | None:
+        return int(self.weights.argmax()) if self.weights.max() == 1 else None
+
+    def __repr__(self) -> str:
+        value = self.eigenvalue
+        text = f"eigenvalue {value.real + 0.0:.6g}" + (f" +/- {abs(value.imag):.6g}j" if value.imag else "")
+        if self.vertex is None:
+            text += f" at the vertex weights {np.round(self.weights, 4).tolist()}"
+        elif len(self.weights) > 1:
+            text += f" at vertex {self.vertex}"
+        return text if self.feedback is None else f"{text} under the feedback u = {self.feedback.round(6).tolist()} y"
+
+    def _is_proven(self, vertices: Sequence[System]) -> bool:
+        if self._X is None or self._state is None:
+            plain = self.vertex is not None and self.feedback is None
+            return plain and proves_not_stable(vertices[self.vertex or 0].A, vertices[0].is_discrete)
+        state = Enclosure.of(self._state[:, None], True)
+        is_negative = self._shift >= 0 and (-(state.T @ (self._X @ state))).is_positive()
+        plant = member(vertices, self.weights, self.feedback)
+        return is_negative and np.array_equal(self._X, self._X.T) and proves_decrease(plant, self._X, self._shift)
+
+
+def member(vertices: Sequence[System], weights: Array, feedback: Array | None = None) -> Callable[[bool], Enclosed]:
+    """Enclose a convex combination of vertices, closed by ``u = feedback y`` if that is given."""
+
+    def build(precise: bool) -> Enclosed:
+        parts = [(Enclosed.of(vertices[k], precise), weights[k]) for k in np.flatnonzero(weights)]
+        A, B, C, D = (sum((part[k] * w for part, w in parts[1:]), parts[0][0][k] * parts[0][1]) for k in range(4))
+        is_convex = weights.min() >= 0 and math.fsum([*weights, -1.0]) == 0
+        if feedback is not None:
+            output = enclose_solution(np.eye(len(D.mid)) - D @ feedback, C)
+            A = A * np.nan if output is None else A + B @ feedback @ output
+        return Enclosed(A if is_convex else A * np.nan, B, C, D, vertices[0].is_discrete)
+
+    return build
+
+
+def find_unstable_mode(
+    vertices: Sequence[System], weights: Array, feedback: Array | None = None, *, on_boundary: bool = True
+) -> UnstableMode | None:
+    """Prove that a member has an eigenvalue beyond the stability boundary or, if `on_boundary`, on it."""
+    A, discrete = member(vertices, weights, feedback)(False).A.mid, vertices[0].is_discrete
+    if not (A.size and np.isfinite(A).all()):
+        return None
+    values = np.linalg.eigvals(A)
+    excess = instability(values, discrete)
+    eigenvalue, worst = complex(values[excess.argmax()]), excess.max()
+    for share in (0.53, 0.97, 0.011) if worst > 0 else ():
+        moved = A / (1 + share * worst) if discrete else A - share * worst * np.eye(len(A))
+        shift = share * worst * (2 + share * worst * discrete)
+        for X in lyapunov_candidates(moved, discrete):
+            sizes = np.abs(X.diagonal()) ** -0.5
+            state = sizes * np.linalg.eigh(X * np.outer(sizes, sizes))[1][:, 0]
+            mode = UnstableMode(eigenvalue=eigenvalue, weights=weights, feedback=feedback, _X=X, _state=state, _shift=shift)
+            if mode._is_proven(vertices):
+                return mode
+    mode = UnstableMode(eigenvalue=eigenvalue, weights=weights, feedback=feedback)
+    return mode if on_boundary and mode._is_proven(vertices) else None
