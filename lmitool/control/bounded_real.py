@@ -31,7 +31,7 @@ class BoundedRealPath:
             minimize=gamma_squared + price * trace(P),
         )
         self._points: list[Array] = []
-        self._unpack = P._real.pattern.unpack
+        self._unpack = problem._statement.graph.layout[min(problem._statement.graph.layout)].unpack
 
         def keep(row: Iteration) -> bool:
             assert row.x is not None

@@ -71,7 +71,9 @@ def storage_form(system: Enclosed, P: Any) -> Enclosure:
 def signal_maps(system: Enclosed) -> tuple[Enclosure, Enclosure]:
     """Enclose the maps from ``[x; u]`` to y and to u."""
     states, inputs = system.B.shape
-    return Enclosure.block([[system.C, system.D]]), Enclosure.of(np.eye(inputs, states + inputs, states), system.A.precise)
+    return Enclosure.block([[system.C, system.D]]), Enclosure.of(
+        np.eye(inputs, states + inputs, states), system.A.precise
+    )
 
 
 def proves_dissipation(plant: Plant, P: Array, supply: Callable[[Enclosure, Enclosure], Enclosure]) -> bool:

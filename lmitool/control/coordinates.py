@@ -104,7 +104,9 @@ def square_root(matrix: Array) -> Array:
         return sizes[:, None] * vectors * np.sqrt(np.maximum(np.abs(values), 1e-15))
 
 
-def balanced_coordinates(vertices: Sequence[System], precise: bool = False, passes: int = 1) -> tuple[Coordinates, float]:
+def balanced_coordinates(
+    vertices: Sequence[System], precise: bool = False, passes: int = 1
+) -> tuple[Coordinates, float]:
     """Make the regularized Gramians, summed over the vertices, equal and diagonal.
 
     Returns the coordinates and the largest Hankel singular value. A further pass works on the result of the
@@ -117,6 +119,8 @@ def balanced_coordinates(vertices: Sequence[System], precise: bool = False, pass
     n, discrete = vertices[0].nstates, vertices[0].is_discrete
     A, B, C, _ = (np.max(np.abs(matrices), axis=0) for matrices in zip(*vertices, strict=True))
     coordinates = Coordinates.diagonal(system_scales(np.abs(A - np.eye(n)) if discrete else A, B, C), precise)
+    if precise:
+        coordinates = _units_from_gramians(vertices, coordinates)
     for _ in range(_RESCALINGS):
         reach, sight = _gramians(vertices, coordinates)
         T, hankel = _balancing(reach, sight)
@@ -132,7 +136,34 @@ def balanced_coordinates(vertices: Sequence[System], precise: bool = False, pass
     return coordinates, hankel
 
 
-def _gramians(vertices: Sequence[System], coordinates: Coordinates) -> tuple[Array, Array]:
+def _units_from_gramians(vertices: Sequence[System], coordinates: Coordinates) -> Coordinates:
+    """Where the regularization drowns the true Gramians, as in a long filter chain, let these set the units."""
+    if not any(_is_connected(vertex) for vertex in vertices):
+        return coordinates
+    for _ in range(_RESCALINGS):
+        reach, sight = _gramians(vertices, coordinates, 1e-60)
+        if np.vdot(reach, sight) > 1e-4 * np.vdot(*_gramians(vertices, coordinates)):
+            break
+        logarithms = np.log2(np.abs(reach.diagonal() / sight.diagonal())) / 4
+        logarithms = np.nan_to_num(logarithms, nan=0.0, posinf=0.0, neginf=0.0)
+        change = np.exp2(np.rint(np.clip(logarithms - np.median(logarithms), -30, 30)))
+        if change.max() <= 4 * change.min():
+            break
+        coordinates = Coordinates.diagonal(coordinates.scales * change, coordinates.precise)
+    return coordinates
+
+
+def _is_connected(system: System) -> bool:
+    """Tell whether any chain of nonzero entries leads from an input to an output."""
+    reached, links = system.B.any(axis=1), system.A != 0
+    while ((wider := reached | (links @ reached)) != reached).any():
+        reached = wider
+    return bool(system.C[:, reached].any())
+
+
+def _gramians(
+    vertices: Sequence[System], coordinates: Coordinates, share: float = _REGULARIZATION
+) -> tuple[Array, Array]:
     reach, sight = [], []
     for vertex in vertices:
         try:
@@ -142,8 +173,8 @@ def _gramians(vertices: Sequence[System], coordinates: Coordinates) -> tuple[Arr
             raise NotStableError from None
         if not lyapunov.triangle.diagonal().max() < 0:
             raise NotStableError
-        reach.append(lyapunov.solve(-_regularized(B @ B.T)))
-        sight.append(lyapunov.solve_transposed(-_regularized(C.T @ C)))
+        reach.append(lyapunov.solve(-_regularized(B @ B.T, share)))
+        sight.append(lyapunov.solve_transposed(-_regularized(C.T @ C, share)))
     return sum(reach[1:], reach[0]) / len(reach), sum(sight[1:], sight[0]) / len(sight)
 
 
@@ -153,8 +184,8 @@ def _balancing(reach: Array, sight: Array) -> tuple[Array, float]:
     return right @ Vt.T / np.sqrt(np.maximum(hankel, 1e-16 * hankel[0])), float(hankel[0])
 
 
-def _regularized(gram: Array) -> Array:
-    return gram + _REGULARIZATION * (gram.diagonal().max() or 1.0) * np.eye(len(gram))
+def _regularized(gram: Array, share: float) -> Array:
+    return gram + share * (gram.diagonal().max() or 1.0) * np.eye(len(gram))
 
 
 def rounding_envelope(system: System, P: Array) -> Array:

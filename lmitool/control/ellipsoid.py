@@ -149,5 +149,7 @@ def as_points(value: Any, dimension: int, name: str) -> Array:
     if points.ndim < 2 or points.shape == (dimension, 1):
         points = points.reshape(-1, 1) if dimension == 1 else points.reshape(1, -1)
     if points.ndim != 2 or points.shape[1] != dimension or not len(points):
-        raise ValueError(f"{name} must be one point or rows of points with {dimension} coordinates, got shape {np.shape(value)}")
+        raise ValueError(
+            f"{name} must be one point or rows of points with {dimension} coordinates, got shape {np.shape(value)}"
+        )
     return points

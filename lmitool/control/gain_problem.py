@@ -37,6 +37,8 @@ class GainProblem:
         self._root = float(power_of_two(np.sqrt(max(hankel if B.any() and C.any() else 0, np.abs(D).max()) or hankel)))
         self.unit = self._root**2
         self.scaled = System(A, B / self._root, C / self._root, D / self.unit)
+        if not (1e-140 < self.unit < 1e140 and all(np.isfinite(matrix).all() for matrix in self.scaled)):
+            raise np.linalg.LinAlgError("the gain is beyond the range in which its square is a double")
         self.response = FrequencyResponse(self.scaled)
         self.peak = Peak(0.0, 0.0)
         self.climb_from(self.response.likely_frequencies())

@@ -57,7 +57,9 @@ class HinfResult(Bracket):
         reached = any(proven_gain(system, self.frequency, self.direction, slack) >= self.lower for slack in (1, 0))
         return [
             positivity(P),
-            *self._each_vertex("the bounded-real inequality at the upper bound", lambda v: proves_gain(v, P, self.upper)),
+            *self._each_vertex(
+                "the bounded-real inequality at the upper bound", lambda v: proves_gain(v, P, self.upper)
+            ),
             Check(f"the gain at {self.frequency:.6g} rad/s reaches the lower bound", reached),
         ]
 
@@ -194,7 +196,9 @@ def _static_gain(system: System, tol: float) -> HinfResult:
     candidates = (max(values[0], 1e-100) * (1 + width) for width in np.geomspace(1e-14, 1e-6, 5))
     upper = next((float(gain) for gain in candidates if proves_gain(system, P, gain)), np.inf)
     lower = proven_gain(system, 0.0, direction, tol / 100)
-    return HinfResult(vertices=(system,), lower=lower, upper=upper, frequency=0.0, direction=direction, P=P, method="svd")
+    return HinfResult(
+        vertices=(system,), lower=lower, upper=upper, frequency=0.0, direction=direction, P=P, method="svd"
+    )
 
 
 def _rerealized(result: HinfResult, tol: float, method: str, options: Options) -> HinfResult:

@@ -46,7 +46,9 @@ def as_vertices(value: Any, dt: Any = None, name: str = "sys") -> tuple[System, 
         if vertex.is_discrete != vertices[0].is_discrete or (vertex.dt is not True and vertex.dt != periods[0]):
             raise ValueError(f"{name} mixes time bases: its vertices have dt = {[v.dt for v in vertices[: k + 1]]}")
         if (vertex.nstates, vertex.D.shape) != (vertices[0].nstates, vertices[0].D.shape):
-            raise ValueError(f"the vertices of {name} differ in shape: vertex 0 is {vertices[0]}, vertex {k} is {vertex}")
+            raise ValueError(
+                f"the vertices of {name} differ in shape: vertex 0 is {vertices[0]}, vertex {k} is {vertex}"
+            )
     return tuple(replace(vertex, dt=periods[0]) for vertex in vertices)
 
 
@@ -56,7 +58,9 @@ def require_channels(system: System, name: str = "sys") -> None:
 
 
 def _is_system_object(value: Any) -> bool:
-    return isinstance(value, System) or any(c.__module__.startswith(("control.", "scipy.signal")) for c in type(value).__mro__)
+    return isinstance(value, System) or any(
+        c.__module__.startswith(("control.", "scipy.signal")) for c in type(value).__mro__
+    )
 
 
 def _is_polytope(value: Any) -> bool:
@@ -76,7 +80,9 @@ def _is_row(value: Any) -> bool:
 def _single(value: Any, dt: Any, name: str) -> System:
     if _is_system_object(value):
         system = _from_object(value, name)
-        if dt is not None and (bool(dt) != system.is_discrete or (dt != system.dt and dt is not True and system.dt is not True)):
+        if dt is not None and (
+            bool(dt) != system.is_discrete or (dt != system.dt and dt is not True and system.dt is not True)
+        ):
             raise ValueError(f"mixed time bases: dt={dt} contradicts {name}, which has dt={system.dt}")
         return replace(system, dt=dt) if system.dt is True and dt else system
     if isinstance(value, tuple):

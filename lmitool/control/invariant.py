@@ -131,12 +131,16 @@ def invariant_ellipsoid(
         return result
     if witness := _destabilizing_feedback(vertices):
         reason = f"trajectories grow without bound: {witness}"
-        return InvariantEllipsoidResult(vertices=vertices, holds=False, witness=witness, reason=reason, method="eigenvalues")
+        return InvariantEllipsoidResult(
+            vertices=vertices, holds=False, witness=witness, reason=reason, method="eigenvalues"
+        )
     if result is not None:
         return result
     failure = vertex_failure(vertices)
     cause = "the scaling broke down" if failure is None else failure.reason
-    return InvariantEllipsoidResult(vertices=vertices, holds=None, reason=f"no strict certificate: {cause}", method="lmi")
+    return InvariantEllipsoidResult(
+        vertices=vertices, holds=None, reason=f"no strict certificate: {cause}", method="lmi"
+    )
 
 
 class _SectorProblem:
@@ -175,7 +179,9 @@ def _certify(
     # With A stable, L > 0 and the inequality imply P > 0.
     solution = Problem([*(form > 0 for form in problem.forms), L > 0])._solve_checked(options)
     reason = failure_reason(solution, "quadratic certificate for this feedback")
-    unknown = InvariantEllipsoidResult(vertices=vertices, holds=None, reason=reason, method="lmi", history=solution.history)
+    unknown = InvariantEllipsoidResult(
+        vertices=vertices, holds=None, reason=reason, method="lmi", history=solution.history
+    )
     if solution.status != "optimal":
         return unknown, solution.status == "infeasible" or options.is_out_of_time
 
@@ -186,15 +192,24 @@ def _certify(
         rows = rows / np.linalg.norm(rows, axis=1).max()
         constraints = [*(form >> 0 for form in problem.forms), L >> 0, *_containing(P, rows)]
         shrink = 0.5 / max(np.sum(rows @ inner[0] * rows, axis=1).max(), _THINNEST**2 * np.trace(inner[0]))
-        least = Problem(constraints, maximize=logdet(P))._solve_unchecked(options, {P: shrink * inner[0], L: shrink * inner[1]})
+        least = Problem(constraints, maximize=logdet(P))._solve_unchecked(
+            options, {P: shrink * inner[0], L: shrink * inner[1]}
+        )
         history += least.history
         if least.x is not None and least.accuracy < 1e-3:
-            blends = [(least[P] + t * shrink * inner[0], least[L] + t * shrink * inner[1]) for t in (1e-8, 1e-6, 1e-4, 1e-2)]
+            blends = [
+                (least[P] + t * shrink * inner[0], least[L] + t * shrink * inner[1]) for t in (1e-8, 1e-6, 1e-4, 1e-2)
+            ]
             candidates = [*((blend, "lmi, least volume") for blend in blends), *candidates]
     for pair, method in candidates:
         user_P, multipliers = problem.certificate(*pair)
         for scale in _normalizations(user_P, points):
-            facts = {"P": scale * user_P, "multipliers": scale * multipliers, "points": points, "history": history}
+            facts: dict[str, Any] = {
+                "P": scale * user_P,
+                "multipliers": scale * multipliers,
+                "points": points,
+                "history": history,
+            }
             result = replace(unknown, holds=True, reason="", method=method, **facts)
             if result.verify():
                 return result, True
@@ -212,7 +227,7 @@ def _normalizations(P: Array, points: Array | None) -> Iterator[float]:
     if points is None or not points.any():
         sizes = np.abs(P.diagonal()) ** -0.5
         extent = np.linalg.norm(sizes[:, None] * np.linalg.pinv(P * np.outer(sizes, sizes), 0.0) * sizes, 2)
-        yield float(power_of_two(extent))
+        yield float(power_of_two(float(extent)))
     else:
         level = np.sum(points @ P * points, axis=1).max()
         yield from ((1 - slack) / level for slack in (1e-10, 1e-6, 1e-2))

@@ -46,7 +46,11 @@ def _rank_gap(matrix: Array) -> float:
 
 
 def require_reachable(
-    vertices: Sequence[System], threshold: float, limit: float = 0.0, defect: str = "stabilizable", signals: str = "the controls"
+    vertices: Sequence[System],
+    threshold: float,
+    limit: float = 0.0,
+    defect: str = "stabilizable",
+    signals: str = "the controls",
 ) -> None:
     """Raise `DesignError` if some vertex has a mode at or beyond `limit` that its inputs cannot move."""
     for k, vertex in enumerate(vertices):

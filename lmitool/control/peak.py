@@ -117,7 +117,9 @@ def crossing_frequencies(eigenvalues: Array) -> Array:
     found = np.unique(eigenvalues.imag[near])
     if not len(found):
         return found
-    return np.concatenate([found[:1] / 2, (found[1:] + found[:-1]) / 2, np.sqrt(found[1:] * found[:-1]), found[-1:] * 2])
+    return np.concatenate(
+        [found[:1] / 2, (found[1:] + found[:-1]) / 2, np.sqrt(found[1:] * found[:-1]), found[-1:] * 2]
+    )
 
 
 def global_peak(

@@ -84,7 +84,9 @@ class Certified(Result):
         return [Check(claim + place.format(k), bool(proves(vertex))) for k, vertex in enumerate(self.vertices)]
 
     def _witness_checks(self) -> list[Check]:
-        return [Check(f"the witness, {self.witness}", self.witness is not None and self.witness._is_proven(self.vertices))]
+        return [
+            Check(f"the witness, {self.witness}", self.witness is not None and self.witness._is_proven(self.vertices))
+        ]
 
     def __repr__(self) -> str:
         count = f", {len(self.vertices)} vertices" if len(self.vertices) > 1 else ""

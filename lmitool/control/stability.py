@@ -13,6 +13,7 @@ from ..model import Problem, Solution, symmetric
 from ..proof import Check
 from ..solver import Options, Status
 from ..solver.program import Array
+from .balancing import power_of_two
 from .certificates import is_positive, positivity, proves_decrease
 from .coordinates import Coordinates
 from .dissipation import storage_change
@@ -129,7 +130,9 @@ def _common_lyapunov_matrix(vertices: Sequence[System], guess: Any, options: Opt
     P = symmetric(len(guess))
     scaled = [coordinates.system(autonomous(vertex.A, vertex.dt), continuous=True) for vertex in vertices]
     solution = Problem([storage_change(vertex, P) < 0 for vertex in scaled])._solve_checked(options)
-    return (None if solution.x is None else coordinates.storage(solution[P])), solution
+    if solution.x is None:
+        return None, solution
+    return coordinates.storage(solution[P] / power_of_two(np.abs(solution[P]).max())), solution
 
 
 def failure_reason(solution: Solution, wanted: str) -> str:

@@ -115,12 +115,16 @@ def stabilize(
 
     # Stabilizing these plants gives the original ones the decay rate.
     faster = [
-        System(p.A / (1 + limit), p.B / (1 + limit), p.C, p.D, period) if period else replace(p, A=p.A - limit * np.eye(p.nstates))
+        System(p.A / (1 + limit), p.B / (1 + limit), p.C, p.D, period)
+        if period
+        else replace(p, A=p.A - limit * np.eye(p.nstates))
         for p in plants
     ]
     design = _Design(faster, abs(limit), options)
     for K, P, method in design.candidates():
-        result = StabilizationResult(vertices=plants, K=K, P=P, decay_rate=decay_rate, method=method, history=design.history)
+        result = StabilizationResult(
+            vertices=plants, K=K, P=P, decay_rate=decay_rate, method=method, history=design.history
+        )
         if np.isfinite(K).all() and result.verify():
             return result
     require_reachable(plants, LIKELY, limit, defect)
@@ -180,7 +184,11 @@ class _Design:
             (A, B), Q, R = pairs[0], self.speed * np.eye(n), self.speed * np.eye(m)
             try:
                 P = (solve_discrete_are if self.discrete else solve_continuous_are)(A, B, Q, R)
-                yield np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A) if self.discrete else B.T @ P / self.speed, P, "riccati"
+                yield (
+                    np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A) if self.discrete else B.T @ P / self.speed,
+                    P,
+                    "riccati",
+                )
             except (np.linalg.LinAlgError, ValueError):
                 pass
         Y, W, effort = symmetric(n), matrix(m, n), symmetric(m)
@@ -194,7 +202,9 @@ class _Design:
         solution = problem._solve_checked(replace(self.options, tol=1e-4))
         self.history += solution.history
         if solution.status == "infeasible":
-            self.failure = "no common gain with a common Lyapunov function exists; shrink the polytope or the decay rate"
+            self.failure = (
+                "no common gain with a common Lyapunov function exists; shrink the polytope or the decay rate"
+            )
         elif solution.x is not None and np.linalg.cond(solution[Y]) < 1e30:
             P = symmetrized(np.linalg.inv(solution[Y]))
             yield solution[W] @ P, P, "lmi"

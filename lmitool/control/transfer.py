@@ -56,7 +56,9 @@ def _monic(numerator: Any, denominator: Any, name: str) -> Fraction:
     if not len(bottom):
         raise ValueError(f"the denominator of {name} is zero")
     if len(top) > len(bottom):
-        raise ValueError(f"{name} is improper: numerator degree {len(top) - 1} exceeds denominator degree {len(bottom) - 1}")
+        raise ValueError(
+            f"{name} is improper: numerator degree {len(top) - 1} exceeds denominator degree {len(bottom) - 1}"
+        )
     if not len(top):
         return np.zeros(1), np.ones(1)
     return np.pad(top, (len(bottom) - len(top), 0)) / bottom[0], bottom / bottom[0]

@@ -66,7 +66,7 @@ def member(vertices: Sequence[System], weights: Array, feedback: Array | None = 
     """Enclose a convex combination of vertices, closed by ``u = feedback y`` if that is given."""
 
     def build(precise: bool) -> Enclosed:
-        parts = [(Enclosed.of(vertices[k], precise), weights[k]) for k in np.flatnonzero(weights)]
+        parts = [(Enclosed.of(vertices[k], precise), weights[k]) for k in np.flatnonzero(weights).tolist()]
         A, B, C, D = (sum((part[k] * w for part, w in parts[1:]), parts[0][0][k] * parts[0][1]) for k in range(4))
         is_convex = weights.min() >= 0 and math.fsum([*weights, -1.0]) == 0
         if feedback is not None:
@@ -93,7 +93,9 @@ def find_unstable_mode(
         for X in lyapunov_candidates(moved, discrete):
             sizes = np.abs(X.diagonal()) ** -0.5
             state = sizes * np.linalg.eigh(X * np.outer(sizes, sizes))[1][:, 0]
-            mode = UnstableMode(eigenvalue=eigenvalue, weights=weights, feedback=feedback, _X=X, _state=state, _shift=shift)
+            mode = UnstableMode(
+                eigenvalue=eigenvalue, weights=weights, feedback=feedback, _X=X, _state=state, _shift=shift
+            )
             if mode._is_proven(vertices):
                 return mode
     mode = UnstableMode(eigenvalue=eigenvalue, weights=weights, feedback=feedback)

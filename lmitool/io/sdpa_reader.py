@@ -178,7 +178,11 @@ def _dense_table(source: _Source, count: int, sizes: list[int]) -> Array:
         upper, lower = (place[:, row * size + column], place[:, column * size + row]) if size > 0 else (place, place)
         skewed = np.abs(data[upper] - data[lower]) > 1e-12 * np.abs(data[upper]).max(axis=1, keepdims=True)
         if skewed.any():
-            source.fail(f"block {block + 1} of matrix {np.argwhere(skewed)[0, 0]} is not symmetric", numbers[lower[skewed][0]])
+            source.fail(
+                f"block {block + 1} of matrix {np.argwhere(skewed)[0, 0]} is not symmetric", numbers[lower[skewed][0]]
+            )
         matrix, entry = np.nonzero(data[upper])
-        tables.append(np.column_stack([matrix, 0 * entry + block, row[entry], column[entry], data[upper[matrix, entry]]]))
+        tables.append(
+            np.column_stack([matrix, 0 * entry + block, row[entry], column[entry], data[upper[matrix, entry]]])
+        )
     return np.concatenate(tables)

@@ -145,7 +145,9 @@ class AffineForm:
         position, index, value = Coefficients.joined(sources)
         if source_size == 1:
             outer = np.multiply.outer(entries.value, value).ravel()
-            parts.append(Coefficients(np.repeat(entries.position, len(index)), np.tile(index, len(entries.value)), outer))
+            parts.append(
+                Coefficients(np.repeat(entries.position, len(index)), np.tile(index, len(entries.value)), outer)
+            )
         elif len(index):
             matrix = sparse.csr_array((entries.value, (entries.position, entries.index)), shape=(size, source_size))
             position, (index,), value = _mapped(matrix, position, (index,), value)

@@ -52,7 +52,7 @@ def optimality(statement: Statement, x: Array, duals: Sequence[Array], tolerance
         if weight:
             gap -= weight * (len(dual) + np.linalg.slogdet(value)[1] + np.linalg.slogdet(dual / weight)[1])
     rounding = float(residual.radius @ np.abs(x))
-    small = max(abs(gap), abs(residual.mid @ x)) <= tolerance * unit + rounding
+    small = max(abs(gap), abs(float(residual.mid @ x))) <= tolerance * unit + rounding
     return [_dual_cone(statement, duals), Check("the duality gap and the dual residual vanish", bool(small), tolerance)]
 
 

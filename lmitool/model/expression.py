@@ -124,7 +124,9 @@ class Expression:
             return self
         lead = max(self, other, key=lambda side: (side.size, side.ndim))
         first, second = self._fitted(lead, verb), (other if sign > 0 else -other)._fitted(lead, verb)
-        return Expression(Sum(first._real, second._real), _optional_sum(first._imaginary, second._imaginary), lead.shape)
+        return Expression(
+            Sum(first._real, second._real), _optional_sum(first._imaginary, second._imaginary), lead.shape
+        )
 
     def __add__(self, other: Any) -> Expression:
         return NotImplemented if hasattr(other, "_logdets") else self._plus(other, 1, "add")

@@ -66,7 +66,9 @@ class Graph:
             if min(node.shape) > 1:
                 return AffineForm(node.shape, products=(Product(variable, None, None),))
             numbers = np.arange(variable.count)
-            return AffineForm(node.shape, parts=(Coefficients(numbers, variable.offset + numbers, np.ones(len(numbers))),))
+            return AffineForm(
+                node.shape, parts=(Coefficients(numbers, variable.offset + numbers, np.ones(len(numbers))),)
+            )
 
         return self._fold(compute)
 

@@ -14,10 +14,16 @@ _MANY_TERMS = 6
 
 
 def to_program(
-    count: int, objective: AffineForm, constraints: Sequence[Constraint], forms: Sequence[AffineForm], weights: Sequence[float]
+    count: int,
+    objective: AffineForm,
+    constraints: Sequence[Constraint],
+    forms: Sequence[AffineForm],
+    weights: Sequence[float],
 ) -> Program:
     """Build the program that minimizes `objective` less the constraints' log-dets times `weights`."""
-    blocks, inequalities, equalities = [], [], []
+    blocks: list[Block] = []
+    inequalities: list[Rows] = []
+    equalities: list[Rows] = []
     for constraint, form, weight in zip(constraints, forms, weights, strict=True):
         if _is_block(constraint, weight):
             blocks.append(_block(form, constraint.strict, weight))

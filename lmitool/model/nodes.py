@@ -160,7 +160,7 @@ class Grid(Node):
             return self._filled(values)
         mid, radius = self._filled([v.mid for v in values]), self._filled([v.radius for v in values])
         precise = any(v.precise for v in values)
-        return Enclosure(mid, radius, self._filled([v.low if v.precise else 0 for v in values]) if precise else None)
+        return Enclosure(mid, radius, self._filled([v._tail() for v in values]) if precise else None)
 
     def backward(self, weight: Enclosure) -> list[Enclosure]:
         return [weight[place] for place in self.places]

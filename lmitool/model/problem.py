@@ -166,7 +166,9 @@ class Problem:
         require_memory(8.0 * ITERATE_COPIES * entries, "iterating on these constraints", memory_limit)
         with np.errstate(all="ignore"):
             objective, *forms = statement.graph.lower()
-            program = lowering.to_program(statement.graph.count, objective, statement.constraints, forms, statement.weights)
+            program = lowering.to_program(
+                statement.graph.count, objective, statement.constraints, forms, statement.weights
+            )
         if not program.is_finite:
             raise ValueError("the problem's data overflow when multiplied out; rescale them")
         return program

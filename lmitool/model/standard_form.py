@@ -28,7 +28,9 @@ def standard_problem(cost: Array, sizes: list[int], table: Array) -> Problem:
         everything = Coefficients(row * size + column if size > 0 else row, k - 1, entries[:, 4])
         constant = everything.select(k == 0).apply(-np.ones(1), shape[0] * shape[1]).reshape(shape)
         node = Sum(EntryMap(x._real, everything.select(k > 0), shape), Constant(constant))
-        constraints.append(Constraint(node, "definite", False, shape) if size > 0 else Constraint(node, "entrywise", False, (-size,)))
+        constraints.append(
+            Constraint(node, "definite", False, shape) if size > 0 else Constraint(node, "entrywise", False, (-size,))
+        )
     return Problem(constraints, minimize=cost @ x)
 
 
@@ -37,7 +39,8 @@ def standard_data(problem: Problem) -> tuple[Array, list[int], Array]:
     program = problem._program()
     if any(block.logdet_weight for block in program.blocks):
         raise ValueError("problem has a logdet objective, which the standard form cannot hold")
-    sizes, tables = [], []
+    sizes: list[int] = []
+    tables = []
 
     def add(size: int, constant: Array, coefficients: Coefficients) -> None:
         positions = np.flatnonzero(constant)

@@ -66,4 +66,6 @@ def _full(shape: tuple[int, ...], name: str | None) -> Expression:
 
 
 def _variable(shape: tuple[int, ...], entries: Any, mirror: int, name: str | None) -> Expression:
-    return Expression(Unknown(MatrixVariable(0, node_shape(shape), entries[0], entries[1], mirror), name), None, shape, name)
+    return Expression(
+        Unknown(MatrixVariable(0, node_shape(shape), entries[0], entries[1], mirror), name), None, shape, name
+    )

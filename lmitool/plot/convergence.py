@@ -14,7 +14,11 @@ def plot_convergence(history: Sequence[Iteration], *, ax: Axes | None = None) ->
     """Plot the duality gap and the relative residuals of a result's `history`."""
     axes = get_axes(ax)
     numbers = [row.number for row in history]
-    for name, label in (("gap", "duality gap"), ("primal_residual", "primal residual"), ("dual_residual", "dual residual")):
+    for name, label in (
+        ("gap", "duality gap"),
+        ("primal_residual", "primal residual"),
+        ("dual_residual", "dual residual"),
+    ):
         values = np.array([getattr(row, name) for row in history])
         if (values > 0).any():
             axes.plot(numbers, np.where(values > 0, values, np.nan), marker=".", label=label)

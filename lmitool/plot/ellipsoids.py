@@ -16,7 +16,9 @@ from .trajectories import extreme_loops, switched
 class View:
     """Axes that show some coordinates of a larger space. A single coordinate is shown against time."""
 
-    def __init__(self, dimension: int, ax: Axes | None, states: Sequence[int] | None, names: Sequence[str] | None) -> None:
+    def __init__(
+        self, dimension: int, ax: Axes | None, states: Sequence[int] | None, names: Sequence[str] | None
+    ) -> None:
         wanted = 3 if getattr(ax, "name", "") == "3d" else 2
         self.states = list(range(min(wanted, dimension))) if states is None else as_indices(states, dimension, "states")
         if len(self.states) > 3:
@@ -54,17 +56,25 @@ class View:
     def draw_paths(self, times: Array, states: Array, label: str) -> None:
         for k in range(states.shape[1]):
             path = states[:, k, self.states].T
-            self.axes.plot(*([times, *path] if len(path) == 1 else path), color="C1", linewidth=0.8, label=None if k else label)
+            self.axes.plot(
+                *([times, *path] if len(path) == 1 else path), color="C1", linewidth=0.8, label=None if k else label
+            )
 
     def draw_points(self, points: Array, label: str) -> None:
         shown = points[:, self.states].T
-        self.axes.plot(*([0 * shown[0], *shown] if len(shown) == 1 else shown), "o", color="C3", markersize=4, label=label)
+        self.axes.plot(
+            *([0 * shown[0], *shown] if len(shown) == 1 else shown), "o", color="C3", markersize=4, label=label
+        )
 
     def finish(self, title: str) -> Axes:
-        return finish(self.axes, title + self._note, *(["time", *self._labels] if len(self.states) == 1 else self._labels))
+        return finish(
+            self.axes, title + self._note, *(["time", *self._labels] if len(self.states) == 1 else self._labels)
+        )
 
 
-def plot_ellipsoid(ellipsoid: Ellipsoid, *, ax: Axes | None = None, states: Sequence[int] | None = None, **style: Any) -> Axes:
+def plot_ellipsoid(
+    ellipsoid: Ellipsoid, *, ax: Axes | None = None, states: Sequence[int] | None = None, **style: Any
+) -> Axes:
     """Draw an ellipsoid's projection on `states`; `style` goes to Matplotlib."""
     view = View(ellipsoid.dimension, ax, states, None)
     view.draw(ellipsoid, **style)

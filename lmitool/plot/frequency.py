@@ -14,12 +14,15 @@ from ..solver.threads import single_threaded
 from .axes import finish, get_axes
 
 _MOST_CURVES = 8
+_DYNAMIC_RANGE = 1e-9
 
 
 def sweep(system: System, marked: float = np.nan) -> tuple[Array, Array]:
     """Return frequencies in rad/s that resolve the resonances and include `marked`, and the response at each."""
     d = system_scales(system.A, system.B, system.C) if system.nstates else np.ones(0)
-    response = FrequencyResponse(System(system.A * (d / d[:, None]), system.B / d[:, None], system.C * d, system.D, system.dt))
+    response = FrequencyResponse(
+        System(system.A * (d / d[:, None]), system.B / d[:, None], system.C * d, system.D, system.dt)
+    )
     poles = response.poles.astype(complex)
     poles = np.log(poles[poles != 0]) / system.dt if system.is_discrete else poles
     sizes = np.abs(np.append(poles, [marked] if np.abs(poles).min(initial=np.inf) < 1e4 * marked < np.inf else []))
@@ -28,7 +31,9 @@ def sweep(system: System, marked: float = np.nan) -> tuple[Array, Array]:
     bottom = min(sizes.min(), top / 3) / 30
     count = 500 if system.nstates * system.D.size < 10**5 else 80
     resonant = poles[poles.imag > np.abs(poles.real)][:count]
-    near = resonant.imag + np.maximum(np.abs(resonant.real), 1e-9 * resonant.imag) * np.array([[-3], [-1], [0.1], [1], [3]])
+    near = resonant.imag + np.maximum(np.abs(resonant.real), 1e-9 * resonant.imag) * np.array(
+        [[-3], [-1], [0.1], [1], [3]]
+    )
     grid = np.concatenate([np.geomspace(bottom, top, count), near.ravel()[: 5 * count], [marked]])
     grid = np.unique(grid[(grid >= bottom) & (grid <= top)])
     with single_threaded(), np.errstate(all="ignore"):
@@ -43,7 +48,9 @@ def mark(axes: Axes, frequency: float, value: float, name: str) -> None:
     """Mark a point; one at zero or infinite frequency goes to the edge, as an arrow."""
     if np.isnan(frequency) or not np.isfinite(value):
         return
-    shown = np.concatenate([np.asarray(line.get_xdata()) for line in axes.lines if len(np.asarray(line.get_xdata())) > 2])
+    shown = np.concatenate(
+        [np.asarray(line.get_xdata()) for line in axes.lines if len(np.asarray(line.get_xdata())) > 2]
+    )
     place = float(np.clip(frequency, shown.min(), shown.max()))
     marker = "o" if place == frequency else "<" if frequency < place else ">"
     axes.plot([place], [value], marker, color="C3", label=f"{name} at frequency {frequency:.4g}")
@@ -62,7 +69,9 @@ def plot_singular_values(
     is_positive = False
     for k, vertex in enumerate(vertices):
         grid, response = sweep(vertex, peak[0])
-        values = np.linalg.svd(np.nan_to_num(response), compute_uv=False)[:, : _MOST_CURVES if len(vertices) == 1 else 1]
+        values = np.linalg.svd(np.nan_to_num(response), compute_uv=False)[
+            :, : _MOST_CURVES if len(vertices) == 1 else 1
+        ]
         axes.plot(grid, values[:, 0], color="C0", label=None if k else "largest singular value")
         if values.shape[1] > 1:
             axes.plot(grid, values[:, 1:], color="C0", alpha=0.35, linewidth=0.8)
@@ -73,4 +82,7 @@ def plot_singular_values(
     axes.set_xscale("log")
     if is_positive:
         axes.set_yscale("log")
+        low, high = axes.dataLim.intervaly
+        if low < high * _DYNAMIC_RANGE:
+            axes.set_ylim(high * _DYNAMIC_RANGE, high * 3)
     return finish(axes, title, frequency_label(vertices[0]), "gain")

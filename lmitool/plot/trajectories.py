@@ -46,4 +46,6 @@ def extreme_loops(vertices: Sequence[System]) -> list[Array]:
     random, channels = np.random.default_rng(0), vertices[0].ninputs
     signs = np.vstack([np.ones(channels), -np.ones(channels), random.choice((-1.0, 1.0), (_MOST_MODES - 2, channels))])
     picked = (vertices[k] for k in random.integers(len(vertices), size=len(signs)))
-    return [A + B * s @ np.linalg.solve(np.eye(channels) - D * s, C) for (A, B, C, D), s in zip(picked, signs, strict=True)]
+    return [
+        A + B * s @ np.linalg.solve(np.eye(channels) - D * s, C) for (A, B, C, D), s in zip(picked, signs, strict=True)
+    ]

@@ -22,7 +22,9 @@ class Check:
     def __str__(self) -> str:
         if not self.passed:
             return f"NOT confirmed: {self.claim}"
-        return f"holds to a tolerance of {self.tolerance:g}: {self.claim}" if self.tolerance else f"proven: {self.claim}"
+        return (
+            f"holds to a tolerance of {self.tolerance:g}: {self.claim}" if self.tolerance else f"proven: {self.claim}"
+        )
 
 
 @dataclass(frozen=True, repr=False)

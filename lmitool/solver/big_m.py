@@ -31,6 +31,8 @@ class Bound(ABC):
 
     multiplier_is_primal: bool
     response: Direction
+    # A paced multiplier falls no faster than the complementarity.
+    is_paced = False
 
     def __init__(self, multiplier: float, slack: float, trace: float) -> None:
         self.multiplier, self.slack, self.limit = multiplier, slack, trace + slack

@@ -38,7 +38,9 @@ class Cone:
         for count, size in stacks:
             self.spans.append(slice(self.size, self.size + count * size * size))
             self.eigenvalue_spans.append(slice(self.degree, self.degree + count * size))
-            diagonal.append((self.size + size * size * np.arange(count)[:, None] + (size + 1) * np.arange(size)).ravel())
+            diagonal.append(
+                (self.size + size * size * np.arange(count)[:, None] + (size + 1) * np.arange(size)).ravel()
+            )
             self.size += count * size * size
             self.degree += count * size
         self.diagonal = np.concatenate(diagonal)
@@ -78,7 +80,9 @@ class Cone:
         return self.join(vector[: self.linear], [np.linalg.eigvalsh(stack) for stack in self.stacks(vector)])
 
     def inverse(self, vector: Array) -> Array:
-        return self.join(1 / vector[: self.linear], [symmetrized(np.linalg.inv(stack)) for stack in self.stacks(vector)])
+        return self.join(
+            1 / vector[: self.linear], [symmetrized(np.linalg.inv(stack)) for stack in self.stacks(vector)]
+        )
 
     def is_interior(self, vector: Array) -> bool:
         if not vector[self.diagonal].min(initial=1.0) > 0:

@@ -9,17 +9,20 @@ _SWEEPS = 8
 
 
 def row_scales(operator: Operator) -> Array:
-    """Return powers of two D such that the rows of ``D F_k D``, over all k, have similar norms.
+    """Return powers of two D such that the nonzeros of ``D F_k D`` have one root mean square in every row.
 
     Rows and variables are normalized in turn, as in Sinkhorn's method; the constant counts as one more variable.
+    Plain norms would not do: they inflate a row merely for having few variables.
     """
-    cone, squared = operator.cone, operator.squared()
+    cone, squared, pattern = operator.cone, operator.squared(), operator.pattern()
+    column_counts = pattern.adjoint(np.ones(cone.size))
+    row_shares = _reciprocal(cone.row_sums(pattern.apply(np.ones(operator.count)) + pattern.constant))
     squares = np.ones(cone.degree)
     for _ in range(_SWEEPS):
         entries = cone.outer(squares)
-        mass = squared.apply(_reciprocal(squared.adjoint(entries)))
-        mass += squared.constant * _reciprocal(np.array(squared.constant @ entries))
-        rows = cone.row_sums(mass * entries)
+        mass = squared.apply(column_counts * _reciprocal(squared.adjoint(entries)))
+        mass += squared.constant * pattern.constant.sum() * _reciprocal(np.array(squared.constant @ entries))
+        rows = cone.row_sums(mass * entries) * row_shares
         used = rows > 0
         if not used.any():
             break

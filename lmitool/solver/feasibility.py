@@ -30,7 +30,9 @@ def _strictly_feasible(program: Program, progress: Progress, start: Array | None
     scalable = program if program.is_homogeneous else _homogenized(program)
     operator = Operator.of(scalable)
     margins = operator.to_multipliers(operator.cone.diagonal_matrix(row_scales(operator) ** -2.0), np.zeros(0))
-    blocks = [replace(b, constant=-margin * b.strict) for b, margin in zip(scalable.blocks, margins.blocks, strict=True)]
+    blocks = [
+        replace(b, constant=-margin * b.strict) for b, margin in zip(scalable.blocks, margins.blocks, strict=True)
+    ]
     rows = replace(scalable.inequalities, constant=-margins.inequalities * scalable.inequalities.strict)
     shifted = replace(scalable, blocks=tuple(blocks), inequalities=rows)
     if start is not None:  # a strictly feasible start clears the margins once it is large enough

@@ -19,6 +19,9 @@ from .termination import Judge
 
 # A step whose error is this many times the acceptable one calls for a more accurate Newton system.
 _INACCURATE_STEP = 10.0
+# A bound on the primal trace that is still needed at this error marks a dual with no interior. S then grows like
+# the complementarity over z, so z is paced from here on.
+_END_GAME = 0.9
 
 
 class _Systems:
@@ -64,6 +67,8 @@ def run(program: Program, progress: Progress, x: Array | None = None, dual: Mult
     while (reason := judge.examine(iterate)) is None:
         for bound in iterate.bounds:
             bound.grow_if_active()
+        if iterate.primal_bound is not None and scaled.has_objective and judge.error < _END_GAME:
+            iterate.primal_bound.is_paced = True
         tolerance = max(judge.aim / 3, min(judge.error, 1.0) / 100) if scaled.has_objective else 0.0
         if (following := _next_iterate(iterate, systems, tolerance)) is None:
             reason = StopReason.NUMERICAL

@@ -37,5 +37,7 @@ def require_memory(estimate: float, subject: str, limit: float | None = None, ad
     """Raise `ProblemTooLargeError` if `estimate` bytes exceed the limit."""
     limit = default_memory_limit() if limit is None else limit
     if estimate > limit:
-        message = f"{subject} needs about {estimate / GIGABYTE:.3g} GB of memory; the limit is {limit / GIGABYTE:.3g} GB"
+        message = (
+            f"{subject} needs about {estimate / GIGABYTE:.3g} GB of memory; the limit is {limit / GIGABYTE:.3g} GB"
+        )
         raise ProblemTooLargeError(f"{message}. {advice}" if advice else message, estimate, limit)

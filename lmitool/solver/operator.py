@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -100,12 +101,19 @@ class Operator:
 
     def squared(self) -> Operator:
         """Return the operator whose entries are about the squares of this one's, ignoring cancellation."""
+        return self._entrywise(np.square)
+
+    def pattern(self) -> Operator:
+        """Return the operator that counts the products which make up each entry of this one."""
+        return self._entrywise(lambda values: 1.0 * (values != 0))
+
+    def _entrywise(self, function: Callable[[Array], Array]) -> Operator:
         terms = [
-            [Term(replace(v, mirror=abs(v.mirror)), left**2, right**2) for v, left, right in stack]
+            [Term(replace(v, mirror=abs(v.mirror)), function(left), function(right)) for v, left, right in stack]
             for stack in self.terms
         ]
-        coefficients = self.coefficients._replace(value=self.coefficients.value**2)
-        return replace(self, constant=self.constant**2, terms=terms, coefficients=coefficients)
+        coefficients = self.coefficients._replace(value=function(self.coefficients.value))
+        return replace(self, constant=function(self.constant), terms=terms, coefficients=coefficients)
 
     def congruent(self, scales: Array) -> Operator:
         """Return ``D F(x) D`` for the diagonal matrix D of `scales`."""

@@ -21,12 +21,17 @@ def search_direction(iterate: Iterate, system: NewtonSystem, tolerance: float) -
     primal, dual = (min(1.0, reach) for reach in _reaches(iterate, predictor, affine=True))
     shrink = _predicted_complementarity(iterate, predictor, primal, dual) / iterate.complementarity
     exponent = max(1.0, 3 * min(primal, dual) ** 2)
-    centre = min(1.0, max(shrink, 0.0)) ** exponent * iterate.complementarity / cone.degree
+    shrink = min(1.0, max(shrink, 0.0)) ** exponent
+    centre = shrink * iterate.complementarity / cone.degree
 
-    target = -cone.symmetrized_product(predictor.direction.primal, predictor.direction.dual)
+    # Far below its weight, a log-det block asks for a huge predictor whose second-order term misleads.
+    trust = primal * dual if iterate.program.operator.logdet_weights.any() else 1.0
+    target = -trust * cone.symmetrized_product(predictor.direction.primal, predictor.direction.dual)
     target[cone.diagonal] += 2 * (centre - iterate.excess)
-    changes = zip(products, predictor.multipliers, predictor.slacks, strict=True)
-    wanted = [centre - product - multiplier * slack for product, multiplier, slack in changes]
+    wanted = [
+        max(centre, shrink * product * bound.is_paced) - product - trust * multiplier * slack
+        for bound, product, multiplier, slack in zip(bounds, products, *predictor[1:], strict=True)
+    ]
     return equations.solve_refined(target / cone.outer(values, np.add), wanted, tolerance)
 
 
@@ -58,7 +63,9 @@ def moved(iterate: Iterate, step: Step, primal: float, dual: float) -> Iterate:
         S -= dual_bound.multiplier * dual_bound.scaled_shift
         dual_bound = None
     x, scaling = iterate.x + primal * direction.x, iterate.scaling.moved_to(S, Z)
-    result = Iterate(iterate.program, x, scaling, dual_bound, primal_bound, (1 - primal) * iterate.mismatch, (primal, dual))
+    result = Iterate(
+        iterate.program, x, scaling, dual_bound, primal_bound, (1 - primal) * iterate.mismatch, (primal, dual)
+    )
     if primal_bound is not None and cone.is_interior(result.Z - 2 * primal_bound.multiplier * primal_bound.shift):
         result.primal_bound = None
     return result

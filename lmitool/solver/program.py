@@ -82,7 +82,7 @@ class Coefficients(NamedTuple):
     """A sparse linear map: entry ``position[k]`` of the flattened result gains ``value[k] * x[index[k]]``."""
 
     position: Array
-    index: Array
+    index: Array  # type: ignore[assignment]
     value: Array
 
     @classmethod

@@ -9,12 +9,12 @@ from .newton import NewtonSystem
 from .program import Array
 from .scaled import ScaledProgram
 
-# How far the artificial shifts exceed the data. A larger value costs iterations and final accuracy.
-M = 1e3
+# How far the artificial shifts t and z exceed the data. Too small a shift makes the first steps short; too large
+# a one costs iterations and final accuracy. The least-norm dual point understates Z, hence its larger factor.
+PRIMAL_M, DUAL_M = 300.0, 3000.0
 _KNOWN_SCALE_M = 10.0  # a feasible point already tells the scale
 # How far the bounds M1 and M2 exceed the first traces. They grow on demand.
 HEADROOM = 1e3
-_KNOWN_SCALE_M = 10.0  # a feasible point already tells the scale
 
 
 class DependentCostError(Exception):
@@ -50,7 +50,7 @@ def initial_iterate(
     U = _least_norm_dual(program, system)
     spectrum = cone.eigenvalues(U)
     size = np.abs(spectrum).max() + operator.logdet_weights.max() / (1 if primal_known else program.base_size)
-    z = (_KNOWN_SCALE_M if primal_known else M) * (size or 1.0)
+    z = (_KNOWN_SCALE_M if primal_known else DUAL_M) * (size or 1.0)
     if primal_known:
         start = Iterate(program, x, metric.moved_to(identity, U + z * identity))
         if phase1 != "big-m":
@@ -60,7 +60,7 @@ def initial_iterate(
     if phase1 == "big-m" and spectrum.min() > size / 100:
         return _dual_feasible_start(program, x, value, U), "big-M case 2"
 
-    t = M * (np.abs(cone.eigenvalues(value)).max() or 1.0)
+    t = PRIMAL_M * (np.abs(cone.eigenvalues(value)).max() or 1.0)
     start = Iterate(program, x, unscaled.moved_to(value + t * identity, U + z * identity))
     if phase1 != "big-m":
         start.mismatch = t
@@ -80,7 +80,7 @@ def _dual_feasible_start(program: ScaledProgram, x: Array, value: Array, Z: Arra
     shift, identity = cone.inverse(Z), cone.diagonal_matrix(1.0)
     metric = Scaling.identity(cone).moved_to(shift, Z)
     scaled = metric.scale(value)
-    t = M * (np.abs(cone.eigenvalues(scaled)).max() + program.operator.logdet_weights.max() or 1.0)
+    t = PRIMAL_M * (np.abs(cone.eigenvalues(scaled)).max() + program.operator.logdet_weights.max() or 1.0)
     start = Iterate(program, x, metric.moved_to(scaled + t * identity, identity))
     start.dual_bound = DualTraceBound(shift, t, HEADROOM * cone.degree, Z)
     return start

@@ -18,7 +18,9 @@ def assembled_cost(operator: Operator, subspace: Subspace) -> Cost:
     rows = sum(variable.shape[0] for variable in variables.values())
     calls = 60 * len(operator.terms) + 30 * sum(map(len, operator.terms)) + 5 * rows * len(variables)
     pairs = sum(shape[0] * len(terms) ** 2 for shape, terms in zip(operator.cone.shapes, operator.terms, strict=True))
-    seconds = CALL * calls + count**2 * (2 * ENTRY + 32 * FLOP * pairs / max(len(variables), 1) ** 2) + FLOP * count**3 / 3
+    seconds = (
+        CALL * calls + count**2 * (2 * ENTRY + 32 * FLOP * pairs / max(len(variables), 1) ** 2) + FLOP * count**3 / 3
+    )
     return Cost(seconds, 8.0 * count**2 * (1.2 if subspace.is_whole_space else 4))
 
 

@@ -17,7 +17,9 @@ def scaled_rows(matrix: Array, scaling: Scaling) -> Array:
     scaled[:, : cone.linear] = matrix[:, : cone.linear] * scaling.linear
     for G, span, shape in zip(scaling.factors, cone.spans, cone.shapes, strict=True):
         stacks = matrix[:, span].reshape(len(matrix), *shape)
-        scaled[:, span] = symmetrized(G @ stacks @ np.ascontiguousarray(transposed(G))).reshape(len(matrix), span.stop - span.start)
+        scaled[:, span] = symmetrized(G @ stacks @ np.ascontiguousarray(transposed(G))).reshape(
+            len(matrix), span.stop - span.start
+        )
     return scaled
 
 

@@ -29,7 +29,9 @@ class Direction(NamedTuple):
     dual: Array
 
     def plus(self, other: "Direction", weight: float = 1.0) -> "Direction":
-        return Direction(self.x + weight * other.x, self.primal + weight * other.primal, self.dual + weight * other.dual)
+        return Direction(
+            self.x + weight * other.x, self.primal + weight * other.primal, self.dual + weight * other.dual
+        )
 
 
 class UnsuitableError(Exception):

@@ -1,0 +1,73 @@
+import io
+
+import control
+import matplotlib
+import numpy as np
+import pytest
+from helpers import PlantedSdp, random_stable
+from matplotlib.figure import Figure
+
+import lmitool as lmi
+
+
+def small_gain(rng, n, dt=0):
+    A, B, C, _ = random_stable(rng, n, discrete=bool(dt))
+    return control.ss(A, B, 0.8 * C / float(lmi.hinf_norm((A, B, C, 0), dt=dt)), 0, dt)
+
+
+RESULTS = {
+    "norm": lambda rng: lmi.hinf_norm(random_stable(rng, 4, 2, 2)),
+    "discrete norm": lambda rng: lmi.hinf_norm(small_gain(rng, 3, 0.1)),
+    "static norm": lambda rng: lmi.hinf_norm(control.ss([], [], [], 2)),
+    "zero norm": lambda rng: lmi.hinf_norm((-1, 0, 0, 0)),
+    "infinite norm": lambda rng: lmi.hinf_norm(control.tf(1, [1, 0, 1])),
+    "stable": lambda rng: lmi.stability(small_gain(rng, 4)),
+    "one state": lambda rng: lmi.stability(-2.0),
+    "unstable": lambda rng: lmi.stability([[2]], dt=1),
+    "ellipsoid": lambda rng: lmi.invariant_ellipsoid(small_gain(rng, 3), points=[1, 1, 1]),
+    "no ellipsoid": lambda rng: lmi.invariant_ellipsoid((-1, 2, 2, 0)),
+    "bare ellipsoid": lambda rng: lmi.Ellipsoid(np.eye(2), [1, 2]),
+    "gain": lambda rng: lmi.stabilize((np.eye(2, k=1), [0, 1])),
+    "solution": lambda rng: PlantedSdp(rng).problem.solve(),
+}
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_every_result_draws_on_the_given_axes(rng, name):
+    result, ax, settings = RESULTS[name](rng), Figure().add_subplot(), dict(matplotlib.rcParams)
+    assert result.plot(ax=ax) is ax and ax.lines and ax.get_xlabel() and ax.get_ylabel()
+    ax.figure.savefig(io.BytesIO())
+    assert dict(matplotlib.rcParams) == settings
+
+
+def test_the_curve_touches_the_bound_even_at_a_sharp_peak():
+    result = lmi.hinf_norm(control.tf(1, [1, 1e-6, 1]))
+    curve, bound, peak = result.plot().lines
+    assert max(curve.get_ydata()) == pytest.approx(result.upper, rel=1e-5) and bound.get_ydata()[0] == result.upper
+    assert peak.get_xdata()[0] == result.frequency
+
+
+@pytest.mark.parametrize("dt", [0, 0.1])
+@pytest.mark.parametrize("states", [[3, 1], [0, 1, 2]])
+def test_trajectories_stay_inside_the_projection(rng, dt, states):
+    result = lmi.invariant_ellipsoid(small_gain(rng, 5, dt))
+    ax, shadow = result.plot(states=states), result.ellipsoid.project(states)
+    paths = [np.transpose(line.get_data_3d() if len(states) == 3 else line.get_data()) for line in ax.lines]
+    assert len(paths) >= 10
+    for path in paths:
+        assert shadow.level(path[0]) == pytest.approx(1) and shadow.level(path).max() < 1 + 1e-9
+
+
+def test_names_stay_text():
+    name = r"$\unknown{$ <b>"
+    ax = lmi.stability(control.ss(-np.eye(2), [1, 1], [1, 1], 0, states=[name, "v"])).plot()
+    ax.figure.savefig(io.BytesIO())
+    assert ax.get_xlabel() == name
+
+
+def test_bad_plot_arguments():
+    ellipsoid = lmi.Ellipsoid(np.eye(4))
+    with pytest.raises(ValueError, match="states must be distinct"):
+        ellipsoid.plot(states=[0, 7])
+    with pytest.raises(ValueError, match="3-D"):
+        ellipsoid.plot(Figure().add_subplot(), states=[0, 1, 2])
