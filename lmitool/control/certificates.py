@@ -1,11 +1,11 @@
 """Rigorous checks of control certificates, written from the textbook inequalities and apart from the builders."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..proof import Check, Enclosure, enclose_solution, prove_positive_definite
+from ..proof import Check, Enclosure, ProvenInverse, prove_positive_definite
 from ..proof.enclosure import UNIT, rounded_up
 from ..solver.program import Array
 from .balancing import state_scales
@@ -91,39 +91,43 @@ def proves_gain(plant: Plant, P: Array, gamma: float) -> bool:
     return gamma >= 0 and proves_dissipation(plant, P, lambda y, u: u.T @ u * gamma * gamma - y.T @ y)
 
 
-def proven_response(system: System, frequency: float, direction: Array, precise: bool) -> Enclosure | None:
-    """Enclose the real part, above the imaginary part, of the response to the complex input `direction`."""
-    A, B, C, D, discrete = Enclosed.of(system, precise)
-    w = np.column_stack([direction.real, direction.imag])
-    response = D @ w
-    if system.nstates and np.isfinite(frequency):
-        scales = state_scales(system.A - discrete * np.eye(system.nstates))
-        A, B, C = A * (scales / scales[:, None]), B * (1 / scales[:, None]), C * scales
-        identity = Enclosure.of(np.eye(system.nstates), precise)
-        drive = B @ w
-        if discrete:
-            # z = (a + jb) / (a - jb) lies exactly on the unit circle, however a and b are rounded.
-            a, b = np.cos(frequency * system.dt / 2), np.sin(frequency * system.dt / 2)
-            real, imaginary, drive = (identity - A) * a, (identity + A) * b, drive @ np.array([[a, -b], [b, a]])
-        else:
-            real, imaginary = -A, identity * frequency
-        matrix = Enclosure.block([[real, -imaginary], [imaginary, real]])
-        state = enclose_solution(matrix, drive.rearranged(lambda part: part.T.reshape(-1, 1)))
-        if state is None:
-            return None
-        response = response + C @ state.rearranged(lambda part: part.reshape(2, -1).T)
-    return response.rearranged(lambda part: part.T.reshape(-1, 1))
+def proven_responses(system: System, frequency: float, direction: Array) -> Iterator[Enclosure]:
+    """Enclose the response to a complex input, real part above imaginary: in working, then in doubled precision."""
+    w, n, discrete = np.column_stack([direction.real, direction.imag]), system.nstates, system.is_discrete
+    scales, inverse = state_scales(system.A - discrete * np.eye(n)), None
+    for precise in (False, True):
+        A, B, C, D, _ = Enclosed.of(system, precise)
+        response = D @ w
+        if n and np.isfinite(frequency):
+            A, drive, identity = A * (scales / scales[:, None]), B @ w * (1 / scales[:, None]), np.eye(n)
+            if discrete:
+                # z = (a + jb) / (a - jb) lies exactly on the unit circle, however a and b are rounded.
+                a, b = np.cos(frequency * system.dt / 2), np.sin(frequency * system.dt / 2)
+                real, imaginary, drive = (identity - A) * a, (identity + A) * b, drive @ np.array([[a, -b], [b, a]])
+            else:
+                real, imaginary = -A, Enclosure.of(frequency * identity)
+            matrix = Enclosure.block([[real, -imaginary], [imaginary, real]])
+            inverse = inverse or _complex_inverse(matrix, real.mid + 1j * imaginary.mid)
+            if inverse is None:
+                continue
+            state = inverse.solve(matrix, drive.rearranged(lambda part: part.T.reshape(-1, 1)))
+            response = response + C * scales @ state.rearranged(lambda part: part.reshape(2, -1).T)
+        yield response.rearranged(lambda part: part.T.reshape(-1, 1))
+
+
+def _complex_inverse(real_form: Enclosure, matrix: Array) -> ProvenInverse | None:
+    try:
+        guess = np.linalg.inv(matrix.T).T
+    except np.linalg.LinAlgError:
+        return None
+    return ProvenInverse.of(real_form, np.block([[guess.real, -guess.imag], [guess.imag, guess.real]]))
 
 
 def proven_gain(system: System, frequency: float, direction: Array, looseness: float = 1e-9) -> float:
     """Return a number that the gain at `frequency` provably reaches, within `looseness` of it if possible."""
-    best = 0.0
+    best, size = 0.0, rounded_up(np.linalg.norm(direction), 2 * len(direction) + 8)
     with np.errstate(all="ignore"):
-        for precise in (False, True):
-            response = proven_response(system, frequency, direction, precise)
-            if response is None:
-                continue
-            size = rounded_up(np.linalg.norm(direction), 2 * len(direction) + 8)
+        for response in proven_responses(system, frequency, direction):
             gain = float(np.linalg.norm(response.smallest()) / size * (1 - 2 * (len(response.mid) + 8) * UNIT))
             best = max(best, gain) if 1e-150 < gain < 1e150 else best
             if best * (1 + looseness) * size >= np.linalg.norm(response.mid):

@@ -43,7 +43,7 @@ class GainSearch:
 
     def raise_lower(self, problem: GainProblem) -> None:
         direction = problem.direction
-        gain = proven_gain(self.system, problem.frequency, direction, self.tol / 100)
+        gain = proven_gain(self.system, problem.frequency, direction, self.tol / 20)
         if gain > self.lower or self.direction is None:
             self.lower, self.frequency, self.direction = gain, problem.frequency, direction
 

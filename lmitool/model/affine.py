@@ -137,7 +137,7 @@ class AffineForm:
         sources, parts = list(self.parts), []
         for product in self.products:
             targets = np.unique(entries.position)
-            if product.expanded_size <= 4 * len(targets) * product.variable.count:
+            if len(targets) > 1 and product.expanded_size <= 4 * len(targets) * product.variable.count:
                 sources.append(product.expanded())
             else:
                 chosen = (entries.select(entries.position == target) for target in targets)

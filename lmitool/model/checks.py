@@ -8,7 +8,7 @@ import numpy as np
 from ..proof import Check, Enclosure, is_positive_definite, prove_positive_definite
 from ..solver.program import Array
 from .constraint import Constraint
-from .statement import Statement
+from .statement import Statement, log_determinant
 
 # A ray is exact for data that differ from the user's by this relative amount.
 RAY_TOLERANCE = 1e-7
@@ -28,6 +28,8 @@ def feasibility(statement: Statement, x: Array, tolerance: float, *, strict_only
 
     def check(k: int, constraint: Constraint) -> Check:
         claim = f"constraint {k} ({constraint.description})"
+        if constraint.strict and constraint.kind == "entrywise":
+            return Check(claim, values(False)[k].is_positive() or values(True)[k].is_positive())
         if constraint.strict:
             return Check(claim, prove_positive_definite(lambda precise: values(precise)[k]))
         if constraint.kind == "definite" and is_positive_definite(values(False)[k]):
@@ -50,7 +52,7 @@ def optimality(statement: Statement, x: Array, duals: Sequence[Array], tolerance
     for value, dual, weight in zip(graph.evaluate(x)[1:], duals, statement.weights, strict=True):
         gap += float(np.vdot(value, dual))
         if weight:
-            gap -= weight * (len(dual) + np.linalg.slogdet(value)[1] + np.linalg.slogdet(dual / weight)[1])
+            gap -= weight * (max(dual.shape) + log_determinant(value) + log_determinant(dual / weight))
     rounding = float(residual.radius @ np.abs(x))
     small = max(abs(gap), abs(float(residual.mid @ x))) <= tolerance * unit + rounding
     return [_dual_cone(statement, duals), Check("the duality gap and the dual residual vanish", bool(small), tolerance)]

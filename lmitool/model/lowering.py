@@ -25,22 +25,27 @@ def to_program(
     inequalities: list[Rows] = []
     equalities: list[Rows] = []
     for constraint, form, weight in zip(constraints, forms, weights, strict=True):
-        if _is_block(constraint, weight):
+        if _is_block(constraint):
             blocks.append(_block(form, constraint.strict, weight))
         else:
             constant = form.dense_constant().ravel()
-            rows = Rows(constant, _all_coefficients(form), np.full(len(constant), constraint.strict))
+            rows = Rows(
+                constant,
+                _all_coefficients(form),
+                np.full(len(constant), constraint.strict),
+                np.full(len(constant), weight),
+            )
             (equalities if constraint.kind == "equality" else inequalities).append(rows)
     cost = _all_coefficients(objective).adjoint(np.ones(1), count)
     return Program(cost, tuple(blocks), Rows.joined(inequalities), Rows.joined(equalities))
 
 
-def per_constraint(dual: Multipliers, constraints: Sequence[Constraint], weights: Sequence[float]) -> tuple[Array, ...]:
+def per_constraint(dual: Multipliers, constraints: Sequence[Constraint]) -> tuple[Array, ...]:
     """Return each constraint's multiplier, in the shape of its node."""
     blocks, result = iter(dual.blocks), []
     remaining = {False: dual.inequalities, True: dual.equalities}
-    for constraint, weight in zip(constraints, weights, strict=True):
-        if _is_block(constraint, weight):
+    for constraint in constraints:
+        if _is_block(constraint):
             result.append(next(blocks))
         else:
             shape, is_equality = constraint._node.shape, constraint.kind == "equality"
@@ -49,19 +54,19 @@ def per_constraint(dual: Multipliers, constraints: Sequence[Constraint], weights
     return tuple(result)
 
 
-def joined(multipliers: Sequence[Array], constraints: Sequence[Constraint], weights: Sequence[float]) -> Multipliers:
+def joined(multipliers: Sequence[Array], constraints: Sequence[Constraint]) -> Multipliers:
     """Undo `per_constraint`."""
     blocks, inequalities, equalities = [], [np.zeros(0)], [np.zeros(0)]
-    for multiplier, constraint, weight in zip(multipliers, constraints, weights, strict=True):
-        if _is_block(constraint, weight):
+    for multiplier, constraint in zip(multipliers, constraints, strict=True):
+        if _is_block(constraint):
             blocks.append(multiplier)
         else:
             (equalities if constraint.kind == "equality" else inequalities).append(multiplier.ravel())
     return Multipliers(tuple(blocks), np.concatenate(inequalities), np.concatenate(equalities))
 
 
-def _is_block(constraint: Constraint, weight: float) -> bool:
-    return constraint.kind == "definite" and (constraint._node.shape[0] > 1 or weight > 0)
+def _is_block(constraint: Constraint) -> bool:
+    return constraint.kind == "definite" and constraint._node.shape[0] > 1
 
 
 def _all_coefficients(form: AffineForm) -> Coefficients:

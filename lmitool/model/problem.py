@@ -47,7 +47,7 @@ class Problem:
     ) -> None:
         if minimize is not None and maximize is not None:
             raise ValueError("give minimize or maximize, not both")
-        listed = _as_constraints(constraints)
+        listed = as_constraints(constraints)
         self._statement = Statement.of(listed, *((minimize, 1) if maximize is None else (maximize, -1)))
         self._listed = len(listed)
         if not self._statement.graph.unknowns:
@@ -155,7 +155,7 @@ class Problem:
             phase1=outcome.phase1,
             newton=outcome.newton,
             history=outcome.history,
-            _duals=lowering.per_constraint(outcome.dual, statement.constraints, statement.weights),
+            _duals=lowering.per_constraint(outcome.dual, statement.constraints),
             _tol=options.tol,
             _objective_unit=outcome.objective_unit,
         )
@@ -206,7 +206,7 @@ class Problem:
             duals = list(start._duals)
         else:
             return None
-        return lowering.joined(duals, constraints, self._statement.weights)
+        return lowering.joined(duals, constraints)
 
 
 def _shaped(value: Any, shape: tuple[int, ...], name: str, allow_complex: bool) -> Array:
@@ -216,7 +216,7 @@ def _shaped(value: Any, shape: tuple[int, ...], name: str, allow_complex: bool) 
     return data.reshape(shape)
 
 
-def _as_constraints(constraints: Any) -> tuple[Constraint, ...]:
+def as_constraints(constraints: Any) -> tuple[Constraint, ...]:
     if isinstance(constraints, Constraint):
         return (constraints,)
     if not isinstance(constraints, Iterable) or isinstance(constraints, str):

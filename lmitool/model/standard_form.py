@@ -37,7 +37,7 @@ def standard_problem(cost: Array, sizes: list[int], table: Array) -> Problem:
 def standard_data(problem: Problem) -> tuple[Array, list[int], Array]:
     """Return the data, with the table sorted. All scalar constraints make up one last diagonal block."""
     program = problem._program()
-    if any(block.logdet_weight for block in program.blocks):
+    if program.has_logdet:
         raise ValueError("problem has a logdet objective, which the standard form cannot hold")
     sizes: list[int] = []
     tables = []

@@ -52,6 +52,11 @@ class Statement:
         total = linear.item()
         for value, weight in zip(values, self.weights, strict=False):
             if weight:
-                orientation, logarithm = np.linalg.slogdet(value)
-                total -= weight * logarithm if orientation > 0 else -np.inf
+                total -= weight * log_determinant(value)
         return float(self.sign * total) + 0.0
+
+
+def log_determinant(value: Array) -> float:
+    """Return ``log det`` of a matrix, or the sum of the logarithms of a vector; minus infinity outside the domain."""
+    signs, logarithms = np.linalg.slogdet(value if value.shape[0] == value.shape[1] else value.reshape(-1, 1, 1))
+    return float(np.sum(logarithms)) if np.all(signs > 0) else -np.inf

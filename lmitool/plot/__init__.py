@@ -3,8 +3,15 @@
 Nothing here computes a result, changes Matplotlib's settings or needs a display.
 """
 
-from .convergence import plot_convergence
+from .convergence import plot_convergence, plot_search
 from .ellipsoids import plot_ellipsoid, plot_invariant_ellipsoid, plot_stability
 from .frequency import plot_singular_values
 
-__all__ = ["plot_convergence", "plot_ellipsoid", "plot_invariant_ellipsoid", "plot_singular_values", "plot_stability"]
+__all__ = [
+    "plot_convergence",
+    "plot_ellipsoid",
+    "plot_invariant_ellipsoid",
+    "plot_search",
+    "plot_singular_values",
+    "plot_stability",
+]

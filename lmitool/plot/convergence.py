@@ -25,3 +25,24 @@ def plot_convergence(history: Sequence[Iteration], *, ax: Axes | None = None) ->
     axes.set_yscale("log")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     return finish(axes, "Convergence", "iteration", "gap and residuals")
+
+
+def plot_search(trials: Sequence[tuple[float, str, float]], chosen: float, *, ax: Axes | None = None) -> Axes:
+    """Plot a scalar search: the objective against the scalar or, for a bisection, the scalar against the trial."""
+    axes = get_axes(ax)
+    values, objectives = (np.array([trial[k] for trial in trials], float) for k in (0, 2))
+    statuses = np.array([str(trial[1]) for trial in trials])
+    solved = statuses == "optimal"
+    if objectives[solved].any():
+        order = np.argsort(values[solved])
+        axes.plot(values[solved][order], objectives[solved][order], marker=".", label="objective")
+        axes.axvline(chosen, color="C3", linestyle="--", label="best")
+        return finish(axes, "Scalar search", "scalar", "objective")
+    for status in dict.fromkeys(statuses):
+        axes.plot(
+            np.flatnonzero(statuses == status),
+            values[statuses == status],
+            "o",
+            label="feasible" if status == "optimal" else status,
+        )
+    return finish(axes, "Bisection", "trial", "scalar")

@@ -5,12 +5,13 @@ This layer imports no other, so a certificate is checked by code that shares not
 
 from .definite import is_positive_definite, prove_positive_definite
 from .enclosure import Enclosure
-from .linear import enclose_solution, refined_solution
+from .linear import ProvenInverse, enclose_solution, refined_solution
 from .verification import Check, Verification
 
 __all__ = [
     "Check",
     "Enclosure",
+    "ProvenInverse",
     "Verification",
     "enclose_solution",
     "is_positive_definite",

@@ -15,32 +15,48 @@ def refined_solution(matrix: Enclosure, right_side: Enclosure, inverse: Array | 
         correction = inverse @ (right_side - matrix @ solution).mid
         improved = solution + correction
         solution = Enclosure(improved.mid, solution.radius, improved.low)
-        if np.abs(correction).max(initial=0) <= 1e-13 * np.abs(solution.mid).max(initial=0):
+        if np.abs(correction).max(initial=0) <= 1e-11 * np.abs(solution.mid).max(initial=0):
             break
     return solution
 
 
-def enclose_solution(matrix: Enclosure, right_side: Enclosure) -> Enclosure | None:
-    """Enclose the solution of ``M X = B``, or return None if M cannot be proven nonsingular.
+class ProvenInverse:
+    """An approximate inverse R of M, with weights v such that ``|I - RM| v <= v / 2``.
 
-    With an approximate inverse R and weights v such that ``|I - RM| v <= v / 2``, the error of X is at most twice
-    ``|R (B - M X)|`` in the maximum norm weighted by v.
+    The error of any X is then at most twice ``|R (B - M X)|`` in the maximum norm weighted by v.
     """
-    with np.errstate(all="ignore"):
-        try:
-            inverse = np.linalg.inv(matrix.mid.T).T  # this way round, RM - I is small rather than MR - I
-        except np.linalg.LinAlgError:
-            return None
-        contraction = _contraction(inverse, Enclosure(matrix.mid, matrix.spread()))
-        if contraction is None and matrix.precise:
-            contraction = _contraction(inverse, matrix)
-        if contraction is None:
-            return None
-        weights, image = contraction
-        solution = refined_solution(matrix, right_side, inverse)
-        step = (inverse @ (right_side - matrix @ solution)).largest()
-        radius = rounded_up(step + 2 * image * (step / weights).max(axis=0) + FLOOR)
-    return Enclosure(solution.mid, radius, solution.low) if np.isfinite(radius).all() else None
+
+    def __init__(self, inverse: Array, weights: Array, image: Array) -> None:
+        self._inverse, self._weights, self._image = inverse, weights, image
+
+    @classmethod
+    def of(cls, matrix: Enclosure, guess: Array | None = None) -> "ProvenInverse | None":
+        """Return None if M cannot be proven nonsingular."""
+        with np.errstate(all="ignore"):
+            try:
+                # This way round, RM - I is small rather than MR - I.
+                inverse = np.linalg.inv(matrix.mid.T).T if guess is None else guess
+            except np.linalg.LinAlgError:
+                return None
+            contraction = _contraction(inverse, Enclosure(matrix.mid, matrix.spread()))
+            if contraction is None and matrix.precise:
+                contraction = _contraction(inverse, matrix)
+        return None if contraction is None else cls(inverse, *contraction)
+
+    def solve(self, matrix: Enclosure, right_side: Enclosure) -> Enclosure:
+        """Enclose the solution of ``M X = B``, given any enclosure of the same M."""
+        with np.errstate(all="ignore"):
+            solution = refined_solution(matrix, right_side, self._inverse)
+            residual = right_side - matrix @ solution
+            step = (self._inverse @ Enclosure(residual.mid, residual.spread())).largest()
+            radius = rounded_up(step + 2 * self._image * (step / self._weights).max(axis=0) + FLOOR)
+        return Enclosure(solution.mid, radius, solution.low)
+
+
+def enclose_solution(matrix: Enclosure, right_side: Enclosure) -> Enclosure | None:
+    """Enclose the solution of ``M X = B``, or return None if M cannot be proven nonsingular."""
+    inverse = ProvenInverse.of(matrix)
+    return None if inverse is None else inverse.solve(matrix, right_side)
 
 
 def _contraction(inverse: Array, matrix: Enclosure) -> tuple[Array, Array] | None:

@@ -83,13 +83,15 @@ def _relaxed_outcome(program: Program, progress: Progress, start: Array | None) 
 
 def _made_strict(program: Program, outcome: Outcome, progress: Progress, is_strict: Callable[[Array], bool]) -> Outcome:
     """Move an optimum of the closure just inside the strict inequalities, or show that nothing is inside."""
-    if outcome.status == Status.INFEASIBLE or outcome.reason in INTERRUPTIONS or is_strict(outcome.x):
+    if outcome.status == Status.INFEASIBLE or outcome.reason in INTERRUPTIONS:
+        return outcome
+    if (outcome.is_interior or outcome.status == Status.UNBOUNDED) and is_strict(outcome.x):
         return outcome
     inner = _relaxed_outcome(program.without_objective(), progress, None) or find_feasible(program, progress)
     if inner.status == Status.INFEASIBLE:
         return inner
     if inner.status == Status.OPTIMAL and outcome.status in (Status.OPTIMAL, Status.INACCURATE):
-        for share in 10.0 ** np.arange(-20, 1):
+        for share in (0.0, *10.0 ** np.arange(-20, 1)):
             x = outcome.x + share * (inner.x - outcome.x)
             if is_strict(x):
                 accuracy = outcome.accuracy + abs(program.cost @ (x - outcome.x)) / outcome.objective_unit

@@ -16,12 +16,15 @@ from .scaled import ScaledProgram
 from .start import DependentCostError, initial_iterate
 from .subspace import Subspace
 from .termination import Judge
+from .threads import multithreaded
 
 # A step whose error is this many times the acceptable one calls for a more accurate Newton system.
 _INACCURATE_STEP = 10.0
 # A bound on the primal trace that is still needed at this error marks a dual with no interior. S then grows like
 # the complementarity over z, so z is paced from here on.
 _END_GAME = 0.9
+# From this block size up, matrix products gain from threads.
+_THREADED_BLOCK = 240
 
 
 class _Systems:
@@ -64,28 +67,34 @@ def run(program: Program, progress: Progress, x: Array | None = None, dual: Mult
 
     progress.announce(f"{program.count} variables; phase I: {phase1}; Newton system: {systems.current.name}", True)
     judge = Judge(scaled, program.cost, program.has_strict, progress)
-    while (reason := judge.examine(iterate)) is None:
-        for bound in iterate.bounds:
-            bound.grow_if_active()
-        if iterate.primal_bound is not None and scaled.has_objective and judge.error < _END_GAME:
-            iterate.primal_bound.is_paced = True
-        tolerance = max(judge.aim / 3, min(judge.error, 1.0) / 100) if scaled.has_objective else 0.0
-        if (following := _next_iterate(iterate, systems, tolerance)) is None:
-            reason = StopReason.NUMERICAL
-            break
-        iterate = following
-        progress.steps += 1
+    is_large = max((block.size for block in program.blocks), default=0) >= _THREADED_BLOCK
+    with multithreaded(is_large and not systems.current.name.startswith("kyp"), "numpy"):
+        reason = _iterate(iterate, systems, judge)
     return replace(judge.outcome(reason), phase1=phase1, newton=", then ".join(systems.names))
 
 
-def _next_iterate(iterate: Iterate, systems: _Systems, tolerance: float) -> Iterate | None:
+def _iterate(iterate: Iterate, systems: _Systems, judge: Judge) -> StopReason:
+    while (reason := judge.examine(iterate)) is None:
+        for bound in iterate.bounds:
+            bound.grow_if_active()
+        if iterate.primal_bound is not None and iterate.program.has_objective and judge.error < _END_GAME:
+            iterate.primal_bound.is_paced = True
+        if (following := _next_iterate(iterate, systems, judge)) is None:
+            return StopReason.NUMERICAL
+        iterate = following
+        judge.progress.steps += 1
+    return reason
+
+
+def _next_iterate(iterate: Iterate, systems: _Systems, judge: Judge) -> Iterate | None:
+    tolerance = max(judge.aim / 3, min(judge.error, 1.0) / 100) if iterate.program.has_objective else 0.0
     while True:
         try:
             step, excess, error = search_direction(iterate, systems.current, tolerance)
-            if excess <= _INACCURATE_STEP or not systems.escalate():
+            if excess <= _INACCURATE_STEP or judge.is_satisfied or not systems.escalate():
                 following = advance(iterate, step)
                 following.newton_residual = error
                 return following
         except np.linalg.LinAlgError:
-            if not systems.escalate():
+            if judge.is_satisfied or not systems.escalate():
                 return None

@@ -68,6 +68,6 @@ class Iterate:
         """The eigenvalues of SZ less their limits at the optimum, which are the log-det weights."""
         return self.scaling.values**2 - self.program.operator.logdet_weights
 
-    @property
+    @cached_property
     def complementarity(self) -> float:
-        return float(np.abs(self.excess).sum())
+        return float(np.abs(self.excess).sum()) or 1e-100

@@ -45,6 +45,17 @@ class Linearization:
         step.direction.primal[:] += self.primal_residual
         return step
 
+    def solve_affine(self) -> Step:
+        """Aim at the optimum itself."""
+        iterate, cone = self.iterate, self.iterate.scaling.cone
+        target = cone.diagonal_matrix(-iterate.excess / iterate.scaling.values)
+        products = [-bound.multiplier * bound.slack for bound in self.bounds]
+        if iterate.mismatch or iterate.program.has_logdet:
+            return self.solve(target, products)
+        # The primal residual is mere rounding, and the target unscales to -Z.
+        adjoint_target = iterate.dual_residual - iterate.program.cost
+        return self._bordered(self.system.solve_known(target, adjoint_target, self.dual_residual), products)
+
     def solve_refined(self, target: Array, products: list[float], tolerance: float) -> tuple[Step, float, float]:
         """Solve until the relative error of the dual equations is below `tolerance`, or refinement stops helping.
 
@@ -69,7 +80,9 @@ class Linearization:
         return step, excess, error
 
     def _solve(self, target: Array, residual: Array, products: list[float]) -> Step:
-        direction = self.system.solve(target, residual)
+        return self._bordered(self.system.solve(target, residual), products)
+
+    def _bordered(self, direction: Direction, products: list[float]) -> Step:
         if not self.bounds:
             return Step(direction, [], [])
         known = [p / b.multiplier - b.slack_change(direction) for b, p in zip(self.bounds, products, strict=True)]

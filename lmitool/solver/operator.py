@@ -56,7 +56,9 @@ class Operator:
             )
         blocks = [block for stack in stacks for block in stack]
         constant = cone.join(program.inequalities.constant, [block.constant for block in blocks])
-        weights = cone.join(np.zeros(cone.linear), [np.full(block.size, block.logdet_weight) for block in blocks])
+        weights = cone.join(
+            program.inequalities.weights, [np.full(block.size, block.logdet_weight) for block in blocks]
+        )
         return cls(cone, program.count, members, constant, terms, Coefficients.joined(parts), weights)
 
     def apply(self, x: Array) -> Array:

@@ -87,6 +87,7 @@ class Outcome:
     ray: Array | None = None
     accuracy: float = float("inf")
     objective_unit: float = 1.0  # what the relative gap is relative to
+    is_interior: bool = False  # whether x is inside the inequalities, rather than within tolerance of them
     history: tuple[Iteration, ...] = ()
     phase1: str = "none"
     newton: str = "none"

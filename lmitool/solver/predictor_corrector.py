@@ -9,6 +9,7 @@ from .iterate import Iterate
 from .linearization import Linearization, Step
 from .newton import NewtonSystem
 from .program import Array
+from .spectrum import spectral_range
 
 
 def search_direction(iterate: Iterate, system: NewtonSystem, tolerance: float) -> tuple[Step, float, float]:
@@ -17,7 +18,7 @@ def search_direction(iterate: Iterate, system: NewtonSystem, tolerance: float) -
     cone, values, bounds = iterate.scaling.cone, iterate.scaling.values, iterate.bounds
     products = [bound.multiplier * bound.slack for bound in bounds]
 
-    predictor = equations.solve(cone.diagonal_matrix(-iterate.excess / values), [-product for product in products])
+    predictor = equations.solve_affine()
     primal, dual = (min(1.0, reach) for reach in _reaches(iterate, predictor, affine=True))
     shrink = _predicted_complementarity(iterate, predictor, primal, dual) / iterate.complementarity
     exponent = max(1.0, 3 * min(primal, dual) ** 2)
@@ -25,7 +26,7 @@ def search_direction(iterate: Iterate, system: NewtonSystem, tolerance: float) -
     centre = shrink * iterate.complementarity / cone.degree
 
     # Far below its weight, a log-det block asks for a huge predictor whose second-order term misleads.
-    trust = primal * dual if iterate.program.operator.logdet_weights.any() else 1.0
+    trust = primal * dual if iterate.program.has_logdet else 1.0
     target = -trust * cone.symmetrized_product(predictor.direction.primal, predictor.direction.dual)
     target[cone.diagonal] += 2 * (centre - iterate.excess)
     wanted = [
@@ -82,11 +83,11 @@ def _reaches(iterate: Iterate, step: Step, affine: bool = False) -> tuple[float,
     """Return the primal and dual step lengths at which the boundary is met."""
     cone = iterate.scaling.cone
     normalizer: Array = cone.outer(iterate.scaling.values**-0.5)
-    has_logdet = iterate.program.operator.logdet_weights.any()
-    rates = cone.eigenvalues(step.direction.primal * normalizer)
-    primal = -rates.min()
+    has_logdet = iterate.program.has_logdet
+    least, largest = spectral_range(cone, step.direction.primal * normalizer)
+    primal = -least
     # The affine step has dS + dZ = -diag(values), so one spectrum serves both sides.
-    dual = 1 + rates.max() if affine and not has_logdet else -cone.eigenvalues(step.direction.dual * normalizer).min()
+    dual = 1 + largest if affine and not has_logdet else -spectral_range(cone, step.direction.dual * normalizer)[0]
     for (s, ds), (z, dz) in _border_pairs(iterate, step):
         primal, dual = max(primal, -ds / s), max(dual, -dz / z)
     if not np.isfinite(primal + dual):
@@ -100,6 +101,6 @@ def _predicted_complementarity(iterate: Iterate, step: Step, primal: float, dual
     """The affine step removes the excess to first order."""
     values, diagonal, (_, dS, dZ) = iterate.scaling.values, iterate.scaling.cone.diagonal, step.direction
     first_order = iterate.excess + values * (primal * dS[diagonal] + dual * dZ[diagonal])
-    weighted = iterate.program.operator.logdet_weights > 0
-    total = np.where(weighted, np.abs(first_order), first_order).sum() + primal * dual * (dS @ dZ)
-    return float(total)
+    if iterate.program.has_logdet:
+        first_order = np.where(iterate.program.operator.logdet_weights > 0, np.abs(first_order), first_order)
+    return float(first_order.sum() + primal * dual * (dS @ dZ))

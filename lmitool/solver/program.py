@@ -62,6 +62,12 @@ class MatrixVariable:
         matrix[self.rows, self.columns] = x[self.span]
         return matrix
 
+    def from_gradient(self, gradient: Array) -> Array:
+        """Return the symmetric matrix whose `gradient` is this variable's part of a vector."""
+        matrix = self.unpack(gradient) / 2
+        matrix[np.diag_indices_from(matrix)] *= 2
+        return matrix
+
     def gradient(self, matrix: Array) -> Array:
         """Differentiate ``<matrix, X>`` by the free entries; leading axes are a batch."""
         entries = matrix[..., self.rows, self.columns]
@@ -133,6 +139,11 @@ class Rows:
     constant: Array = field(default_factory=lambda: np.zeros(0))
     coefficients: Coefficients = field(default_factory=Coefficients.empty)
     strict: Array = field(default_factory=lambda: np.zeros(0, bool))
+    log_weights: Array | None = None  # like `Block.logdet_weight`, one per row
+
+    @property
+    def weights(self) -> Array:
+        return np.zeros(self.size) if self.log_weights is None else self.log_weights
 
     @classmethod
     def joined(cls, parts: Sequence[Rows]) -> Rows:
@@ -143,6 +154,7 @@ class Rows:
             np.concatenate([part.constant for part in parts]),
             Coefficients.joined([part.coefficients.shifted(start) for part, start in zip(parts, starts, strict=False)]),
             np.concatenate([part.strict for part in parts]),
+            np.concatenate([part.weights for part in parts]),
         )
 
     @property
@@ -165,7 +177,11 @@ class Program:
 
     @property
     def has_objective(self) -> bool:
-        return bool(self.cost.any()) or any(block.logdet_weight for block in self.blocks)
+        return bool(self.cost.any()) or self.has_logdet
+
+    @property
+    def has_logdet(self) -> bool:
+        return bool(self.inequalities.weights.any()) or any(block.logdet_weight for block in self.blocks)
 
     @property
     def has_strict(self) -> bool:
@@ -185,7 +201,8 @@ class Program:
 
     def without_objective(self) -> Program:
         blocks = tuple(replace(block, logdet_weight=0.0) for block in self.blocks)
-        return replace(self, cost=np.zeros(self.count), blocks=blocks)
+        inequalities = replace(self.inequalities, log_weights=None)
+        return replace(self, cost=np.zeros(self.count), blocks=blocks, inequalities=inequalities)
 
     def zero_multipliers(self) -> Multipliers:
         blocks = tuple(np.zeros(block.constant.shape) for block in self.blocks)

@@ -81,8 +81,8 @@ def cleaned_ray(program: ScaledProgram, direction: Array, progress: float) -> Ra
 def _gain(program: ScaledProgram, direction: Array, image: Array) -> float:
     """Return how far the objective falls along a direction, in the units of the inequalities."""
     fall = -float(program.cost @ direction) / program.cost_size
-    weighted = program.operator.logdet_weights > 0
-    if weighted.any():
+    if program.has_logdet:
+        weighted = program.operator.logdet_weights > 0
         growth = float(image[program.operator.cone.diagonal][weighted].max())
         return max(fall, growth) if fall >= -CONVINCING * growth else 0.0
     return fall

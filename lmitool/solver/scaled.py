@@ -1,6 +1,7 @@
 """A program made ready for iterations: stacked, equilibrated, with its equalities eliminated."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -53,6 +54,14 @@ class ScaledProgram:
         base_size = float(np.abs(base).max(initial=0)) or 1.0
         cost_size = float(np.abs(cost / norms).max(initial=0)) or operator.logdet_weights.max(initial=0) / base_size
         return cls(operator, subspace, cost, has_objective, scales, norms, base, base_size, cost_size or 1.0)
+
+    @cached_property
+    def largest_logdet_weight(self) -> float:
+        return float(self.operator.logdet_weights.max())
+
+    @property
+    def has_logdet(self) -> bool:
+        return self.largest_logdet_weight > 0
 
     def dual_norm(self, residual: Array) -> float:
         """Measure a residual of the dual equations per unit column, leaving out what equalities absorb."""

@@ -39,8 +39,10 @@ def initial_iterate(
         return Iterate(program, x, unscaled.moved_to(value, cone.inverse(value))), "none"
 
     dual_known = Z is not None and program.has_objective and _is_dual_feasible(program, Z)
-    if Z is not None and dual_known and primal_known:
-        return Iterate(program, x, unscaled.moved_to(value, Z)), "none"
+    if Z is not None and dual_known and primal_known and _is_centred(pair := unscaled.moved_to(value, Z), program):
+        return Iterate(program, x, pair), "none"
+    if Z is not None and given and program.has_objective and Z.any():
+        return _warm_start(program, x, value, Z, phase1), "warm start"
     if Z is not None and dual_known and phase1 == "big-m":
         return _dual_feasible_start(program, x, value, Z), "big-M case 2"
 
@@ -61,13 +63,38 @@ def initial_iterate(
         return _dual_feasible_start(program, x, value, U), "big-M case 2"
 
     t = PRIMAL_M * (np.abs(cone.eigenvalues(value)).max() or 1.0)
-    start = Iterate(program, x, unscaled.moved_to(value + t * identity, U + z * identity))
-    if phase1 != "big-m":
+    return _shifted_start(
+        program, x, value, U, (t, z), phase1
+    ), "big-M case 3" if phase1 == "big-m" else "infeasible start"
+
+
+def _shifted_start(
+    program: ScaledProgram, x: Array, value: Array, U: Array, shifts: tuple[float, float], phase1: str
+) -> Iterate:
+    """Start at ``S = F(x) + tI`` and ``Z = U + zI``."""
+    cone, (t, z) = program.operator.cone, shifts
+    identity = cone.diagonal_matrix(1.0)
+    S, Z = value + t * identity, U + z * identity
+    start = Iterate(program, x, Scaling.identity(cone).moved_to(S, Z))
+    if phase1 == "big-m":
+        start.dual_bound = DualTraceBound(identity, t, HEADROOM * (identity @ Z), Z)
+        start.primal_bound = _primal_bound(program, identity, z, S[cone.diagonal].mean(), value)
+    else:
         start.mismatch = t
-        return start, "infeasible start"
-    start.dual_bound = DualTraceBound(identity, t, HEADROOM * cone.degree * z, start.Z)
-    start.primal_bound = _primal_bound(program, identity, z, t, value)
-    return start, "big-M case 3"
+    return start
+
+
+def _warm_start(program: ScaledProgram, x: Array, value: Array, Z: Array, phase1: str) -> Iterate:
+    """Back a nearby problem's solution away from the boundary, by about as much as it misses this problem."""
+    primal, dual = (program.operator.cone.eigenvalues(part) for part in (value, Z))
+    primal_size, dual_size = np.abs(primal).max() or program.base_size, np.abs(dual).max()
+    miss = program.dual_norm(program.cost - program.operator.adjoint(Z)) / program.cost_size
+    share = max(-2 * primal.min() / primal_size, -2 * dual.min() / dual_size, min(miss, PRIMAL_M), 1e-4)
+    return _shifted_start(program, x, value, Z, (share * primal_size, share * dual_size), phase1)
+
+
+def _is_centred(pair: Scaling, program: ScaledProgram) -> bool:
+    return not program.has_logdet and bool(pair.values.min() ** 2 > 1e-3 * np.mean(pair.values**2))
 
 
 def _primal_bound(program: ScaledProgram, shift: Array, z: float, size: float, value: Array) -> PrimalTraceBound:

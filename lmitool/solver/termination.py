@@ -12,6 +12,7 @@ from .scaled import ScaledProgram
 # An objective below this share of its natural unit counts as zero, and its gap is measured against that share.
 _ZERO_OBJECTIVE = 1e-5
 _PATIENCE = 8
+_DIVERGED = 1e4
 # Beyond this error a run has failed rather than being inaccurate, unless its point is feasible.
 _USELESS = 1e-2
 
@@ -27,7 +28,12 @@ class Judge:
         self._best: tuple[float, Iterate, Iteration] | None = None
         self._dual_ray = self._primal_ray = Ray(np.zeros(0))
         self._records = np.full(6, np.inf)
-        self._idle = 0
+        self._idle, self._first_trace = 0, 0.0
+
+    @property
+    def is_satisfied(self) -> bool:
+        """Whether an optimum within `tol` is in hand, so that more digits are worth no great cost."""
+        return self.program.has_objective and self._best is not None and self._best[0] < self.tol
 
     def examine(self, iterate: Iterate) -> StopReason | None:
         """Record an iterate, and return a reason to stop if there is one."""
@@ -36,9 +42,21 @@ class Judge:
             return StopReason.NUMERICAL
         self.error = row.error
         is_active = self.program.has_objective and any(bound.is_active for bound in iterate.bounds)
+        dual_trace = float(iterate.Z[iterate.scaling.cone.diagonal].sum())
+        self._first_trace = self._first_trace or dual_trace
+        # Multipliers that diverge while x stays infeasible are the mark of a duality gap.
+        is_active |= (
+            self.program.has_objective and iterate.infeasibility > 0 and dual_trace > _DIVERGED * self._first_trace
+        )
         merit = max(row.error, 2 * self.tol) if is_active else row.error  # an active bound is never optimal
         if self.wants_interior and iterate.infeasibility:
-            merit = max(merit, self.tol)
+            dual_trace = float(iterate.Z[iterate.scaling.cone.diagonal].sum())
+        self._first_trace = self._first_trace or dual_trace
+        # Multipliers that diverge while x stays infeasible are the mark of a duality gap.
+        is_active |= (
+            self.program.has_objective and iterate.infeasibility > 0 and dual_trace > _DIVERGED * self._first_trace
+        )
+        merit = max(merit, self.tol)
         if self._best is None or merit <= self._best[0] or self._best[0] > _USELESS:
             self._best = merit, iterate, row
         dual_ray, primal_ray = infeasibility_ray(iterate), improving_ray(iterate)
@@ -75,26 +93,31 @@ class Judge:
         else:
             usable = reason in INTERRUPTIONS or merit <= _USELESS or row.primal_residual <= self.tol
             status = Status.INACCURATE if usable else Status.FAILED
-        return Outcome(status, reason, iterate.x, dual, accuracy=row.error, objective_unit=self._unit(row.objective))
+        facts: dict = {"objective_unit": self._unit(row.objective), "is_interior": not iterate.infeasibility}
+        return Outcome(status, reason, iterate.x, dual, accuracy=row.error, **facts)
 
     def _unit(self, objective: float) -> float:
         program = self.program
         floor = _ZERO_OBJECTIVE * program.cost_size * program.base_size
-        return max(abs(objective), floor, program.operator.logdet_weights.max())
+        return max(abs(objective), floor, program.largest_logdet_weight)
 
     def _measure(self, iterate: Iterate) -> Iteration:
         program = self.program
         offset = float(self.cost @ program.subspace.origin)
         objective, dual_objective = float(self.cost @ iterate.x), offset - float(program.base @ iterate.Z)
-        if program.operator.logdet_weights.any():
+        if program.has_logdet:
             primal_part, dual_part = _logdet_parts(iterate)
             objective, dual_objective = objective + primal_part, dual_objective + dual_part
         gap = iterate.complementarity + sum(bound.multiplier * abs(bound.trace) for bound in iterate.bounds)
-        relative_gap = dual_residual = 0.0
+        if iterate.mismatch:
+            gap += iterate.mismatch * float(iterate.Z[iterate.scaling.cone.diagonal].sum())
+        primal_residual, relative_gap, dual_residual = iterate.infeasibility / program.base_size, 0.0, 0.0
         if program.has_objective:
             relative_gap = max(gap, abs(objective - dual_objective)) / self._unit(objective)
             dual_residual = program.dual_norm(iterate.dual_residual) / iterate.dual_unit
         else:
+            # A problem with no solution can still have points of tiny residual, far away.
+            primal_residual *= max(1.0, 1e-3 * float(np.abs(iterate.value).max()) / program.base_size)
             dual_objective = objective
         M1, M2 = (np.inf if bound is None else bound.limit for bound in (iterate.dual_bound, iterate.primal_bound))
         return Iteration(
@@ -103,7 +126,7 @@ class Judge:
             dual_objective=dual_objective,
             gap=gap,
             relative_gap=relative_gap,
-            primal_residual=iterate.infeasibility / program.base_size,
+            primal_residual=primal_residual,
             dual_residual=dual_residual,
             primal_step=iterate.steps[0],
             dual_step=iterate.steps[1],

@@ -1,13 +1,15 @@
 """BLAS threads, set by the size of the work and restored afterwards.
 
 Threads slow small factorizations down. NumPy's and SciPy's wheels also carry one BLAS each, and the idle
-threads of one spin while the other works. So everything runs on one thread, except large steps.
+threads of one spin while the other works. So everything runs on one thread, except that large steps
+get threads in one of the two.
 """
 
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the libraries are listed)
@@ -46,13 +48,18 @@ def single_threaded() -> Iterator[None]:
 
 
 @contextmanager
-def multithreaded(worthwhile: bool) -> Iterator[None]:
-    """Inside `single_threaded`, lend the caller's own thread count to a large step, unless other solves run."""
+def multithreaded(worthwhile: bool, package: str) -> Iterator[None]:
+    """Inside `single_threaded`, give the BLAS of "numpy" or "scipy" the caller's threads, unless other solves run."""
+    if not worthwhile:
+        yield
+        return
+    other = {"numpy": "scipy", "scipy": "numpy"}[package]
     with _lock:
-        lend = worthwhile and len(set(_owners)) == 1
+        lend = len(set(_owners)) == 1
         if lend:
             before = [library.num_threads for library in _libraries()]
-            _set(_original)
+            is_other = [other in Path(library.filepath).parent.name for library in _libraries()]
+            _set([1 if idle else count for idle, count in zip(is_other, _original, strict=True)])
     try:
         yield
     finally:

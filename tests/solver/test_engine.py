@@ -165,6 +165,7 @@ class TestStrictness:
         x = lmi.scalar()
         for objective in (None, x):
             assert lmi.Problem([x > 1, x < 1], minimize=objective).solve().status == "infeasible"
+            assert lmi.Problem([x > 1, x <= 1], minimize=objective).solve().status == "infeasible"
             assert lmi.Problem([x >= 1, x <= 1], minimize=objective).solve()[x] == pytest.approx(1)
         assert 1 < lmi.Problem([x > 1, x < 1 + 1e-7]).solve()[x] < 1 + 1e-7
 

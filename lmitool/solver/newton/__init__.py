@@ -1,7 +1,7 @@
 """Ways to solve the Newton system, behind the interface in `system`; `choice` picks by estimated cost.
 
 `dense` is the reference. `assembled` builds the Newton matrix from `terms` and `sparse` coefficients.
-`kyp` eliminates a Lyapunov matrix.
+`kyp` eliminates a Lyapunov matrix, and `iterative` stores no matrix at all.
 """
 
 from .choice import plan

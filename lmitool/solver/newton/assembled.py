@@ -7,7 +7,7 @@ from ..operator import LARGEST_BATCHED_SIZE, Operator
 from ..program import Array, Term
 from ..subspace import Subspace
 from .factorization import Cholesky
-from .sparse import LargeBlock, ScalarRows, SmallBlocks
+from .sparse import LargeBlock, ScalarRows, SmallBlocks, batching_pays
 from .system import CALL, ENTRY, FLOP, Cost, NormalEquations
 from .terms import TermAssembler
 
@@ -39,7 +39,7 @@ class AssembledCholesky(NormalEquations):
         self._large: list[tuple[int, int, LargeBlock]] = []
         for stack, (span, shape, terms) in enumerate(zip(cone.spans, cone.shapes, operator.terms, strict=True)):
             coefficients, size = operator.coefficients_in(span), shape[1]
-            if size <= LARGEST_BATCHED_SIZE and len(coefficients.value):
+            if size <= LARGEST_BATCHED_SIZE and batching_pays(coefficients, size, operator.count, bool(terms)):
                 self._small.append((stack, SmallBlocks(coefficients, shape, terms, operator.count)))
                 continue
             owner = coefficients.position // size**2

@@ -12,6 +12,7 @@ from ..options import Options
 from ..subspace import Subspace
 from .assembled import AssembledCholesky, assembled_cost
 from .dense import DenseCholesky, DenseQR, dense_cost
+from .iterative import ConjugateGradients, iterative_cost
 from .kyp import KypElimination, kyp_cost
 from .kyp_structure import find_occurrence
 from .system import Cost, NewtonSystem, UnsuitableError
@@ -20,7 +21,7 @@ from .system import Cost, NewtonSystem, UnsuitableError
 ITERATE_COPIES = 32
 # A more accurate system may take this many times as long as the first, or this long, per iteration.
 _ESCALATION_FACTOR, _ESCALATION_SECONDS = 12, 0.4
-_ADVICE = "Reduce the number of variables or raise memory_limit."
+_ADVICE = "Use fewer variables, raise memory_limit, or pass newton='iterative', which stores no Newton matrix."
 
 
 class _Candidate(NamedTuple):
@@ -69,6 +70,8 @@ def _candidates(operator: Operator, subspace: Subspace, options: Options) -> lis
         _Candidate("terms", 0, assembled, partial(AssembledCholesky, operator, subspace)),
         _Candidate("qr", 2, dense_cost(operator, operator.count, 2.5), partial(DenseQR, operator, subspace)),
     ]
+    if options.newton == "iterative":
+        return [_Candidate("iterative", 0, iterative_cost(operator), partial(ConjugateGradients, operator, subspace))]
     if occurrence := find_occurrence(operator, subspace):
         for explicit in (False, True):
             build = partial(KypElimination, operator, subspace, occurrence, explicit)

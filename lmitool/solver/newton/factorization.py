@@ -10,7 +10,7 @@ from ..subspace import Subspace
 from ..threads import multithreaded
 
 _SHIFTS = (0.0, 1e-15, 1e-14, 1e-13, 1e-11, 1e-9, 1e-7)
-_THREADED_SIZE = 2500
+_THREADED_SIZE = 1500
 
 
 class Cholesky:
@@ -53,11 +53,8 @@ class Cholesky:
         diagonal = matrix.diagonal().copy()
         if shift:
             np.fill_diagonal(matrix, np.where(diagonal > 0, diagonal * (1 + shift), 1.0))
-        if len(matrix) < _THREADED_SIZE:
+        with multithreaded(len(matrix) >= _THREADED_SIZE, "scipy"):
             lower, info = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
-        else:
-            with multithreaded(True):
-                lower, info = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
         if info:
             return 0.0
         self.lower = lower

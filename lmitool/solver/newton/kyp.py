@@ -75,8 +75,7 @@ class KypElimination(NewtonSystem):
 
     def solve(self, target: Array, residual: Array) -> Direction:
         variable, R, shape = self._variable, self._state_rows, (self._size, self._size)
-        gradient = variable.unpack(residual) / 2
-        gradient[np.diag_indices_from(gradient)] *= 2
+        gradient = variable.from_gradient(residual)
         particular = symmetrized(R.T @ self._lyapunov.solve(gradient / self._scales) @ R)
         remainder = target[self._span].reshape(shape) - particular
         coordinates = self._basis.coordinates(remainder)

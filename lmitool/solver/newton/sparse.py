@@ -5,7 +5,7 @@ from scipy import sparse
 
 from ..cones import transposed
 from ..program import Array, Coefficients, Term
-from .system import ENTRY, FLOP
+from .system import CALL, ENTRY, FLOP
 
 # Temporary arrays hold about this many numbers, so that they stay in the cache.
 _CHUNK = 2**17
@@ -17,7 +17,7 @@ def add_block(matrix: Array, rows: Array, columns: Array, values: Array) -> None
     if isinstance(row_run, slice) or isinstance(column_run, slice):
         matrix[row_run, column_run] += values
     else:
-        matrix[np.ix_(rows, columns)] += values
+        np.add.at(matrix.reshape(-1), (rows[:, None] * len(matrix) + columns).ravel(), values.ravel())
 
 
 def _run(indices: Array) -> slice | Array:
@@ -51,6 +51,16 @@ class ScalarRows:
         else:
             gram = gram.tocoo()
             matrix[self._indices[gram.row], self._indices[gram.col]] += gram.data
+
+
+def batching_pays(coefficients: Coefficients, size: int, count: int, has_terms: bool) -> bool:
+    """Compare `SmallBlocks` for a stack with one `LargeBlock` for each of its blocks."""
+    if not len(coefficients.value):
+        return False
+    block = coefficients.position // size**2
+    entries, widths = np.bincount(block), np.bincount(np.unique(block * count + coefficients.index) // count)
+    batched = len(widths) * widths.max() * size**2 * (2 * ENTRY + FLOP * (4 * size + widths.max()))
+    return has_terms or batched < np.sum(50 * CALL + ENTRY * entries**2.0 / 2)
 
 
 class SmallBlocks:
@@ -127,7 +137,9 @@ class LargeBlock:
             for chunk in np.array_split(members, -(-len(members) // max(1, _CHUNK // size**2))):
                 slots = np.arange(heights[chunk].max())
                 picked = np.where(slots < heights[chunk, None], starts[chunk, None] + slots, len(used_rows))
-                self._thick.append((chunk, np.append(used_rows % size, 0)[picked], rows[picked.ravel()]))
+                own = rows[picked.ravel()]
+                own = own.toarray() if picked.size * size <= 8 * own.nnz else own
+                self._thick.append((chunk, np.append(used_rows % size, 0)[picked], own))
         self._prepare_thin(size)
 
     def _prepare_thin(self, size: int) -> None:
@@ -170,12 +182,13 @@ class LargeBlock:
             _add_term_products(matrix, self._indices[chunk], images[None], self._terms)
             members.append(chunk)
             entries.append(images.reshape(len(chunk), -1).take(self._pattern, axis=1))
-            if number == len(self._thick) or sum(part.size for part in entries) > 4 * _CHUNK:
+            if number == len(self._thick) or sum(part.size for part in entries) > _CHUNK:
                 gathered = np.concatenate(members)
                 order = np.argsort(gathered)
-                inner = (self._products @ np.concatenate(entries).T)[:, order]
-                add_block(matrix, self._indices, self._indices[gathered[order]], inner)
-                add_block(matrix, self._indices[gathered[order]], self._indices[self._thin], inner[self._thin].T)
+                columns, products = self._indices[gathered[order]], np.concatenate(entries)[order].T
+                top = gathered.max() + 1  # later rows lie below the diagonal
+                add_block(matrix, self._indices[:top], columns, self._products[:top] @ products)
+                add_block(matrix, columns, self._indices[self._thin], (self._thin_products @ products).T)
                 members, entries = [], []
 
 

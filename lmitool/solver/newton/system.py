@@ -59,6 +59,10 @@ class NewtonSystem(ABC):
     @abstractmethod
     def solve(self, target: Array, residual: Array) -> Direction: ...
 
+    def solve_known(self, target: Array, adjoint_target: Array, residual: Array) -> Direction:
+        """Solve when ``B* target`` is at hand."""
+        return self.solve(target, residual)
+
     def apply(self, x: Array) -> Array:
         """Return ``B x``."""
         return self.scaling.scale(self.operator.apply(x))
@@ -75,6 +79,9 @@ class NormalEquations(NewtonSystem):
     def solve_normal(self, right_side: Array) -> Array: ...
 
     def solve(self, target: Array, residual: Array) -> Direction:
-        x = self.solve_normal(self.adjoint(target) - residual if target.any() else -residual)
+        return self.solve_known(target, self.adjoint(target) if target.any() else 0 * residual, residual)
+
+    def solve_known(self, target: Array, adjoint_target: Array, residual: Array) -> Direction:
+        x = self.solve_normal(adjoint_target - residual)
         primal = self.apply(x)
         return Direction(x, primal, target - primal)

@@ -1,0 +1,1 @@
+"""lmitool beside its peers, in one run: ``python -m benchmarks``."""

@@ -1,0 +1,40 @@
+"""The analytic center (Vandenberghe and Boyd 1996, section 4)."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from .constraint import Constraint
+from .expression import as_expression
+from .logdet import LogDetObjective
+from .problem import Problem, as_constraints
+from .solution import Solution
+
+
+def analytic_center(constraints: Iterable[Constraint], **options: Any) -> Solution:
+    """Maximize the sum of ``log det`` of every inequality's slack, subject to the equalities.
+
+    Parameters
+    ----------
+    constraints
+    **options
+        Passed to `Problem.solve`.
+
+    Returns
+    -------
+    Solution
+        ``"infeasible"`` if the set has no interior, and ``"unbounded"`` if it is unbounded.
+
+    Examples
+    --------
+    >>> import lmitool as lmi
+    >>> x = lmi.scalar()
+    >>> round(lmi.analytic_center([x >= 0, x <= 3, 2 * x <= 6])[x], 5)
+    1.0
+    """
+    listed = as_constraints(constraints)
+    barriers = tuple((0.5 if c._is_complex else 1.0, replace(c, strict=True)) for c in listed if c.kind != "equality")
+    if not barriers:
+        raise ValueError("constraints must include an inequality")
+    equalities = [constraint for constraint in listed if constraint.kind == "equality"]
+    return Problem(equalities, maximize=LogDetObjective(barriers, as_expression(0, "zero"))).solve(**options)

@@ -1,0 +1,268 @@
+"""Problems that are LMIs only once a scalar is fixed: generalized eigenvalues, and a general search."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.linalg import eigh
+
+from ..proof import Check, Verification
+from ..solver import Status
+from ..solver.options import require_choice, require_positive
+from .arrays import as_array, as_count
+from .constraint import Constraint
+from .expression import Expression, as_expression
+from .functions import sum_entries
+from .line_search import Boundary, bisect, minimize_over
+from .problem import Problem, as_constraints
+from .result import Result
+from .solution import Solution
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SearchResult(Result):
+    """The result of `gevp` or `scalar_search`; ``result[X]`` reads the best solution, and ``float()`` is `value`.
+
+    Attributes
+    ----------
+    status : Status
+    value : float
+        The scalar at which `solution` holds; NaN if nothing feasible was found.
+    lower, upper : float
+        A bracket of the least or greatest feasible scalar. One end is `value`; the other is proven infeasible,
+        or infinite, or the given bound if that is feasible. When an objective is optimized, both are `value`.
+    solution : Solution or None
+    refutation : Solution or None
+        The infeasible solution at the other end.
+    trials : tuple of (float, Status, float)
+        Each scalar tried, with its status and objective.
+    """
+
+    status: Status
+    value: float
+    lower: float
+    upper: float
+    solution: Solution | None
+    refutation: Solution | None = None
+    trials: tuple[tuple[float, Status, float], ...]
+    method: str
+
+    def __float__(self) -> float:
+        return float(self.value)
+
+    def __getitem__(self, expression: Expression) -> Any:
+        if self.solution is None:
+            raise ValueError(f"no feasible point was found; the status is {self.status}")
+        return self.solution[expression]
+
+    def verify(self) -> Verification:
+        """Check the solution at `value` and the certificate of infeasibility beyond it."""
+        parts = (("at the value", self.solution), ("beyond it", self.refutation))
+        checks = ((where, check) for where, part in parts if part is not None for check in part.verify().checks)
+        return Verification(tuple(Check(f"{where}, {c.claim}", c.passed, c.tolerance) for where, c in checks))
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Plot the trials."""
+        from ..plot import plot_search
+
+        return plot_search(self.trials, self.value, ax=ax)
+
+    def __repr__(self) -> str:
+        lines = [f"Search: {self.status}, {len(self.trials)} trials by {self.method}"]
+        if self.solution is not None:
+            where = f"objective {self.solution.objective:.9g}"
+            lines.append(
+                f"value {self.value:.9g}, "
+                + (where if self.lower == self.upper else f"bracket [{self.lower:.9g}, {self.upper:.9g}]")
+            )
+        return "\n  ".join(lines)
+
+
+class _Trials:
+    """Solves and remembers the problem at each scalar."""
+
+    def __init__(self, build: Callable[[float], Problem], options: dict[str, Any]) -> None:
+        self.build, self.options = build, options
+        self.solutions: dict[float, Solution] = {}
+
+    def __call__(self, value: float) -> Solution:
+        if value not in self.solutions:
+            problem = self.build(value)
+            if not isinstance(problem, Problem):
+                raise TypeError(f"build must return a Problem, got {type(problem).__name__}")
+            self.solutions[value] = problem.solve(**self.options)
+        return self.solutions[value]
+
+    def feasibility(self, value: float) -> bool | None:
+        return {Status.OPTIMAL: True, Status.UNBOUNDED: True, Status.INFEASIBLE: False}.get(self(value).status)
+
+    def result(self, method: str, **facts: Any) -> SearchResult:
+        trials = tuple((value, solution.status, solution.objective) for value, solution in self.solutions.items())
+        return SearchResult(trials=trials, method=method, **facts)
+
+    def nothing(self, method: str, refutation: Solution | None = None) -> SearchResult:
+        status = Status.FAILED if refutation is None else Status.INFEASIBLE
+        return self.result(
+            method, status=status, value=np.nan, lower=np.nan, upper=np.nan, solution=None, refutation=refutation
+        )
+
+    def bracket(self, boundary: Boundary, limit: float, tol: float, floor: float) -> SearchResult:
+        inside, outside = boundary
+        other = outside if outside is not None else limit if inside == limit else np.copysign(np.inf, limit - inside)
+        is_narrow = abs(other - inside) <= max(tol * abs(inside), floor)
+        return self.result(
+            "bisection",
+            status=Status.OPTIMAL if is_narrow else Status.INACCURATE,
+            value=inside,
+            lower=min(inside, other),
+            upper=max(inside, other),
+            solution=self(inside),
+            refutation=None if outside is None else self(outside),
+        )
+
+
+def gevp(A: Any, B: Any, constraints: Iterable[Constraint] = (), *, tol: float = 1e-6, **options: Any) -> SearchResult:
+    """Bracket the least λ with ``A(x) < λ B(x)``, ``B(x) > 0`` and further constraints.
+
+    Parameters
+    ----------
+    A, B
+        Symmetric expressions, or lists of them that share the one λ.
+    constraints
+    tol
+        The relative width of the bracket.
+    **options
+        Passed to `Problem.solve`, for each trial.
+
+    Returns
+    -------
+    SearchResult
+        `upper` is proven feasible, and `lower` infeasible by a checked certificate.
+
+    Examples
+    --------
+    >>> import numpy as np, lmitool as lmi
+    >>> A, P = np.array([[-1, 2], [-3, -4]]), lmi.symmetric(2)
+    >>> round(float(lmi.gevp(A.T @ P + P @ A, 2 * P)), 4)  # the largest real part of an eigenvalue
+    -2.5
+    """
+    require_positive("tol", tol, below=1)
+    lefts, rights = _matrices(A, "A"), _matrices(B, "B")
+    rights = rights * len(lefts) if len(rights) == 1 else rights
+    if [left._real.shape for left in lefts] != [right._real.shape for right in rights]:
+        raise ValueError(f"A and B must match in shape, got {[M.shape for M in lefts]} and {[M.shape for M in rights]}")
+    pairs = list(zip(lefts, rights, strict=True))
+    domain = [*as_constraints(constraints), *(right > 0 for right in dict.fromkeys(rights))]
+    trials = _Trials(lambda value: Problem([*(left < value * right for left, right in pairs), *domain]), options)
+
+    # The zero term gives the variables that occur only in A a value.
+    first = Problem([*domain, *(0 * sum_entries(left.real + left.imag) == 0 for left in lefts)]).solve(**options)
+    if first.status != Status.OPTIMAL:
+        return trials.nothing("bisection", first if first.status == Status.INFEASIBLE else None)
+    spectrum = np.concatenate(
+        [eigh(*np.atleast_2d(first[left], first[right]), eigvals_only=True) for left, right in pairs]
+    )
+    unit = float(np.abs(spectrum).max()) or 1.0
+    start = next(
+        (value for value in (spectrum.max() + unit * 10.0**k for k in (-1, 1, 3)) if trials.feasibility(float(value))),
+        None,
+    )
+    if start is None:
+        return trials.nothing("bisection")
+    floor = 1e-4 * tol * unit
+    return trials.bracket(bisect(trials.feasibility, float(start), -np.inf, tol, floor=floor), -np.inf, tol, floor)
+
+
+def _matrices(value: Any, name: str) -> list[Expression]:
+    is_list = isinstance(value, list | tuple) and any(
+        isinstance(item, Expression) or np.ndim(item) == 2 for item in value
+    )
+    return [as_expression(item, name) for item in (value if is_list else [value])]
+
+
+def scalar_search(
+    build: Callable[[float], Problem],
+    bounds: Sequence[float],
+    *,
+    find: str = "best",
+    log: bool = False,
+    tol: float = 1e-6,
+    grid: int = 9,
+    **options: Any,
+) -> SearchResult:
+    """Search over a scalar that multiplies matrix variables.
+
+    Parameters
+    ----------
+    build
+        Returns the `Problem` for one value of the scalar.
+    bounds
+        The interval to search. In a bisection, the end that it moves towards may be infinite.
+    find : {"best", "least", "greatest"}
+        ``"best"`` optimizes the problem's objective, by a scan and then Brent's method; that is global if the
+        objective is unimodal in the scalar. The others bisect for an end of the feasible interval.
+    log
+        Scan on a logarithmic scale.
+    tol
+        The relative accuracy of the end, or about that of the objective.
+    grid
+        The number of points in the scan.
+    **options
+        Passed to `Problem.solve`, for each trial.
+    """
+    if not callable(build):
+        raise TypeError(f"build must be a function from a number to a Problem, got {type(build).__name__}")
+    require_choice("find", find, ("best", "least", "greatest"))
+    require_positive("tol", tol, below=1)
+    low, high = _interval(bounds, find, log)
+    trials = _Trials(build, options)
+    to_value = (lambda point: float(np.clip(np.exp(point), low, high))) if log else float
+    if find == "best":
+        points = np.linspace(*(np.log([low, high]) if log else (low, high)), as_count(grid, "grid", 2))
+        return _best(trials, points, to_value, tol)
+
+    start, limit = (high, low) if find == "least" else (low, high)
+    scan = (
+        (np.geomspace if log else np.linspace)(start, limit, 4 * as_count(grid, "grid", 2))
+        if np.isfinite(limit)
+        else [start]
+    )
+    inside = next((float(value) for value in scan if trials.feasibility(float(value))), None)
+    if inside is None:
+        return trials.nothing("bisection")
+    floor = 0.0 if log else 1e-4 * tol * max(abs(bound) for bound in (low, high) if np.isfinite(bound))
+    return trials.bracket(bisect(trials.feasibility, inside, limit, tol, floor=floor), limit, tol, floor)
+
+
+def _best(trials: _Trials, points: np.ndarray, to_value: Callable[[float], float], tol: float) -> SearchResult:
+    def cost(point: float) -> float:
+        solution = trials(to_value(point))
+        if not solution._statement.has_objective:
+            raise ValueError("find='best' needs a problem with an objective; use find='least' or 'greatest'")
+        return solution._statement.sign * solution.objective if trials.feasibility(to_value(point)) else np.inf
+
+    best = minimize_over(cost, points, np.sqrt(tol) / 30)
+    if best is None:
+        return trials.nothing("scan")
+    value = to_value(best)
+    solution = trials(value)
+    return trials.result(
+        "scan and Brent's method", status=solution.status, value=value, lower=value, upper=value, solution=solution
+    )
+
+
+def _interval(bounds: Any, find: str, log: bool) -> tuple[float, float]:
+    try:
+        low, high = map(float, bounds)
+    except (TypeError, ValueError):
+        raise TypeError(f"bounds must be two numbers, got {bounds!r}") from None
+    as_array([high if find == "least" else low, low if find == "greatest" else high], "bounds")
+    if not low < high or (log and low <= 0):
+        raise ValueError(f"bounds must be increasing{' and positive' if log else ''}, got {bounds!r}")
+    return low, high
