@@ -42,6 +42,8 @@ def run(suite, seconds):
     too_slow = set()
     for number, case in enumerate(SUITES[suite]):
         names = [name for name in available(case) if name not in too_slow]
+        if not names:
+            continue
         with tempfile.TemporaryDirectory() as folder:
             if COMMANDS.keys() & names:
                 lmi.write_sdpa(case.problem(), Path(folder) / "case.dat-s")

@@ -3,10 +3,10 @@
 import importlib.util
 import json
 import re
-import resource
 import shutil
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -21,6 +21,7 @@ COMMANDS = {
 MODULES = {"Clarabel": "clarabel", "CVXOPT": "cvxopt", "SCS": "scs", "Slycot": "slycot"}
 # Beyond this many unknowns a dense Newton matrix takes minutes.
 LARGEST_DIRECT = 6000
+PEAKS = []
 
 
 def available(case):
@@ -40,7 +41,7 @@ def prepared(case, name):
     """Return a function that solves the case and returns its value. Modelling counts; imports do not."""
     if name in COMMANDS:
         command, pattern = COMMANDS[name]
-        return lambda: re.search(pattern, subprocess.run(command, capture_output=True, text=True).stdout).group(1)
+        return lambda: re.search(pattern, run_watched(command)).group(1)
     if name == "Slycot":
         import control
 
@@ -57,10 +58,19 @@ def prepared(case, name):
     return lambda: case.problem().solve(**options).objective
 
 
-def peak_megabytes(name):
-    if name in COMMANDS:
-        return resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
-    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text()).group(1)) / 1024
+def peak_megabytes(process="self"):
+    found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process}/status").read_text())
+    return int(found.group(1)) / 1024 if found else 0
+
+
+def run_watched(command):
+    """Run a program and note its peak memory; the kernel's own figure would include this Python process."""
+    with tempfile.TemporaryFile("w+") as output, subprocess.Popen(command, stdout=output) as process:
+        while process.poll() is None:
+            PEAKS.append(peak_megabytes(process.pid))
+            time.sleep(0.001 if len(PEAKS) < 500 else 0.02)
+        output.seek(0)
+        return output.read()
 
 
 if __name__ == "__main__":
@@ -70,4 +80,4 @@ if __name__ == "__main__":
         start = time.perf_counter()
         value = float(work())
         times.append(time.perf_counter() - start)
-    print(json.dumps({"value": value, "seconds": min(times), "megabytes": peak_megabytes(name)}))
+    print(json.dumps({"value": value, "seconds": min(times), "megabytes": max(PEAKS or [peak_megabytes()])}))

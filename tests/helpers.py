@@ -159,3 +159,8 @@ class PlantedSdp:
             assert self.E @ x == pytest.approx(self.f, abs=tol)
             gradient += duals[-1] @ self.E
         assert abs(gradient).max() < 10 * tol * abs(self.cost).max()
+
+
+def sample_member(rng, vertices):
+    weights = rng.dirichlet(np.ones(len(vertices)))
+    return tuple(np.tensordot(weights, matrices, 1) for matrices in zip(*vertices, strict=True))

@@ -4,24 +4,86 @@
 `certificates` proves the answer on the user's own matrices.
 """
 
+from .box import ParameterBox
+from .constrained import ConstrainedResult, largest_invariant_ellipsoid, region_of_attraction
+from .decay import DecayResult, MarginResult, decay_rate, stability_margin
+from .dissipativity import DissipativityResult, dissipativity
 from .ellipsoid import Ellipsoid
+from .fitting import FitResult, enclosing_ellipsoid, inscribed_ellipsoid
+from .gramian_norms import EnergyToPeakResult, H2Result, energy_to_peak, h2_norm
 from .hinf import HinfResult, hinf_norm
 from .invariant import InvariantEllipsoidResult, invariant_ellipsoid
+from .kyp import kyp, s_procedure
+from .mu import MuResult, mu_upper_bound
+from .passivity import PassivityIndexResult, PassivityResult, passivity, passivity_index
+from .reachable import PeakToPeakResult, ReachableResult, peak_to_peak, reachable_ellipsoid
+from .regions import Region, RegionResult, poles_in_region
 from .results import DesignError
+from .robust import (
+    RobustGainResult,
+    RobustResult,
+    circle_criterion,
+    passive_feedback_stability,
+    popov_criterion,
+    robust_gain,
+    robust_stability,
+)
 from .stability import StabilityResult, stability
 from .stabilize import StabilizationResult, stabilize
 from .system import System
+from .varying import ParameterDependentResult, parameter_dependent_stability
 
 __all__ = [
+    "ConstrainedResult",
+    "DecayResult",
     "DesignError",
+    "DissipativityResult",
     "Ellipsoid",
+    "EnergyToPeakResult",
+    "FitResult",
+    "H2Result",
     "HinfResult",
     "InvariantEllipsoidResult",
+    "MarginResult",
+    "MuResult",
+    "ParameterBox",
+    "ParameterDependentResult",
+    "PassivityIndexResult",
+    "PassivityResult",
+    "PeakToPeakResult",
+    "ReachableResult",
+    "Region",
+    "RegionResult",
+    "RobustGainResult",
+    "RobustResult",
     "StabilityResult",
     "StabilizationResult",
     "System",
+    "circle_criterion",
+    "decay_rate",
+    "dissipativity",
+    "enclosing_ellipsoid",
+    "energy_to_peak",
+    "h2_norm",
     "hinf_norm",
+    "inscribed_ellipsoid",
     "invariant_ellipsoid",
+    "kyp",
+    "largest_invariant_ellipsoid",
+    "mu_upper_bound",
+    "parameter_dependent_stability",
+    "passive_feedback_stability",
+    "passivity",
+    "passivity_index",
+    "peak_to_peak",
+    "poles_in_region",
+    "popov_criterion",
+    "reachable_ellipsoid",
+    "region_of_attraction",
+    "robust_gain",
+    "robust_stability",
+    "s_procedure",
     "stability",
+    "stability_margin",
     "stabilize",
 ]

@@ -1,12 +1,14 @@
 """Exact changes of the states' units, by powers of two."""
 
+from typing import Any
+
 import numpy as np
 from scipy.linalg import lapack
 
 from ..solver.program import Array
 
 
-def power_of_two(value: Array | float) -> Array:
+def power_of_two(value: Any) -> Array:
     """Round to a power of two; zero becomes 1."""
     return np.ldexp(1.0, np.frexp(np.multiply(value, np.sqrt(0.5)))[1])
 

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..model import Problem, scalar, symmetric, trace
-from ..solver import Iteration, Options
+from ..solver import Options
 from ..solver.cones import symmetrized
 from ..solver.lyapunov import LyapunovSolver
 from ..solver.program import Array
 from .dissipation import dissipation, gain_supply, signals
+from .interior_path import InteriorPath
 from .system import System, dual
 
 # Transposing pays once KYP elimination is in use.
@@ -30,35 +31,21 @@ class BoundedRealPath:
             [dissipation(system, P, gain_supply(system, gamma_squared)) >> 0],
             minimize=gamma_squared + price * trace(P),
         )
-        self._points: list[Array] = []
-        self._unpack = problem._statement.graph.layout[min(problem._statement.graph.layout)].unpack
-
-        def keep(row: Iteration) -> bool:
-            assert row.x is not None
-            self._points.append(row.x)
-            return bool(row.x[-1] <= goal**2)
-
+        self._P, self._gamma_squared = P, gamma_squared
         start = dict(zip((P, gamma_squared), _feasible_pair(system), strict=True))
-        self.solution = problem._solve_unchecked(replace(options, tol=0.1 * tol, callback=keep), start)
+        self._path = InteriorPath(problem, replace(options, tol=0.1 * tol), start, gauge=lambda x: x[-1], goal=goal**2)
+        self.solution = self._path.solution
 
     @property
     def least_gain(self) -> float:
-        return float(np.sqrt(min((abs(x[-1]) for x in self._points), default=np.inf)))
+        return float(np.sqrt(abs(self._path.best)))
 
     def storage_for(self, gamma: float) -> Array:
-        """Return a P well inside the inequality at `gamma`, which must exceed `least_gain`.
-
-        The room above the best point is shared among the earlier ones, each of which is deep inside in the
-        directions that mattered at its stage.
-        """
-        points = np.array(self._points)
-        best = points[points[:, -1].argmin()]
-        rises = points[:, -1] - best[-1]
-        room = 0.8 * (gamma**2 - best[-1])
-        shares = room / np.maximum(rises, room) / len(points)
-        x = best + shares @ (points - best)
-        P = self._unpack(x)
-        return symmetrized(np.linalg.inv(P)) * (x[-1] + gamma**2) / 2 if self._transposed else P
+        """Return a P well inside the inequality at `gamma`, which must exceed `least_gain`."""
+        point = self._path.inside(0.8 * (gamma**2 - self._path.best))
+        if not self._transposed:
+            return point[self._P]
+        return symmetrized(np.linalg.inv(point[self._P])) * (point[self._gamma_squared] + gamma**2) / 2
 
 
 def _feasible_pair(system: System) -> tuple[Array, float]:

@@ -1,6 +1,7 @@
 """Rigorous checks of control certificates, written from the textbook inequalities and apart from the builders."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,12 +77,15 @@ def signal_maps(system: Enclosed) -> tuple[Enclosure, Enclosure]:
     )
 
 
-def proves_dissipation(plant: Plant, P: Array, supply: Callable[[Enclosure, Enclosure], Enclosure]) -> bool:
-    """Prove that x'Px grows strictly more slowly than the form that `supply` builds from the maps to y and u."""
+def proves_dissipation(
+    plant: Plant, P: Array, supply: Callable[[Enclosure, Enclosure], Enclosure], decay: float = 0.0
+) -> bool:
+    """Prove that x'Px grows strictly more slowly than ``supply(y, u) - decay x'Px``; y and u are maps from [x; u]."""
 
     def margin(precise: bool) -> Enclosure:
         system = enclosed(plant, precise)
-        return supply(*signal_maps(system)) - storage_form(system, P)
+        form = supply(*signal_maps(system)) - storage_form(system, P)
+        return form - Enclosure.of(np.pad(P, (0, system.B.shape[1])), precise) * decay if decay else form
 
     return prove_positive_definite(margin)
 
@@ -91,36 +95,50 @@ def proves_gain(plant: Plant, P: Array, gamma: float) -> bool:
     return gamma >= 0 and proves_dissipation(plant, P, lambda y, u: u.T @ u * gamma * gamma - y.T @ y)
 
 
-def proven_responses(system: System, frequency: float, direction: Array) -> Iterator[Enclosure]:
-    """Enclose the response to a complex input, real part above imaginary: in working, then in doubled precision."""
-    w, n, discrete = np.column_stack([direction.real, direction.imag]), system.nstates, system.is_discrete
+def real_form(matrix: Array) -> Array:
+    """Return the real matrix that acts on ``[real; imaginary]`` as a complex one does."""
+    return np.block([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]])
+
+
+def proven_responses(
+    system: System, frequency: float, inputs: Array, growth: float = 0.0, blur: float = 0.0
+) -> Iterator[Enclosure]:
+    """Enclose the response to complex input columns: in working, then in doubled precision.
+
+    Real parts stand above imaginary ones. With `growth` the point is ``growth + jw``, or has radius ``1 + growth``.
+    With `blur` the enclosure covers all systems whose entries differ by that relative amount.
+    """
+    inputs = inputs.reshape(len(inputs), -1)
+    n, discrete, count = system.nstates, system.is_discrete, inputs.shape[1]
+    w = np.hstack([inputs.real, inputs.imag])
     scales, inverse = state_scales(system.A - discrete * np.eye(n)), None
     for precise in (False, True):
-        A, B, C, D, _ = Enclosed.of(system, precise)
+        A, B, C, D = (replace(Enclosure.of(M, precise), radius=blur * np.abs(M)) for M in system)
         response = D @ w
         if n and np.isfinite(frequency):
             A, drive, identity = A * (scales / scales[:, None]), B @ w * (1 / scales[:, None]), np.eye(n)
             if discrete:
-                # z = (a + jb) / (a - jb) lies exactly on the unit circle, however a and b are rounded.
+                # (a + jb) / (a - jb) lies exactly on the unit circle, however a and b are rounded.
                 a, b = np.cos(frequency * system.dt / 2), np.sin(frequency * system.dt / 2)
-                real, imaginary, drive = (identity - A) * a, (identity + A) * b, drive @ np.array([[a, -b], [b, a]])
+                real, imaginary = ((1 + growth) * identity - A) * a, ((1 + growth) * identity + A) * b
+                drive = drive @ np.kron([[a, -b], [b, a]], np.eye(count))
             else:
-                real, imaginary = -A, Enclosure.of(frequency * identity)
+                real, imaginary = growth * identity - A if growth else -A, Enclosure.of(frequency * identity)
             matrix = Enclosure.block([[real, -imaginary], [imaginary, real]])
             inverse = inverse or _complex_inverse(matrix, real.mid + 1j * imaginary.mid)
             if inverse is None:
                 continue
-            state = inverse.solve(matrix, drive.rearranged(lambda part: part.T.reshape(-1, 1)))
-            response = response + C * scales @ state.rearranged(lambda part: part.reshape(2, -1).T)
-        yield response.rearranged(lambda part: part.T.reshape(-1, 1))
+            state = inverse.solve(matrix, Enclosure.block([[drive[:, :count]], [drive[:, count:]]]))
+            response = response + C * scales @ Enclosure.block([[state[:n], state[n:]]])
+        yield Enclosure.block([[response[:, :count]], [response[:, count:]]])
 
 
-def _complex_inverse(real_form: Enclosure, matrix: Array) -> ProvenInverse | None:
+def _complex_inverse(embedded: Enclosure, matrix: Array) -> ProvenInverse | None:
     try:
         guess = np.linalg.inv(matrix.T).T
     except np.linalg.LinAlgError:
         return None
-    return ProvenInverse.of(real_form, np.block([[guess.real, -guess.imag], [guess.imag, guess.real]]))
+    return ProvenInverse.of(embedded, real_form(guess))
 
 
 def proven_gain(system: System, frequency: float, direction: Array, looseness: float = 1e-9) -> float:

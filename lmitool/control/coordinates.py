@@ -13,7 +13,7 @@ from ..solver.cones import symmetrized
 from ..solver.lyapunov import LyapunovSolver
 from ..solver.program import Array
 from .balancing import power_of_two, system_scales
-from .system import System
+from .system import System, instability, slowed
 
 # Added to BB' and C'C, relatively, so that a non-minimal system still has invertible Gramians.
 _REGULARIZATION = 1e-8
@@ -117,6 +117,8 @@ def balanced_coordinates(
     NotStableError
     """
     n, discrete = vertices[0].nstates, vertices[0].is_discrete
+    if not vertices[0].D.size:
+        vertices = [System(v.A, np.eye(n), np.eye(n), np.zeros((n, n)), v.dt) for v in vertices]
     A, B, C, _ = (np.max(np.abs(matrices), axis=0) for matrices in zip(*vertices, strict=True))
     coordinates = Coordinates.diagonal(system_scales(np.abs(A - np.eye(n)) if discrete else A, B, C), precise)
     if precise:
@@ -134,6 +136,24 @@ def balanced_coordinates(
         T, hankel = _balancing(*_gramians(vertices, coordinates))
         coordinates = coordinates.then(T, np.linalg.inv(T))
     return coordinates, hankel
+
+
+def working_coordinates(vertices: Sequence[System], precise: bool = False) -> Coordinates:
+    """Balance the vertices or, if they are not safely stable, versions of them that are shifted to be."""
+    poles = np.linalg.eigvals(np.array([vertex.A for vertex in vertices]))
+    discrete = vertices[0].is_discrete
+    speeds, excess = np.abs(poles - discrete), instability(poles, discrete)
+    fastest = speeds.max() or np.abs(vertices[0].A - discrete * np.eye(vertices[0].nstates)).max() or 1.0
+    shift = 0.0
+    if (excess >= -1e-11 * speeds - 1e-15 * fastest).any():
+        shift = 2 * max(excess.max(), 0) + 0.3 * speeds[speeds > 1e-7 * fastest].min(initial=fastest)
+    for extra in (0.0, 1e-3 * fastest, fastest):
+        try:
+            moved = [slowed(vertex, shift + extra) for vertex in vertices] if shift + extra else vertices
+            return balanced_coordinates(moved, precise, 1 + precise)[0]
+        except (NotStableError, np.linalg.LinAlgError):
+            continue
+    return Coordinates.diagonal(np.ones(vertices[0].nstates))
 
 
 def _units_from_gramians(vertices: Sequence[System], coordinates: Coordinates) -> Coordinates:

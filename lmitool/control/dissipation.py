@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..model import block
 from ..solver.program import Array
 from .system import System
 
@@ -21,7 +22,7 @@ def storage_change(system: System, P: Any) -> Any:
     """Return ``[[A'P + PA, PB], [B'P, 0]]`` or ``[[A'PA - P, A'PB], [B'PA, B'PB]]``, for a variable or an array."""
     U, V = storage_factors(system)
     half = V.T @ (P @ U)
-    return half + half.T
+    return half + half.conj().T
 
 
 def signals(system: System) -> tuple[Array, Array]:
@@ -44,3 +45,14 @@ def sector_supply(system: System, multipliers: Any) -> Any:
     """Return the form of ``u' L u - y' L y``."""
     y, u = signals(system)
     return u.T @ multipliers @ u - y.T @ multipliers @ y
+
+
+def state_feedback_decrease(system: System, Q: Any, W: Any) -> Any:
+    """Return a matrix that is positive exactly if ``x' inv(Q) x`` falls under ``u = -W inv(Q) x``.
+
+    The discrete form is ``[[Q, (AQ - BW)'], [AQ - BW, Q]]`` after a congruence that avoids cancellation.
+    """
+    motion = (system.A - system.is_discrete * np.eye(system.nstates)) @ Q
+    motion = motion - system.B @ W if system.ninputs else motion
+    decrease = -(motion + motion.T)
+    return block([[decrease, motion], [..., Q]]) if system.is_discrete else decrease

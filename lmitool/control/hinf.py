@@ -15,9 +15,10 @@ from .certificates import positivity, proven_gain, proves_gain
 from .coordinates import NotStableError, balanced_coordinates
 from .gain_problem import GainProblem
 from .gain_search import GainSearch
-from .inputs import as_system, require_channels
-from .results import Bracket, numerical
-from .stability import vertex_failure
+from .inputs import as_vertices, require_channels
+from .polytope_gain import common_gain
+from .results import POLYTOPE_GAP, ROUNDING_GAP, Bracket, numerical
+from .stability import failure_reason, vertex_failure
 from .system import System
 
 if TYPE_CHECKING:
@@ -95,7 +96,8 @@ def hinf_norm(
     Parameters
     ----------
     sys
-        A python-control or SciPy system, or a tuple ``(A, B, C, D)``.
+        A python-control or SciPy system, a tuple ``(A, B, C, D)``, or a list of vertices. For a polytope, one P
+        bounds every time-varying member, and the lower bound is that of the worst vertex.
     tol
         The wanted relative width of the bracket. If double precision cannot prove it, the bracket is wider
         and `reason` says so.
@@ -122,9 +124,27 @@ def hinf_norm(
     require_positive("tol", tol, below=1)
     require_choice("method", method, ("auto", "lmi", "hamiltonian"))
     options = Options(verbose=verbose, time_limit=time_limit)
-    system = as_system(sys, dt)
-    require_channels(system)
-    return system_gain(system, float(tol), method, options)
+    vertices = as_vertices(sys, dt)
+    require_channels(vertices[0])
+    if len(vertices) == 1:
+        return system_gain(vertices[0], float(tol), method, options)
+    if method == "hamiltonian":
+        raise ValueError("method='hamiltonian' needs one system; a polytope's bound comes from the LMI")
+    return _polytope_gain(vertices, float(tol), options)
+
+
+def _polytope_gain(vertices: tuple[System, ...], tol: float, options: Options) -> HinfResult:
+    if (failure := vertex_failure(vertices)) is not None:
+        return unbounded_gain(failure)
+    singles = [system_gain(replace(vertex, _is_realized=False), tol, "hamiltonian", options) for vertex in vertices]
+    worst = int(np.argmax([single.lower for single in singles]))
+    result = replace(singles[worst], vertices=vertices, vertex=worst, reason="")
+    if not vertices[0].nstates:
+        return replace(result, upper=max(single.upper for single in singles))
+    upper, P, path = common_gain(vertices, result.lower or 1.0, tol, replace(options, tol=tol / 10))
+    reason = failure_reason(path.solution, "common storage function") if P is None else POLYTOPE_GAP
+    reason = "" if upper <= result.lower * (1 + tol) else reason
+    return replace(result, upper=upper, P=P, method="lmi", reason=reason, history=path.solution.history)
 
 
 def system_gain(system: System, tol: float, method: str, options: Options) -> HinfResult:
@@ -218,4 +238,4 @@ def _shortfall(search: GainSearch, is_zero: bool, options: Options) -> str:
     found = "no upper bound was proven" if search.P is None else "the bracket is wider than tol"
     if options.is_out_of_time:
         return f"{found}: the time limit was reached"
-    return f"{found}: rounding in double precision hides a smaller margin in the given coordinates"
+    return f"{found}: {ROUNDING_GAP}"

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,14 +14,15 @@ from ..solver import Options
 from ..solver.program import Array
 from .balancing import power_of_two
 from .certificates import positivity, proves_dissipation
-from .coordinates import Coordinates, NotStableError, balanced_coordinates
 from .dissipation import dissipation, sector_supply
-from .ellipsoid import Ellipsoid, as_points
+from .ellipsoid import as_points
+from .feedback_classes import NormBounded
 from .inputs import as_vertices, require_channels
-from .results import Verdict, numerical
-from .stability import failure_reason, vertex_failure
-from .system import System, instability
-from .witness import UnstableMode, find_unstable_mode
+from .results import EllipsoidVerdict, numerical
+from .robust import destabilizing_feedback
+from .stability import failure_reason
+from .structure import as_blocks, loop_coordinates, with_channel_scales
+from .system import System
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,7 +34,7 @@ _THINNEST = 1e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class InvariantEllipsoidResult(Verdict):
+class InvariantEllipsoidResult(EllipsoidVerdict):
     """The result of `invariant_ellipsoid`.
 
     Attributes
@@ -49,11 +49,6 @@ class InvariantEllipsoidResult(Verdict):
     points: Array | None = None
     _question = "Invariant ellipsoid"
 
-    @property
-    def ellipsoid(self) -> Ellipsoid | None:
-        """The set ``{x : x'Px <= 1}``, or None without a certificate."""
-        return None if self.P is None else Ellipsoid(self.P)
-
     def _certificate_checks(self, P: Array) -> list[Check]:
         if self.multipliers is None:
             return [Check("the multipliers are given", False)]
@@ -65,9 +60,6 @@ class InvariantEllipsoidResult(Verdict):
         checks = [positivity(P), positivity(weights, "the multipliers")]
         checks += self._each_vertex("the S-procedure inequality", proves)
         return checks if self.points is None else [*checks, containment(P, self.points)]
-
-    def _headline(self) -> list[str]:
-        return [*super()._headline(), *([] if self.P is None else [repr(self.ellipsoid)])]
 
     def plot(self, ax: Axes | None = None, *, states: Sequence[int] | None = None) -> Axes:
         """Draw the ellipsoid on two or three `states`, with trajectories under switching feedback."""
@@ -119,52 +111,25 @@ def invariant_ellipsoid(
         raise ValueError(f"sys needs states, and one input for each output to close the loops; got {system}")
     points = None if points is None else as_points(points, system.nstates, "points")
 
-    result = None
-    for careful in (False, True):
-        try:
-            result, is_final = _certify(vertices, points, careful, options)
-        except (NotStableError, np.linalg.LinAlgError):
-            continue
-        if result.holds or is_final:
-            break
-    if result is not None and result.holds:
-        return result
-    if witness := _destabilizing_feedback(vertices):
+    result, is_final = _certify(vertices, points, False, options)
+    if not is_final:
+        result, _ = _certify(vertices, points, True, options)
+    feedback = NormBounded(as_blocks(None, *system.D.shape))
+    if not result.holds and (witness := destabilizing_feedback(vertices, feedback, on_boundary=False)):
         reason = f"trajectories grow without bound: {witness}"
-        return InvariantEllipsoidResult(
-            vertices=vertices, holds=False, witness=witness, reason=reason, method="eigenvalues"
-        )
-    if result is not None:
-        return result
-    failure = vertex_failure(vertices)
-    cause = "the scaling broke down" if failure is None else failure.reason
-    return InvariantEllipsoidResult(
-        vertices=vertices, holds=None, reason=f"no strict certificate: {cause}", method="lmi"
-    )
+        return replace(result, holds=False, witness=witness, reason=reason, method="eigenvalues")
+    return result
 
 
 class _SectorProblem:
     """The inequality in balanced states, with each channel's input and output equally strong."""
 
     def __init__(self, vertices: Sequence[System], careful: bool) -> None:
-        self.channels = np.ones(vertices[0].ninputs)
-        for _ in range(1 if len(self.channels) == 1 else 4):
-            self.coordinates: Coordinates = balanced_coordinates([self._rescaled(v) for v in vertices], careful)[0]
-            scaled = [self.coordinates.system(self._rescaled(vertex), continuous=True) for vertex in vertices]
-            rates = np.sqrt(np.abs(scaled[0].A.diagonal()))
-            drive = sum(np.sum((v.B.T / rates) ** 2, axis=1) + np.sum(v.D**2, axis=0) for v in scaled)
-            sight = sum(np.sum((v.C / rates) ** 2, axis=1) + np.sum(v.D**2, axis=1) for v in scaled)
-            change = power_of_two(np.where((drive > 0) & (sight > 0), (sight / drive) ** 0.25, 1.0))
-            used, self.channels = self.channels, self.channels * change
-            if change.max() <= 4 * change.min():
-                break
-        self.channels = used
-        self.P, self.L = symmetric(vertices[0].nstates), diagonal(len(used))
+        blocks = as_blocks(None, *vertices[0].D.shape)
+        self.coordinates, self.channels = loop_coordinates(vertices, blocks, careful)
+        scaled = [self.coordinates.system(with_channel_scales(vertex, blocks, self.channels)) for vertex in vertices]
+        self.P, self.L = symmetric(vertices[0].nstates), diagonal(len(blocks))
         self.forms = [dissipation(vertex, self.P, sector_supply(vertex, self.L)) for vertex in scaled]
-
-    def _rescaled(self, system: System) -> System:
-        s = self.channels
-        return System(system.A, system.B * s, system.C / s[:, None], system.D * s / s[:, None], system.dt)
 
     def certificate(self, P: Array, L: Array) -> tuple[Array, Array]:
         return self.coordinates.storage(P), L.diagonal() / self.channels**2
@@ -176,8 +141,7 @@ def _certify(
     """Return a result, and whether another attempt is pointless."""
     problem = _SectorProblem(vertices, careful)
     P, L = problem.P, problem.L
-    # With A stable, L > 0 and the inequality imply P > 0.
-    solution = Problem([*(form > 0 for form in problem.forms), L > 0])._solve_checked(options)
+    solution = Problem([*(form > 0 for form in problem.forms), L > 0, P > 0])._solve_checked(options)
     reason = failure_reason(solution, "quadratic certificate for this feedback")
     unknown = InvariantEllipsoidResult(
         vertices=vertices, holds=None, reason=reason, method="lmi", history=solution.history
@@ -231,18 +195,3 @@ def _normalizations(P: Array, points: Array | None) -> Iterator[float]:
     else:
         level = np.sum(points @ P * points, axis=1).max()
         yield from ((1 - slack) / level for slack in (1e-10, 1e-6, 1e-2))
-
-
-def _destabilizing_feedback(vertices: Sequence[System]) -> UnstableMode | None:
-    """Try no feedback, and constant ones with ``u_i = +/- y_i`` or a fraction of that."""
-    channels, random = vertices[0].ninputs, np.random.default_rng(0)
-    few = channels <= (6 if vertices[0].nstates <= 60 else 3)
-    signs = np.array(list(product((1.0, -1.0), repeat=channels))) if few else random.choice((1.0, -1.0), (16, channels))
-    for gains in (np.zeros(channels), *signs, *(0.75 * signs), *(0.4375 * signs)):
-        for k, (A, B, C, D) in enumerate(vertices):
-            closed = A + B * gains @ np.linalg.lstsq(np.eye(channels) - D * gains, C, rcond=None)[0]
-            if instability(np.linalg.eigvals(closed), vertices[0].is_discrete).max() > 0:
-                weights, feedback = np.eye(1, len(vertices), k)[0], np.diag(gains) if gains.any() else None
-                if witness := find_unstable_mode(vertices, weights, feedback, on_boundary=False):
-                    return witness
-    return None

@@ -26,13 +26,14 @@ class LyapunovEquation:
         self.generator = A if self._midpoint_inverse is None else self._midpoint_inverse @ (A - identity)
         self._solver = LyapunovSolver(self.generator)
 
-    def solve(self, Q: Array, refinements: int = 0) -> Array:
-        """Return P; each refinement uses a residual in doubled precision."""
+    def solve(self, source: Array | Enclosure, refinements: int = 0) -> Array:
+        """Return P for the given Q; each refinement uses a residual in doubled precision."""
+        Q = source.mid if isinstance(source, Enclosure) else source
         entries, M = np.outer(self.scales, self.scales), self._midpoint_inverse
-        source = Q * entries if M is None else symmetrized(M.T @ (Q * entries) @ M)
-        P = self._solver.solve_transposed(-source) / entries
+        scaled = Q * entries if M is None else symmetrized(M.T @ (Q * entries) @ M)
+        P = self._solver.solve_transposed(-scaled) / entries
         for _ in range(refinements):
-            P = P + self.solve((lyapunov_form(Enclosure.of(self._A, True), P, self._discrete) + Q).mid)
+            P = P + self.solve((lyapunov_form(Enclosure.of(self._A, True), P, self._discrete) + source).mid)
         return P
 
 

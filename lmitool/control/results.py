@@ -15,10 +15,15 @@ from ..proof import Check, Verification
 from ..solver import Iteration
 from ..solver.program import Array
 from ..solver.threads import single_threaded
+from .ellipsoid import Ellipsoid
 from .system import System
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
+
+
+ROUNDING_GAP = "rounding in double precision hides a smaller margin in the given coordinates"
+POLYTOPE_GAP = "the bounds differ: one holds for all time-varying members, the other is reached at a fixed vertex"
 
 
 class DesignError(ValueError):
@@ -120,6 +125,19 @@ class Verdict(Certified):
 
     def _headline(self) -> list[str]:
         return [f"{self._question}: { {True: 'yes, certified', False: 'no', None: 'unknown'}[self.holds] }"]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class EllipsoidVerdict(Verdict):
+    """A verdict whose certificate is also a set."""
+
+    @property
+    def ellipsoid(self) -> Ellipsoid | None:
+        """The set ``{x : x'Px <= 1}``, or None without a certificate."""
+        return None if self.P is None else Ellipsoid(self.P)
+
+    def _headline(self) -> list[str]:
+        return [*super()._headline(), *([] if self.P is None else [repr(self.ellipsoid)])]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

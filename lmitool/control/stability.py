@@ -89,7 +89,7 @@ def decide_stability(vertices: tuple[System, ...], options: Options) -> Stabilit
     history: tuple = ()
     reason = "the centre of the polytope could not be proven stable"
     for _ in range(2 if guess is not None else 0):
-        P, solution = _common_lyapunov_matrix(vertices, guess, options)
+        P, solution = common_lyapunov_matrix(vertices, guess, options)
         history += solution.history
         if proves(P):
             return StabilityResult(vertices=vertices, holds=True, P=P, method="lmi", history=history)
@@ -124,7 +124,7 @@ def vertex_failure(vertices: tuple[System, ...]) -> StabilityResult | None:
     return StabilityResult(vertices=vertices, holds=None, reason=doubtful, method="lyapunov-equation")
 
 
-def _common_lyapunov_matrix(vertices: Sequence[System], guess: Any, options: Options) -> tuple[Array | None, Solution]:
+def common_lyapunov_matrix(vertices: Sequence[System], guess: Any, options: Options) -> tuple[Array | None, Solution]:
     """Solve in coordinates where `guess` is the identity. Stable vertices make ``P > 0`` redundant."""
     coordinates = Coordinates.of_storage(guess)
     P = symmetric(len(guess))

@@ -19,10 +19,11 @@ from ..solver.program import Array
 from .balancing import power_of_two, state_scales
 from .certificates import Enclosed, Plant, is_positive, positivity, proves_decrease
 from .coordinates import Coordinates
+from .dissipation import state_feedback_decrease
 from .inputs import as_vertices
 from .modes import CERTAIN, LIKELY, require_reachable
 from .results import Certified, DesignError, numerical
-from .system import System
+from .system import System, slowed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,7 +64,7 @@ class StabilizationResult(Certified):
 
 def decay_shift(rate: float, dt: float) -> float:
     """Return the relative change of x'Px, per time or per step, that a decay rate allows; rounded down."""
-    return float(np.expm1(-2 * rate * dt)) * (1 + 1e-15) if dt else -2 * rate
+    return float(np.expm1(-2 * rate * dt)) * (1 + 1e-15 * np.sign(rate)) if dt else -2 * rate
 
 
 def closed_loop(system: System, K: Array) -> Plant:
@@ -114,12 +115,7 @@ def stabilize(
     require_reachable(plants, CERTAIN, limit, defect)
 
     # Stabilizing these plants gives the original ones the decay rate.
-    faster = [
-        System(p.A / (1 + limit), p.B / (1 + limit), p.C, p.D, period)
-        if period
-        else replace(p, A=p.A - limit * np.eye(p.nstates))
-        for p in plants
-    ]
+    faster = [slowed(plant, limit) for plant in plants]
     design = _Design(faster, abs(limit), options)
     for K, P, method in design.candidates():
         result = StabilizationResult(
@@ -194,10 +190,8 @@ class _Design:
         Y, W, effort = symmetric(n), matrix(m, n), symmetric(m)
         constraints = [block([[effort, W], [..., Y]]) >> 0]
         for A, B in pairs:
-            # In discrete time this is the docstring's inequality after a congruence that avoids cancellation.
-            motion = ((A - self.discrete * np.eye(n)) @ Y - B @ W) / self.speed
-            decrease = -(motion + motion.T) - np.eye(n)
-            constraints.append((block([[decrease, motion], [..., Y / self.speed]]) if self.discrete else decrease) >> 0)
+            decrease = state_feedback_decrease(System(A, B, A[:0], B[:0], self.discrete), Y, W) / self.speed
+            constraints.append(decrease >> np.diag(np.arange(decrease.shape[0]) < n))
         problem = Problem(constraints, minimize=trace(Y) + trace(effort))
         solution = problem._solve_checked(replace(self.options, tol=1e-4))
         self.history += solution.history

@@ -85,3 +85,15 @@ def centre(vertices: Sequence[System]) -> System:
 def instability(eigenvalues: Array, discrete: bool) -> Array:
     """Return how far each eigenvalue lies beyond the stability boundary; negative is stable."""
     return np.abs(eigenvalues) - 1 if discrete else eigenvalues.real
+
+
+def slowed(system: System, excess: float) -> System:
+    """Return the system that is stable exactly if this one's `instability` is below `excess`."""
+    if system.is_discrete:
+        return System(system.A / (1 + excess), system.B / (1 + excess), system.C, system.D, system.dt)
+    return System(system.A - excess * np.eye(system.nstates), system.B, system.C, system.D)
+
+
+def worst_instability(vertices: Sequence[System]) -> float:
+    poles = np.linalg.eigvals(np.array([vertex.A for vertex in vertices]))
+    return float(instability(poles, vertices[0].is_discrete).max(initial=-np.inf))

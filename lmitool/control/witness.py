@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -52,12 +52,12 @@ class UnstableMode(Result):
             text += f" at vertex {self.vertex}"
         return text if self.feedback is None else f"{text} under the feedback u = {self.feedback.round(6).tolist()} y"
 
-    def _is_proven(self, vertices: Sequence[System]) -> bool:
+    def _is_proven(self, vertices: Sequence[System], least_shift: float = 0.0) -> bool:
         if self._X is None or self._state is None:
-            plain = self.vertex is not None and self.feedback is None
+            plain = self.vertex is not None and self.feedback is None and least_shift <= 0
             return plain and proves_not_stable(vertices[self.vertex or 0].A, vertices[0].is_discrete)
         state = Enclosure.of(self._state[:, None], True)
-        is_negative = self._shift >= 0 and (-(state.T @ (self._X @ state))).is_positive()
+        is_negative = self._shift >= least_shift and (-(state.T @ (self._X @ state))).is_positive()
         plant = member(vertices, self.weights, self.feedback)
         return is_negative and np.array_equal(self._X, self._X.T) and proves_decrease(plant, self._X, self._shift)
 
@@ -87,16 +87,20 @@ def find_unstable_mode(
     values = np.linalg.eigvals(A)
     excess = instability(values, discrete)
     eigenvalue, worst = complex(values[excess.argmax()]), excess.max()
-    for share in (0.53, 0.97, 0.011) if worst > 0 else ():
-        moved = A / (1 + share * worst) if discrete else A - share * worst * np.eye(len(A))
-        shift = share * worst * (2 + share * worst * discrete)
-        for X in lyapunov_candidates(moved, discrete):
-            sizes = np.abs(X.diagonal()) ** -0.5
-            state = sizes * np.linalg.eigh(X * np.outer(sizes, sizes))[1][:, 0]
-            mode = UnstableMode(
-                eigenvalue=eigenvalue, weights=weights, feedback=feedback, _X=X, _state=state, _shift=shift
-            )
-            if mode._is_proven(vertices):
-                return mode
     mode = UnstableMode(eigenvalue=eigenvalue, weights=weights, feedback=feedback)
+    for share in (0.53, 0.97, 0.011) if worst > 0 else ():
+        if proven := mode_beyond(vertices, mode, share * worst):
+            return proven
     return mode if on_boundary and mode._is_proven(vertices) else None
+
+
+def mode_beyond(vertices: Sequence[System], mode: UnstableMode, excess: float) -> UnstableMode | None:
+    """Prove, by the inertia of a Lyapunov solution, that a mode lies more than `excess` beyond the boundary."""
+    A, discrete = member(vertices, mode.weights, mode.feedback)(False).A.mid, vertices[0].is_discrete
+    shift = excess * (2 + excess * discrete)
+    for X in lyapunov_candidates(A / (1 + excess) if discrete else A - excess * np.eye(len(A)), discrete):
+        sizes = np.abs(X.diagonal()) ** -0.5
+        state = sizes * np.linalg.eigh(X * np.outer(sizes, sizes))[1][:, 0]
+        if (proven := replace(mode, _X=X, _state=state, _shift=shift))._is_proven(vertices, shift):
+            return proven
+    return None

@@ -99,11 +99,11 @@ def unboundedness(statement: Statement, ray: Array) -> list[Check]:
 
 def _holds_within(constraint: Constraint, value: Array, slack: Array) -> bool:
     if constraint.kind == "definite":
-        return _is_semidefinite(value + np.diag(slack))
+        return is_semidefinite(value + np.diag(slack))
     return bool(((np.abs(value) if constraint.kind == "equality" else -value) <= slack).all())
 
 
-def _is_semidefinite(matrix: Array) -> bool:
+def is_semidefinite(matrix: Array) -> bool:
     """Test to a relative 1e-10 of each diagonal entry; rows of zeros are fine."""
     used = matrix.any(axis=1)
     matrix = matrix[np.ix_(used, used)]
@@ -112,7 +112,7 @@ def _is_semidefinite(matrix: Array) -> bool:
 
 def _dual_cone(statement: Statement, duals: Sequence[Array]) -> Check:
     inside = all(
-        _is_semidefinite(dual) if constraint.kind == "definite" else bool((dual >= 0).all())
+        is_semidefinite(dual) if constraint.kind == "definite" else bool((dual >= 0).all())
         for constraint, dual in zip(statement.constraints, duals, strict=True)
         if constraint.kind != "equality"
     )

@@ -43,7 +43,7 @@ class Problem:
     """
 
     def __init__(
-        self, constraints: Iterable[Constraint] | Constraint = (), *, minimize: Any = None, maximize: Any = None
+        self, constraints: Iterable[Any] | Constraint = (), *, minimize: Any = None, maximize: Any = None
     ) -> None:
         if minimize is not None and maximize is not None:
             raise ValueError("give minimize or maximize, not both")
@@ -160,6 +160,14 @@ class Problem:
             _objective_unit=outcome.objective_unit,
         )
 
+    def _inner_point(self, options: Options) -> Array | None:
+        """Return a point that satisfies every inequality strictly, if one is found."""
+        program = self._program(options.memory_limit).without_objective()
+        rows = replace(program.inequalities, strict=np.ones(program.inequalities.size, bool))
+        blocks = tuple(replace(block, strict=True) for block in program.blocks)
+        outcome = solver.solve(replace(program, blocks=blocks, inequalities=rows), options)
+        return outcome.x if outcome.status == Status.OPTIMAL else None
+
     def _program(self, memory_limit: float | None = None) -> Program:
         statement = self._statement
         entries = sum(rows * columns for rows, columns in (root.shape for root in statement.graph.roots))
@@ -221,7 +229,7 @@ def as_constraints(constraints: Any) -> tuple[Constraint, ...]:
         return (constraints,)
     if not isinstance(constraints, Iterable) or isinstance(constraints, str):
         raise TypeError(f"constraints must be a list of constraints, got {type(constraints).__name__}")
-    listed = tuple(constraints)
+    listed = tuple(part for item in constraints for part in (item if isinstance(item, list | tuple) else (item,)))
     for k, item in enumerate(listed):
         if not isinstance(item, Constraint):
             hint = "; that comparison holds no variable" if isinstance(item, bool | np.bool_ | np.ndarray) else ""

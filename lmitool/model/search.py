@@ -224,7 +224,7 @@ def scalar_search(
     trials = _Trials(build, options)
     to_value = (lambda point: float(np.clip(np.exp(point), low, high))) if log else float
     if find == "best":
-        points = np.linspace(*(np.log([low, high]) if log else (low, high)), as_count(grid, "grid", 2))
+        points = np.linspace(np.log(low) if log else low, np.log(high) if log else high, as_count(grid, "grid", 2))
         return _best(trials, points, to_value, tol)
 
     start, limit = (high, low) if find == "least" else (low, high)

@@ -4,14 +4,24 @@ Nothing here computes a result, changes Matplotlib's settings or needs a display
 """
 
 from .convergence import plot_convergence, plot_search
-from .ellipsoids import plot_ellipsoid, plot_invariant_ellipsoid, plot_stability
+from .criteria import plot_mu, plot_sector, plot_supply
+from .ellipsoids import plot_eigenvalues, plot_ellipsoid, plot_invariant_ellipsoid, plot_stability
 from .frequency import plot_singular_values
+from .sets import plot_constrained, plot_fit, plot_level_sets, plot_reachable
 
 __all__ = [
+    "plot_constrained",
     "plot_convergence",
+    "plot_eigenvalues",
     "plot_ellipsoid",
+    "plot_fit",
     "plot_invariant_ellipsoid",
+    "plot_level_sets",
+    "plot_mu",
+    "plot_reachable",
     "plot_search",
+    "plot_sector",
     "plot_singular_values",
     "plot_stability",
+    "plot_supply",
 ]

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..control.ellipsoid import Ellipsoid, as_indices
+from ..control.regions import Region
 from ..control.system import System
 from ..solver.program import Array
 from .axes import finish, get_axes
@@ -53,7 +54,7 @@ class View:
         units = directions @ np.linalg.qr(generator[self.states].T)[0].T
         return ellipsoid.center + units / np.linalg.norm(units, axis=1, keepdims=True) @ generator.T
 
-    def draw_paths(self, times: Array, states: Array, label: str) -> None:
+    def draw_paths(self, times: Array, states: Array, label: str | None) -> None:
         for k in range(states.shape[1]):
             path = states[:, k, self.states].T
             self.axes.plot(
@@ -123,12 +124,19 @@ def _simulated(matrices: Sequence[Array], dt: float, starts: Array, ellipsoid: E
     return times, states @ generator.T
 
 
-def plot_eigenvalues(vertices: Sequence[System], *, ax: Axes | None = None, title: str = "Eigenvalues") -> Axes:
-    """Plot the eigenvalues of all vertices with the stability boundary."""
+def plot_eigenvalues(
+    vertices: Sequence[System], *, ax: Axes | None = None, title: str = "Eigenvalues", region: Region | None = None
+) -> Axes:
+    """Plot the eigenvalues of all vertices, with a region or else the stability boundary."""
     axes = get_axes(ax)
     values = np.concatenate([np.linalg.eigvals(vertex.A) for vertex in vertices])
     axes.plot(values.real, values.imag, "x", color="C0", label="eigenvalues")
-    if vertices[0].is_discrete:
+    if region is not None:
+        steps = 1.3 * (np.abs(values).max() or 1.0) * np.linspace(-1, 1, 201)
+        excess = region.excess(steps + 1j * steps[:, None])
+        if excess.min() < 0:
+            axes.contourf(steps, steps, excess, [excess.min(), 0], colors="C2", alpha=0.15)
+    elif vertices[0].is_discrete:
         circle = np.exp(2j * np.pi * np.linspace(0, 1, 241))
         axes.plot(circle.real, circle.imag, "--", color="C3", label="stability boundary")
     else:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 from ..control.system import System
@@ -49,3 +50,47 @@ def extreme_loops(vertices: Sequence[System]) -> list[Array]:
     return [
         A + B * s @ np.linalg.solve(np.eye(channels) - D * s, C) for (A, B, C, D), s in zip(picked, signs, strict=True)
     ]
+
+
+def _sampled(system: System, step: float) -> tuple[Array, Array]:
+    """Return the exact step under a held input."""
+    if system.is_discrete:
+        return system.A, system.B
+    n, m = system.B.shape
+    move = expm(np.vstack([np.hstack([system.A, system.B]), np.zeros((m, n + m))]) * step)
+    return move[:n, :n], move[:n, n:]
+
+
+def extreme_responses(system: System, directions: Array, bound: float, by_energy: bool) -> tuple[Array, Array]:
+    """Steer from the origin as far as possible along each direction, with inputs of bounded peak or energy."""
+    step = float(system.dt) or time_step([system.A])
+    A, B = _sampled(system, step)
+    inputs, costates = np.empty((STEPS, len(directions), system.ninputs)), directions
+    for k in reversed(range(STEPS)):
+        inputs[k], costates = costates @ B, costates @ A
+    if by_energy:
+        sizes = np.sqrt(np.square(inputs).sum(axis=(0, 2), keepdims=True) * (1.0 if system.is_discrete else step))
+    else:
+        sizes = np.linalg.norm(inputs, axis=2, keepdims=True)
+    states = np.zeros((STEPS + 1, *directions.shape))
+    for k, push in enumerate(bound * inputs / np.where(sizes > 0, sizes, 1.0)):
+        states[k + 1] = states[k] @ A.T + push @ B.T
+    return step * np.arange(STEPS + 1), states
+
+
+def saturated(system: System, K: Array, limits: Array, starts: Array) -> tuple[Array, Array]:
+    """Simulate ``u = saturate(-Kx)``; in continuous time by an adaptive method at a tight tolerance."""
+
+    def motion(_: float, flat: Array) -> Array:
+        states = flat.reshape(starts.shape)
+        return (states @ system.A.T + np.clip(-states @ K.T, -limits, limits) @ system.B.T).ravel()
+
+    if system.is_discrete:
+        path = [starts.ravel()]
+        for _ in range(STEPS):
+            path.append(motion(0, path[-1]))
+        return float(system.dt) * np.arange(STEPS + 1), np.reshape(path, (-1, *starts.shape))
+    times = 2 * time_step([system.A - system.B @ K]) * np.arange(STEPS + 1)
+    floors = np.resize(1e-10 * np.abs(starts).max(axis=0) + 1e-300, starts.size)
+    solution = solve_ivp(motion, (0, times[-1]), starts.ravel(), "LSODA", times, rtol=1e-9, atol=floors)
+    return solution.t, solution.y.T.reshape(-1, *starts.shape)

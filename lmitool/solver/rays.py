@@ -14,6 +14,8 @@ from .scaled import ScaledProgram
 
 # A ray this good ends the iterations at once; one of ACCEPTABLE quality does when nothing better comes.
 CONVINCING, ACCEPTABLE = 1e-12, 1e-8
+# A contradiction this small beside the multipliers could be rounding.
+_ROUNDING = 1e-12
 # Parts of a ray below these shares of its largest are tried as zeros.
 _NEGLIGIBLE = (0.0, 1e-13, 1e-10, 1e-7, 1e-4)
 
@@ -34,7 +36,11 @@ def infeasibility_ray(iterate: Iterate) -> Ray:
 
     def norm_error(Z: Array, residual: Array) -> float:
         gain = -float(program.base @ Z)
-        return program.dual_norm(residual) * program.base_size / gain if gain > 0 else np.inf
+        return (
+            program.dual_norm(residual) * program.base_size / gain
+            if gain > _ROUNDING * program.base_size * Z.max()
+            else np.inf
+        )
 
     progress = norm_error(iterate.Z, program.cost - iterate.dual_residual)
     best = Ray(iterate.Z, progress)

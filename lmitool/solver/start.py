@@ -77,7 +77,7 @@ def _shifted_start(
     S, Z = value + t * identity, U + z * identity
     start = Iterate(program, x, Scaling.identity(cone).moved_to(S, Z))
     if phase1 == "big-m":
-        start.dual_bound = DualTraceBound(identity, t, HEADROOM * (identity @ Z), Z)
+        start.dual_bound = DualTraceBound(identity, t, HEADROOM * float(identity @ Z), Z)
         start.primal_bound = _primal_bound(program, identity, z, S[cone.diagonal].mean(), value)
     else:
         start.mismatch = t

@@ -12,7 +12,8 @@ from .scaled import ScaledProgram
 # An objective below this share of its natural unit counts as zero, and its gap is measured against that share.
 _ZERO_OBJECTIVE = 1e-5
 _PATIENCE = 8
-_DIVERGED = 1e4
+# Growth of the dual trace, relative to the start.
+_DIVERGED, _HOPELESS = 1e4, 1e30
 # Beyond this error a run has failed rather than being inaccurate, unless its point is feasible.
 _USELESS = 1e-2
 
@@ -41,22 +42,9 @@ class Judge:
         if not np.isfinite(row.gap + row.primal_residual + row.dual_residual) and self._best is not None:
             return StopReason.NUMERICAL
         self.error = row.error
-        is_active = self.program.has_objective and any(bound.is_active for bound in iterate.bounds)
         dual_trace = float(iterate.Z[iterate.scaling.cone.diagonal].sum())
         self._first_trace = self._first_trace or dual_trace
-        # Multipliers that diverge while x stays infeasible are the mark of a duality gap.
-        is_active |= (
-            self.program.has_objective and iterate.infeasibility > 0 and dual_trace > _DIVERGED * self._first_trace
-        )
-        merit = max(row.error, 2 * self.tol) if is_active else row.error  # an active bound is never optimal
-        if self.wants_interior and iterate.infeasibility:
-            dual_trace = float(iterate.Z[iterate.scaling.cone.diagonal].sum())
-        self._first_trace = self._first_trace or dual_trace
-        # Multipliers that diverge while x stays infeasible are the mark of a duality gap.
-        is_active |= (
-            self.program.has_objective and iterate.infeasibility > 0 and dual_trace > _DIVERGED * self._first_trace
-        )
-        merit = max(merit, self.tol)
+        merit = max(row.error, self._least_merit(iterate, dual_trace / self._first_trace))
         if self._best is None or merit <= self._best[0] or self._best[0] > _USELESS:
             self._best = merit, iterate, row
         dual_ray, primal_ray = infeasibility_ray(iterate), improving_ray(iterate)
@@ -73,9 +61,16 @@ class Judge:
             return StopReason.CONVERGED
         if min(self._dual_ray.error, self._primal_ray.error) <= CONVINCING:
             return StopReason.CERTIFICATE
-        if interruption is None and self._idle >= (2 if self._best[0] <= self.tol else _PATIENCE):
-            return StopReason.STALLED
-        return interruption
+        is_idle = self._idle >= (2 if self._best[0] <= self.tol else _PATIENCE)
+        return interruption or (StopReason.STALLED if is_idle or dual_trace > _HOPELESS * self._first_trace else None)
+
+    def _least_merit(self, iterate: Iterate, dual_growth: float) -> float:
+        """Keep an iterate from being called optimal, or from ending the run, whatever its residuals."""
+        # Multipliers that diverge while x stays infeasible are the mark of a duality gap.
+        has_gap = iterate.infeasibility > 0 and dual_growth > _DIVERGED
+        if self.program.has_objective and (has_gap or any(bound.is_active for bound in iterate.bounds)):
+            return 2 * self.tol
+        return self.tol if self.wants_interior and iterate.infeasibility else 0.0
 
     def outcome(self, reason: StopReason) -> Outcome:
         assert self._best is not None

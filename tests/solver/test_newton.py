@@ -99,7 +99,7 @@ def test_structure_is_found_in_a_hand_written_lmi(rng, channels):
 def test_a_bound_that_was_set_aside_still_holds(rng):
     A, P = random_stable(rng, 25)[0], lmi.symmetric(25)
     solution = lmi.Problem([A.T @ P + P @ A << -np.eye(25), P >> np.eye(25)], minimize=lmi.trace(P)).solve()
-    assert (solution.status, solution.newton) == ("optimal", "terms")
+    assert solution.status == "optimal" and solution.newton.startswith("terms")
     assert np.linalg.eigvalsh(solution[P])[0] == pytest.approx(1, abs=1e-6)
 
 

@@ -1,0 +1,366 @@
+"""Stability and gain under uncertain feedback: norm-bounded, passive, or in a sector."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..model import Expression, Problem, Solution, scalar, symmetric, trace
+from ..proof import Check, Enclosure, prove_positive_definite
+from ..solver import Options
+from ..solver.options import require_positive
+from ..solver.program import Array
+from .balancing import power_of_two
+from .certificates import Enclosed, positivity, proven_gain, signal_maps, storage_form
+from .dissipation import dissipation, signals
+from .feedback_classes import FeedbackClass, NormBounded, Passive, Sector
+from .hinf import system_gain
+from .inputs import as_vertices, require_channels
+from .interior_path import InteriorPath
+from .results import Bracket, Verdict, numerical
+from .stability import failure_reason
+from .structure import UncertaintyBlock, as_blocks, loop_coordinates, with_channel_scales
+from .system import System, instability
+from .witness import UnstableMode, find_unstable_mode
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _performance(feedback: FeedbackClass) -> tuple[slice, slice]:
+    """Return the outputs and inputs that the feedback leaves open."""
+    return slice(feedback.blocks[-1].outputs.stop, None), slice(feedback.blocks[-1].inputs.stop, None)
+
+
+def loop_checks(result: Any, P: Array, gain: float | None = None) -> list[Check]:
+    """Prove the dissipation inequality for a result's feedback class and multipliers."""
+    feedback, multipliers = result._feedback, result._multipliers
+
+    def proves(vertex: System) -> bool:
+        def margin(precise: bool) -> Enclosure:
+            plant = Enclosed.of(vertex, precise)
+            y, u = signal_maps(plant)
+            supply = feedback.supply(y, u, multipliers, plant.C @ Enclosure.block([[plant.A, plant.B]]))
+            if gain is not None:
+                z, w = (signal[part] for signal, part in zip((y, u), _performance(feedback), strict=True))
+                supply = supply + w.T @ w * gain * gain - z.T @ z
+            return supply - storage_form(plant, P)
+
+        return prove_positive_definite(margin)
+
+    def is_valid(M: Array, expected: Expression) -> bool:
+        mirrored = np.array_equal(M, M.T) or not expected._real.pattern.mirror  # type: ignore[attr-defined]
+        return (
+            M.shape == expected.shape and mirrored and prove_positive_definite(lambda precise: Enclosure.of(M, precise))
+        )
+
+    valid = all(map(is_valid, multipliers, feedback.multipliers()))
+    return [
+        positivity(P),
+        Check("the multipliers are positive", valid),
+        *result._each_vertex("the S-procedure inequality", proves),
+    ]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RobustResult(Verdict):
+    """The result of a test of stability under uncertain feedback."""
+
+    _feedback: FeedbackClass
+    _multipliers: tuple[Array, ...] = ()
+    _question = "Robustly stable"
+
+    @property
+    def multipliers(self) -> Any:
+        """One matrix per block; a 1 x 1 one scales the identity. Popov's multipliers follow the sector's."""
+        return self._multipliers
+
+    def _certificate_checks(self, P: Array) -> list[Check]:
+        return loop_checks(self, P)
+
+    def _witness_checks(self) -> list[Check]:
+        F = self.witness.feedback
+        admitted = self._feedback.admits(np.zeros(self.vertices[0].D.T.shape) if F is None else F)
+        return [*super()._witness_checks(), Check("that feedback is in the class", admitted)]
+
+    def plot(self, ax: Axes | None = None, *, states: Sequence[int] | None = None) -> Axes:
+        """Plot level sets of x'Px under switching feedback; for a sector, the Nyquist or Popov plot."""
+        from ..plot import plot_sector, plot_stability
+
+        feedback = self._feedback
+        if isinstance(feedback, Sector) and len(feedback.low) == 1:
+            slope = self._multipliers[1].item() / self._multipliers[0].item() if feedback.popov and self.holds else 0.0
+            return plot_sector(
+                self.vertices, (feedback.low[0], feedback.high[0]), slope if feedback.popov else None, ax=ax
+            )
+        loops = [
+            replace(v, A=A)
+            for v in self.vertices[:8]
+            for F in feedback.constant_members(v)
+            if (A := closed_matrix(v, F)) is not None
+        ]
+        is_quadratic = not (isinstance(feedback, Sector) and feedback.popov)
+        return plot_stability(loops, self.P if is_quadratic else None, ax=ax, states=states)
+
+
+def closed_matrix(system: System, F: Array) -> Array | None:
+    try:
+        return system.A + system.B @ F @ np.linalg.solve(np.eye(system.noutputs) - system.D @ F, system.C)
+    except np.linalg.LinAlgError:
+        return None
+
+
+def destabilizing_feedback(
+    vertices: Sequence[System], feedback: FeedbackClass, on_boundary: bool = True
+) -> UnstableMode | None:
+    for k, vertex in enumerate(vertices):
+        for F in feedback.constant_members(vertex):
+            if (A := closed_matrix(vertex, F)) is not None and instability(
+                np.linalg.eigvals(A), vertex.is_discrete
+            ).max() >= 0:
+                weights = np.eye(1, len(vertices), k)[0]
+                if witness := find_unstable_mode(vertices, weights, F if F.any() else None, on_boundary=on_boundary):
+                    return witness
+    return None
+
+
+class LoopProblem:
+    """The variables and inequalities of a feedback class, in balanced states and channels."""
+
+    def __init__(
+        self, vertices: Sequence[System], feedback: FeedbackClass, precise: bool, gain_unit: float | None = None
+    ) -> None:
+        self.feedback, system = feedback, vertices[0]
+        blocks = feedback.blocks
+        if gain_unit is not None:
+            z, w = _performance(feedback)
+            blocks += (UncertaintyBlock("full", slice(w.start, system.ninputs), slice(z.start, system.noutputs)),)
+            weights = np.where(np.arange(system.noutputs) < z.start, 1.0, 1 / gain_unit)[:, None]
+            vertices = [replace(vertex, C=vertex.C * weights, D=vertex.D * weights) for vertex in vertices]
+        self.coordinates, scales = loop_coordinates(vertices, blocks, precise)
+        self._factor = 1.0 if gain_unit is None else (gain_unit * scales[-1]) ** 2
+        self.P, self.multipliers, self.squared_gain = symmetric(system.nstates), feedback.multipliers(), scalar()
+        self._scales = np.resize(scales[: len(feedback.blocks)], len(self.multipliers))
+        self.margins = []
+        for vertex in vertices:
+            scaled = self.coordinates.system(with_channel_scales(vertex, blocks, scales))
+            y, u = signals(scaled)
+            supply = feedback.supply(y, u, self.multipliers, scaled.C @ np.hstack([scaled.A, scaled.B]))
+            if gain_unit is not None:
+                supply = supply + self.squared_gain * (u[w].T @ u[w]) - y[z].T @ y[z]
+            self.margins.append(dissipation(scaled, self.P, supply))
+
+    @property
+    def constraints(self) -> list:
+        return [self.P > 0, *(M + M.T > 0 for M in self.multipliers), *(margin > 0 for margin in self.margins)]
+
+    def certificate(self, point: Solution) -> dict[str, Any]:
+        multipliers = tuple(point[M] * self._factor / s**2 for M, s in zip(self.multipliers, self._scales, strict=True))
+        return {"P": self.coordinates.storage(point[self.P]) * self._factor, "_multipliers": multipliers}
+
+
+def _decide(vertices: tuple[System, ...], feedback: FeedbackClass, options: Options) -> RobustResult:
+    result = RobustResult(vertices=vertices, holds=None, method="lmi", _feedback=feedback)
+    for precise in (False, True):
+        problem = LoopProblem(vertices, feedback, precise)
+        solution = Problem(problem.constraints)._solve_checked(options)
+        result = replace(
+            result, history=solution.history, reason=failure_reason(solution, "certificate with constant multipliers")
+        )
+        if (
+            solution.status == "optimal"
+            and (found := replace(result, holds=True, reason="", **problem.certificate(solution))).verify()
+        ):
+            return found
+        if solution.status == "infeasible" or options.is_out_of_time:
+            break
+    if witness := destabilizing_feedback(vertices, feedback):
+        return replace(result, holds=False, witness=witness, reason=f"it has the {witness}", method="eigenvalues")
+    return result
+
+
+def _loop_vertices(sys: Any, dt: Any) -> tuple[System, ...]:
+    vertices = as_vertices(sys, dt)
+    require_channels(vertices[0])
+    if not vertices[0].nstates:
+        raise ValueError("sys has no states")
+    return vertices
+
+
+def _norm_bounded(vertices: tuple[System, ...], blocks: Any, partial: bool = False) -> NormBounded:
+    return NormBounded(as_blocks(blocks, *vertices[0].D.shape, partial=partial))
+
+
+@numerical
+def robust_stability(
+    sys: Any, blocks: Any = None, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
+) -> RobustResult:
+    """Prove stability under every block-diagonal, time-varying feedback ``u = F(t) y`` of norm at most 1.
+
+    The certificate is ``P > 0`` and a scaling ``S > 0`` that commutes with the blocks, such that at every vertex::
+
+        [[A'P + PA, PB], [B'P, 0]] + [C D]' S [C D] - [0 I]' S [0 I] < 0
+
+    A repeated real scalar adds a skew multiplier. In discrete time the terms in P are ``A'PA - P``, ``A'PB`` and
+    ``B'PB``.
+
+    Parameters
+    ----------
+    sys
+        A system or a list of vertices.
+    blocks
+        A list of ``n`` or ``(rows, columns)`` for a full block, and ``("real", n)`` or ``("complex", n)`` for a
+        scalar that is repeated n times. One 1 x 1 block per channel by default.
+    dt, verbose, time_limit
+        As in `stability`.
+    """
+    vertices = _loop_vertices(sys, dt)
+    return _decide(vertices, _norm_bounded(vertices, blocks), Options(verbose=verbose, time_limit=time_limit))
+
+
+@numerical
+def passive_feedback_stability(
+    sys: Any, blocks: Any = None, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
+) -> RobustResult:
+    """Prove stability under negative feedback by any block-diagonal passive operator (Meinsma, example 4.2.3).
+
+    The certificate is ``P > 0`` and a constant multiplier E, which commutes with the blocks and has
+    ``E + E' > 0``, that makes EG strictly passive::
+
+        [[A'P + PA,  PB - C'E'], [B'P - EC,  -ED - D'E']] < 0
+
+    The arguments are those of `robust_stability`; blocks are square, and a repeated scalar is a gain ``f(t) >= 0``.
+    """
+    vertices = _loop_vertices(sys, dt)
+    parsed = as_blocks(blocks, *vertices[0].D.shape)
+    if any(block.shape[0] != block.shape[1] or block.kind == "complex" for block in parsed):
+        raise ValueError("blocks must be square, and repeated scalars real, for passive feedback")
+    return _decide(vertices, Passive(parsed), Options(verbose=verbose, time_limit=time_limit))
+
+
+def _sector(vertices: tuple[System, ...], sector: Any, popov: bool) -> Sector:
+    channels = vertices[0].ninputs
+    if channels != vertices[0].noutputs:
+        raise ValueError(f"sys must have as many inputs as outputs, got {vertices[0]}")
+    try:
+        low, high = (np.array(np.broadcast_to(np.asarray(edge, float), channels)) for edge in sector)
+    except (TypeError, ValueError):
+        raise TypeError(f"sector must be (low, high), each a number or one per channel; got {sector!r}") from None
+    if not (np.isfinite(low) & (low < high)).all():
+        raise ValueError(f"sector must have a finite low below high, got {sector!r}")
+    first = vertices[0]
+    outputs_vary = any((v.C != first.C).any() or (v.D != first.D).any() for v in vertices)
+    if outputs_vary and (popov or (low * np.minimum(high, 1e300) > 0).any()):
+        raise ValueError("the vertices of sys must share C and D for this sector, or they would not cover the polytope")
+    return Sector(as_blocks(None, channels, channels), low, high, popov)
+
+
+@numerical
+def circle_criterion(
+    sys: Any, sector: Any, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
+) -> RobustResult:
+    """Prove stability under ``u_i = -f_i(t, y_i)`` for all time-varying f with ``low <= f_i(t, y) / y <= high``.
+
+    The certificate is ``P > 0`` and multipliers ``l > 0`` such that, at every vertex, the change of x'Px plus
+    ``2 sum l_i (f_i - low y_i) (high y_i - f_i)`` is a negative definite form in ``[x; u]``.
+
+    Parameters
+    ----------
+    sys
+        A square system or a list of vertices; it may be unstable if the sector excludes 0.
+    sector
+        (low, high), for all channels or as arrays; high may be infinite.
+    dt, verbose, time_limit
+        As in `stability`.
+    """
+    vertices = _loop_vertices(sys, dt)
+    return _decide(vertices, _sector(vertices, sector, False), Options(verbose=verbose, time_limit=time_limit))
+
+
+@numerical
+def popov_criterion(
+    sys: Any, sector: Any, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
+) -> RobustResult:
+    """Prove stability as `circle_criterion` does, for time-invariant f, with Lur'e's Lyapunov function::
+
+        x'Px + 2 sum q_i integral from 0 to y_i of (f_i(s) - low s) ds,    q > 0
+
+    The system must be in continuous time with ``D = 0``; the vertices of a polytope must share C.
+    """
+    vertices = _loop_vertices(sys, dt)
+    if vertices[0].is_discrete or any(vertex.D.any() for vertex in vertices):
+        raise ValueError("sys must be in continuous time with D = 0 for the Popov criterion; use circle_criterion")
+    return _decide(vertices, _sector(vertices, sector, True), Options(verbose=verbose, time_limit=time_limit))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RobustGainResult(Bracket):
+    """The result of `robust_gain`; `lower` is the gain without uncertainty, at `frequency` and `vertex`."""
+
+    _feedback: FeedbackClass
+    _multipliers: tuple[Array, ...] = ()
+    frequency: float = np.nan
+    direction: Array | None = None
+    vertex: int = 0
+    _quantity = "Worst-case gain"
+
+    @property
+    def multipliers(self) -> tuple[Array, ...]:
+        return self._multipliers
+
+    def _nominal(self, vertex: System) -> System:
+        z, w = _performance(self._feedback)
+        return System(vertex.A, vertex.B[:, w], vertex.C[z], vertex.D[z, w], vertex.dt)
+
+    def _checks(self) -> list[Check]:
+        if self.lower == np.inf:
+            return self._witness_checks()
+        if self.P is None or self.direction is None:
+            return [Check("a finite upper bound", False)]
+        nominal = self._nominal(self.vertices[self.vertex])
+        reached = any(proven_gain(nominal, self.frequency, self.direction, slack) >= self.lower for slack in (1, 0))
+        return [*loop_checks(self, self.P, self.upper), Check("the nominal gain reaches the lower bound", reached)]
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Plot the nominal singular values, with the worst-case bound."""
+        from ..plot import plot_singular_values
+
+        nominal = [self._nominal(vertex) for vertex in self.vertices]
+        return plot_singular_values(
+            nominal, self.upper, ax=ax, title="Nominal singular values and the worst-case bound"
+        )
+
+
+@numerical
+def robust_gain(
+    sys: Any, blocks: Any, tol: float = 1e-6, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
+) -> RobustGainResult:
+    """Bound the L2 gain from the last inputs w to the last outputs z, with the first ones closed by uncertainty.
+
+    The inequality is that of `robust_stability` with ``|z|^2 - upper^2 |w|^2`` added, and so are the arguments.
+    """
+    require_positive("tol", tol, below=1)
+    options, vertices = Options(verbose=verbose, time_limit=time_limit), _loop_vertices(sys, dt)
+    feedback = _norm_bounded(vertices, blocks, partial=True)
+    result = RobustGainResult(vertices=vertices, lower=0.0, upper=np.inf, method="lmi", _feedback=feedback)
+    gains = [system_gain(result._nominal(vertex), tol, "hamiltonian", options) for vertex in vertices]
+    worst = gains[k := int(np.argmax([gain.lower for gain in gains]))]
+    if worst.lower == np.inf:
+        return replace(
+            result, lower=np.inf, witness=replace(worst.witness, weights=np.eye(len(gains))[k]), reason=worst.reason
+        )
+    result = replace(result, lower=worst.lower, frequency=worst.frequency, direction=worst.direction, vertex=k)
+    unit = float(power_of_two(worst.lower))
+    problem = LoopProblem(vertices, feedback, True, unit)
+    cost = problem.squared_gain + 0.01 * tol / vertices[0].nstates * trace(problem.P)
+    path = InteriorPath(Problem(problem.constraints, minimize=cost), options)
+    result = replace(result, history=path.solution.history)
+    for point in path.candidates(tol):
+        if (
+            found := replace(result, upper=unit * abs(point[problem.squared_gain]) ** 0.5, **problem.certificate(point))
+        ).verify():
+            return found
+    return replace(result, reason=failure_reason(path.solution, "certificate with constant multipliers"))

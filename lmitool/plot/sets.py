@@ -1,0 +1,110 @@
+"""Reachable sets, limits and fitted ellipsoids."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..control.ellipsoid import Ellipsoid
+from ..control.system import System
+from ..solver.program import Array
+from .ellipsoids import View, plot_eigenvalues
+from .trajectories import extreme_responses, saturated
+
+
+def plot_reachable(
+    vertices: Sequence[System],
+    ellipsoid: Ellipsoid | None,
+    bound: float,
+    by_energy: bool,
+    *,
+    ax: Axes | None = None,
+    states: Sequence[int] | None = None,
+) -> Axes:
+    """Draw a reachable set's ellipsoid, with the trajectories that go farthest in several directions."""
+    if ellipsoid is None:
+        return plot_eigenvalues(vertices, ax=ax, title="No reachable ellipsoid was certified")
+    view = View(ellipsoid.dimension, ax, states, vertices[0].state_names)
+    view.draw(ellipsoid, label="certified ellipsoid")
+    normals = view.outline_points(ellipsoid) @ ellipsoid.P
+    for k, vertex in enumerate(vertices[:4]):
+        view.draw_paths(*extreme_responses(vertex, normals, bound, by_energy), None if k else "worst-case trajectories")
+    return view.finish("Reachable set")
+
+
+def plot_constrained(
+    vertices: Sequence[System],
+    ellipsoid: Ellipsoid | None,
+    K: Array,
+    rows: Array,
+    state_limits: Array,
+    input_limits: Array,
+    *,
+    ax: Axes | None = None,
+    states: Sequence[int] | None = None,
+) -> Axes:
+    """Draw an invariant ellipsoid of ``u = saturate(-Kx)`` with trajectories and limits."""
+    if ellipsoid is None:
+        return plot_eigenvalues([System(v.A - v.B @ K, v.B, v.C, v.D, v.dt) for v in vertices], ax=ax)
+    view = View(ellipsoid.dimension, ax, states, vertices[0].state_names)
+    view.draw(ellipsoid, label="invariant ellipsoid")
+    for k, vertex in enumerate(vertices[:4]):
+        view.draw_paths(
+            *saturated(vertex, K, input_limits, view.outline_points(ellipsoid)), None if k else "trajectories"
+        )
+    for normals, limits, label, color in (
+        (rows, state_limits, "state limits", "C3"),
+        (K, input_limits, "input limits", "C2"),
+    ):
+        _draw_walls(view, np.vstack([normals, -normals]), np.tile(limits, 2), label, color)
+    return view.finish("Invariant ellipsoid within limits")
+
+
+def plot_fit(
+    ellipsoid: Ellipsoid,
+    points: Array,
+    members: Sequence[Ellipsoid],
+    walls: Array,
+    *,
+    ax: Axes | None = None,
+    states: Sequence[int] | None = None,
+) -> Axes:
+    """Draw an ellipsoid with the points and ellipsoids that it encloses, or the walls that hold it."""
+    view = View(ellipsoid.dimension, ax, states, None)
+    view.draw(ellipsoid, label="fitted ellipsoid")
+    for member in members:
+        view.draw(member, color="C1")
+    if len(points):
+        view.draw_points(points, "points")
+    _draw_walls(view, walls[:, :-1], walls[:, -1], "walls", "C3")
+    return view.finish("Ellipsoid of extreme volume")
+
+
+def plot_level_sets(
+    vertices: Sequence[System],
+    matrices: Sequence[Array],
+    *,
+    ax: Axes | None = None,
+    states: Sequence[int] | None = None,
+) -> Axes:
+    """Draw the unit level set of each Lyapunov matrix; without any, the eigenvalues."""
+    if not matrices:
+        return plot_eigenvalues(vertices, ax=ax)
+    view = View(len(matrices[0]), ax, states, vertices[0].state_names)
+    for k, P in enumerate(matrices[:32]):
+        view.draw(Ellipsoid(P), filled=False, color=f"C{k % 10}")
+    return view.finish("Level sets at the corners of the box")
+
+
+def _draw_walls(view: View, normals: Array, limits: Array, label: str, color: str) -> None:
+    """Draw the lines ``h'x = c`` that involve only the two coordinates in view, keeping the view's extent."""
+    if len(view.states) != 2:
+        return
+    view.axes.margins(0.15)
+    extent = {"xlim": view.axes.get_xlim(), "ylim": view.axes.get_ylim()}
+    visible = np.isfinite(limits) & normals.any(axis=1) & ~np.delete(normals, view.states, axis=1).any(axis=1)
+    for k, (h, c) in enumerate(zip(normals[visible][:, view.states], limits[visible], strict=True)):
+        foot = h * c / (h @ h)
+        along = np.array([-h[1], h[0]]) * (abs(c) / (h @ h) or 1.0)
+        view.axes.axline(foot, foot + along, color=color, linestyle="--", linewidth=0.9, label=None if k else label)
+    view.axes.set(**extent)
