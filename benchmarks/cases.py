@@ -47,9 +47,10 @@ class Polytope:
 
     states: int
     vertices: int
+    spread: float = 0.2
 
     def __str__(self):
-        return f"polytope, {self.states} states, {self.vertices} vertices"
+        return f"polytope, {self.states} states, {self.vertices} {'close ' * (self.spread < 0.2)}vertices"
 
     @property
     def unknowns(self):
@@ -58,7 +59,7 @@ class Polytope:
     def _constraints(self, P):
         random, n = np.random.default_rng(0), self.states
         centre = random.standard_normal((n, n)) / n**0.5 - 2 * np.eye(n)
-        matrices = centre + 0.2 * random.standard_normal((self.vertices, n, n)) / n**0.5
+        matrices = centre + self.spread * random.standard_normal((self.vertices, n, n)) / n**0.5
         return [A.T @ P + P @ A << -np.eye(n) for A in matrices]
 
     def problem(self):
@@ -97,5 +98,6 @@ SUITES = {
     "norms": [Norm(n) for n in (10, 50, 100, 200, 500)],
     "states": [Polytope(n, 4) for n in (10, 30, 60, 100, 200)],
     "vertices": [Polytope(15, count) for count in (4, 40, 400)],
+    "easy": [Polytope(100, 2, 0.01)],
     "sparse": [MaxCut(n) for n in (100, 500)],
 }

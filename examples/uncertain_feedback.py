@@ -6,7 +6,7 @@ from matplotlib import pyplot
 
 import lmitool as lmi
 
-plant = ([[-1, 2], [-2, -1]], np.eye(2), [[0.3, 4], [0.02, 0.3]], 0)
+plant = ([[-1, 2], [-2, -1]], np.eye(2), [[0.3, 1.2], [0.02, 0.3]], 0)
 print(lmi.robust_stability(plant, [("real", 1), 1]))
 print(lmi.robust_gain(plant, [1]))  # the first channel is uncertain, the second is performance
 print(lmi.passive_feedback_stability((-np.eye(2), np.eye(2), [[1, 50], [0, 1]], np.eye(2))))

@@ -30,6 +30,20 @@ from .robust import (
 )
 from .stability import StabilityResult, stability
 from .stabilize import StabilizationResult, stabilize
+from .synthesis import (
+    ObserverResult,
+    OutputFeedbackResult,
+    ScheduledResult,
+    StateFeedbackResult,
+    gain_scheduled_synthesis,
+    h2_synthesis,
+    hinf_synthesis,
+    mixed_sensitivity,
+    mixed_synthesis,
+    observer,
+    reduced_order_synthesis,
+    state_feedback,
+)
 from .system import System
 from .varying import ParameterDependentResult, parameter_dependent_stability
 
@@ -46,6 +60,8 @@ __all__ = [
     "InvariantEllipsoidResult",
     "MarginResult",
     "MuResult",
+    "ObserverResult",
+    "OutputFeedbackResult",
     "ParameterBox",
     "ParameterDependentResult",
     "PassivityIndexResult",
@@ -56,21 +72,29 @@ __all__ = [
     "RegionResult",
     "RobustGainResult",
     "RobustResult",
+    "ScheduledResult",
     "StabilityResult",
     "StabilizationResult",
+    "StateFeedbackResult",
     "System",
     "circle_criterion",
     "decay_rate",
     "dissipativity",
     "enclosing_ellipsoid",
     "energy_to_peak",
+    "gain_scheduled_synthesis",
     "h2_norm",
+    "h2_synthesis",
     "hinf_norm",
+    "hinf_synthesis",
     "inscribed_ellipsoid",
     "invariant_ellipsoid",
     "kyp",
     "largest_invariant_ellipsoid",
+    "mixed_sensitivity",
+    "mixed_synthesis",
     "mu_upper_bound",
+    "observer",
     "parameter_dependent_stability",
     "passive_feedback_stability",
     "passivity",
@@ -79,6 +103,7 @@ __all__ = [
     "poles_in_region",
     "popov_criterion",
     "reachable_ellipsoid",
+    "reduced_order_synthesis",
     "region_of_attraction",
     "robust_gain",
     "robust_stability",
@@ -86,4 +111,5 @@ __all__ = [
     "stability",
     "stability_margin",
     "stabilize",
+    "state_feedback",
 ]

@@ -18,6 +18,7 @@ from . import checks, lowering
 from .arrays import as_array
 from .constraint import Constraint
 from .expression import Expression
+from .graph import Graph
 from .nodes import Unknown
 from .solution import Solution
 from .statement import Statement
@@ -235,3 +236,13 @@ def as_constraints(constraints: Any) -> tuple[Constraint, ...]:
             hint = "; that comparison holds no variable" if isinstance(item, bool | np.bool_ | np.ndarray) else ""
             raise TypeError(f"constraints[{k}] must be a constraint such as X >> 0, got {type(item).__name__}{hint}")
     return listed
+
+
+def evaluate(expression: Expression, values: Mapping[Expression, Array]) -> Array:
+    """Return a real expression's value for given values of its real variables."""
+    graph = Graph([expression._real])
+    x = np.zeros(graph.count)
+    for variable, value in values.items():
+        if isinstance(node := variable._real, Unknown) and (placed := graph.layout.get(node.key)) is not None:
+            x[placed.span] = np.reshape(value, node.shape)[placed.rows, placed.columns]
+    return graph.evaluate(x)[0]

@@ -1,0 +1,232 @@
+"""Full-order output feedback: H-infinity, H2, mixed, and gain-scheduled."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...solver import Options
+from ...solver.options import require_positive
+from ..box import ParameterBox
+from ..inputs import as_system, as_vertices
+from ..regions import Region
+from ..results import numerical
+from ..system import System
+from .forms import OutputFeedbackForm
+from .goals import Goals
+from .result import OutputFeedbackResult, ScheduledResult
+from .search import Design, Search
+from .selection import channel_count, choose, require_designable, require_finite_h2
+
+
+def for_plant(controller: System, plant: System) -> System:
+    """Turn a controller for ``D22 = 0`` into one for the plant itself, with its time base and signal names."""
+    A, B, C, D = controller
+    controls, measurements = D.shape
+    feedthrough = plant.D[-measurements:, -controls:]
+    if feedthrough.any():  # subtract D22 u from the measurements
+        C, D = np.hsplit(np.linalg.solve(np.eye(controls) + D @ feedthrough, np.hstack([C, D])), [len(A)])
+        A, B = A - B @ feedthrough @ C, B - B @ feedthrough @ D
+    inputs = plant.output_names and plant.output_names[-measurements:]
+    return System(
+        A, B, C, D, plant.dt, input_names=inputs, output_names=plant.input_names and plant.input_names[-controls:]
+    )
+
+
+def _design(
+    vertices: tuple[System, ...], nmeas: Any, ncon: Any, backoff: float, options: Options, kind: Any, **wanted: Any
+) -> Any:
+    system = vertices[0]
+    nmeas, ncon = (
+        channel_count(nmeas, "nmeas", system.noutputs, "outputs"),
+        channel_count(ncon, "ncon", system.ninputs, "inputs"),
+    )
+    goals = Goals.of(system.noutputs - nmeas, **wanted)
+    require_designable(vertices, nmeas, ncon)
+    require_finite_h2(vertices, ncon, goals)
+    form = OutputFeedbackForm(system.nstates, nmeas, ncon, len(vertices), system.is_discrete or not goals.has_h2)
+
+    def package(design: Design) -> OutputFeedbackResult:
+        controllers = tuple(for_plant(controller, system) for controller in design.controller)
+        return kind(vertices=vertices, controllers=controllers, method="lmi", _goals=goals)
+
+    return choose(Search(vertices, nmeas, ncon, form, goals, options), package, backoff)
+
+
+def _target(gamma: float | None) -> float | None:
+    if gamma is not None:
+        require_positive("gamma", gamma)
+    return gamma
+
+
+@numerical
+def hinf_synthesis(
+    plant: Any,
+    nmeas: int,
+    ncon: int,
+    *,
+    gamma: float | None = None,
+    region: Region | None = None,
+    backoff: float = 0.01,
+    dt: Any = None,
+    verbose: bool = False,
+    time_limit: float | None = None,
+) -> OutputFeedbackResult:
+    """Design a full-order controller ``u = Ky`` that minimizes the H-infinity norm from w to z.
+
+    The closed loop's bounded-real inequality is made affine by the change of variables of Scherer, Gahinet and
+    Chilali. D12 and D21 may have any rank, D22 may be nonzero, and poles may lie on the stability boundary. The
+    reported `gamma` is proven on the closed loop with the controller as returned.
+
+    Parameters
+    ----------
+    plant
+        With inputs ``[w; u]`` and outputs ``[z; y]``.
+    nmeas, ncon
+        The numbers of measurements and controls.
+    gamma
+        A target; the gentlest controller that meets it is returned.
+    region
+        For the closed-loop poles.
+    backoff
+        How far above the optimum to stay, relatively, for the sake of moderate gains and poles.
+    dt, verbose, time_limit
+        As in `stability`.
+
+    Raises
+    ------
+    DesignError
+        If a mode is not stabilizable or detectable, or the target or region cannot be met.
+    """
+    options, vertices = Options(verbose=verbose, time_limit=time_limit), (as_system(plant, dt, "plant"),)
+    return _design(
+        vertices,
+        nmeas,
+        ncon,
+        backoff,
+        options,
+        OutputFeedbackResult,
+        objective="hinf",
+        hinf_bound=_target(gamma),
+        region=region,
+    )
+
+
+@numerical
+def h2_synthesis(
+    plant: Any,
+    nmeas: int,
+    ncon: int,
+    *,
+    gamma: float | None = None,
+    region: Region | None = None,
+    backoff: float = 0.01,
+    dt: Any = None,
+    verbose: bool = False,
+    time_limit: float | None = None,
+) -> OutputFeedbackResult:
+    """Design a full-order controller that minimizes the H2 norm; for a regular plant it is the LQG controller.
+
+    The closed loop must satisfy ``A'P + PA + PBB'P < 0`` and ``trace(C inv(P) C' + DD') < gamma^2``, or their
+    discrete-time versions. In continuous time the controller is strictly proper. The arguments are those of
+    `hinf_synthesis`; `backoff` applies only where the optimum needs infinite gain.
+    """
+    options, vertices = Options(verbose=verbose, time_limit=time_limit), (as_system(plant, dt, "plant"),)
+    return _design(
+        vertices,
+        nmeas,
+        ncon,
+        backoff,
+        options,
+        OutputFeedbackResult,
+        objective="h2",
+        h2_bound=_target(gamma),
+        region=region,
+    )
+
+
+@numerical
+def mixed_synthesis(
+    plant: Any,
+    nmeas: int,
+    ncon: int,
+    *,
+    objective: str = "h2",
+    hinf_bound: float | None = None,
+    h2_bound: float | None = None,
+    hinf_outputs: Any = None,
+    h2_outputs: Any = None,
+    region: Region | None = None,
+    backoff: float = 0.01,
+    dt: Any = None,
+    verbose: bool = False,
+    time_limit: float | None = None,
+) -> OutputFeedbackResult:
+    """Minimize one of the H2 and H-infinity norms with the other bounded, and with the poles in a region.
+
+    The inequalities of `hinf_synthesis`, `h2_synthesis` and `poles_in_region` share one Lyapunov matrix, which is
+    sufficient only. The arguments are those of `state_feedback`.
+    """
+    options, vertices = Options(verbose=verbose, time_limit=time_limit), (as_system(plant, dt, "plant"),)
+    bounds = {"hinf_bound": hinf_bound, "h2_bound": h2_bound, "hinf_outputs": hinf_outputs, "h2_outputs": h2_outputs}
+    return _design(
+        vertices, nmeas, ncon, backoff, options, OutputFeedbackResult, objective=objective, region=region, **bounds
+    )
+
+
+@numerical
+def gain_scheduled_synthesis(
+    plant: Any,
+    nmeas: int,
+    ncon: int,
+    *,
+    gamma: float | None = None,
+    region: Region | None = None,
+    backoff: float = 0.01,
+    dt: Any = None,
+    verbose: bool = False,
+    time_limit: float | None = None,
+) -> ScheduledResult:
+    """Design an H-infinity controller that follows measured parameters (Apkarian, Gahinet and Becker).
+
+    Each vertex gets a controller, and all closed loops share the P of one bounded-real inequality. So `gamma`
+    bounds the L2 gain however fast the parameters vary; ``result.at(parameters)`` interpolates the controller.
+
+    Parameters
+    ----------
+    plant
+        A `ParameterBox` or a list of vertices. B2, C2, D12 and D21 must not vary, and D22 must be zero; a
+        low-pass filter on the controls and measurements achieves that.
+    nmeas, ncon, gamma, region, backoff, dt, verbose, time_limit
+        As in `hinf_synthesis`.
+    """
+    options, vertices = Options(verbose=verbose, time_limit=time_limit), as_vertices(plant, dt, "plant")
+    first = vertices[0]
+    y, u = (
+        -channel_count(nmeas, "nmeas", first.noutputs, "outputs"),
+        -channel_count(ncon, "ncon", first.ninputs, "inputs"),
+    )
+    for vertex in vertices:
+        changes = {
+            "B2": (vertex.B - first.B)[:, u:],
+            "C2": (vertex.C - first.C)[y:],
+            "D12": (vertex.D - first.D)[:y, u:],
+            "D21": (vertex.D - first.D)[y:, :u],
+            "D22": vertex.D[y:, u:],
+        }
+        for name, change in changes.items():
+            if change.any():
+                fault = "is not zero" if name == "D22" else "varies"
+                raise ValueError(f"plant: {name} {fault}; put a low-pass filter on the controls or the measurements")
+    result = _design(
+        vertices,
+        nmeas,
+        ncon,
+        backoff,
+        options,
+        ScheduledResult,
+        objective="hinf",
+        hinf_bound=_target(gamma),
+        region=region,
+    )
+    return replace(result, box=plant if isinstance(plant, ParameterBox) else None)

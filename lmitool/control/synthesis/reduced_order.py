@@ -1,0 +1,202 @@
+"""Static and reduced-order output feedback by cone complementarity (El Ghaoui, Oustry and AitRami)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag, null_space
+
+from ...model import Problem, block, matrix, scalar, symmetric, trace
+from ...model.arrays import as_count
+from ...solver import Options
+from ...solver.options import require_positive
+from ...solver.program import Array
+from ..coordinates import square_root
+from ..inputs import as_system
+from ..results import DesignError, numerical
+from ..system import System
+from .forms import Loop
+from .goals import Goals, gain_form
+from .output_feedback import for_plant
+from .plant import Plant, natural_units, riccati_units
+from .result import OutputFeedbackResult
+from .selection import channel_count, proven, require_designable
+
+_ITERATIONS, _LEVELS = 40, 8
+# A squared gain this near its level counts as reaching it.
+_NEAR = 1.02
+
+
+@numerical
+def reduced_order_synthesis(
+    plant: Any,
+    nmeas: int,
+    ncon: int,
+    order: int = 0,
+    *,
+    gamma: float | None = None,
+    dt: Any = None,
+    verbose: bool = False,
+    time_limit: float | None = None,
+) -> OutputFeedbackResult:
+    """Search for a controller of a given order, static by default, with a small H-infinity norm.
+
+    This is a heuristic for a rank-constrained problem: it may miss a controller that exists, and its norm is
+    not the least. What it returns is proven. With the controller's states added to the plant, the two projected
+    bounded-real LMIs in Y and S need ``S = inv(Y)``, which is sought by repeatedly minimizing the linearization of
+    ``trace(SY)`` under ``[[Y, I], [I, S]] >= 0``.
+
+    Parameters
+    ----------
+    plant
+        With inputs ``[w; u]`` and outputs ``[z; y]``. Without w or z, the controller only stabilizes.
+    nmeas, ncon, gamma, dt, verbose, time_limit
+        As in `hinf_synthesis`.
+    order
+        The number of the controller's states.
+
+    Raises
+    ------
+    DesignError
+        If the heuristic finds no stabilizing controller, or none that meets `gamma`.
+    """
+    options, system = Options(tol=1e-4, verbose=verbose, time_limit=time_limit), as_system(plant, dt, "plant")
+    nmeas, ncon = (
+        channel_count(nmeas, "nmeas", system.noutputs, "outputs", 0),
+        channel_count(ncon, "ncon", system.ninputs, "inputs", 0),
+    )
+    order, has_channels = as_count(order, "order", 0), nmeas < system.noutputs and ncon < system.ninputs
+    if order > system.nstates or (gamma is not None and not has_channels):
+        raise ValueError(f"order must not exceed the plant's {system.nstates} states, and gamma needs channels w and z")
+    if gamma is not None:
+        require_positive("gamma", gamma)
+    require_designable((system,), nmeas, ncon)
+    outputs = tuple(range(system.noutputs - nmeas))
+    goals = Goals(
+        objective="hinf" if has_channels else "stable", hinf_outputs=outputs, h2_outputs=outputs, hinf_bound=gamma
+    )
+    heuristic = _ConeComplementarity(system, nmeas, ncon, order, has_channels, options)
+
+    def attempt(level: float) -> OutputFeedbackResult | None:
+        controller = heuristic.controller(level)
+        if controller is None:
+            return None
+        controllers = (for_plant(controller, system),)
+        return proven(
+            OutputFeedbackResult(
+                vertices=(system,), controllers=controllers, method="cone complementarity (heuristic)", _goals=goals
+            )
+        )
+
+    unit = heuristic.units.gain
+    levels = ([] if gamma is None else [0.99 * gamma]) + [unit * 10.0**k for k in (1, 2.5, 4, 6)]
+    best = next((found for level in levels if (found := attempt(level)) is not None), None)
+    if best is None:
+        raise DesignError(f"the heuristic found no stabilizing controller of order {order}; one may still exist")
+    failed = 0.0
+    for _ in range(_LEVELS if has_channels else 0):
+        if best.gamma <= max(gamma or 0, 1.03 * failed) or options.is_out_of_time:
+            break
+        level = np.sqrt(failed * best.gamma) if failed else best.gamma / 2
+        found = attempt(level)
+        best = found if found is not None and found.gamma < best.gamma else best
+        failed = level if best.gamma > 1.01 * level else failed
+    if gamma is not None and best.gamma > gamma:
+        raise DesignError(f"the heuristic reached {best.gamma:.6g}, not the target {gamma:g}, with order {order}")
+    return best
+
+
+class _ConeComplementarity:
+    def __init__(self, system: System, nmeas: int, ncon: int, order: int, has_channels: bool, options: Options) -> None:
+        self.order, self.options = order, options
+        if not has_channels:  # disturb and observe the loop itself, to give stability a margin
+            A, B, C, _ = system
+            B, C = np.tile(B[:, -ncon:], 2), np.tile(C[-nmeas:], (2, 1))
+            system = System(A, B, C, np.zeros((2 * nmeas, 2 * ncon)), system.dt)
+        self.units = riccati_units([system], natural_units([system], nmeas, ncon))
+        p, k = self.units.plant(system), order
+        self._root = np.sqrt(np.median(np.abs(p.F).max(axis=1)) or 1.0)
+        own = self._root * np.eye(k)
+        self.plant = Plant(
+            block_diag(p.F, np.zeros((k, k))),
+            np.pad(p.B1, ((0, k), (0, 0))),
+            block_diag(p.B2, own),
+            np.pad(p.C1, ((0, 0), (0, k))),
+            block_diag(p.C2, own),
+            p.D11,
+            np.pad(p.D12, ((0, 0), (0, k))),
+            np.pad(p.D21, ((0, k), (0, 0))),
+            p.is_discrete,
+        )
+        # The controller's states are coupled only if the start breaks the symmetry of their signs.
+        noise = np.random.default_rng(0).standard_normal(self.plant.F.shape) * 0.3 / np.sqrt(len(self.plant.F))
+        self._last = np.eye(len(noise)) + noise @ noise.T * bool(k) + (noise + noise.T) / 3 * bool(k)
+
+    def _eliminated(self, plant: Plant, Y: Any, level: float) -> Any:
+        """Return the bounded-real matrix on the directions that no gain affects."""
+        root = np.sqrt(level)
+        loop = Loop(Y, plant.F @ Y, plant.B1 / root, plant.C1 @ Y / root, plant.D11 / level, plant.is_discrete)
+        parts = [-plant.B2, np.zeros((plant.B1.shape[1], plant.B2.shape[1])), plant.D12 / root] + [
+            plant.B2
+        ] * plant.is_discrete
+        rest = null_space(np.vstack(parts).T)
+        return rest.T @ (gain_form(loop, range(len(plant.C1)), 0.98, 0.98, 1e-6 * self._root**2)) @ rest
+
+    def controller(self, gain: float) -> System | None:
+        """Return a controller whose norm is below `gain` or, failing that, the best stabilizing one that was met."""
+        plant, level, n = self.plant, gain / self.units.gain, len(self.plant.F)
+        Y, S = symmetric(n), symmetric(n)
+        constraints = [
+            self._eliminated(plant, Y, level) >> 0,
+            self._eliminated(plant.dual, S, level) >> 0,
+            block([[Y, np.eye(n)], [..., S]]) >> 0,
+        ]
+        last_S, last_Y = self._last, np.linalg.inv(self._last)
+        best: tuple[float, Array | None] = np.inf, None
+        values: list[float] = []
+        for _ in range(_ITERATIONS):
+            solution = Problem(constraints, minimize=trace(last_S @ Y) + trace(last_Y @ S))._solve_unchecked(
+                self.options
+            )
+            if solution.x is None or solution.accuracy > 1e-2:
+                break
+            last_S, last_Y = solution[S], solution[Y]
+            reached, gains = self._best_gains(last_S, level)
+            best = min(best, (reached, gains), key=lambda pair: pair[0])
+            if reached <= _NEAR:
+                self._last = last_S
+            values.append(solution.objective)
+            has_stalled = len(values) > 3 and values[-1] > 0.995 * values[-3]  # the iterates alternate
+            if reached <= _NEAR or has_stalled or self.options.is_out_of_time:
+                break
+        return None if best[1] is None else self._unpacked(best[1])
+
+    def _best_gains(self, P: Array, level: float) -> tuple[float, Array | None]:
+        """With the storage matrix fixed, the inequality is an LMI in the gains."""
+        p, root = self.plant, np.sqrt(level)
+        T = np.linalg.inv(square_root(P).T)
+        inverse, gains, squared = np.linalg.inv(T), matrix(p.B2.shape[1], len(p.C2)), scalar()
+        loop = Loop(
+            np.eye(len(P)),
+            inverse @ (p.F + p.B2 @ gains @ p.C2) @ T,
+            inverse @ (p.B1 + p.B2 @ gains @ p.D21) / root,
+            (p.C1 + p.D12 @ gains @ p.C2) @ T / root,
+            (p.D11 + p.D12 @ gains @ p.D21) / level,
+            p.is_discrete,
+        )
+        size = scalar()
+        bounded = block([[size * np.eye(gains.shape[0]), gains], [..., size * np.eye(gains.shape[1])]]) >> 0
+        problem = Problem(
+            [gain_form(loop, range(len(p.C1)), squared) >> 0, bounded, squared >= 0.5], minimize=squared + 1e-4 * size
+        )
+        solution = problem._solve_unchecked(self.options)
+        return (
+            (np.inf, None) if solution.x is None or solution.accuracy > 1e-2 else (solution[squared], solution[gains])
+        )
+
+    def _unpacked(self, gains: Array) -> System:
+        u, y, root = self.units.u[:, None], self.units.y, self._root
+        m, p = len(u), len(y)
+        A = root**2 * gains[m:, p:] + self.plant.is_discrete * np.eye(self.order)
+        return System(A, root * gains[m:, :p] / y, root * u * gains[:m, p:], u * gains[:m, :p] / y)

@@ -1,0 +1,244 @@
+"""Designed controllers, with claims that are proven on the actual closed loop."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...model.arrays import as_array
+from ...proof import Check
+from ...solver.program import Array
+from ..box import ParameterBox
+from ..ellipsoid import Ellipsoid
+from ..results import Certified, rounded
+from ..system import System, dual
+from .claims import Claim, ExactLoop, output_loop, rounded_loop, state_loop
+from .goals import Goals
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SynthesisResult(Certified):
+    """What all designs share. `P` is the first claim's matrix, in the states of `closed_loop`.
+
+    Attributes
+    ----------
+    claims : tuple
+        Each has a `kind`, a matrix `P` and a `value`.
+    optimum : float
+        The least objective that the LMIs reached, before backing off. It is not proven.
+    """
+
+    claims: tuple[Claim, ...] = ()
+    optimum: float = np.nan
+    _goals: Goals
+
+    def _loops(self) -> list[ExactLoop]:
+        raise NotImplementedError
+
+    def _state_gain(self) -> Array | None:
+        return None
+
+    def _value(self, kind: str) -> float:
+        return next((claim.value for claim in self.claims if claim.kind == kind), np.nan)
+
+    @property
+    def hinf(self) -> float:
+        """The proven bound on the H-infinity norm; NaN if that was no goal."""
+        return self._value("hinf")
+
+    @property
+    def h2(self) -> float:
+        """The proven bound on the H2 norm; NaN if that was no goal."""
+        return self._value("h2")
+
+    @property
+    def gamma(self) -> float:
+        """The proven bound on the objective."""
+        return self._value(self._goals.objective)
+
+    def _closed_systems(self) -> list[System]:
+        return [rounded_loop(loop, self.vertices[0].dt) for loop in self._loops()]
+
+    @property
+    def closed_loop(self) -> Any:
+        """The map from w to z as a ``control.StateSpace``; for a polytope, one per vertex."""
+        plant, models = self.vertices[0], []
+        for system in self._closed_systems():
+            inputs = plant.input_names and plant.input_names[: system.ninputs]
+            outputs = plant.output_names and plant.output_names[: system.noutputs]
+            models.append(replace(system, input_names=inputs, output_names=outputs).to_control())
+        return models[0] if len(models) == 1 else tuple(models)
+
+    def _has_zero_feedthrough(self) -> bool:
+        rows = list(self._goals.h2_outputs)
+        return not any(
+            vertex.D[rows, : loop(False).B.shape[1]].any()
+            for vertex, loop in zip(self._design_vertices(), self._loops(), strict=True)
+        )
+
+    def _design_vertices(self) -> tuple[System, ...]:
+        return self.vertices
+
+    def _checks(self) -> list[Check]:
+        loops, goals = self._loops(), self._goals
+        checks = [check for claim in self.claims for check in claim.checks(loops, goals, self._state_gain())]
+        if goals.has_h2 and not self.vertices[0].is_discrete:
+            checks.append(Check("the closed loop has no feedthrough", self._has_zero_feedthrough()))
+        for name, value, bound in (("H-infinity", self.hinf, goals.hinf_bound), ("H2", self.h2, goals.h2_bound)):
+            checks += [] if bound is None else [Check(f"the {name} bound of {bound:g} is met", value <= bound)]
+        return checks
+
+    def _headline(self) -> list[str]:
+        bounds = [
+            f"{name} below {rounded(value, True, 6)}"
+            for name, value in (("H-infinity norm", self.hinf), ("H2 norm", self.h2))
+            if value == value
+        ]
+        others = [claim.kind for claim in self.claims if claim.kind not in ("hinf", "h2")]
+        return [f"{type(self).__name__}: certified", ", ".join(bounds + others)]
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Plot the closed loop's singular values with the bound or, without performance channels, its poles."""
+        from ...plot import plot_eigenvalues, plot_singular_values
+
+        systems, rows = self._closed_systems(), list(self._goals.hinf_outputs)
+        if not systems[0].D.size:
+            return plot_eigenvalues(systems, ax=ax, title="Closed-loop poles")
+        shown = [replace(system, C=system.C[rows], D=system.D[rows]) for system in systems]
+        return plot_singular_values(
+            shown, np.nan_to_num(self.hinf, nan=np.inf), ax=ax, title="Closed-loop singular values"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class StateFeedbackResult(SynthesisResult):
+    """The result of `state_feedback`.
+
+    Attributes
+    ----------
+    K : ndarray
+        The gain of ``u = -Kx``.
+    """
+
+    K: Array
+
+    def _loops(self) -> list[ExactLoop]:
+        return [state_loop(vertex, self.K) for vertex in self.vertices]
+
+    def _state_gain(self) -> Array:
+        return self.K
+
+    @property
+    def ellipsoid(self) -> Ellipsoid | None:
+        """The reachable set for disturbances of peak 1, or the invariant set that holds the initial states."""
+        return next((Ellipsoid(claim.P) for claim in self.claims if claim.kind in ("reachable", "limits")), None)
+
+    @property
+    def gamma(self) -> float:
+        """The proven bound on the norm; for a reachable set, the root of its image's summed squared semi-axes."""
+        if self._goals.objective != "reachable" or (ellipsoid := self.ellipsoid) is None:
+            return super().gamma
+        rows = list(self._goals.h2_outputs)
+        return max(float(np.linalg.norm(system.C[rows] @ ellipsoid.generator)) for system in self._closed_systems())
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ObserverResult(SynthesisResult):
+    """The result of `observer`. The claims' matrices belong to the transpose of `closed_loop`, the error system.
+
+    Attributes
+    ----------
+    L : ndarray
+        The gain on ``y - C2 x_hat - D22 u``.
+    """
+
+    L: Array
+    _controls: int = 0
+
+    def _design_vertices(self) -> tuple[System, ...]:
+        w = self.vertices[0].ninputs - self._controls
+        return tuple(dual(replace(vertex, B=vertex.B[:, :w], D=vertex.D[:, :w])) for vertex in self.vertices)
+
+    def _loops(self) -> list[ExactLoop]:
+        return [state_loop(vertex, self.L.T) for vertex in self._design_vertices()]
+
+    def _closed_systems(self) -> list[System]:
+        return [dual(system) for system in super()._closed_systems()]
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Plot the singular values of the error system."""
+        from ...plot import plot_singular_values
+
+        return plot_singular_values(
+            self._closed_systems(), np.nan_to_num(self.hinf, nan=np.inf), ax=ax, title="Estimation error"
+        )
+
+    @property
+    def estimator(self) -> Any:
+        """The observer as a ``control.StateSpace`` from ``[u; y]`` to the estimate of z; for a polytope, one per vertex."""
+        models, L = [], self.L
+        for plant in self.vertices:
+            A, B, C, D = plant
+            w, z = plant.ninputs - self._controls, plant.noutputs - L.shape[1]
+            names = plant.input_names and plant.output_names and plant.input_names[w:] + plant.output_names[z:]
+            drive, direct = np.hstack([B[:, w:] - L @ D[z:, w:], L]), np.hstack([D[:z, w:], np.zeros((z, L.shape[1]))])
+            models.append(System(A - L @ C[z:], drive, C[:z], direct, plant.dt, input_names=names).to_control())
+        return models[0] if len(models) == 1 else tuple(models)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class OutputFeedbackResult(SynthesisResult):
+    """The result of an output-feedback design.
+
+    Attributes
+    ----------
+    controllers : tuple of System
+        One per vertex.
+    """
+
+    controllers: tuple[System, ...]
+
+    def _loops(self) -> list[ExactLoop]:
+        return [
+            output_loop(vertex, controller) for vertex, controller in zip(self.vertices, self.controllers, strict=True)
+        ]
+
+    def _has_zero_feedthrough(self) -> bool:
+        return super()._has_zero_feedthrough() and not any(controller.D.any() for controller in self.controllers)
+
+    @property
+    def K(self) -> Any:
+        """The controller of ``u = Ky`` as a ``control.StateSpace``, for ``plant.lft(K)``."""
+        return self.controllers[0].to_control()
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ScheduledResult(OutputFeedbackResult):
+    """The result of `gain_scheduled_synthesis`.
+
+    Attributes
+    ----------
+    box : ParameterBox or None
+    """
+
+    box: ParameterBox | None = None
+
+    @property
+    def K(self) -> Any:
+        """The controllers at the vertices."""
+        return tuple(controller.to_control() for controller in self.controllers)
+
+    def at(self, parameters: Any) -> Any:
+        """Return the controller at the box's parameter values or, for a list of vertices, at convex weights."""
+        weights = as_array(parameters, "parameters").ravel() if self.box is None else self.box.weights(parameters)
+        if len(weights) != len(self.controllers) or weights.min() < -1e-12 or abs(weights.sum() - 1) > 1e-9:
+            raise ValueError(
+                f"parameters must be {len(self.controllers)} weights that are not negative and add up to 1"
+            )
+        A, B, C, D = (np.tensordot(weights, stack, 1) for stack in zip(*self.controllers, strict=True))
+        return replace(self.controllers[0], A=A, B=B, C=C, D=D).to_control()

@@ -1,0 +1,159 @@
+"""State feedback and, by duality, observers."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...model.arrays import as_count
+from ...solver import Options
+from ..constrained import as_limits
+from ..ellipsoid import as_points
+from ..inputs import as_vertices
+from ..regions import Region
+from ..results import numerical
+from .forms import StateFeedbackForm
+from .goals import Goals
+from .result import ObserverResult, StateFeedbackResult
+from .search import Search
+from .selection import channel_count, choose, require_designable, require_finite_h2
+
+
+@numerical
+def state_feedback(
+    plant: Any,
+    ncon: int,
+    *,
+    objective: str = "hinf",
+    hinf_bound: float | None = None,
+    h2_bound: float | None = None,
+    hinf_outputs: Any = None,
+    h2_outputs: Any = None,
+    region: Region | None = None,
+    initial_states: Any = None,
+    input_limits: Any = None,
+    backoff: float = 0.01,
+    dt: Any = None,
+    verbose: bool = False,
+    time_limit: float | None = None,
+) -> StateFeedbackResult:
+    """Design ``u = -Kx`` for one plant or for every member of a polytope.
+
+    With ``Q = inv(P)``, ``F = AQ - B2 KQ`` and ``G = C1 Q - D12 KQ``, each vertex must satisfy::
+
+        H-infinity:  [[F + F', B1, G'], [B1', -I, D11'], [G, D11, -g^2 I]] < 0
+        H2:          F + F' + B1 B1' < 0,    trace(G inv(Q) G') < g^2
+        reachable:   F + F' + aQ + B1 B1' / a < 0,    trace(G inv(Q) G') < g^2,    with a searched for
+
+    or their discrete-time versions. All goals share Q. No rank condition on D12 is needed.
+
+    Parameters
+    ----------
+    plant
+        With inputs ``[w; u]`` and outputs z; or a list of vertices.
+    ncon
+        The number of controls, which are the last inputs.
+    objective : {"hinf", "h2", "reachable"}
+        What to minimize. The last is the size, seen through z, of the states that disturbances of peak 1 reach.
+    hinf_bound, h2_bound
+        Bounds to keep. A bound on the objective itself is a target, at which the search stops.
+    hinf_outputs, h2_outputs
+        The numbers of the outputs in each norm; all by default. The reachable set uses `h2_outputs`.
+    region
+        For the closed-loop poles.
+    initial_states, input_limits
+        From these states, as rows, and without disturbance, ``abs(u)`` stays within the limits.
+    backoff
+        How far above the optimum to stay, relatively, for the sake of moderate gains.
+    dt, verbose, time_limit
+        As in `stability`.
+
+    Raises
+    ------
+    DesignError
+        If a mode cannot be stabilized, or no design can be proven.
+
+    Examples
+    --------
+    >>> import lmitool as lmi
+    >>> lmi.state_feedback((0, [[1, 1]], [[1], [0]], [[0, 0], [0, 1]]), 1, objective="h2").K.round(3)
+    array([[1.]])
+    """
+    options, vertices = Options(verbose=verbose, time_limit=time_limit), as_vertices(plant, dt, "plant")
+    system = vertices[0]
+    ncon = channel_count(ncon, "ncon", system.ninputs, "inputs")
+    if (initial_states is None) != (input_limits is None) or (
+        objective == "reachable" and (initial_states is not None or h2_bound)
+    ):
+        raise ValueError(
+            "initial_states and input_limits go together, and neither they nor h2_bound go with objective='reachable'"
+        )
+    goals = Goals.of(
+        system.noutputs,
+        objective,
+        ("hinf", "h2", "reachable"),
+        hinf_bound=hinf_bound,
+        h2_bound=h2_bound,
+        hinf_outputs=hinf_outputs,
+        h2_outputs=h2_outputs,
+        region=region,
+        initial_states=None if initial_states is None else as_points(initial_states, system.nstates, "initial_states"),
+        input_limits=None if input_limits is None else as_limits(input_limits, ncon, "input_limits"),
+    )
+    require_designable(vertices, 0, ncon)
+    require_finite_h2(vertices, ncon, goals)
+    search = Search(vertices, 0, ncon, StateFeedbackForm(system.nstates, ncon), goals, options)
+    return choose(
+        search,
+        lambda design: StateFeedbackResult(vertices=vertices, K=design.controller, method="lmi", _goals=goals),
+        backoff,
+    )
+
+
+@numerical
+def observer(
+    plant: Any,
+    nmeas: int,
+    ncon: int = 0,
+    *,
+    objective: str = "hinf",
+    hinf_bound: float | None = None,
+    h2_bound: float | None = None,
+    region: Region | None = None,
+    backoff: float = 0.01,
+    dt: Any = None,
+    verbose: bool = False,
+    time_limit: float | None = None,
+) -> ObserverResult:
+    """Design the gain L of an observer, as the `state_feedback` of the transposed plant.
+
+    The norms are those of the error system ``(A - L C2, B1 - L D21, C1, D11)``. For a polytope, L is common to all
+    members and the observer runs the present member's model.
+
+    Parameters
+    ----------
+    plant
+        With inputs ``[w; u]`` and outputs ``[z; y]``. If all outputs are measured, z is the whole state.
+    nmeas, ncon
+        The numbers of measurements and of known inputs.
+    objective, hinf_bound, h2_bound, region, backoff, dt, verbose, time_limit
+        As in `state_feedback`; ``"h2"`` gives the Kalman filter.
+    """
+    options, vertices = Options(verbose=verbose, time_limit=time_limit), as_vertices(plant, dt, "plant")
+    n, inputs = vertices[0].B.shape
+    nmeas = channel_count(nmeas, "nmeas", vertices[0].noutputs, "outputs", spare=0)
+    if as_count(ncon, "ncon", 0) >= inputs:
+        raise ValueError(f"ncon is {ncon}, but the plant has {inputs} inputs and needs one as a disturbance")
+    if nmeas == vertices[0].noutputs:
+        names = vertices[0].output_names and (*(f"estimate[{k}]" for k in range(n)), *vertices[0].output_names)
+        vertices = tuple(
+            replace(v, C=np.vstack([np.eye(n), v.C]), D=np.pad(v.D, ((n, 0), (0, 0))), output_names=names)
+            for v in vertices
+        )
+    goals = Goals.of(inputs - ncon, objective, hinf_bound=hinf_bound, h2_bound=h2_bound, region=region)
+    blank = ObserverResult(vertices=vertices, L=np.zeros((n, nmeas)), method="lmi", _goals=goals, _controls=ncon)
+    transposed = blank._design_vertices()
+    require_designable(transposed, 0, nmeas, swapped=True)
+    require_finite_h2(transposed, nmeas, goals)
+    search = Search(transposed, 0, nmeas, StateFeedbackForm(n, nmeas), goals, options)
+    return choose(search, lambda design: replace(blank, L=design.controller.T), backoff, swapped=True)
