@@ -1,6 +1,6 @@
 """Two carts joined by a spring of uncertain stiffness: push the first, hold the second still.
 
-This is the benchmark of Wie and Bernstein (1992), with the stiffness between 0.5 and 2.
+The stiffness lies between 0.5 and 2.
 """
 
 import control

@@ -200,6 +200,6 @@ __all__ = [
 
 def __getattr__(name: str) -> ModuleType:
     # These need Matplotlib or CVXPY, or are rarely used, so they load on first use.
-    if name in ("plot",):
+    if name in ("applications", "plot"):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -282,3 +282,15 @@ def _check_product(left: tuple[int, ...], right: tuple[int, ...]) -> None:
         raise ValueError("@ does not take a scalar; use * to multiply by one")
     if left[-1] != right[0]:
         raise ValueError(f"cannot multiply shapes {left} and {right}: {left[-1]} columns against {right[0]} rows")
+
+
+def linear_map(x: Expression, entries: Coefficients, shape: tuple[int, ...]) -> Expression:
+    """Apply sparse coefficients to the flattened entries of an expression."""
+    return x._map(lambda node: EntryMap(node, entries, node_shape(shape)), shape)
+
+
+def linear_combination(x: Expression, matrices: Array) -> Expression:
+    """Return ``sum x[k] matrices[k]`` for real matrices."""
+    flat = matrices.reshape(len(matrices), -1)
+    index, position = np.nonzero(flat)
+    return linear_map(x, Coefficients(position, index, flat[index, position]), matrices.shape[1:])

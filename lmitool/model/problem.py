@@ -12,6 +12,7 @@ from .. import solver
 from ..solver import Iteration, Options, Program, Status, StopReason
 from ..solver.limits import require_memory
 from ..solver.newton.choice import ITERATE_COPIES
+from ..solver.options import METHODS, require_choice
 from ..solver.program import Array
 from ..solver.threads import single_threaded
 from . import checks, lowering
@@ -64,8 +65,11 @@ class Problem:
     def solve(
         self,
         *,
-        tol: float = 1e-7,
-        max_iterations: int = 200,
+        method: str = "predictor-corrector",
+        direction: str = "nt",
+        nu: float = 10.0,
+        tol: float | None = None,
+        max_iterations: int | None = None,
         time_limit: float | None = None,
         memory_limit: float | None = None,
         phase1: str = "big-m",
@@ -79,8 +83,17 @@ class Problem:
 
         Parameters
         ----------
+        method
+            The default, or a textbook method: ``"potential-1"``, ``"potential-2"``, ``"potential-2*"``,
+            ``"potential-3"``, ``"short-step"``, ``"long-step"``, ``"alternating"``, ``"barrier"``, ``"centers"``,
+            ``"bmz-first-order"`` or ``"bmz-second-order"``.
+        direction : {"nt", "hkm", "aho"}
+            For the default and the three path-following methods.
+        nu
+            The weight of the gap in the potential function.
         tol
-            ``"optimal"`` means that the relative gap and both residuals are at most this.
+            ``"optimal"`` means that the relative gap and both residuals are at most this. It is 1e-7 for the
+            default method, 1e-4 for the first-order one and 1e-6 for the others.
         max_iterations, time_limit
             Limits, the latter in seconds and checked once per iteration. The best iterate is returned.
         memory_limit
@@ -104,9 +117,13 @@ class Problem:
         ProblemTooLargeError
             Before the work starts, if the estimated memory exceeds the limit.
         """
+        require_choice("method", method, tuple(METHODS))
         options = Options(
-            tol=tol,
-            max_iterations=max_iterations,
+            method=method,
+            direction=direction,
+            nu=nu,
+            tol=METHODS[method][0] if tol is None else tol,
+            max_iterations=METHODS[method][1] if max_iterations is None else max_iterations,
             time_limit=time_limit,
             memory_limit=memory_limit,
             phase1=phase1,
@@ -152,7 +169,7 @@ class Problem:
             x=None if outcome.status == Status.INFEASIBLE else outcome.x,
             ray=outcome.ray,
             accuracy=float(outcome.accuracy),
-            method="predictor-corrector",
+            method=outcome.method + (f" ({options.direction})" if options.direction != "nt" else ""),
             phase1=outcome.phase1,
             newton=outcome.newton,
             history=outcome.history,

@@ -3,10 +3,11 @@
 Nothing here computes a result, changes Matplotlib's settings or needs a display.
 """
 
-from .convergence import plot_convergence, plot_search
+from .convergence import plot_convergence, plot_methods, plot_search
 from .criteria import plot_mu, plot_sector, plot_supply
 from .ellipsoids import plot_eigenvalues, plot_ellipsoid, plot_invariant_ellipsoid, plot_stability
 from .frequency import plot_singular_values
+from .geometry import plot_feasible_set
 from .sets import plot_constrained, plot_fit, plot_level_sets, plot_reachable
 
 __all__ = [
@@ -14,9 +15,11 @@ __all__ = [
     "plot_convergence",
     "plot_eigenvalues",
     "plot_ellipsoid",
+    "plot_feasible_set",
     "plot_fit",
     "plot_invariant_ellipsoid",
     "plot_level_sets",
+    "plot_methods",
     "plot_mu",
     "plot_reachable",
     "plot_search",

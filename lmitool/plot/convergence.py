@@ -1,12 +1,14 @@
 """The history of a solve."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from ..model import Solution
 from ..solver import Iteration
+from ..solver.options import require_choice
 from .axes import finish, get_axes
 
 
@@ -46,3 +48,18 @@ def plot_search(trials: Sequence[tuple[float, str, float]], chosen: float, *, ax
             label="feasible" if status == "optimal" else status,
         )
     return finish(axes, "Bisection", "trial", "scalar")
+
+
+def plot_methods(
+    solutions: Mapping[str, Solution] | Sequence[Solution], quantity: str = "gap", *, ax: Axes | None = None
+) -> Axes:
+    """Compare solutions by ``"gap"``, ``"potential"`` or ``"centrality"`` against the iteration."""
+    require_choice("quantity", quantity, ("gap", "potential", "centrality"))
+    axes = get_axes(ax)
+    for label, solution in solutions.items() if isinstance(solutions, Mapping) else ((s.method, s) for s in solutions):
+        values = np.array([getattr(row, quantity) for row in solution.history])
+        if np.isfinite(values).any():
+            axes.plot([row.number for row in solution.history], values, marker=".", markersize=3, label=label)
+    axes.set_yscale("linear" if quantity == "potential" else "log")
+    names = {"gap": "duality gap", "potential": "potential", "centrality": "distance from the central path"}
+    return finish(axes, "Methods compared", "iteration", names[quantity])

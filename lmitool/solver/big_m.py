@@ -16,9 +16,6 @@ import numpy as np
 from .newton import Direction, NewtonSystem
 from .program import Array
 
-# A bound is active once its slack is below this multiple of the trace that it limits. Growing it that early
-# keeps the iterates from jamming against it.
-_ACTIVE_RATIO = 10.0
 _GROWTH = 100.0
 
 
@@ -30,9 +27,13 @@ class Bound(ABC):
     """
 
     multiplier_is_primal: bool
+    shift: Array
     response: Direction
     # A paced multiplier falls no faster than the complementarity.
     is_paced = False
+    # A bound is active once its slack is below this multiple of the trace that it limits. Growing it that early
+    # keeps the iterates from jamming against it.
+    active_ratio = 10.0
 
     def __init__(self, multiplier: float, slack: float, trace: float) -> None:
         self.multiplier, self.slack, self.limit = multiplier, slack, trace + slack
@@ -43,7 +44,7 @@ class Bound(ABC):
 
     @property
     def is_active(self) -> bool:
-        return self.slack < _ACTIVE_RATIO * self.trace
+        return self.slack < self.active_ratio * self.trace
 
     def grow_if_active(self) -> None:
         if self.is_active:

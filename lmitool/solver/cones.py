@@ -6,6 +6,7 @@ full, so that one batched call serves a whole stack and a dot product is the tra
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -63,7 +64,7 @@ class Cone:
         vector[self.diagonal] = values
         return vector
 
-    def outer(self, values: Array, operation: np.ufunc = np.multiply) -> Array:
+    def outer(self, values: Array, operation: Callable[[Array, Array], Array] = np.multiply) -> Array:
         """Return ``operation(values[i], values[j])`` at each entry (i, j)."""
         head = values[: self.linear]
         return self.join(operation(head, head), [operation(v[:, :, None], v[:, None, :]) for v in self.split(values)])
@@ -71,10 +72,10 @@ class Cone:
     def row_sums(self, vector: Array) -> Array:
         return self.join(vector[: self.linear], [stack.sum(axis=2) for stack in self.stacks(vector)])
 
-    def symmetrized_product(self, a: Array, b: Array) -> Array:
-        """Return ``AB + BA``."""
+    def product(self, a: Array, b: Array) -> Array:
+        """Return AB, which is not symmetric."""
         products = [x @ y for x, y in zip(self.stacks(a), self.stacks(b), strict=True)]
-        return self.join(2 * a[: self.linear] * b[: self.linear], [p + transposed(p) for p in products])
+        return self.join(a[: self.linear] * b[: self.linear], products)
 
     def eigenvalues(self, vector: Array) -> Array:
         return self.join(vector[: self.linear], [np.linalg.eigvalsh(stack) for stack in self.stacks(vector)])

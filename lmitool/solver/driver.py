@@ -7,8 +7,8 @@ import numpy as np
 
 from . import relaxation
 from .feasibility import find_feasible
-from .interior_point import run
 from .limits import require_memory
+from .methods import run
 from .newton.choice import ITERATE_COPIES
 from .options import Options
 from .outcome import INTERRUPTIONS, Outcome, Status, StopReason

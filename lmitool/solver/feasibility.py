@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .equilibration import row_scales
-from .interior_point import run
+from .methods import run
 from .operator import Operator
 from .outcome import Outcome, Status, StopReason
 from .program import Array, Coefficients, Program, Rows

@@ -27,7 +27,7 @@ _END_GAME = 0.9
 _THREADED_BLOCK = 240
 
 
-class _Systems:
+class Systems:
     """The Newton system in use, and the more accurate ones in reserve."""
 
     def __init__(self, candidates: Iterator[NewtonSystem]) -> None:
@@ -51,7 +51,7 @@ def run(program: Program, progress: Progress, x: Array | None = None, dual: Mult
         ray = program.zero_multipliers()._replace(equalities=subspace.contradiction)
         return Outcome(Status.INFEASIBLE, StopReason.CERTIFICATE, subspace.origin, ray, accuracy=0.0)
     scaled = ScaledProgram.of(program, subspace, x if dual is None else None)
-    systems = _Systems(plan(scaled.operator, subspace, options))
+    systems = Systems(plan(scaled.operator, subspace, options))
     Z = None if dual is None else scaled.scaled_dual(dual)
     while True:
         try:
@@ -73,7 +73,7 @@ def run(program: Program, progress: Progress, x: Array | None = None, dual: Mult
     return replace(judge.outcome(reason), phase1=phase1, newton=", then ".join(systems.names))
 
 
-def _iterate(iterate: Iterate, systems: _Systems, judge: Judge) -> StopReason:
+def _iterate(iterate: Iterate, systems: Systems, judge: Judge) -> StopReason:
     while (reason := judge.examine(iterate)) is None:
         for bound in iterate.bounds:
             bound.grow_if_active()
@@ -86,11 +86,13 @@ def _iterate(iterate: Iterate, systems: _Systems, judge: Judge) -> StopReason:
     return reason
 
 
-def _next_iterate(iterate: Iterate, systems: _Systems, judge: Judge) -> Iterate | None:
+def _next_iterate(iterate: Iterate, systems: Systems, judge: Judge) -> Iterate | None:
     tolerance = max(judge.aim / 3, min(judge.error, 1.0) / 100) if iterate.program.has_objective else 0.0
     while True:
         try:
-            step, excess, error = search_direction(iterate, systems.current, tolerance)
+            step, excess, error = search_direction(
+                iterate, systems.current, tolerance, judge.progress.options.direction
+            )
             if excess <= _INACCURATE_STEP or judge.is_satisfied or not systems.escalate():
                 following = advance(iterate, step)
                 following.newton_residual = error

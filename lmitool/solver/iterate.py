@@ -71,3 +71,14 @@ class Iterate:
     @cached_property
     def complementarity(self) -> float:
         return float(np.abs(self.excess).sum()) or 1e-100
+
+    @property
+    def centrality(self) -> float:
+        """The distance from the central path: the norm of ``SZ / mu - I``."""
+        deviation = self.excess * (len(self.excess) / self.complementarity) - 1
+        return float(np.sqrt(deviation @ deviation))
+
+    def potential(self, nu: float) -> float:
+        """``(n + nu sqrt(n)) log <S, Z> - log det SZ - n log n``."""
+        n = len(self.excess)
+        return float((n + nu * np.sqrt(n)) * np.log(self.complementarity) - np.log(self.excess).sum() - n * np.log(n))

@@ -9,6 +9,16 @@ from typing import Any
 from .outcome import Iteration
 
 PHASE1_METHODS = ("big-m", "infeasible")
+DIRECTIONS = ("nt", "hkm", "aho")
+# Each method's default tolerance and iteration limit.
+METHODS = {
+    "predictor-corrector": (1e-7, 200),
+    **dict.fromkeys(("potential-1", "potential-2", "potential-2*", "potential-3"), (1e-6, 1000)),
+    **dict.fromkeys(("short-step", "long-step", "alternating", "barrier", "centers"), (1e-6, 10_000)),
+    "bmz-first-order": (1e-4, 200),
+    "bmz-second-order": (1e-6, 200),
+}
+_WITH_DIRECTIONS = ("predictor-corrector", "short-step", "long-step", "alternating")
 NEWTON_METHODS = ("auto", "dense", "qr", "terms", "kyp", "iterative")
 
 
@@ -37,6 +47,9 @@ class Options:
     memory_limit: float | None = None
     phase1: str = "big-m"
     newton: str = "auto"
+    method: str = "predictor-corrector"
+    direction: str = "nt"
+    nu: float = 10.0
     verbose: bool = False
     callback: Callable[[Iteration], Any] | None = None
     # Copies keep this clock, so the time limit spans all the runs of one call.
@@ -59,6 +72,12 @@ class Options:
         for name in ("time_limit", "memory_limit"):
             if getattr(self, name) not in (None, float("inf")):
                 require_positive(name, getattr(self, name))
+        require_choice("direction", self.direction, DIRECTIONS)
+        require_positive("nu", self.nu)
+        if self.direction != "nt" and self.method not in _WITH_DIRECTIONS:
+            raise ValueError(f"direction applies only to the methods {', '.join(_WITH_DIRECTIONS)}")
+        if self.phase1 == "infeasible" and self.method != "predictor-corrector":
+            raise ValueError("phase1='infeasible' applies only to the default method; the others start by big-M")
         require_choice("phase1", self.phase1, PHASE1_METHODS)
         require_choice("newton", self.newton, NEWTON_METHODS)
         if self.callback is not None and not callable(self.callback):

@@ -52,8 +52,10 @@ class Iteration:
     big_m : tuple of float
         The bounds M1 on the dual trace and M2 on the primal trace; infinite where there is none.
     seconds : float
+    potential, centrality : float
+        The method's potential function, and the norm of ``SZ / mu - I``; NaN where they do not apply.
     x : ndarray or None
-        The decision vector. The callback gets it; the history does not keep it.
+        The decision vector. The callback gets it; the history keeps it for up to 100 unknowns.
     """
 
     number: int
@@ -68,6 +70,8 @@ class Iteration:
     newton_residual: float
     big_m: tuple[float, float]
     seconds: float
+    potential: float = field(default=float("nan"), compare=False)
+    centrality: float = field(default=float("nan"), compare=False)
     x: Array | None = field(default=None, repr=False, compare=False)
 
     @property
@@ -89,5 +93,6 @@ class Outcome:
     objective_unit: float = 1.0  # what the relative gap is relative to
     is_interior: bool = False  # whether x is inside the inequalities, rather than within tolerance of them
     history: tuple[Iteration, ...] = ()
+    method: str = "predictor-corrector"
     phase1: str = "none"
     newton: str = "none"

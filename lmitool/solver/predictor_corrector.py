@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .directions import Symmetrizer
 from .iterate import Iterate
 from .linearization import Linearization, Step
 from .newton import NewtonSystem
@@ -12,28 +13,36 @@ from .program import Array
 from .spectrum import spectral_range
 
 
-def search_direction(iterate: Iterate, system: NewtonSystem, tolerance: float) -> tuple[Step, float, float]:
+def search_direction(
+    iterate: Iterate, system: NewtonSystem, tolerance: float, direction: str
+) -> tuple[Step, float, float]:
     """Return the corrected step, with the two error measures of `Linearization.solve_refined`."""
-    equations = Linearization(iterate, system)
-    cone, values, bounds = iterate.scaling.cone, iterate.scaling.values, iterate.bounds
+    equations, symmetrizer = Linearization(iterate, system), Symmetrizer(direction, iterate.scaling)
+    cone, bounds = iterate.scaling.cone, iterate.bounds
     products = [bound.multiplier * bound.slack for bound in bounds]
 
-    predictor = equations.solve_affine()
-    primal, dual = (min(1.0, reach) for reach in _reaches(iterate, predictor, affine=True))
+    def target_for(change: Array, wanted: list[float]) -> Array:
+        return symmetrizer.equivalent_target(change, lambda target: equations.solve(target, wanted).direction.primal)
+
+    if direction == "nt":
+        predictor = equations.solve_affine()
+    else:
+        wanted = [-product for product in products]
+        predictor = equations.solve(target_for(cone.diagonal_matrix(-iterate.excess), wanted), wanted)
+    primal, dual = (min(1.0, reach) for reach in _reaches(iterate, predictor, affine=direction == "nt"))
     shrink = _predicted_complementarity(iterate, predictor, primal, dual) / iterate.complementarity
-    exponent = max(1.0, 3 * min(primal, dual) ** 2)
-    shrink = min(1.0, max(shrink, 0.0)) ** exponent
+    shrink = min(1.0, max(shrink, 0.0)) ** max(1.0, 3 * min(primal, dual) ** 2)
     centre = shrink * iterate.complementarity / cone.degree
 
     # Far below its weight, a log-det block asks for a huge predictor whose second-order term misleads.
     trust = primal * dual if iterate.program.has_logdet else 1.0
-    target = -trust * cone.symmetrized_product(predictor.direction.primal, predictor.direction.dual)
-    target[cone.diagonal] += 2 * (centre - iterate.excess)
+    change = -trust * cone.product(predictor.direction.primal, predictor.direction.dual)
+    change[cone.diagonal] += centre - iterate.excess
     wanted = [
         max(centre, shrink * product * bound.is_paced) - product - trust * multiplier * slack
         for bound, product, multiplier, slack in zip(bounds, products, *predictor[1:], strict=True)
     ]
-    return equations.solve_refined(target / cone.outer(values, np.add), wanted, tolerance)
+    return equations.solve_refined(target_for(change, wanted), wanted, tolerance)
 
 
 def advance(iterate: Iterate, step: Step) -> Iterate:

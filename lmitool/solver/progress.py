@@ -5,6 +5,7 @@ from dataclasses import replace
 from .options import Options
 from .outcome import Iteration, StopReason
 
+_KEPT_UNKNOWNS = 100
 _HEADER = "iter      objective           dual   rel.gap    primal      dual  step p  step d       M1       M2  seconds"
 
 
@@ -16,13 +17,17 @@ class Progress:
         self.history: list[Iteration] = []
         self.steps = 0
 
+    def by_default(self) -> "Progress":
+        """Return a fresh record for a side run of the default method, on the same clock."""
+        return Progress(replace(self.options, method="predictor-corrector", direction="nt", callback=None))
+
     def announce(self, text: str, header: bool = False) -> None:
         if self.options.verbose:
             print(f"{text}\n{_HEADER}" if header else text, flush=True)
 
     def record(self, row: Iteration) -> StopReason | None:
         """Note an iteration, and say whether the caller's limits or callback end the run."""
-        self.history.append(replace(row, x=None))
+        self.history.append(row if row.x is None or len(row.x) <= _KEPT_UNKNOWNS else replace(row, x=None))
         if self.options.verbose:
             print(
                 f"{row.number:4d} {row.objective:14.7e} {row.dual_objective:14.7e} {row.relative_gap:9.1e} "

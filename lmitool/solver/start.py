@@ -25,7 +25,7 @@ class DependentCostError(Exception):
 
 
 def initial_iterate(
-    program: ScaledProgram, system: NewtonSystem, phase1: str, x: Array | None, Z: Array | None
+    program: ScaledProgram, system: NewtonSystem, phase1: str, x: Array | None, Z: Array | None, warm: bool = True
 ) -> tuple[Iterate, str]:
     """Return the first iterate and the name of the phase I; `x` and `Z` are the caller's points, if any."""
     operator, cone = program.operator, program.operator.cone
@@ -39,9 +39,14 @@ def initial_iterate(
         return Iterate(program, x, unscaled.moved_to(value, cone.inverse(value))), "none"
 
     dual_known = Z is not None and program.has_objective and _is_dual_feasible(program, Z)
-    if Z is not None and dual_known and primal_known and _is_centred(pair := unscaled.moved_to(value, Z), program):
+    if (
+        Z is not None
+        and dual_known
+        and primal_known
+        and (_is_centred(pair := unscaled.moved_to(value, Z), program) or not warm)
+    ):
         return Iterate(program, x, pair), "none"
-    if Z is not None and given and program.has_objective and Z.any():
+    if Z is not None and given and warm and program.has_objective and Z.any():
         return _warm_start(program, x, value, Z, phase1), "warm start"
     if Z is not None and dual_known and phase1 == "big-m":
         return _dual_feasible_start(program, x, value, Z), "big-M case 2"

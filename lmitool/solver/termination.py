@@ -11,7 +11,6 @@ from .scaled import ScaledProgram
 
 # An objective below this share of its natural unit counts as zero, and its gap is measured against that share.
 _ZERO_OBJECTIVE = 1e-5
-_PATIENCE = 8
 # Growth of the dual trace, relative to the start.
 _DIVERGED, _HOPELESS = 1e4, 1e30
 # Beyond this error a run has failed rather than being inaccurate, unless its point is feasible.
@@ -21,11 +20,13 @@ _USELESS = 1e-2
 class Judge:
     """Follows one run. It aims a digit beyond `tol`, and settles for `tol` when progress ends."""
 
-    def __init__(self, program: ScaledProgram, cost: Array, wants_interior: bool, progress: Progress) -> None:
+    def __init__(
+        self, program: ScaledProgram, cost: Array, wants_interior: bool, progress: Progress, patience: float = 8
+    ) -> None:
         self.program, self.cost, self.wants_interior, self.progress = program, cost, wants_interior, progress
         self.tol = progress.options.tol
         self.aim = self.tol / 10 if program.has_objective else min(self.tol, 1e-12)
-        self.error = np.inf
+        self.error, self._patience = np.inf, patience
         self._best: tuple[float, Iterate, Iteration] | None = None
         self._dual_ray = self._primal_ray = Ray(np.zeros(0))
         self._records = np.full(6, np.inf)
@@ -36,9 +37,11 @@ class Judge:
         """Whether an optimum within `tol` is in hand, so that more digits are worth no great cost."""
         return self.program.has_objective and self._best is not None and self._best[0] < self.tol
 
-    def examine(self, iterate: Iterate) -> StopReason | None:
+    def examine(
+        self, iterate: Iterate, potential: float = np.nan, centrality: float | None = None
+    ) -> StopReason | None:
         """Record an iterate, and return a reason to stop if there is one."""
-        row = self._measure(iterate)
+        row = self._measure(iterate, potential, iterate.centrality if centrality is None else centrality)
         if not np.isfinite(row.gap + row.primal_residual + row.dual_residual) and self._best is not None:
             return StopReason.NUMERICAL
         self.error = row.error
@@ -61,7 +64,7 @@ class Judge:
             return StopReason.CONVERGED
         if min(self._dual_ray.error, self._primal_ray.error) <= CONVINCING:
             return StopReason.CERTIFICATE
-        is_idle = self._idle >= (2 if self._best[0] <= self.tol else _PATIENCE)
+        is_idle = self._idle >= (self._patience / 4 if self._best[0] <= self.tol else self._patience)
         return interruption or (StopReason.STALLED if is_idle or dual_trace > _HOPELESS * self._first_trace else None)
 
     def _least_merit(self, iterate: Iterate, dual_growth: float) -> float:
@@ -96,7 +99,7 @@ class Judge:
         floor = _ZERO_OBJECTIVE * program.cost_size * program.base_size
         return max(abs(objective), floor, program.largest_logdet_weight)
 
-    def _measure(self, iterate: Iterate) -> Iteration:
+    def _measure(self, iterate: Iterate, potential: float, centrality: float) -> Iteration:
         program = self.program
         offset = float(self.cost @ program.subspace.origin)
         objective, dual_objective = float(self.cost @ iterate.x), offset - float(program.base @ iterate.Z)
@@ -128,6 +131,8 @@ class Judge:
             newton_residual=iterate.newton_residual,
             big_m=(M1, M2),
             seconds=self.progress.options.seconds,
+            potential=potential,
+            centrality=centrality,
             x=iterate.x.copy(),
         )
 

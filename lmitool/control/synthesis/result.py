@@ -180,7 +180,7 @@ class ObserverResult(SynthesisResult):
 
     @property
     def estimator(self) -> Any:
-        """The observer as a ``control.StateSpace`` from ``[u; y]`` to the estimate of z; for a polytope, one per vertex."""
+        """The observer as a ``control.StateSpace`` from ``[u; y]`` to the estimate of z; one per vertex."""
         models, L = [], self.L
         for plant in self.vertices:
             A, B, C, D = plant

@@ -20,8 +20,8 @@ Designed = TypeVar("Designed", bound=SynthesisResult)
 
 # The search does not pursue poles faster than this multiple of the plant's (or, if those are zero, its first design's).
 _FASTEST = 1e5
-# Nor does it go on once the objective has fallen by this factor since the first round.
-_NEGLIGIBLE = 1e-3
+# Nor does it go on once the objective has fallen by this factor since the first round, and still falls fast.
+_NEGLIGIBLE = 1e-5
 
 
 def channel_count(value: Any, name: str, available: int, signals: str, spare: int = 1) -> int:
@@ -96,7 +96,11 @@ def choose(search: Search, package: Callable[[Design], Designed], backoff: float
         ):
             note = "the time limit was reached" if search.options.is_out_of_time else ""
             break
-        if found and goals.target is None and result.gamma < _NEGLIGIBLE * found[0].gamma:
+        if (
+            goals.target is None
+            and len(found) > 1
+            and found[-1].gamma < min(_NEGLIGIBLE * found[0].gamma, found[-2].gamma / 3)
+        ):
             note = "the objective can be made as small as wished, at ever larger gains"
             break
     if not found:

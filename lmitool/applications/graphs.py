@@ -1,0 +1,162 @@
+"""Bounds for hard graph problems (Helmberg, Rendl, Vanderbei and Wolkowicz; Burer, Monteiro and Zhang).
+
+A graph is its symmetric matrix of edge weights. Each relaxation is solved through its dual, whose multiplier is X.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..model import Constraint, Expression, Problem, Solution, diag, sum_entries, vector
+from ..model.arrays import as_count
+from ..model.expression import linear_map
+from ..solver import Coefficients
+from ..solver.program import Array
+from .optimum import Optimum, symmetric_data
+
+_TRIANGLE_SIGNS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
+_ROUNDINGS = 200
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cut(Optimum):
+    """A partition x of the nodes by sign, the `value` of its cut, and a `bound` on the best possible one."""
+
+    bound: float
+
+    def __repr__(self) -> str:
+        return f"Cut: weight {self.value:.9g}, bound {self.bound:.9g}, {self.status}"
+
+
+def _laplacian(weights: Any) -> Array:
+    matrix = symmetric_data(weights, "weights")
+    return np.diag(matrix.sum(axis=1)) - matrix
+
+
+def _pair_sums(y: Expression, nodes: Array, signs: Array, size: int) -> Expression:
+    """Return the sum of ``y[k] A[k]``, where ``<A[k], X>`` is the signed sum of X over the pairs in ``nodes[k]``."""
+    i, j = nodes[:, [0, 0, 1]].ravel(), nodes[:, [1, 2, 2]].ravel()
+    index, values = np.repeat(np.arange(len(nodes)), 3), signs.ravel() / 2
+    return linear_map(
+        y, Coefficients(np.append(i * size + j, j * size + i), np.tile(index, 2), np.tile(values, 2)), (size, size)
+    )
+
+
+def _safe_bound(solution: Solution, slack: Expression) -> float:
+    """Raise the objective by what any infeasibility could hide; X has a unit diagonal."""
+    if solution.x is None:
+        return np.inf
+    return solution.objective + slack.shape[0] * max(0.0, -float(np.linalg.eigvalsh(solution[slack])[0]))
+
+
+def _gram_rows(solution: Solution, constraint: Constraint) -> Array:
+    values, vectors = np.linalg.eigh(solution.dual(constraint))
+    return vectors * np.sqrt(np.maximum(values, 0))
+
+
+def max_cut(weights: Any, *, triangle_rounds: int = 3, seed: int = 0, **options: Any) -> Cut:
+    """Bound the heaviest cut by ``max <L, X> / 4`` with ``diag(X) = 1``, ``X >= 0``, and find a good one.
+
+    Each round adds the most violated triangle inequalities, up to 3n. Cuts come from random hyperplanes, improved
+    by moving single nodes.
+    """
+    L, random = _laplacian(weights), np.random.default_rng(seed)
+    n, nodes, signs = len(L), np.zeros((0, 3), np.intp), np.zeros((0, 3))
+    best, bound = np.ones(n), np.inf
+    for remaining in range(as_count(triangle_rounds, "triangle_rounds", 0), -1, -1):
+        z, y = vector(n), vector(max(len(nodes), 1))
+        slack = diag(z) - L / 4 - (_pair_sums(y, nodes, signs, n) if len(nodes) else 0)
+        cone = slack >> 0
+        solution = Problem(
+            [cone, *[y >= 0] * bool(len(nodes))], minimize=sum_entries(z) + (sum_entries(y) if len(nodes) else 0)
+        ).solve(**options)
+        prices = solution[y] if len(nodes) and solution.x is not None else np.zeros(0)
+        bound = min(bound, _safe_bound(solution, slack) + 4 * float(np.maximum(-prices, 0).sum()))
+        trials = np.where(_gram_rows(solution, cone) @ random.standard_normal((n, _ROUNDINGS)) >= 0, 1.0, -1.0).T
+        best = max(
+            [best, *(_improved(L, x) for x in np.unique(trials * trials[:, :1], axis=0)[:40])], key=lambda x: x @ L @ x
+        )
+        if not remaining or bound <= best @ L @ best / 4 + 1e-6 * abs(bound):
+            break
+        added = _violated_triangles(solution.dual(cone), 3 * n)
+        if not len(added[0]):
+            break
+        used = prices > 1e-5 * prices.max(initial=0)
+        nodes, signs = np.vstack([nodes[used], added[0]]), np.vstack([signs[used], added[1]])
+    return Cut(float(best @ L @ best / 4), best, solution, bound)
+
+
+def _improved(L: Array, x: Array) -> Array:
+    x = x.copy()
+    while (gains := L.diagonal() - x * (L @ x)).max() > 1e-12 * np.abs(L).max():
+        x[gains.argmax()] *= -1
+    return x
+
+
+def _violated_triangles(X: Array, limit: int) -> tuple[Array, Array]:
+    """Return the nodes and signs of the inequalities ``+/- Xij +/- Xik +/- Xjk >= -1`` that X violates most."""
+    found = [np.zeros((0, 5))]
+    for i in range(len(X) - 2):
+        j, k = np.add(np.triu_indices(len(X) - i - 1, 1), i + 1)
+        sums = np.column_stack([X[i, j], X[i, k], X[j, k]]) @ _TRIANGLE_SIGNS.T
+        rows = np.column_stack([sums.min(axis=1), np.full(len(j), i), j, k, sums.argmin(axis=1)])
+        found.append(rows[np.argsort(rows[:, 0])[:limit]])
+    table = np.concatenate(found)
+    table = table[np.argsort(table[:, 0])[:limit]]
+    table = table[table[:, 0] < -1 - 1e-4].astype(np.intp)
+    return table[:, 1:4], _TRIANGLE_SIGNS[table[:, 4]]
+
+
+def bisection(weights: Any, *, seed: int = 0, **options: Any) -> Cut:
+    """Bound from below the lightest cut into two halves, and find a good one by rounding and swaps.
+
+    The relaxation is ``min <L, X> / 4`` with ``diag(X) = 1``, ``X >= 0`` and ``sum(X) = 0``, or 1 for an odd order.
+    """
+    L, random = _laplacian(weights), np.random.default_rng(seed)
+    n = len(L)
+    if n < 3:
+        raise ValueError("weights must have at least 3 nodes")
+    z, y = vector(n), vector(1)
+    # For an even order X e = 0, so the inequality is needed only across e, where it has an interior.
+    frame = np.eye(n) if n % 2 else np.linalg.qr(np.ones((n, 1)), mode="complete")[0][:, 1:]
+    slack = frame.T @ (diag(z) + L / 4) @ frame + (y * np.ones((n, n)) if n % 2 else 0)
+    cone = slack >> 0
+    solution = Problem([cone], minimize=sum_entries(z) + (y[0] if n % 2 else 0)).solve(**options)
+    scores = frame @ _gram_rows(solution, cone) @ random.standard_normal((frame.shape[1], 40))
+    trials = np.where(scores.argsort(axis=0).argsort(axis=0) < n // 2, 1.0, -1.0).T
+    best = min((_swapped(L, x) for x in trials), key=lambda x: x @ L @ x)
+    excess = _safe_bound(solution, slack) - solution.objective
+    return Cut(float(best @ L @ best / 4), best, solution, -solution.objective - excess * n / slack.shape[0])
+
+
+def _swapped(L: Array, x: Array) -> Array:
+    x = x.copy()
+    while True:
+        moves = L.diagonal() - x * (L @ x)
+        changes = np.where(np.outer(x, x) < 0, moves[:, None] + moves - 2 * L, np.inf)
+        if changes.min() > -1e-12 * np.abs(L).max() - 1e-300:
+            return x
+        x[list(np.unravel_index(changes.argmin(), changes.shape))] *= -1
+
+
+def lovasz_theta(adjacency: Any, **options: Any) -> Optimum:
+    """Return Lovász's upper bound on the largest independent set; x holds each node's share of it.
+
+    With one more node 0, it is the largest ``sum (1 + X0i) / 2`` over ``diag(X) = 1``, ``X >= 0``, and
+    ``X0i + X0j + Xij = -1`` on each edge. The fixed diagonal suits the first-order method.
+    """
+    edges = np.argwhere(np.triu(symmetric_data(adjacency, "adjacency"), 1))
+    n = len(symmetric_data(adjacency, "adjacency"))
+    reward = np.zeros((n + 1, n + 1))
+    reward[n, :n] = reward[:n, n] = 0.25
+    z, y = vector(n + 1), vector(max(len(edges), 1))
+    slack, cost = diag(z) - reward, sum_entries(z) + n / 2
+    if len(edges):
+        nodes = np.column_stack([edges, np.full(len(edges), n)])
+        slack, cost = slack + _pair_sums(y, nodes, np.ones(nodes.shape), n + 1), cost - sum_entries(y)
+    cone = slack >> 0
+    solution = Problem([cone], minimize=cost).solve(**options)
+    return Optimum(solution.objective, (1 + solution.dual(cone)[n, :n]) / 2, solution)
