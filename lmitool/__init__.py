@@ -69,7 +69,7 @@ from .control import (
     stabilize,
     state_feedback,
 )
-from .io import read_sdpa, write_sdpa
+from .io import CertificateError, load_result, load_system, read_sdpa, write_sdpa
 from .model import (
     Constraint,
     Expression,
@@ -95,12 +95,14 @@ from .model import (
     trace,
     vector,
 )
+from .parallel import SweepFailure, sweep
 from .proof import Verification
 from .solver import Iteration, ProblemTooLargeError, Status, StopReason
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "CertificateError",
     "ConstrainedResult",
     "Constraint",
     "DecayResult",
@@ -138,6 +140,7 @@ __all__ = [
     "StateFeedbackResult",
     "Status",
     "StopReason",
+    "SweepFailure",
     "System",
     "Verification",
     "analytic_center",
@@ -162,6 +165,8 @@ __all__ = [
     "kron",
     "kyp",
     "largest_invariant_ellipsoid",
+    "load_result",
+    "load_system",
     "logdet",
     "matrix",
     "mixed_sensitivity",
@@ -191,6 +196,7 @@ __all__ = [
     "stabilize",
     "state_feedback",
     "sum_entries",
+    "sweep",
     "symmetric",
     "trace",
     "vector",
@@ -200,6 +206,6 @@ __all__ = [
 
 def __getattr__(name: str) -> ModuleType:
     # These need Matplotlib or CVXPY, or are rarely used, so they load on first use.
-    if name in ("applications", "plot"):
+    if name in ("applications", "cvxpy", "plot"):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -10,8 +10,8 @@ import numpy as np
 from ..model import Expression, Solution
 from ..model.arrays import as_array
 from ..model.expression import linear_combination
-from ..model.result import Result
-from ..proof import Verification
+from ..model.result import Answer
+from ..proof import Check, Verification
 from ..solver import Status
 from ..solver.program import Array
 
@@ -23,7 +23,7 @@ Quadratic = tuple[Array, Array, float]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Optimum(Result):
+class Optimum(Answer):
     """An optimal value, which is also ``float()``, with its point and the semidefinite program's solution.
 
     Attributes
@@ -52,6 +52,12 @@ class Optimum(Result):
     def verify(self) -> Verification:
         """Check the solution of the semidefinite program."""
         return self.solution.verify()
+
+    def _is_decided(self) -> bool:
+        return self.solution._is_decided()
+
+    def _summary_checks(self) -> list[Check]:
+        return self.solution._summary_checks()
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the convergence."""

@@ -19,7 +19,7 @@ from .certificates import is_positive, positivity, proves_decrease
 from .inputs import as_vertices
 from .lyapunov_equation import lyapunov_candidates, proven_lyapunov_matrix
 from .results import POLYTOPE_GAP, ROUNDING_GAP, Bracket, numerical
-from .stability import common_lyapunov_matrix, decide_stability
+from .stability import common_lyapunov_matrix, decide_stability, lyapunov_problem
 from .stabilize import decay_shift
 from .system import System, centre, instability, slowed, worst_instability
 from .witness import UnstableMode, mode_beyond
@@ -142,6 +142,8 @@ class MarginResult(_LyapunovBracket):
 
     box: ParameterBox
     refutation: Solution | None = None
+    # The storage matrix that set the coordinates of `refutation`.
+    _frame: Array | None = None
     _quantity = "Quadratic stability margin"
 
     def _checks(self) -> list[Check]:
@@ -150,7 +152,8 @@ class MarginResult(_LyapunovBracket):
             proven = all(proves_decrease(vertex, P) for vertex in self.box.scaled(self.lower).vertices)
             checks += [positivity(P), Check("x'Px falls at every vertex of the scaled box", proven)]
         if self.refutation is not None:
-            checks += self.refutation.verify().checks
+            problem = lyapunov_problem(self.box.scaled(self.upper).vertices, self._frame)[0]
+            checks += replace(self.refutation, _statement=problem._statement, x=None).verify().checks
         elif self.upper < np.inf:
             unstable = self.witness is not None and self.witness._is_proven(self.box.scaled(self.upper).vertices)
             checks.append(Check(f"at the upper bound, {self.witness}", unstable))
@@ -189,7 +192,7 @@ def stability_margin(
             result = replace(result, lower=factor, P=P, vertices=vertices) if factor > result.lower else result
             return True
         if solution.status == "infeasible" and factor < result.upper:
-            result = replace(result, upper=factor, witness=None, refutation=solution)
+            result = replace(result, upper=factor, witness=None, refutation=solution, _frame=result.P)
         return False if solution.status == "infeasible" else None
 
     bisect(trial, 0.0, np.inf, tol)

@@ -11,7 +11,7 @@ import numpy as np
 from ..model import Problem, block, logdet, symmetric, vector
 from ..model.arrays import as_array
 from ..model.center import analytic_center
-from ..model.result import Result
+from ..model.result import Answer
 from ..proof import Check, Enclosure, Verification, is_positive_definite
 from ..solver import Options
 from ..solver.cones import symmetrized
@@ -29,7 +29,7 @@ _SLACKS = (1e-9, 1e-6, 1e-3)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class FitResult(Result):
+class FitResult(Answer):
     """The result of `enclosing_ellipsoid` or `inscribed_ellipsoid`.
 
     Attributes

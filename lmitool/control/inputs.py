@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg.lapack import dgesvx
 
 from ..model.arrays import as_array
 from ..solver.limits import require_memory
@@ -16,6 +17,7 @@ from .transfer import realize_transfer_matrix, realize_zeros_poles
 
 # The analyses keep about this many n x n matrices at once.
 _WORKING_MATRICES = 120
+_SINGULAR = 1e-12
 _FORMS = "a python-control or SciPy system, a tuple (A, B, C, D) or (A, B), a matrix A, or a list of these"
 
 
@@ -120,8 +122,7 @@ def _from_object(value: Any, name: str) -> System:
 
 def from_matrices(A: Any, B: Any = None, C: Any = None, D: Any = 0, *, dt: float, name: str) -> System:
     """Check the shapes. Without C the outputs are the states; without B there are no inputs."""
-    if sparse.issparse(A) or isinstance(A, np.ndarray):
-        require_memory(8.0 * _WORKING_MATRICES * max(A.shape, default=0) ** 2, f"{name}, with A of shape {A.shape},")
+    require_size(A, name)
     A = as_array(A, f"{name}: A")
     A = A.reshape(1, 1) if A.ndim == 0 else A.reshape(0, 0) if not A.size else A
     if A.ndim != 2 or A.shape[0] != A.shape[1]:
@@ -139,6 +140,23 @@ def from_matrices(A: Any, B: Any = None, C: Any = None, D: Any = 0, *, dt: float
         C = _fitted(as_array(C, f"{name}: C").T, n, f"{name}: C must have {n} columns", transposed=True).T
     require_memory(64.0 * (n + B.shape[1] + len(C)) ** 2, f"{name}, with {B.shape[1]} inputs and {len(C)} outputs,")
     return System(A, B, C, _sized(D, (len(C), B.shape[1]), name), dt)
+
+
+def require_size(A: Any, name: str) -> None:
+    if sparse.issparse(A) or isinstance(A, np.ndarray):
+        require_memory(8.0 * _WORKING_MATRICES * max(A.shape, default=0) ** 2, f"{name}, with A of shape {A.shape},")
+
+
+def from_descriptor(system: System, E: Array, name: str) -> System:
+    """Turn ``E x' = Ax + Bu`` into an explicit system in the same states."""
+    n = system.nstates
+    if np.atleast_2d(E).shape != (n, n):
+        raise ValueError(f"{name}: the descriptor matrix E must have shape {(n, n)}, like A; got {E.shape}")
+    # This driver equilibrates first, so a change of units does not make E look singular.
+    *_, explicit, reciprocal_condition, _, _, info = dgesvx(np.atleast_2d(E), np.hstack([system.A, system.B]))
+    if info or not reciprocal_condition > _SINGULAR or not np.isfinite(explicit).all():
+        raise ValueError(f"{name}: the descriptor matrix E is singular, or nearly so; eliminate the algebraic states")
+    return replace(system, A=explicit[:, :n].copy(), B=explicit[:, n:].copy())
 
 
 def _fitted(matrix: Array, rows: int, demand: str, transposed: bool = False) -> Array:

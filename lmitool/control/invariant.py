@@ -49,6 +49,9 @@ class InvariantEllipsoidResult(EllipsoidVerdict):
     points: Array | None = None
     _question = "Invariant ellipsoid"
 
+    def _admits(self, feedback: Array) -> bool:
+        return NormBounded(as_blocks(None, *self.vertices[0].D.shape)).admits(feedback)
+
     def _certificate_checks(self, P: Array) -> list[Check]:
         if self.multipliers is None:
             return [Check("the multipliers are given", False)]

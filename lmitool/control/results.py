@@ -10,7 +10,7 @@ from typing import Any, ClassVar, ParamSpec, TypeVar
 
 import numpy as np
 
-from ..model.result import Result
+from ..model.result import Answer
 from ..proof import Check, Verification
 from ..solver import Iteration
 from ..solver.program import Array
@@ -42,7 +42,7 @@ def numerical(function: Callable[Arguments, Value]) -> Callable[Arguments, Value
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Certified(Result):
+class Certified(Answer):
     """What every control result has.
 
     Attributes
@@ -88,10 +88,20 @@ class Certified(Result):
         place = " at vertex {}" if len(self.vertices) > 1 else ""
         return [Check(claim + place.format(k), bool(proves(vertex))) for k, vertex in enumerate(self.vertices)]
 
+    def _admits(self, feedback: Array) -> bool:
+        """Whether a witness may use this feedback."""
+        return False
+
     def _witness_checks(self) -> list[Check]:
-        return [
-            Check(f"the witness, {self.witness}", self.witness is not None and self.witness._is_proven(self.vertices))
-        ]
+        proven = self.witness is not None and self.witness._is_proven(self.vertices)
+        return [Check(f"the witness, {self.witness}", proven), *self._feedback_checks()]
+
+    def _feedback_checks(self) -> list[Check]:
+        feedback = getattr(self.witness, "feedback", None)
+        return [] if feedback is None else [Check("that feedback is in the class", self._admits(feedback))]
+
+    def _summary_checks(self) -> list[Check]:
+        return self._feedback_checks()
 
     def __repr__(self) -> str:
         count = f", {len(self.vertices)} vertices" if len(self.vertices) > 1 else ""
@@ -114,6 +124,9 @@ class Verdict(Certified):
 
     def __bool__(self) -> bool:
         return self.holds is True
+
+    def _is_decided(self) -> bool:
+        return self.holds is not None
 
     def _certificate_checks(self, P: Array) -> list[Check]:
         raise NotImplementedError
@@ -156,13 +169,20 @@ class Bracket(Certified):
     def __float__(self) -> float:
         return float(self.upper)
 
+    def _is_decided(self) -> bool:
+        return self.P is not None or self.lower == self.upper or bool(np.isfinite(float(self)))
+
+    def _summary_checks(self) -> list[Check]:
+        return [*super()._summary_checks(), Check("the bounds are in order", self.lower <= self.upper)]
+
     def __format__(self, spec: str) -> str:
         return format(float(self), spec) if spec else repr(self)
 
     def _headline(self) -> list[str]:
         if self.lower == self.upper:
             return [f"{self._quantity}: {self.upper:.9g}"]
-        return [f"{self._quantity}: between {rounded(self.lower, False)} and {rounded(self.upper, True)}, certified"]
+        bounds = f"between {rounded(self.lower, False)} and {rounded(self.upper, True)}"
+        return [f"{self._quantity}: {bounds}, {'certified' if self._is_decided() else 'not certified'}"]
 
 
 def rounded(value: float, upward: bool, digits: int = 9) -> str:

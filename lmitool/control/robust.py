@@ -81,10 +81,13 @@ class RobustResult(Verdict):
     def _certificate_checks(self, P: Array) -> list[Check]:
         return loop_checks(self, P)
 
-    def _witness_checks(self) -> list[Check]:
-        F = self.witness.feedback
-        admitted = self._feedback.admits(np.zeros(self.vertices[0].D.T.shape) if F is None else F)
-        return [*super()._witness_checks(), Check("that feedback is in the class", admitted)]
+    def _admits(self, feedback: Array) -> bool:
+        return self._feedback.admits(feedback)
+
+    def _feedback_checks(self) -> list[Check]:
+        if self.holds is not False or self.witness.feedback is not None:
+            return super()._feedback_checks()
+        return [Check("zero feedback is in the class", self._admits(np.zeros(self.vertices[0].D.T.shape)))]
 
     def plot(self, ax: Axes | None = None, *, states: Sequence[int] | None = None) -> Axes:
         """Plot level sets of x'Px under switching feedback; for a sector, the Nyquist or Popov plot."""

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..model import Problem, Solution, symmetric
+from ..model import Expression, Problem, Solution, symmetric
 from ..proof import Check
 from ..solver import Options, Status
 from ..solver.program import Array
@@ -124,12 +124,17 @@ def vertex_failure(vertices: tuple[System, ...]) -> StabilityResult | None:
     return StabilityResult(vertices=vertices, holds=None, reason=doubtful, method="lyapunov-equation")
 
 
-def common_lyapunov_matrix(vertices: Sequence[System], guess: Any, options: Options) -> tuple[Array | None, Solution]:
-    """Solve in coordinates where `guess` is the identity. Stable vertices make ``P > 0`` redundant."""
+def lyapunov_problem(vertices: Sequence[System], guess: Any) -> tuple[Problem, Expression, Coordinates]:
+    """Write the LMIs in coordinates where `guess` is the identity. Stable vertices make ``P > 0`` redundant."""
     coordinates = Coordinates.of_storage(guess)
     P = symmetric(len(guess))
     scaled = [coordinates.system(autonomous(vertex.A, vertex.dt), continuous=True) for vertex in vertices]
-    solution = Problem([storage_change(vertex, P) < 0 for vertex in scaled])._solve_checked(options)
+    return Problem([storage_change(vertex, P) < 0 for vertex in scaled]), P, coordinates
+
+
+def common_lyapunov_matrix(vertices: Sequence[System], guess: Any, options: Options) -> tuple[Array | None, Solution]:
+    problem, P, coordinates = lyapunov_problem(vertices, guess)
+    solution = problem._solve_checked(options)
     if solution.x is None:
         return None, solution
     return coordinates.storage(solution[P] / power_of_two(np.abs(solution[P]).max())), solution

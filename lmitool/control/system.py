@@ -22,6 +22,8 @@ class System(Result):
         Read-only copies in double precision.
     dt : float or True
         0 in continuous time; otherwise the sampling period, or True where that is unspecified.
+    nmeas, ncon : int or None
+        For a partitioned plant read from a file, how many of the last outputs and inputs belong to the controller.
     """
 
     A: Array
@@ -32,6 +34,8 @@ class System(Result):
     state_names: tuple[str, ...] | None = field(default=None, kw_only=True)
     input_names: tuple[str, ...] | None = field(default=None, kw_only=True)
     output_names: tuple[str, ...] | None = field(default=None, kw_only=True)
+    nmeas: int | None = field(default=None, kw_only=True)
+    ncon: int | None = field(default=None, kw_only=True)
     # Set where the states are ours to choose, as for a transfer function.
     _is_realized: bool = field(default=False, kw_only=True)
 

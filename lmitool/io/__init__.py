@@ -1,6 +1,8 @@
 """Files in and out. Nothing here computes a result, and nothing read is ever evaluated."""
 
+from .result_files import CertificateError, load_result
 from .sdpa_reader import read_sdpa
 from .sdpa_writer import write_sdpa
+from .system_reader import load_system
 
-__all__ = ["read_sdpa", "write_sdpa"]
+__all__ = ["CertificateError", "load_result", "load_system", "read_sdpa", "write_sdpa"]

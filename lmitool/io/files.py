@@ -2,11 +2,13 @@
 
 import codecs
 import gzip
+import json
 import os
 import re
 import shutil
 import uuid
 import zlib
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -72,23 +74,43 @@ def parse_number(token: str) -> float | None:
     return float(token.replace("d", "e").replace("D", "e")) if _NUMBER.fullmatch(token) else None
 
 
+def parse_json(text: str, name: str) -> Any:
+    """Parse JSON; a key given twice is ambiguous, so it is refused."""
+
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(content := dict(pairs)) < len(pairs):
+            repeated = Counter(key for key, _ in pairs).most_common(1)[0][0]
+            raise ValueError(f"the key {shown(repeated)} occurs twice")
+        return content
+
+    try:
+        return json.loads(text, object_pairs_hook=unique)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{name} is not valid JSON: {error}") from None
+
+
 def shown(text: str) -> str:
     """Quote a piece of a file for a one-line message."""
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
-@contextmanager
-def replacing(path: Path) -> Iterator[IO[str]]:
-    """Open a text file that takes the place of `path` only once it is complete; ``.gz`` compresses it."""
+def require_writable(path: Path) -> None:
     target = path.resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"cannot write {path}: its folder does not exist")
     if target.exists() and not target.is_file():
         raise ValueError(f"cannot write {path}: it is not a regular file")
+
+
+@contextmanager
+def replacing(path: Path, *, binary: bool = False) -> Iterator[IO[Any]]:
+    """Open a file that takes the place of `path` only once it is complete; ``.gz`` compresses it."""
+    require_writable(path)
+    target = path.resolve()
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         opener: Any = gzip.open if path.suffix.lower() == ".gz" else open
-        with opener(draft, "xt", encoding="utf-8", newline="\n") as file:
+        with opener(draft, "xb") if binary else opener(draft, "xt", encoding="utf-8", newline="\n") as file:
             yield file
         with draft.open("rb+") as written:
             os.fsync(written.fileno())

@@ -55,7 +55,8 @@ def optimality(statement: Statement, x: Array, duals: Sequence[Array], tolerance
             gap -= weight * (max(dual.shape) + log_determinant(value) + log_determinant(dual / weight))
     rounding = float(residual.radius @ np.abs(x))
     small = max(abs(gap), abs(float(residual.mid @ x))) <= tolerance * unit + rounding
-    return [_dual_cone(statement, duals), Check("the duality gap and the dual residual vanish", bool(small), tolerance)]
+    claim = f"the duality gap and the dual residual vanish beside {unit:.1e}"
+    return [_dual_cone(statement, duals), Check(claim, bool(small), tolerance)]
 
 
 def infeasibility(statement: Statement, duals: Sequence[Array]) -> list[Check]:

@@ -18,7 +18,7 @@ from .expression import Expression, as_expression
 from .functions import sum_entries
 from .line_search import Boundary, bisect, minimize_over
 from .problem import Problem, as_constraints
-from .result import Result
+from .result import Answer
 from .solution import Solution
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SearchResult(Result):
+class SearchResult(Answer):
     """The result of `gevp` or `scalar_search`; ``result[X]`` reads the best solution, and ``float()`` is `value`.
 
     Attributes
@@ -66,6 +66,16 @@ class SearchResult(Result):
         parts = (("at the value", self.solution), ("beyond it", self.refutation))
         checks = ((where, check) for where, part in parts if part is not None for check in part.verify().checks)
         return Verification(tuple(Check(f"{where}, {c.claim}", c.passed, c.tolerance) for where, c in checks))
+
+    def _is_decided(self) -> bool:
+        return self.status != Status.FAILED
+
+    def _summary_checks(self) -> list[Check]:
+        checks = [check for part in (self.solution, self.refutation) if part for check in part._summary_checks()]
+        if self.solution is None:
+            return checks
+        tried = any(trial[:2] == (self.value, self.solution.status) for trial in self.trials)
+        return [*checks, Check("the value is a trial's", tried and self.value in (self.lower, self.upper))]
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the trials."""

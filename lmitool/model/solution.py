@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..proof import Verification
+from ..proof import Check, Verification
 from ..solver import Iteration, Status, StopReason
 from ..solver.program import Array
 from ..solver.threads import single_threaded
@@ -15,7 +15,7 @@ from . import checks
 from .constraint import Constraint
 from .expression import Expression
 from .graph import Graph
-from .result import Result
+from .result import Answer
 from .statement import Statement
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ _CHECK_SLACK = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Solution(Result):
+class Solution(Answer):
     """A solved problem. ``solution[expression]`` evaluates any expression in its variables.
 
     Attributes
@@ -127,6 +127,20 @@ class Solution(Result):
             elif statement.has_objective or not found:
                 found += checks.optimality(statement, self.x, self._duals, tolerance, self._objective_unit)
         return Verification(tuple(found))
+
+    def _is_decided(self) -> bool:
+        return self.status not in (Status.INACCURATE, Status.FAILED)
+
+    def _summary_checks(self) -> list[Check]:
+        statement, unbounded = self._statement, self.status == Status.UNBOUNDED
+        fits = (self.x is None) == (self.status == Status.INFEASIBLE) and (self.ray is not None) == unbounded
+        if self.x is None or unbounded:
+            same = self.objective == statement.sign * (-np.inf if unbounded else np.inf)
+        else:
+            with np.errstate(all="ignore"):
+                value, slack = statement.objective_at(self.x), self._tol * self._objective_unit
+            same = bool(np.isclose(self.objective, value, rtol=1e-12, atol=slack, equal_nan=True))
+        return [Check("the status fits the certificate", fits), Check("the objective is that of x", same)]
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the gap and the residuals against the iteration."""

@@ -1,10 +1,14 @@
 """The history, the `verbose` table and the callback of one call to the engine."""
 
+from collections.abc import Callable
+from contextvars import ContextVar
 from dataclasses import replace
 
 from .options import Options
 from .outcome import Iteration, StopReason
 
+# Hears every iteration in its context, however deep inside a builder the engine runs.
+listener: ContextVar[Callable[[Iteration], None]] = ContextVar("listener", default=lambda row: None)
 _KEPT_UNKNOWNS = 100
 _HEADER = "iter      objective           dual   rel.gap    primal      dual  step p  step d       M1       M2  seconds"
 
@@ -28,6 +32,7 @@ class Progress:
     def record(self, row: Iteration) -> StopReason | None:
         """Note an iteration, and say whether the caller's limits or callback end the run."""
         self.history.append(row if row.x is None or len(row.x) <= _KEPT_UNKNOWNS else replace(row, x=None))
+        listener.get()(row)
         if self.options.verbose:
             print(
                 f"{row.number:4d} {row.objective:14.7e} {row.dual_objective:14.7e} {row.relative_gap:9.1e} "

@@ -31,18 +31,22 @@ def _set(counts: list[int]) -> None:
 
 
 @contextmanager
-def single_threaded() -> Iterator[None]:
-    """Run on one BLAS thread. The setting is process-wide, so the last caller to leave restores it."""
+def single_threaded(*, throughout: bool = False) -> Iterator[None]:
+    """Run on one BLAS thread. The setting is process-wide, so the last caller to leave restores it.
+
+    With `throughout`, the caller counts as another solve, so that not even large steps get threads.
+    """
+    owner = -1 if throughout else threading.get_ident()
     with _lock:
         if not _owners:
             _original[:] = [library.num_threads for library in _libraries()]
             _set([1] * len(_original))
-        _owners.append(threading.get_ident())
+        _owners.append(owner)
     try:
         yield
     finally:
         with _lock:
-            _owners.remove(threading.get_ident())
+            _owners.remove(owner)
             if not _owners:
                 _set(_original)
 
@@ -55,7 +59,7 @@ def multithreaded(worthwhile: bool, package: str) -> Iterator[None]:
         return
     other = {"numpy": "scipy", "scipy": "numpy"}[package]
     with _lock:
-        lend = len(set(_owners)) == 1
+        lend = set(_owners) == {threading.get_ident()}
         if lend:
             before = [library.num_threads for library in _libraries()]
             is_other = [other in Path(library.filepath).parent.name for library in _libraries()]

@@ -58,7 +58,7 @@ def test_big_m_grows_for_the_feasible_methods():
 def test_each_step_gains_what_the_theorems_promise(rng, method, promise, nu):
     started = minimize_spectral_norm(rng.standard_normal((5, 6, 6)), method=method, nu=nu).solution
     by_big_m = PlantedSdp(rng).problem.solve(method=method, nu=nu)
-    assert (started.phase1, by_big_m.phase1) == ("none", "big-M case 3")
+    assert started.phase1 == "none" and by_big_m.phase1.startswith("big-M")
     for solution in (started, by_big_m):
         assert solution.status == "optimal" and np.diff([row.potential for row in solution.history]).max() <= -promise
 

@@ -112,7 +112,8 @@ class Claim(Result):
             holds = goals.region is not None and all(goals.region._proves(loop, P) for loop in loops)
             claim = "the poles lie in the region"
         else:
-            holds, claim = all(proves_decrease(loop, P) for loop in loops), "the closed loop is stable"
+            holds = self.kind in ("stable", "limits") and all(proves_decrease(loop, P) for loop in loops)
+            claim = "the closed loop is stable"
         if self.kind == "limits":
             assert K is not None and goals.initial_states is not None and goals.input_limits is not None
             within = all(

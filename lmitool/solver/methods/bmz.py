@@ -18,6 +18,7 @@ from .cholesky_variables import Point, Transformed
 
 _EVALUATIONS, _NEWTON_STEPS = 3000, 60
 _SHRINK = 0.25
+_NOISE = 1e-10
 
 
 def run_bmz(program: Program, progress: Progress) -> Outcome | None:
@@ -39,7 +40,8 @@ def run_bmz(program: Program, progress: Progress) -> Outcome | None:
     point = problem.at(np.where(np.arange(problem.count) < problem.degree, logarithm, 0.0))
     mu = scaled.cost_size * scaled.base_size
     best: tuple[Iteration, Array, float] | None = None
-    idle, violation = 0, np.inf
+    earlier: Point | None = None
+    idle, violation, precision = 0, np.inf, 1e-2
     while True:
         row, Z, unit = measured = _measure(problem, program.cost, point, progress)
         best, idle = (
@@ -55,8 +57,14 @@ def run_bmz(program: Program, progress: Progress) -> Outcome | None:
         progress.steps += 1
         # While z is the larger error, mu waits for it.
         is_behind = np.abs(point.z) @ np.abs(Z[problem.cone.diagonal]) > 3 * row.gap and not problem.is_native
-        mu *= 1 if is_behind or (row.relative_gap < options.tol / 10 and scaled.has_objective) else _SHRINK
-        point = centred(problem, point, mu, options)
+        is_rough = progress.steps > 1 and row.dual_residual > max(options.tol, row.relative_gap)
+        precision = max(precision / 10, 1e-10) if is_rough or row.centrality > 0.5 else precision
+        is_ahead = row.relative_gap < options.tol / 10 and scaled.has_objective
+        mu *= 1 if is_behind or is_rough or is_ahead else _SHRINK
+        starts = [problem.beyond(earlier, point, _SHRINK * k) for k in (1, 0.9, 0.7, 0.4)] if earlier else []
+        earlier, starts = point, [problem.at(point.variables), *starts]
+        start = min(filter(None, starts), key=lambda guess: _barrier(problem, guess, mu)[0])
+        point = centred(problem, start, mu, precision, options)
         if not problem.is_native:
             problem.d = problem.d + problem.penalty * point.z
             previous, violation = violation, np.abs(point.z).max()
@@ -115,47 +123,52 @@ def _measure(problem: Transformed, cost: Array, point: Point, progress: Progress
 
 
 def _barrier(problem: Transformed, point: Point, mu: float) -> tuple[float, Array]:
-    """Return ``f / mu - 2 sum log w`` and its gradient."""
-    n = problem.degree
-    return point.value / mu - 2 * float(point.variables[:n].sum()), point.gradient / mu - 2 * (
-        np.arange(problem.count) < n
-    )
+    """Return ``f / mu - 2 sum log w``, with the weak pull of y to zero, and its gradient."""
+    n, pull = problem.degree, problem.pull * point.variables
+    value = point.value / mu - 2 * float(point.variables[:n].sum()) + float(pull @ point.variables) / 2
+    return value, point.gradient / mu - 2 * (np.arange(problem.count) < n) + pull
 
 
-def _by_gradients(problem: Transformed, point: Point, mu: float, options: Options) -> Point:
+def _by_gradients(problem: Transformed, point: Point, mu: float, precision: float, options: Options) -> Point:
     """Minimize the barrier by L-BFGS, which stores only vectors."""
-    n = problem.degree
+    # The barrier is steep in a subspace, which L-BFGS must have room to learn.
+    settings = {"maxcor": int(np.clip(problem.count // 5, 30, 120)), "maxls": 60, "ftol": 0, "gtol": precision}
+    settings |= {"maxfun": _EVALUATIONS, "maxiter": _EVALUATIONS}
     for _ in range(4):
-        # In these units the Hessian's diagonal is about 1 along log w and along y.
-        squares = np.exp(2 * point.variables[:n])
-        curvature = np.mean(np.abs(point.Z[problem.cone.diagonal]) / squares) + problem.penalty
-        units = np.append(
-            (4 + 4 * problem.penalty * squares**2 / mu) ** -0.5, np.full(problem.count - n, np.sqrt(mu / curvature))
-        )
-        origin, offset = point.variables, _barrier(problem, problem.at(point.variables), mu)[0]
-
-        def scaled(
-            change: Array, origin: Array = origin, units: Array = units, offset: float = offset
-        ) -> tuple[float, Array]:
-            value, gradient = _barrier(problem, problem.at(origin + units * change), mu)
-            # Far from the centre L overflows; a steep bowl there sends the line search back.
-            if not (value - offset < 1e6 and np.isfinite(gradient).all()):
-                return 1e6 * (1 + float(change @ change)), 2e6 * change
-            return value - offset, units * gradient
-
-        settings = {
-            "maxfun": _EVALUATIONS,
-            "maxiter": _EVALUATIONS,
-            "maxcor": 30,
-            "ftol": 0,
-            "gtol": 1e-4,
-            "maxls": 60,
-        }
-        found = minimize(scaled, np.zeros(problem.count), jac=True, method="L-BFGS-B", options=settings)
-        point = problem.at(origin + units * found.x)
+        barrier = _ScaledBarrier(problem, point, mu)
+        found = minimize(barrier, np.zeros(problem.count), jac=True, method="L-BFGS-B", options=settings)
+        point = barrier.point(found.x)
         if np.abs(found.jac).max() < 0.05 or options.is_out_of_time:
             break
     return point
+
+
+class _ScaledBarrier:
+    """The barrier near a point, in units that make its Hessian's diagonal about 1 along log w and along y."""
+
+    def __init__(self, problem: Transformed, point: Point, mu: float) -> None:
+        self.problem, self.mu, self.origin, n = problem, mu, point.variables, problem.degree
+        squares = np.exp(2 * point.variables[:n])
+        curvature = np.mean(np.abs(point.Z[problem.cone.diagonal]) / squares) + problem.penalty
+        by_w = (4 + 4 * problem.penalty * squares**2 / mu) ** -0.5
+        self.units = np.append(by_w, np.full(problem.count - n, np.sqrt(mu / curvature)))
+        self.offset, gradient = _barrier(problem, point, mu)
+        self.best = np.zeros(problem.count), 0.0, self.units * gradient
+
+    def point(self, change: Array) -> Point:
+        return self.problem.at(self.origin + self.units * change)
+
+    def __call__(self, change: Array) -> tuple[float, Array]:
+        value, gradient = _barrier(self.problem, self.point(change), self.mu)
+        value, gradient = value - self.offset, self.units * gradient
+        # Far from the centre L overflows; a steep bowl there sends the line search back.
+        if not (value < 1e6 and np.isfinite(gradient).all()):
+            return 1e6 * (1 + float(change @ change)), 2e6 * change
+        # Near it, rounding hides the last gains, and integrating the gradient reveals them.
+        integral = self.best[1] + float((gradient + self.best[2]) @ (change - self.best[0])) / 2
+        value = integral if abs(integral - value) < _NOISE * abs(self.offset) else value
+        self.best = (change.copy(), value, gradient) if value < self.best[1] else self.best
+        return value, gradient
 
 
 def _merit(point: Point, degree: int) -> float:
@@ -166,21 +179,22 @@ def _merit(point: Point, degree: int) -> float:
     return float(degree * np.log(point.gradient @ point.gradient) - np.log(products).sum())
 
 
-def _by_newton(problem: Transformed, point: Point, mu: float, options: Options) -> Point:
+def _by_newton(problem: Transformed, point: Point, mu: float, precision: float, options: Options) -> Point:
     """Take Newton steps for ``F = [2 mu; 0]``, with an Armijo search, until the potential is that of a centred point.
 
     The set in which the potential is finite is thin, so the steps in between are judged by the barrier.
     """
-    n, point = problem.degree, problem.at(point.variables)
+    n = problem.degree
     goal = n * np.log(n * (2 * mu) ** 2) - n * np.log(2 * mu)
     for _ in range(_NEWTON_STEPS):
-        (value, gradient), hessian = _barrier(problem, point, mu), problem.hessian(point, mu) / mu
+        value, gradient = _barrier(problem, point, mu)
+        hessian = problem.hessian(point, mu) / mu + np.diag(problem.pull)
         if options.is_out_of_time or not np.isfinite(hessian).all():
             break
         scales = np.where(hessian.diagonal() > 0, hessian.diagonal(), 1.0) ** -0.5
         step = -scales * lstsq(hessian * np.outer(scales, scales), scales * gradient, 1e-15, lapack_driver="gelsy")[0]
         slope, curve = gradient @ step, problem.along(point, step)
-        if -slope < 1e-12 or (-slope < 1e-3 and abs(_merit(point, n) - goal) < 1e-3):
+        if -slope < 1e-9 * precision or (-slope < 1e-3 and abs(_merit(point, n) - goal) < 1e-3):
             break
         for length in 0.6 ** np.arange(60):
             trial = curve(length)

@@ -81,6 +81,9 @@ class Transformed:
             self.d, self.penalty = program.cost[self._own[0]] / self._own[1], 0.0
         self._units = program.column_norms[program.subspace.free[self._free]]
         self.count = self.degree + len(self._units)
+        # The central path may run far out where the optimum does not, and rounding in z grows with the square of
+        # that distance. The barrier gains ``pull y^2 / 2``, which vanishes with mu.
+        self.pull = (np.arange(self.count) >= self.degree) * (not self.is_native) / (30 * program.base_size) ** 2
 
     def _direction(self, y: Array) -> Array:
         reduced = np.zeros(len(self._free))
@@ -153,18 +156,22 @@ class Transformed:
             for change, L in zip(self._derivatives(point, step[None])[0], point.factors, strict=True)
         ]
 
-        def curve(length: float) -> Point | None:
-            try:
-                roots = [
-                    np.linalg.cholesky(L @ transposed(L) + length * (half + transposed(half)))
-                    for L, half in zip(point.factors, halves, strict=True)
-                ]
-            except np.linalg.LinAlgError:
-                return None
-            logarithms = np.log(_flat(root.diagonal(axis1=1, axis2=2) for root in roots))
-            return self.at(np.append(logarithms, (point.variables + length * step)[self.degree :]))
+        changes = [half + transposed(half) for half in halves]
+        return lambda length: self._moved(point, changes, step, length)
 
-        return curve
+    def beyond(self, earlier: Point, point: Point, length: float) -> Point | None:
+        """Extrapolate from two points; in LL' and y the central path is nearly straight."""
+        changes = [L @ transposed(L) - K @ transposed(K) for L, K in zip(point.factors, earlier.factors, strict=True)]
+        return self._moved(point, changes, point.variables - earlier.variables, length)
+
+    def _moved(self, point: Point, changes: list[Array], step: Array, length: float) -> Point | None:
+        pairs = zip(point.factors, changes, strict=True)
+        try:
+            roots = [np.linalg.cholesky(L @ transposed(L) + length * change) for L, change in pairs]
+        except np.linalg.LinAlgError:
+            return None
+        logarithms = np.log(_flat(root.diagonal(axis1=1, axis2=2) for root in roots))
+        return self.at(np.append(logarithms, (point.variables + length * step)[self.degree :]))
 
 
 def _flat(stacks: Iterable[Array]) -> Array:

@@ -1,0 +1,52 @@
+"""From parsed arguments to a call of the library."""
+
+from argparse import Namespace
+from dataclasses import replace
+from typing import Any
+
+from .. import control
+from ..io import load_system, read_sdpa
+
+
+def compute(arguments: Namespace) -> Any:
+    """Return the result of any command but ``verify``."""
+    limit = {"time_limit": arguments.time_limit}
+    if arguments.command == "solve":
+        return read_sdpa(arguments.file).solve(method=arguments.method, tol=arguments.tol, **limit)
+    system = load_system(arguments.file, variable=arguments.variable)
+    if arguments.command != "stability" and not system.ninputs:
+        raise ValueError(f"{arguments.file.name} has no matrix B, and {arguments.command} needs inputs")
+    match arguments.command:
+        case "norm" if arguments.h2:
+            if arguments.method:
+                raise ValueError("--method applies to the H-infinity norm, not to --h2")
+            return control.h2_norm(system, arguments.tol, **limit)
+        case "norm":
+            return control.hinf_norm(system, arguments.tol, method=arguments.method or "auto", **limit)
+        case "stability":
+            return control.stability(system, **limit)
+        case "passivity":
+            return control.passivity(system, strict=arguments.strict, **limit)
+        case "ellipsoid" if arguments.reachable is not None:
+            return control.reachable_ellipsoid(system, arguments.reachable, **limit)
+        case "ellipsoid":
+            return control.invariant_ellipsoid(system, **limit)
+    return _synthesize(system, arguments, limit)
+
+
+def _synthesize(plant: control.System, arguments: Namespace, limit: dict[str, Any]) -> Any:
+    ncon = plant.ncon if arguments.ncon is None else arguments.ncon
+    nmeas = plant.nmeas if arguments.nmeas is None else arguments.nmeas
+    if ncon is None or (nmeas is None and not arguments.state_feedback):
+        wanted = "--ncon" if arguments.state_feedback else "--nmeas and --ncon"
+        raise ValueError(f"{arguments.file.name} is not partitioned into B1, B2, C1 and C2, so give {wanted}")
+    if not arguments.state_feedback:
+        design = control.h2_synthesis if arguments.h2 else control.hinf_synthesis
+        return design(plant, nmeas, ncon, gamma=arguments.gamma, **limit)
+    if arguments.gamma is not None:
+        raise ValueError("--gamma applies to output feedback, not to --state-feedback")
+    if not 0 <= (nmeas or 0) < plant.noutputs:
+        raise ValueError(f"--nmeas must leave some of the {plant.noutputs} outputs to regulate, got {nmeas}")
+    regulated = slice(plant.noutputs - (nmeas or 0))
+    plant = replace(plant, C=plant.C[regulated], D=plant.D[regulated], nmeas=0)
+    return control.state_feedback(plant, ncon, objective="h2" if arguments.h2 else "hinf", **limit)

@@ -1,0 +1,52 @@
+"""A result as text, as JSON and as an exit code."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from ..control import System
+from ..io.json_arrays import encode_number
+from ..proof import Verification
+from ..solver import Status
+from .arguments import Exit
+
+_FACTS = ("holds", "status", "lower", "upper", "frequency", "gamma", "objective", "accuracy", "iterations", "x")
+
+
+def exit_code(result: Any, verification: Verification) -> Exit:
+    if not verification:
+        return Exit.UNKNOWN
+    refuted = getattr(result, "holds", None) is False or getattr(result, "lower", 0) == np.inf
+    return Exit.NO if refuted or getattr(result, "status", None) in (Status.INFEASIBLE, Status.UNBOUNDED) else Exit.YES
+
+
+def as_text(result: Any, verification: Verification) -> str:
+    lines = [] if result is None else [repr(result)]
+    lines += [f"{name} =\n{matrix}" for name, matrix in _controller(result).items()]
+    return "\n".join([*lines, repr(verification)])
+
+
+def as_json(result: Any, verification: Verification) -> str:
+    names = [*_FACTS, "method", "reason", *(["P"] if hasattr(result, "holds") else [])]
+    facts = {name: _plain(getattr(result, name)) for name in names if hasattr(result, name)}
+    if controller := _controller(result):
+        facts["controller"] = {name: _plain(matrix) for name, matrix in controller.items()}
+    facts |= {"verified": verification.passed, "exact": verification.exact}
+    return json.dumps(facts | {"checks": list(map(str, verification.checks))}, allow_nan=False)
+
+
+def _controller(result: Any) -> dict[str, Any]:
+    controllers: tuple[System, ...] = getattr(result, "controllers", ())
+    if len(controllers) == 1:
+        return {**dict(zip("ABCD", controllers[0], strict=True)), "dt": controllers[0].dt}
+    return {"K": result.K} if not controllers and hasattr(result, "K") else {}
+
+
+def _plain(value: Any) -> Any:
+    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    if isinstance(value, list):
+        return list(map(_plain, value))
+    if isinstance(value, float):
+        return None if np.isnan(value) else encode_number(value)
+    return value

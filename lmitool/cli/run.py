@@ -1,0 +1,98 @@
+"""Running one command: its files, its output, and errors of one line."""
+
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ..control import DesignError
+from ..io.files import replacing, require_writable
+from ..io.result_files import CertificateError, load_and_verify
+from .arguments import Exit, build_parser
+from .commands import compute
+from .progress import progress_line
+from .report import as_json, as_text, exit_code
+
+_FIGURE_FORMATS = ("png", "pdf", "svg")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the ``lmitool`` command and return its exit code."""
+    try:
+        return _run(build_parser().parse_args(argv))
+    except KeyboardInterrupt:
+        return _fail("interrupted", Exit.INTERRUPTED)
+    except BrokenPipeError:
+        # The reader has left, as head does. Python flushes once more at exit, which must not fail too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return Exit.BAD_INPUT
+    except (DesignError, CertificateError) as error:
+        return _fail(str(error), Exit.NO)
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), Exit.BAD_INPUT)
+    except (ValueError, MemoryError) as error:
+        return _fail(str(error) or "out of memory", Exit.BAD_INPUT)
+    except Exception as error:
+        return _fail(f"internal error, {type(error).__name__}: {error}", Exit.INTERNAL_ERROR)
+
+
+def _fail(message: str, code: Exit) -> Exit:
+    print("lmitool:", "".join(c if c.isprintable() else " " for c in message), file=sys.stderr)
+    return code
+
+
+def _run(arguments: Namespace) -> Exit:
+    save, show = getattr(arguments, "save", None), as_json if arguments.json else as_text
+    _check_outputs(arguments.file, save, arguments.plot)
+    try:
+        with progress_line(arguments.command):
+            if arguments.command == "verify":
+                result, verification = load_and_verify(arguments.file)
+            else:
+                result = compute(arguments)
+                verification = result.verify()
+    except CertificateError as error:
+        print(_printable(show(None, error.verification)))
+        raise
+    if save:
+        result.save(save)
+    print(_printable(show(result, verification)), flush=True)
+    code = Exit.YES if arguments.command == "verify" and verification else exit_code(result, verification)
+    if arguments.plot:
+        try:
+            _write_figure(result, arguments.plot)
+        except ValueError as error:
+            return _fail(f"no figure was written: {error}", code or Exit.BAD_INPUT)
+    return code
+
+
+def _printable(text: str) -> str:
+    """Keep a saved file's text from steering the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+
+
+def _check_outputs(source: Path, save: Path | None, plot: Path | None) -> None:
+    """Refuse before the work starts what would fail, or overwrite the input, after it."""
+    if plot and plot.suffix[1:].lower() not in _FIGURE_FORMATS:
+        raise ValueError(f"--plot must end in .png, .pdf or .svg, got {plot}")
+    if save and plot and save.resolve() == plot.resolve():
+        raise ValueError("--save and --plot name the same file")
+    for flag, target in (("--save", save), ("--plot", plot)):
+        if target:
+            require_writable(target)
+            if target.exists() and target.samefile(source):
+                raise ValueError(f"{flag} would overwrite the input file {source}")
+
+
+def _write_figure(result: Any, path: Path) -> None:
+    import matplotlib
+
+    matplotlib.use("Agg")
+    from matplotlib import pyplot
+
+    figure = result.plot().figure
+    with replacing(path, binary=True) as file:
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)
+    pyplot.close(figure)

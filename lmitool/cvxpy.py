@@ -1,0 +1,131 @@
+"""The engine as a CVXPY solver: ``problem.solve(solver=lmitool.cvxpy.Solver())``."""
+
+import time
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import sparse
+
+from .model import Expression, Problem, vector
+from .model.expression import linear_map
+from .solver import Coefficients, Status
+from .solver.limits import require_memory
+from .solver.outcome import INTERRUPTIONS
+from .solver.program import Array
+
+try:
+    from cvxpy import settings
+    from cvxpy.constraints import PSD, SOC, NonNeg, Zero
+    from cvxpy.reductions.solution import Solution
+    from cvxpy.reductions.solvers import utilities
+    from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
+except ImportError as error:
+    raise ImportError('lmitool.cvxpy needs CVXPY; in the checkout, run: pip install ".[cvxpy]"') from error
+
+__all__ = ["Solver"]
+
+_STATUSES = {
+    Status.OPTIMAL: settings.OPTIMAL,
+    Status.INFEASIBLE: settings.INFEASIBLE,
+    Status.UNBOUNDED: settings.UNBOUNDED,
+    Status.INACCURATE: settings.OPTIMAL_INACCURATE,
+    Status.FAILED: settings.SOLVER_ERROR,
+}
+
+
+class Solver(ConicSolver):
+    """Solve a CVXPY problem with linear, second-order and semidefinite constraints.
+
+    Keywords, here or in CVXPY's ``solve``, go to `lmitool.Problem.solve`. The `lmitool.Solution`, which refers to
+    CVXPY's conic form of the problem, is ``problem.solver_stats.extra_stats``.
+    """
+
+    SUPPORTED_CONSTRAINTS: ClassVar[list[Any]] = [Zero, NonNeg, SOC, PSD]
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__()
+        self._options = options
+
+    def name(self) -> str:
+        return "LMITOOL"
+
+    def import_solver(self) -> None:
+        """Nothing more needs importing."""
+
+    def cite(self, data: Any) -> str:
+        return "@misc{lmitool, title = {lmitool: linear matrix inequalities for control engineers}}"
+
+    def solve_via_data(
+        self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
+    ) -> dict[str, Any]:
+        """Minimize ``c'x`` with ``b - Ax`` in the cones."""
+        started, cost = time.perf_counter(), data[settings.C]
+        A, b = sparse.csr_array(data[settings.A]), np.asarray(data[settings.B], float)
+        x, cones = vector(len(cost)), []
+        for kind, size, rows in _cones(data[self.DIMS], data[settings.PARAM_PROB].constr_map[PSD]):
+            lift, shape = _lift(kind, size), (size,) if kind in ("zero", "linear") else (size, size)
+            slack = _affine(x, lift @ -A[rows], lift @ b[rows], shape)
+            cones.append(
+                (-slack == 0 if kind == "zero" else slack >= 0 if kind == "linear" else slack >> 0, lift, rows)
+            )
+        options = {"verbose": verbose, **self._options, **solver_opts}
+        options.pop("use_quad_obj", None)  # CVXPY's own
+        solution = Problem([constraint for constraint, _, _ in cones], minimize=cost @ x).solve(**options)
+        dual = np.zeros(len(b))
+        for constraint, lift, rows in cones:
+            dual[rows] = lift.T @ np.ravel(solution.dual(constraint))
+        return {"solution": solution, "dual": dual, "seconds": time.perf_counter() - started}
+
+    def invert(self, solution: Any, inverse_data: Any) -> Any:
+        ours, equalities = solution["solution"], inverse_data[self.DIMS].zero
+        status = _STATUSES[ours.status]
+        if ours.status in (Status.INACCURATE, Status.FAILED) and ours.reason in INTERRUPTIONS:
+            status = settings.USER_LIMIT
+        facts = {settings.NUM_ITERS: ours.iterations, settings.SOLVE_TIME: solution["seconds"]}
+        facts[settings.EXTRA_STATS] = ours
+        duals: dict[int, Any] = {}
+        if status not in (settings.UNBOUNDED, settings.SOLVER_ERROR):
+            for part, key in zip(
+                np.split(solution["dual"], [equalities]), (self.EQ_CONSTR, self.NEQ_CONSTR), strict=True
+            ):
+                duals |= utilities.get_dual_values(part, utilities.extract_dual_value, inverse_data[key])
+        primal = {inverse_data[self.VAR_ID]: ours.x.copy()} if status in settings.SOLUTION_PRESENT else {}
+        return Solution(status, ours.objective + inverse_data[settings.OFFSET], primal, duals, facts)
+
+
+def _cones(dims: Any, matrices: list[Any]) -> Iterator[tuple[str, int, Array]]:
+    """Yield each cone's kind, size and rows. The matrices of a batch are interleaved."""
+    row = 0
+    for kind, size in (("zero", dims.zero), ("linear", dims.nonneg), *(("second-order", k) for k in dims.soc)):
+        if size:
+            yield kind, size, np.arange(row, row + size)
+        row += size
+    for constraint in matrices:
+        size = constraint.shape[-1]
+        batch = constraint.size // size**2
+        for k in range(batch):
+            yield "psd", size, np.arange(row + k, row + constraint.size, batch)
+        row += constraint.size
+
+
+def _lift(kind: str, size: int) -> Any:
+    """Return the map from CVXPY's rows of one cone to the entries of our constraint; its transpose maps duals back."""
+    if kind in ("zero", "linear"):
+        return sparse.eye_array(size, format="csr")
+    require_memory(64.0 * size**2, f"a {kind} cone of size {size}")
+    k = np.arange(size)
+    if kind == "psd":
+        # CVXPY constrains the symmetric part.
+        entries = np.arange(size * size)
+        places = np.tile(entries, 2), np.append(entries, entries.reshape(size, size).T)
+        return sparse.csr_array((np.full(2 * size * size, 0.5), places))
+    # |v| <= t is the arrow [[t, v'], [v, tI]] >= 0.
+    places = np.concatenate([k * (size + 1), k[1:], k[1:] * size]), np.concatenate([0 * k, k[1:], k[1:]])
+    return sparse.csr_array((np.ones(3 * size - 2), places), shape=(size * size, size))
+
+
+def _affine(x: Expression, matrix: Any, constant: Array, shape: tuple[int, ...]) -> Expression:
+    table = sparse.coo_array(matrix)
+    entries = Coefficients(table.row.astype(np.intp), table.col.astype(np.intp), table.data.astype(float))
+    return linear_map(x, entries, shape) + constant.reshape(shape)

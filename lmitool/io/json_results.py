@@ -1,0 +1,129 @@
+"""Results in JSON. Only the types listed here are ever built, and each field must fit its annotation."""
+
+import dataclasses
+import types
+import typing
+from enum import Enum
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from .. import applications, control, model, solver
+from ..control.feedback_classes import NormBounded, Passive, Sector
+from ..control.frequency_witness import FrequencyWitness
+from ..control.inputs import as_vertices, from_matrices
+from ..control.regions import StrayPole
+from ..control.structure import UncertaintyBlock
+from ..control.synthesis.claims import Claim
+from ..control.synthesis.goals import Goals
+from ..control.witness import UnstableMode
+from ..model.result import Result
+from ..model.statement import Statement
+from .json_arrays import NON_FINITE, decode_array, encode_array, encode_number
+from .json_problems import decode_statement, encode_statement
+
+# The names of these types and of their fields are the file format: renaming one needs a new version.
+_RESULTS = [getattr(control, name) for name in control.__all__ if name.endswith("Result")]
+_RESULTS += [model.Solution, model.SearchResult, applications.Optimum, applications.Cut]
+_PARTS = [control.System, control.Ellipsoid, control.ParameterBox, control.Region, solver.Iteration, Claim, Goals]
+_PARTS += [UnstableMode, FrequencyWitness, StrayPole, NormBounded, Passive, Sector, UncertaintyBlock]
+TYPES: dict[str, Any] = {kind.__name__: kind for kind in (*_RESULTS, *_PARTS)}
+# Every other array is real, and the proofs rely on that.
+_MAY_BE_COMPLEX = ("direction", "scalings", "Q", "x")
+
+
+@cache
+def field_types(kind: Any) -> dict[str, tuple[str, Any]]:
+    """Map each key in the file to its attribute and annotation."""
+    hints = typing.get_type_hints(kind)
+    names = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else kind._fields
+    return {name.lstrip("_"): (name, hints[name]) for name in names}
+
+
+def encode(value: Any) -> Any:
+    if TYPES.get(type(value).__name__) is type(value):
+        fields = field_types(type(value)).items()
+        return {"type": type(value).__name__, **{key: encode(getattr(value, name)) for key, (name, _) in fields}}
+    value = value.item() if isinstance(value, np.generic) else value
+    match value:
+        case Enum():
+            return value.value
+        case None | bool() | int() | str():
+            return value
+        case float():
+            return value if np.isfinite(value) else {"type": "float", "value": encode_number(value)}
+        case complex():
+            return {"type": "complex", "real": encode_number(value.real), "imag": encode_number(value.imag)}
+        case slice():
+            return {"type": "range", "start": int(value.start), "stop": int(value.stop)}
+        case np.ndarray():
+            return encode_array(value)
+        case tuple() | list():
+            return [encode(item) for item in value]
+        case Statement():
+            return encode_statement(value)
+    raise TypeError(f"a {type(value).__name__} cannot be saved")
+
+
+def decode(content: Any) -> Any:
+    if isinstance(content, list):
+        return tuple(map(decode, content))
+    if not isinstance(content, dict):
+        return content
+    match content["type"]:
+        case "float" if content["value"] in NON_FINITE:
+            return float(content["value"])
+        case "complex":
+            return complex(float(content["real"]), float(content["imag"]))
+        case "range":
+            return slice(int(content["start"]), int(content["stop"]))
+        case "array":
+            return decode_array(content)
+        case "problem":
+            return decode_statement(content)
+        case name if name in TYPES:
+            return _built(TYPES[name], {key: decode(value) for key, value in content.items() if key != "type"})
+    raise ValueError(f"the type {str(content['type'])[:40]!r} is unknown")
+
+
+def _built(kind: Any, values: dict[str, Any]) -> Any:
+    fields, attributes = field_types(kind), {}
+    if values.keys() != fields.keys():
+        raise ValueError(f"a {kind.__name__} lacks or has no use for {sorted(values.keys() ^ fields.keys())[:5]}")
+    for key, (name, hint) in fields.items():
+        value = hint(values[key]) if isinstance(hint, type) and issubclass(hint, Enum) else values[key]
+        may_be_complex = key in _MAY_BE_COMPLEX or (key == "P" and values.get("band") is not None)
+        if not _fits(value, hint, may_be_complex and kind is not model.Solution):
+            raise ValueError(f"the field {key} of a {kind.__name__} has the wrong type")
+        attributes[name] = value
+    if kind in (UncertaintyBlock, control.Ellipsoid):
+        return kind(**attributes)
+    # A box's constructor takes what users type rather than its fields, so the fields are set as in unpickling.
+    built: Any = object.__new__(kind)  # type: ignore[arg-type]
+    vars(built).update(attributes)
+    if isinstance(built, control.System):
+        checked = from_matrices(*built, dt=built.dt, name="the system")
+        if any(saved.shape != matrix.shape for saved, matrix in zip(built, checked, strict=True)):
+            raise ValueError("the system's matrices do not fit together")
+        vars(built).update(zip("ABCD", checked, strict=True))
+    if "vertices" in attributes:
+        as_vertices(list(built.vertices), name="the system")
+    if isinstance(built, Result):
+        Result.__post_init__(built)
+    return built
+
+
+def _fits(value: Any, hint: Any, may_be_complex: bool) -> bool:
+    origin, parts = typing.get_origin(hint) or hint, typing.get_args(hint)
+    if origin in (types.UnionType, typing.Union):
+        return any(_fits(value, part, may_be_complex) for part in parts)
+    if isinstance(value, np.ndarray):
+        return origin is np.ndarray and (may_be_complex or value.dtype.kind != "c")
+    if origin is tuple and parts and isinstance(value, tuple):
+        parts = parts[:1] * len(value) if parts[-1] is ... else parts
+        return len(parts) == len(value) and all(map(_fits, value, parts, [may_be_complex] * len(parts)))
+    if origin is solver.Status:
+        return value in tuple(solver.Status)
+    accepted: Any = {float: int | float, complex: int | float | complex, Any: object}.get(origin, origin)
+    return isinstance(accepted, type | types.UnionType) and isinstance(value, accepted)

@@ -1,0 +1,116 @@
+import json
+import os
+import select
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from helpers import ROOT, random_stable, shared_data
+
+import lmitool as lmi
+from lmitool.cli import main
+
+FILES = {
+    "spring.m": "A = [0 1; -2 -1]; B = [0; 1]; C = [0.5 0];",
+    "unstable.m": "A = 1; B = 1; C = 1;",
+    "lag.m": "A = -1; B = 1; C = 1; D = 1;",
+    "plant.m": "A = 1; B1 = [1 0]; B2 = 1; C1 = [1; 0]; C2 = 1; D12 = [0; 1]; D21 = [0 1];",
+    "stuck.m": "A = 1; B1 = 1; B2 = 0; C1 = 1; C2 = 1;",
+    "two.dat-s": "1\n1\n1\n1.0\n0 1 1 1 2.0\n1 1 1 1 1.0\n",
+}
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for name, text in FILES.items():
+        (tmp_path / name).write_text(text)
+    return lambda line: (main(line.split()), *capsys.readouterr())
+
+
+@pytest.mark.parametrize(
+    ("line", "code", "key", "value"),
+    [
+        ("norm spring.m", 0, "upper", 7**-0.5),
+        ("norm spring.m --method hamiltonian", 0, "frequency", 1.5**0.5),
+        ("norm spring.m --h2", 0, "lower", 0.25),
+        ("norm unstable.m", 1, "upper", "inf"),
+        ("stability spring.m", 0, "holds", True),
+        ("stability unstable.m", 1, "holds", False),
+        ("passivity lag.m --strict", 0, "holds", True),
+        ("passivity spring.m", 1, "holds", False),
+        ("ellipsoid spring.m", 0, "holds", True),
+        ("ellipsoid spring.m --reachable 2", 0, "holds", True),
+        ("synthesize plant.m", 0, "gamma", 1 + 3**0.5),
+        ("synthesize plant.m --state-feedback --h2", 0, "gamma", (1 + 2**0.5) ** 0.5),
+        ("solve two.dat-s", 0, "objective", 2),
+    ],
+)
+def test_commands_answer_plot_and_save(run, tmp_path, line, code, key, value):
+    status, output, errors = run(f"{line} --json --save r.json --plot r.png")
+    assert (status, errors) == (code, "")
+    assert float(json.loads(output)[key]) == pytest.approx(float(value), rel=0.03 if key == "gamma" else 1e-3)
+    assert (tmp_path / "r.png").read_bytes().startswith(b"\x89PNG")
+    status, output, _ = run("verify r.json")
+    assert status == 0 and "\nverified" in output
+
+
+@pytest.mark.parametrize(
+    ("line", "code", "cause"),
+    [
+        ("", 2, "required"),
+        ("norm missing.mat", 2, "missing.mat: No such file"),
+        ("norm two.dat-s", 2, "line 1"),
+        ("norm spring.m --tol 5", 2, "tol must be"),
+        ("norm spring.m --save spring.m", 2, "overwrite the input"),
+        ("norm spring.m --save nowhere/r.json", 2, "folder does not exist"),
+        ("norm spring.m --plot lag.m", 2, "must end in"),
+        ("synthesize spring.m", 2, "--nmeas and --ncon"),
+        ("synthesize stuck.m", 1, "mode"),
+        ("verify spring.m", 2, "not valid JSON"),
+    ],
+)
+def test_errors_take_one_line(run, tmp_path, line, code, cause):
+    status, output, errors = run(line)
+    assert (status, output, errors.count("\n")) == (code, "", 1) and cause in errors
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == FILES
+
+
+def test_a_changed_certificate_and_an_unknown_answer(run, tmp_path):
+    run("norm spring.m --save r.json")
+    document = json.loads((tmp_path / "r.json").read_text())
+    document["result"]["upper"] /= 2
+    (tmp_path / "r.json").write_text(json.dumps(document))
+    status, output, errors = run("verify r.json --json")
+    assert status == 1 and json.loads(output)["verified"] is False and "bounded-real" in errors
+    assert run("solve two.dat-s --time-limit 1e-9")[0] == 3
+
+
+def test_the_building(run, tmp_path):
+    (tmp_path / "building.mat").write_bytes(shared_data("norms/building.mat").read_bytes())
+    assert "0.00527633" in run("norm building.mat --save r.json")[1] and lmi.load_result("r.json").verify().exact
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_a_terminal_shows_progress_and_ctrl_c_ends_cleanly(tmp_path, rng):
+    import termios
+
+    np.savez(tmp_path / "big.npz", **dict(zip("ABCD", random_stable(rng, 400, 4, 4), strict=True)))
+    reader, terminal = os.openpty()
+    termios.tcsetwinsize(terminal, (24, 80))
+    # A shell's background jobs inherit an ignored interrupt.
+    script = "import signal, lmitool.cli as c; signal.signal(2, signal.default_int_handler); raise SystemExit(c.main())"
+    command = [sys.executable, "-c", script, "norm", tmp_path / "big.npz", "--save", tmp_path / "r.json"]
+    shown = b""
+    with subprocess.Popen(command, stderr=terminal, cwd=ROOT) as process:
+        while b"norm: 00:" not in shown and select.select([reader], [], [], 60)[0]:
+            shown += os.read(reader, 4096)
+        process.send_signal(signal.SIGINT)
+    while select.select([reader], [], [], 0)[0]:
+        shown += os.read(reader, 4096)
+    os.close(reader)
+    os.close(terminal)
+    assert process.returncode == 130 and b"norm: 00:" in shown and shown.rstrip().endswith(b"lmitool: interrupted")
+    assert b"Traceback" not in shown and [path.name for path in tmp_path.iterdir()] == ["big.npz"]

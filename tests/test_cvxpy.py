@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+from helpers import random_stable, swept_norm
+
+import lmitool as lmi
+
+cp = pytest.importorskip("cvxpy", reason="CVXPY is an optional extra")
+standard = pytest.importorskip("cvxpy.tests.solver_test_helpers", reason="this CVXPY ships without its tests")
+
+STANDARD = {
+    "StandardTestLPs": "lp_0 lp_1 lp_2 lp_3 lp_4 lp_5 lp_6",
+    "StandardTestQPs": "qp_0",
+    "StandardTestSOCPs": "socp_0 socp_1 socp_2 socp_3ax0 socp_3ax1 socp_4",
+    "StandardTestSDPs": "sdp_1min sdp_1max sdp_2 sdp_batched",
+    "StandardTestInfeasibleProblems": "lp_ineq_constraints lp_eq_constraints soc psd_cone",
+}
+
+
+@pytest.mark.parametrize(("group", "name"), [(group, name) for group in STANDARD for name in STANDARD[group].split()])
+def test_the_standard_tests_of_cvxpy(group, name):
+    test = getattr(getattr(standard, group, None), f"test_{name}", None)
+    if test is None:
+        pytest.skip("this release of CVXPY lacks the test")
+    test(lmi.cvxpy.Solver())
+
+
+def test_a_bounded_real_lmi_with_its_dual(rng):
+    A, B, C, D = system = random_stable(rng, 5)
+    P, g = cp.Variable((5, 5), symmetric=True), cp.Variable((1, 1))
+    constraint = cp.bmat([[A.T @ P + P @ A, P @ B, C.T], [B.T @ P, -g, D.T], [C, D, -g]]) << 0
+    problem = cp.Problem(cp.Minimize(g + 1), [constraint])
+    assert problem.solve(solver=lmi.cvxpy.Solver()) == pytest.approx(swept_norm(system) + 1, rel=1e-6)
+    assert np.trace(constraint.dual_value[5:, 5:]) == pytest.approx(1) and problem.solver_stats.extra_stats.verify()
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+def test_statuses_and_options(rng):
+    x, M, b = cp.Variable(3), rng.standard_normal((8, 3)), rng.standard_normal(8)
+    fit = cp.Problem(cp.Minimize(cp.norm(M @ x - b)))
+    fit.solve(solver=lmi.cvxpy.Solver(), max_iterations=1)
+    assert fit.status == "user_limit"
+    fit.solve(solver=lmi.cvxpy.Solver(method="long-step"))
+    assert fit.status == "optimal" and x.value == pytest.approx(np.linalg.lstsq(M, b, rcond=None)[0], abs=1e-3)
+    assert cp.Problem(cp.Maximize(x[0]), [x >= 0]).solve(solver=lmi.cvxpy.Solver()) == np.inf
+    assert cp.Problem(cp.Maximize(x[0]), [x >= 1, cp.norm(x) <= 1]).solve(solver=lmi.cvxpy.Solver()) == -np.inf
+    with pytest.raises(cp.SolverError):
+        cp.Problem(cp.Minimize(cp.exp(x[0]) - x[0])).solve(solver=lmi.cvxpy.Solver())
