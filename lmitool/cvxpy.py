@@ -90,6 +90,8 @@ class Solver(ConicSolver):
                 np.split(solution["dual"], [equalities]), (self.EQ_CONSTR, self.NEQ_CONSTR), strict=True
             ):
                 duals |= utilities.get_dual_values(part, utilities.extract_dual_value, inverse_data[key])
+            for batch in (c for c in inverse_data[self.NEQ_CONSTR] if isinstance(c, PSD) and c.size > c.shape[-1] ** 2):
+                duals[batch.id] = duals[batch.id].reshape(batch.shape, order="F")
         primal = {inverse_data[self.VAR_ID]: ours.x.copy()} if status in settings.SOLUTION_PRESENT else {}
         return Solution(status, ours.objective + inverse_data[settings.OFFSET], primal, duals, facts)
 

@@ -42,7 +42,7 @@ def _synthesize(plant: control.System, arguments: Namespace, limit: dict[str, An
         raise ValueError(f"{arguments.file.name} is not partitioned into B1, B2, C1 and C2, so give {wanted}")
     if not arguments.state_feedback:
         design = control.h2_synthesis if arguments.h2 else control.hinf_synthesis
-        return design(plant, nmeas, ncon, gamma=arguments.gamma, **limit)
+        return design(plant, nmeas or 0, ncon, gamma=arguments.gamma, **limit)
     if arguments.gamma is not None:
         raise ValueError("--gamma applies to output feedback, not to --state-feedback")
     if not 0 <= (nmeas or 0) < plant.noutputs:

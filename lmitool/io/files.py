@@ -86,7 +86,8 @@ def parse_json(text: str, name: str) -> Any:
     try:
         return json.loads(text, object_pairs_hook=unique)
     except (ValueError, RecursionError) as error:
-        raise ValueError(f"{name} is not valid JSON: {error}") from None
+        hint = "; save it as UTF-8" if "\ufffd" in text else ""
+        raise ValueError(f"{name} is not valid JSON: {error}{hint}") from None
 
 
 def shown(text: str) -> str:

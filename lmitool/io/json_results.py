@@ -42,8 +42,8 @@ def field_types(kind: Any) -> dict[str, tuple[str, Any]]:
 
 
 def encode(value: Any) -> Any:
-    if TYPES.get(type(value).__name__) is type(value):
-        fields = field_types(type(value)).items()
+    if (kind := TYPES.get(type(value).__name__)) is not None:
+        fields = field_types(kind).items()
         return {"type": type(value).__name__, **{key: encode(getattr(value, name)) for key, (name, _) in fields}}
     value = value.item() if isinstance(value, np.generic) else value
     match value:
@@ -100,7 +100,7 @@ def _built(kind: Any, values: dict[str, Any]) -> Any:
     if kind in (UncertaintyBlock, control.Ellipsoid):
         return kind(**attributes)
     # A box's constructor takes what users type rather than its fields, so the fields are set as in unpickling.
-    built: Any = object.__new__(kind)  # type: ignore[arg-type]
+    built: Any = object.__new__(kind)
     vars(built).update(attributes)
     if isinstance(built, control.System):
         checked = from_matrices(*built, dt=built.dt, name="the system")

@@ -72,7 +72,8 @@ def load_and_verify(path: PathLike) -> tuple[Any, Verification]:
         if not isinstance(result, Answer):
             raise ValueError("it holds no result")
     except _MISFITS as error:
-        raise ValueError(f"{source.name} is damaged: {error}") from None
+        cause = f"the key {error} is missing" if isinstance(error, KeyError) else error
+        raise ValueError(f"{source.name} is damaged: {cause}") from None
     try:
         verification, is_decided, needed = result.verify(), result._is_decided(), result._summary_checks()
         repr(result)

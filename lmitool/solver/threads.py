@@ -27,7 +27,11 @@ def _libraries() -> list[Any]:
 
 def _set(counts: list[int]) -> None:
     for library, count in zip(_libraries(), counts, strict=True):
+        # Recent threadpoolctl heeds only the first thread to set OpenBLAS; here the last to leave restores it.
+        release = getattr(library, "clear_controlling_thread", lambda force: None)
+        release(force=True)
         library.set_num_threads(count)
+        release(force=True)
 
 
 @contextmanager

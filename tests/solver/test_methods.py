@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from helpers import PlantedSdp, bounded_real_problem, random_definite, random_stable, random_symmetric
@@ -60,7 +62,9 @@ def test_each_step_gains_what_the_theorems_promise(rng, method, promise, nu):
     by_big_m = PlantedSdp(rng).problem.solve(method=method, nu=nu)
     assert started.phase1 == "none" and by_big_m.phase1.startswith("big-M")
     for solution in (started, by_big_m):
-        assert solution.status == "optimal" and np.diff([row.potential for row in solution.history]).max() <= -promise
+        # Enlarging a big-M bound starts a new problem, with a potential of its own.
+        gains = [a.potential - b.potential for a, b in pairwise(solution.history) if a.big_m == b.big_m]
+        assert solution.status == "optimal" and len(gains) > 5 and min(gains) >= promise
 
 
 @pytest.mark.parametrize(("count", "size"), [(10, 10), (10, 40), (60, 20)])

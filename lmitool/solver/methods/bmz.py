@@ -44,22 +44,24 @@ def run_bmz(program: Program, progress: Progress) -> Outcome | None:
     idle, violation, precision = 0, np.inf, 1e-2
     while True:
         row, Z, unit = measured = _measure(problem, program.cost, point, progress)
-        best, idle = (
-            (measured, 0) if best is None or row.error < 0.9 * best[0].error or best[0].error > 1 else (best, idle + 1)
-        )
+        # The first errors are large and erratic, so they do not count as a stall.
+        is_early = best is not None and best[0].error > 1 and progress.steps < 20
+        best, idle = (measured, 0) if not best or is_early or row.error < 0.9 * best[0].error else (best, idle + 1)
         reason = progress.record(row) or (
             StopReason.STALLED if idle > 8 or not 1e-30 < abs(point.value) + mu < 1e60 else None
         )
-        if row.error <= options.tol:
+        # A point just outside a strict inequality is moved inside later, which uses up some of the tolerance.
+        goal = options.tol / (8 if row.primal_residual else 1)
+        if row.error <= goal:
             best, reason = measured, StopReason.CONVERGED
         if reason is not None:
             break
         progress.steps += 1
         # While z is the larger error, mu waits for it.
         is_behind = np.abs(point.z) @ np.abs(Z[problem.cone.diagonal]) > 3 * row.gap and not problem.is_native
-        is_rough = progress.steps > 1 and row.dual_residual > max(options.tol, row.relative_gap)
+        is_rough = progress.steps > 1 and row.dual_residual > max(goal, row.relative_gap)
         precision = max(precision / 10, 1e-10) if is_rough or row.centrality > 0.5 else precision
-        is_ahead = row.relative_gap < options.tol / 10 and scaled.has_objective
+        is_ahead = row.relative_gap < goal / 10 and scaled.has_objective
         mu *= 1 if is_behind or is_rough or is_ahead else _SHRINK
         starts = [problem.beyond(earlier, point, _SHRINK * k) for k in (1, 0.9, 0.7, 0.4)] if earlier else []
         earlier, starts = point, [problem.at(point.variables), *starts]
