@@ -44,4 +44,12 @@ def test_imports_point_down_the_layers():
 
 
 def test_public_names_are_documented():
-    assert all(getattr(lmi, name).__doc__ for name in lmi.__all__)
+    reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    for module in (lmi, lmi.applications, lmi.plot):
+        assert all(getattr(module, name).__doc__ and re.search(rf"`{name}[`(]", reference) for name in module.__all__)
+
+
+def test_links_in_the_manual_lead_somewhere():
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for target in re.findall(r"\]\(([\w/-]+\.md)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"
