@@ -23,7 +23,7 @@ def exit_code(result: Any, verification: Verification) -> Exit:
 
 def as_text(result: Any, verification: Verification) -> str:
     lines = [] if result is None else [repr(result)]
-    lines += [f"{name} =\n{matrix}" for name, matrix in _controller(result).items()]
+    lines += [f"{name} =\n{np.array2string(np.asarray(matrix), 120)}" for name, matrix in _controller(result).items()]
     return "\n".join([*lines, repr(verification)])
 
 

@@ -1,10 +1,12 @@
 """The variables of MATLAB and NumPy files. Only those that may belong to a system are loaded."""
 
 import math
+import os
+import struct
 import warnings
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +15,8 @@ from ..solver.limits import ProblemTooLargeError, require_memory
 from .variables import NAMES, Unreadable
 
 _WANTED = {name.lower() for name in NAMES}
+_MATRIX, _COMPRESSED, _DEEPEST = 14, 15, 100
+_TAGS = {*range(1, 8), 9, *range(12, 19)}
 HOW_TO_SAVE = "[A, B, C, D, E, Ts] = dssdata(sys); save('plant.mat', 'A', 'B', 'C', 'D', 'E', 'Ts', '-v7')"
 _OBJECT = Unreadable(f"it holds a MATLAB object, such as an ss model, which only MATLAB can read. There: {HOW_TO_SAVE}")
 
@@ -24,12 +28,46 @@ def read_mat(path: Path) -> dict[str, Any]:
     try:
         with warnings.catch_warnings(), path.open("rb") as file:
             warnings.simplefilter("ignore")
+            _check_tags(file)
             contents = loadmat(file, variable_names=_names_to_load(path))
             return {name: _converted(value) for name, value in contents.items() if not name.startswith("__")}
     except ProblemTooLargeError:
         raise
     except Exception as error:  # SciPy raises many kinds on a damaged file
         raise ValueError(f"{path.name} is a damaged MAT file: {error}") from None
+
+
+def _check_tags(file: BinaryIO) -> None:
+    """SciPy's reader crashes the interpreter on a damaged tag. Compressed variables have a checksum instead."""
+    header, end = file.read(128), file.seek(0, os.SEEK_END)
+    order = {b"\0\1IM": "<", b"\1\0MI": ">"}.get(header[124:])
+    spans = [(128, end, 0)] if order else []
+    while spans:
+        position, end, depth = spans.pop()
+        kinds: list[int] = []
+        flags = 0
+        while position + 8 <= end:
+            file.seek(position)
+            kind, size = struct.unpack(f"{order}II", file.read(8))
+            kind, size = (kind & 0xFFFF, 0) if kind >> 16 else (kind, size)  # a small element holds its own data
+            if kind not in _TAGS or position + 8 + size > end or depth > _DEEPEST:
+                raise ValueError(f"the element at byte {position} is invalid or cut short")
+            if kind == _MATRIX:
+                spans.append((position + 8, position + 8 + size, depth + 1))
+            if depth and not kinds and size >= 4:
+                (flags,) = struct.unpack(f"{order}I", file.read(4))
+            kinds.append(kind)
+            position += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+        if not _has_its_parts(flags, kinds[1:]):
+            raise ValueError(f"the matrix that ends at byte {end} is incomplete")
+    file.seek(0)
+
+
+def _has_its_parts(flags: int, kinds: list[int]) -> bool:
+    """A numeric or text matrix has a shape, a name and numbers, with indices if sparse and a second part if complex."""
+    category, is_complex = flags & 0xFF, bool(flags & 0x800)
+    wanted = 3 + is_complex + 2 * (category == 5)
+    return not 4 <= category <= 15 or (len(kinds) >= wanted and not {_MATRIX, _COMPRESSED} & set(kinds))
 
 
 def _names_to_load(path: Path) -> list[str] | None:
@@ -55,8 +93,8 @@ def _converted(value: Any) -> Any:
     if sparse.issparse(value):
         value.tocsc().check_format(full_check=True)
     elif isinstance(value, np.ndarray) and value.dtype.names:
-        structs = [{name: _converted(item[name]) for name in value.dtype.names} for item in value.ravel("F")]
-        return structs[0] if len(structs) == 1 else {str(k + 1): struct for k, struct in enumerate(structs)}
+        records = [{name: _converted(item[name]) for name in value.dtype.names} for item in value.ravel("F")]
+        return records[0] if len(records) == 1 else {str(k + 1): record for k, record in enumerate(records)}
     return value
 
 

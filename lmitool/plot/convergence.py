@@ -59,7 +59,8 @@ def plot_methods(
     for label, solution in solutions.items() if isinstance(solutions, Mapping) else ((s.method, s) for s in solutions):
         values = np.array([getattr(row, quantity) for row in solution.history])
         if np.isfinite(values).any():
-            axes.plot([row.number for row in solution.history], values, marker=".", markersize=3, label=label)
+            dashes = "-" if len(axes.lines) < 10 else "--"  # the colours repeat after ten
+            axes.plot([row.number for row in solution.history], values, dashes, marker=".", markersize=3, label=label)
     axes.set_yscale("linear" if quantity == "potential" else "log")
     names = {"gap": "duality gap", "potential": "potential", "centrality": "distance from the central path"}
     return finish(axes, "Methods compared", "iteration", names[quantity])

@@ -171,6 +171,17 @@ def test_mangled_text_gives_a_system_or_a_value_error(load, rng, clean):
     assert 0 < loaded < 600
 
 
+def test_a_flipped_byte_in_a_mat_file_never_crashes(load, tmp_path, rng):
+    load({"A": scipy.sparse.csc_array(-np.eye(2)), "B": np.ones((2, 1)), "s": {"x": 1}}, "p.mat")
+    clean, refused = (tmp_path / "p.mat").read_bytes(), 0
+    for place in range(128, len(clean)):
+        try:
+            load(clean[:place] + bytes([rng.integers(256)]) + clean[place + 1 :], "p.mat")
+        except (ValueError, lmi.ProblemTooLargeError):
+            refused += 1
+    assert 0 < refused < len(clean) - 128
+
+
 def test_the_public_files_load():
     for path in shared_data("").glob("*/*.mat"):
         system, raw = lmi.load_system(path), scipy.io.loadmat(path)

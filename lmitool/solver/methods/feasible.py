@@ -152,7 +152,8 @@ def run_feasible(
         )
     except (DependentCostError, np.linalg.LinAlgError):
         return None
-    for boost in _BOOSTS:
+    # Centred around a feasible point, the bound on the trace would leave no room to move.
+    for boost in _BOOSTS[phase1 == "big-M case 1" :]:
         problem = _Augmented(start, program, boost)
         iterate = problem.start
         systems = Systems(plan(iterate.program.operator, iterate.program.subspace, options))
