@@ -14,8 +14,7 @@ C = np.eye(2 * masses)[[masses // 2, masses - 1]]  # two positions
 chain = lmi.hinf_norm((A, B, C, 0))
 print(chain)
 
-s = control.tf("s")
-print(lmi.hinf_norm(control.combine_tf([[1 / (s + 1), 2 / (s**2 + 0.1 * s + 4)], [s / (s + 3), 1 + 0 * s]])))
+print(lmi.hinf_norm(control.tf([[[1], [2]], [[1, 0], [1]]], [[[1, 1], [1, 0.1, 4]], [[1, 3], [1]]])))
 
 figure, (left, right) = pyplot.subplots(1, 2, figsize=(11, 4), layout="constrained")
 chain.plot(left)
