@@ -47,6 +47,12 @@ def test_other_outcomes(method):
         lmi.Problem([P << np.eye(2)], maximize=lmi.logdet(P)).solve(method=method)
 
 
+def test_cholesky_variables_find_a_solution_far_larger_than_the_data():
+    system = np.array([[0, 1], [-1, -0.05]]), np.array([[0], [1]]), np.array([[1, 0]]), np.zeros((1, 1))
+    solution = bounded_real_problem(system).solve(method="bmz-second-order")
+    assert solution.objective == pytest.approx(1 / (0.05 * (1 - 0.025**2) ** 0.5), rel=1e-2)
+
+
 def test_big_m_grows_for_the_feasible_methods():
     x = lmi.vector(2)
     problem = lmi.Problem([x >= 0, x[0] - x[1] <= 1, x[1] - (1 - 1e-5) * x[0] <= 1], maximize=x[0])

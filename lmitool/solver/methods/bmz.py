@@ -48,7 +48,7 @@ def run_bmz(program: Program, progress: Progress) -> Outcome | None:
         is_early = best is not None and best[0].error > 1 and progress.steps < 20
         best, idle = (measured, 0) if not best or is_early or row.error < 0.9 * best[0].error else (best, idle + 1)
         reason = progress.record(row) or (
-            StopReason.STALLED if idle > 8 or not 1e-30 < abs(point.value) + mu < 1e60 else None
+            StopReason.STALLED if idle > 16 or not 1e-30 < abs(point.value) + mu < 1e60 else None
         )
         # A point just outside a strict inequality is moved inside later, which uses up some of the tolerance.
         goal = options.tol / (8 if row.primal_residual else 1)
@@ -70,7 +70,12 @@ def run_bmz(program: Program, progress: Progress) -> Outcome | None:
         if not problem.is_native:
             problem.d = problem.d + problem.penalty * point.z
             previous, violation = violation, np.abs(point.z).max()
-            problem.penalty *= 3 if is_behind and violation > 0.5 * previous else 1
+            if is_behind and violation > previous / 2:
+                problem.penalty *= 3
+                if violation > 0.01 * scaled.base_size:
+                    # The solution is much larger than the data suggested, so the barrier and its pull are rescaled.
+                    mu = max(mu, float(np.abs(point.z) @ np.abs(point.Z[problem.cone.diagonal])) / (3 * problem.degree))
+                    problem.pull /= 10 if row.dual_residual > 0.03 * row.primal_residual else 1
     assert best is not None and best[0].x is not None
     row, Z, unit = best
     status = (
