@@ -12,20 +12,20 @@ from .ellipsoid import Ellipsoid
 from .fitting import FitResult, enclosing_ellipsoid, inscribed_ellipsoid
 from .gramian_norms import EnergyToPeakResult, H2Result, energy_to_peak, h2_norm
 from .hinf import HinfResult, hinf_norm
+from .indices import PassivityIndexResult, passivity_index
 from .invariant import InvariantEllipsoidResult, invariant_ellipsoid
 from .kyp import kyp, s_procedure
 from .mu import MuResult, mu_upper_bound
-from .passivity import PassivityIndexResult, PassivityResult, passivity, passivity_index
-from .reachable import PeakToPeakResult, ReachableResult, peak_to_peak, reachable_ellipsoid
+from .passivity import PassivityResult, passivity
+from .peak_gain import PeakToPeakResult, peak_to_peak
+from .reachable import ReachableResult, reachable_ellipsoid
 from .regions import Region, RegionResult, poles_in_region
 from .results import DesignError
 from .robust import (
-    RobustGainResult,
     RobustResult,
     circle_criterion,
     passive_feedback_stability,
     popov_criterion,
-    robust_gain,
     robust_stability,
 )
 from .stability import StabilityResult, stability
@@ -45,6 +45,7 @@ from .synthesis import (
     state_feedback,
 )
 from .system import System
+from .uncertain_gain import RobustGainResult, robust_gain
 from .varying import ParameterDependentResult, parameter_dependent_stability
 
 __all__ = [

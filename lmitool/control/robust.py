@@ -1,4 +1,4 @@
-"""Stability and gain under uncertain feedback: norm-bounded, passive, or in a sector."""
+"""Stability under uncertain feedback: norm-bounded, passive, or in a sector."""
 
 from __future__ import annotations
 
@@ -8,19 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..model import Expression, Problem, Solution, scalar, symmetric, trace
+from ..model import Expression, Problem, Solution, scalar, symmetric
 from ..proof import Check, Enclosure, prove_positive_definite
 from ..solver import Options
-from ..solver.options import require_positive
 from ..solver.program import Array
-from .balancing import power_of_two
-from .certificates import Enclosed, positivity, proven_gain, signal_maps, storage_form
+from .certificates import Enclosed, positivity, signal_maps, storage_form
 from .dissipation import dissipation, signals
 from .feedback_classes import FeedbackClass, NormBounded, Passive, Sector
-from .hinf import system_gain
 from .inputs import as_vertices, require_channels
-from .interior_path import InteriorPath
-from .results import Bracket, Verdict, numerical
+from .results import Verdict, numerical
 from .stability import failure_reason
 from .structure import UncertaintyBlock, as_blocks, loop_coordinates, with_channel_scales
 from .system import System, instability
@@ -30,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _performance(feedback: FeedbackClass) -> tuple[slice, slice]:
+def performance_channels(feedback: FeedbackClass) -> tuple[slice, slice]:
     """Return the outputs and inputs that the feedback leaves open."""
     return slice(feedback.blocks[-1].outputs.stop, None), slice(feedback.blocks[-1].inputs.stop, None)
 
@@ -45,7 +41,7 @@ def loop_checks(result: Any, P: Array, gain: float | None = None) -> list[Check]
             y, u = signal_maps(plant)
             supply = feedback.supply(y, u, multipliers, plant.C @ Enclosure.block([[plant.A, plant.B]]))
             if gain is not None:
-                z, w = (signal[part] for signal, part in zip((y, u), _performance(feedback), strict=True))
+                z, w = (signal[part] for signal, part in zip((y, u), performance_channels(feedback), strict=True))
                 supply = supply + w.T @ w * gain * gain - z.T @ z
             return supply - storage_form(plant, P)
 
@@ -139,7 +135,7 @@ class LoopProblem:
         self.feedback, system = feedback, vertices[0]
         blocks = feedback.blocks
         if gain_unit is not None:
-            z, w = _performance(feedback)
+            z, w = performance_channels(feedback)
             blocks += (UncertaintyBlock("full", slice(w.start, system.ninputs), slice(z.start, system.noutputs)),)
             weights = np.where(np.arange(system.noutputs) < z.start, 1.0, 1 / gain_unit)[:, None]
             vertices = [replace(vertex, C=vertex.C * weights, D=vertex.D * weights) for vertex in vertices]
@@ -185,7 +181,7 @@ def _decide(vertices: tuple[System, ...], feedback: FeedbackClass, options: Opti
     return result
 
 
-def _loop_vertices(sys: Any, dt: Any) -> tuple[System, ...]:
+def loop_vertices(sys: Any, dt: Any) -> tuple[System, ...]:
     vertices = as_vertices(sys, dt)
     require_channels(vertices[0])
     if not vertices[0].nstates:
@@ -193,7 +189,7 @@ def _loop_vertices(sys: Any, dt: Any) -> tuple[System, ...]:
     return vertices
 
 
-def _norm_bounded(vertices: tuple[System, ...], blocks: Any, partial: bool = False) -> NormBounded:
+def norm_bounded(vertices: tuple[System, ...], blocks: Any, partial: bool = False) -> NormBounded:
     return NormBounded(as_blocks(blocks, *vertices[0].D.shape, partial=partial))
 
 
@@ -220,8 +216,8 @@ def robust_stability(
     dt, verbose, time_limit
         As in `stability`.
     """
-    vertices = _loop_vertices(sys, dt)
-    return _decide(vertices, _norm_bounded(vertices, blocks), Options(verbose=verbose, time_limit=time_limit))
+    vertices = loop_vertices(sys, dt)
+    return _decide(vertices, norm_bounded(vertices, blocks), Options(verbose=verbose, time_limit=time_limit))
 
 
 @numerical
@@ -237,7 +233,7 @@ def passive_feedback_stability(
 
     The arguments are those of `robust_stability`; blocks are square, and a repeated scalar is a gain ``f(t) >= 0``.
     """
-    vertices = _loop_vertices(sys, dt)
+    vertices = loop_vertices(sys, dt)
     parsed = as_blocks(blocks, *vertices[0].D.shape)
     if any(block.shape[0] != block.shape[1] or block.kind == "complex" for block in parsed):
         raise ValueError("blocks must be square, and repeated scalars real, for passive feedback")
@@ -279,7 +275,7 @@ def circle_criterion(
     dt, verbose, time_limit
         As in `stability`.
     """
-    vertices = _loop_vertices(sys, dt)
+    vertices = loop_vertices(sys, dt)
     return _decide(vertices, _sector(vertices, sector, False), Options(verbose=verbose, time_limit=time_limit))
 
 
@@ -293,77 +289,7 @@ def popov_criterion(
 
     The system must be in continuous time with ``D = 0``; the vertices of a polytope must share C.
     """
-    vertices = _loop_vertices(sys, dt)
+    vertices = loop_vertices(sys, dt)
     if vertices[0].is_discrete or any(vertex.D.any() for vertex in vertices):
         raise ValueError("sys must be in continuous time with D = 0 for the Popov criterion; use circle_criterion")
     return _decide(vertices, _sector(vertices, sector, True), Options(verbose=verbose, time_limit=time_limit))
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class RobustGainResult(Bracket):
-    """The result of `robust_gain`; `lower` is the gain without uncertainty, at `frequency` and `vertex`."""
-
-    _feedback: FeedbackClass
-    _multipliers: tuple[Array, ...] = ()
-    frequency: float = np.nan
-    direction: Array | None = None
-    vertex: int = 0
-    _quantity = "Worst-case gain"
-
-    @property
-    def multipliers(self) -> tuple[Array, ...]:
-        return self._multipliers
-
-    def _nominal(self, vertex: System) -> System:
-        z, w = _performance(self._feedback)
-        return System(vertex.A, vertex.B[:, w], vertex.C[z], vertex.D[z, w], vertex.dt)
-
-    def _checks(self) -> list[Check]:
-        if self.lower == np.inf:
-            return self._witness_checks()
-        if self.P is None or self.direction is None:
-            return [Check("a finite upper bound", False)]
-        nominal = self._nominal(self.vertices[self.vertex])
-        reached = any(proven_gain(nominal, self.frequency, self.direction, slack) >= self.lower for slack in (1, 0))
-        return [*loop_checks(self, self.P, self.upper), Check("the nominal gain reaches the lower bound", reached)]
-
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot the nominal singular values, with the worst-case bound."""
-        from ..plot import plot_singular_values
-
-        nominal = [self._nominal(vertex) for vertex in self.vertices]
-        return plot_singular_values(
-            nominal, self.upper, ax=ax, title="Nominal singular values and the worst-case bound"
-        )
-
-
-@numerical
-def robust_gain(
-    sys: Any, blocks: Any, tol: float = 1e-6, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
-) -> RobustGainResult:
-    """Bound the L2 gain from the last inputs w to the last outputs z, with the first ones closed by uncertainty.
-
-    The inequality is that of `robust_stability` with ``|z|^2 - upper^2 |w|^2`` added, and so are the arguments.
-    """
-    require_positive("tol", tol, below=1)
-    options, vertices = Options(verbose=verbose, time_limit=time_limit), _loop_vertices(sys, dt)
-    feedback = _norm_bounded(vertices, blocks, partial=True)
-    result = RobustGainResult(vertices=vertices, lower=0.0, upper=np.inf, method="lmi", _feedback=feedback)
-    gains = [system_gain(result._nominal(vertex), tol, "hamiltonian", options) for vertex in vertices]
-    worst = gains[k := int(np.argmax([gain.lower for gain in gains]))]
-    if worst.lower == np.inf:
-        return replace(
-            result, lower=np.inf, witness=replace(worst.witness, weights=np.eye(len(gains))[k]), reason=worst.reason
-        )
-    result = replace(result, lower=worst.lower, frequency=worst.frequency, direction=worst.direction, vertex=k)
-    unit = float(power_of_two(worst.lower))
-    problem = LoopProblem(vertices, feedback, True, unit)
-    cost = problem.squared_gain + 0.01 * tol / vertices[0].nstates * trace(problem.P)
-    path = InteriorPath(Problem(problem.constraints, minimize=cost), options)
-    result = replace(result, history=path.solution.history)
-    for point in path.candidates(tol):
-        if (
-            found := replace(result, upper=unit * abs(point[problem.squared_gain]) ** 0.5, **problem.certificate(point))
-        ).verify():
-            return found
-    return replace(result, reason=failure_reason(path.solution, "certificate with constant multipliers"))
