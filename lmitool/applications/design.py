@@ -7,6 +7,7 @@ import numpy as np
 
 from ..model import Problem, block, diag, scalar, sum_entries, symmetric, vector
 from ..model.expression import linear_combination
+from ..model.functions import quadratic_forms
 from ..solver.options import require_positive
 from .optimum import Optimum, as_quadratic, shaped, symmetric_data
 from .programs import homogeneous
@@ -58,11 +59,10 @@ def separating_ellipsoid(inside: Any, outside: Any, **options: Any) -> Optimum:
     """
     within = shaped(inside, "inside", None, None)
     n = within.shape[1]
-    M, ratio, (i, j) = symmetric(n + 1), scalar(), np.triu_indices(n + 1)
+    M, ratio = symmetric(n + 1), scalar()
 
     def levels(points: np.ndarray) -> Any:
-        lifted = np.column_stack([points, np.ones(len(points))])
-        return lifted[:, i] * lifted[:, j] * np.where(i == j, 1, 2) @ M[i, j]
+        return quadratic_forms(np.column_stack([points, np.ones(len(points))]), M)
 
     constraints = [
         levels(within) <= 0,

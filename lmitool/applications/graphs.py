@@ -148,8 +148,8 @@ def lovasz_theta(adjacency: Any, **options: Any) -> Optimum:
     With one more node 0, it is the largest ``sum (1 + X0i) / 2`` over ``diag(X) = 1``, ``X >= 0``, and
     ``X0i + X0j + Xij = -1`` on each edge. The fixed diagonal suits the first-order method.
     """
-    edges = np.argwhere(np.triu(symmetric_data(adjacency, "adjacency"), 1))
-    n = len(symmetric_data(adjacency, "adjacency"))
+    graph = symmetric_data(adjacency, "adjacency")
+    n, edges = len(graph), np.argwhere(np.triu(graph, 1))
     reward = np.zeros((n + 1, n + 1))
     reward[n, :n] = reward[:n, n] = 0.25
     z, y = vector(n + 1), vector(max(len(edges), 1))

@@ -13,6 +13,7 @@ from ..model.expression import linear_combination
 from ..model.result import Answer
 from ..proof import Check, Verification
 from ..solver import Status
+from ..solver.cones import symmetrized
 from ..solver.program import Array
 
 if TYPE_CHECKING:
@@ -84,7 +85,7 @@ def symmetric_data(value: Any, name: str, *leading: int | None) -> Array:
     data = shaped(value, name, *leading, None, None)
     if data.shape[-1] != data.shape[-2] or np.abs(data - data.swapaxes(-1, -2)).max() > 1e-10 * np.abs(data).max():
         raise ValueError(f"{name} must be square and symmetric")
-    return (data + data.swapaxes(-1, -2)) / 2
+    return symmetrized(data)
 
 
 def as_quadratic(value: Any, name: str, size: int | None = None) -> Quadratic:

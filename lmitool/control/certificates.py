@@ -1,6 +1,6 @@
 """Rigorous checks of control certificates, written from the textbook inequalities and apart from the builders."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -61,6 +61,11 @@ def proves_decrease(plant: Plant, P: Array, shift: float = 0.0) -> bool:
     return prove_positive_definite(decrease)
 
 
+def proves_common_decrease(vertices: Sequence[System], P: Array | None, shift: float = 0.0) -> bool:
+    """Prove ``P > 0``, and the inequality of `proves_decrease` at every vertex."""
+    return P is not None and is_positive(P) and all(proves_decrease(vertex, P, shift) for vertex in vertices)
+
+
 def storage_form(system: Enclosed, P: Any) -> Enclosure:
     """Enclose the change of x'Px as a form in ``[x; u]``."""
     PB = P @ system.B
@@ -75,6 +80,12 @@ def signal_maps(system: Enclosed) -> tuple[Enclosure, Enclosure]:
     return Enclosure.block([[system.C, system.D]]), Enclosure.of(
         np.eye(inputs, states + inputs, states), system.A.precise
     )
+
+
+def supply_form(supply: Array, y: Enclosure, u: Enclosure) -> Enclosure:
+    """Enclose ``[y; u]' supply [y; u]``."""
+    outer = Enclosure.block([[y], [u]])
+    return outer.T @ (supply @ outer)
 
 
 def proves_dissipation(
@@ -151,3 +162,8 @@ def proven_gain(system: System, frequency: float, direction: Array, looseness: f
             if best * (1 + looseness) * size >= np.linalg.norm(response.mid):
                 break
     return best
+
+
+def reaches_gain(system: System, frequency: float, direction: Array, gain: float) -> bool:
+    """Prove that the gain at `frequency` is at least `gain`, in doubled precision only if need be."""
+    return any(proven_gain(system, frequency, direction, looseness) >= gain for looseness in (1, 0))

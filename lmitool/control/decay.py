@@ -15,7 +15,7 @@ from ..solver import Options
 from ..solver.options import require_positive
 from ..solver.program import Array
 from .box import ParameterBox, as_box
-from .certificates import is_positive, positivity, proves_decrease
+from .certificates import positivity, proves_common_decrease, proves_decrease
 from .inputs import as_vertices
 from .lyapunov_equation import lyapunov_candidates, proven_lyapunov_matrix
 from .results import POLYTOPE_GAP, ROUNDING_GAP, Bracket, numerical
@@ -109,7 +109,7 @@ def certified_decay(vertices: tuple[System, ...], tol: float, options: Options) 
 
     def proves(P: Array | None, rate: float) -> bool:
         nonlocal result
-        holds = P is not None and is_positive(P) and all(proves_decrease(v, P, decay_shift(rate, dt)) for v in vertices)
+        holds = proves_common_decrease(vertices, P, decay_shift(rate, dt))
         result = replace(result, lower=float(rate), P=P) if holds and rate > result.lower else result
         return holds
 
@@ -188,7 +188,7 @@ def stability_margin(
                 result = replace(result, upper=factor, witness=verdict.witness, refutation=None)
             return False if verdict.holds is False else None
         P, solution = common_lyapunov_matrix(vertices, result.P, options)
-        if P is not None and is_positive(P) and all(proves_decrease(vertex, P) for vertex in vertices):
+        if proves_common_decrease(vertices, P):
             result = replace(result, lower=factor, P=P, vertices=vertices) if factor > result.lower else result
             return True
         if solution.status == "infeasible" and factor < result.upper:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,14 +14,14 @@ from ..proof import Check, Enclosure, prove_positive_definite
 from ..solver import Options
 from ..solver.program import Array
 from .balancing import power_of_two
-from .certificates import Enclosed, positivity, proves_dissipation, real_form, signal_maps
+from .certificates import Enclosed, positivity, proves_dissipation, real_form, signal_maps, supply_form
 from .coordinates import working_coordinates
 from .frequency_witness import find_violation
 from .inputs import as_vertices, require_channels
 from .kyp import as_supply, band_weights, kyp
 from .results import Verdict, numerical
 from .stability import failure_reason
-from .system import System
+from .system import System, outputs_vary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,9 +45,7 @@ class DissipativityResult(Verdict):
     _question = "Dissipative"
 
     def _certificate_checks(self, P: Array) -> list[Check]:
-        def supplied(y: Enclosure, u: Enclosure) -> Enclosure:
-            outer = Enclosure.block([[y], [u]])
-            return outer.T @ (self.supply @ outer)
+        supplied = partial(supply_form, self.supply)
 
         system, weights = self.vertices[0], band_weights(self.band, self.vertices[0])
         if weights is None or self.Q is None:
@@ -116,8 +115,7 @@ def dissipativity(
         raise ValueError("supply must be symmetric")
     band = None if band_weights(band, system) is None else (float(band[0]), float(band[1]))
     p = system.noutputs
-    outputs_vary = any((v.C != system.C).any() or (v.D != system.D).any() for v in vertices)
-    if len(vertices) > 1 and (band or (outputs_vary and np.linalg.eigvalsh(supply[:p, :p])[-1] > 0)):
+    if len(vertices) > 1 and (band or (outputs_vary(vertices) and np.linalg.eigvalsh(supply[:p, :p])[-1] > 0)):
         raise ValueError("sys must be one system: with a band, or a supply that is convex in y, vertices prove nothing")
     result = DissipativityResult(vertices=vertices, supply=(supply + supply.T) / 2, band=band, holds=None, method="lmi")
     if witness := find_violation(vertices, result.supply, band or (0.0, np.inf)):

@@ -11,6 +11,7 @@ import numpy as np
 from ..model import Problem, block, logdet, symmetric, vector
 from ..model.arrays import as_array
 from ..model.center import analytic_center
+from ..model.functions import quadratic_forms
 from ..model.result import Answer
 from ..proof import Check, Enclosure, Verification, is_positive_definite
 from ..solver import Options
@@ -128,9 +129,9 @@ def enclosing_ellipsoid(items: Any) -> FitResult:
         raise ValueError("items lie in or very near a hyperplane, so no ellipsoid around them has least volume")
     whiten = np.linalg.inv(np.linalg.qr(cloud - origin, mode="r")).T
 
-    M, (i, j) = symmetric(n + 1), np.triu_indices(n + 1)
+    M = symmetric(n + 1)
     lifted = np.column_stack([(points - origin) @ whiten.T, np.ones(len(points))])
-    constraints: list = [lifted[:, i] * lifted[:, j] * np.where(i == j, 1, 2) @ M[i, j] <= 1] if len(points) else []
+    constraints: list = [quadratic_forms(lifted, M) <= 1] if len(points) else []
     corner, procedures = np.diag(np.eye(n + 1)[n]), []
     for member in members:
         frame = np.block(

@@ -11,7 +11,7 @@ from ..proof import Check
 from ..solver import Options, ProblemTooLargeError
 from ..solver.options import require_choice, require_positive
 from ..solver.program import Array
-from .certificates import positivity, proven_gain, proves_gain
+from .certificates import positivity, proven_gain, proves_gain, reaches_gain
 from .coordinates import NotStableError, balanced_coordinates
 from .gain_problem import GainProblem
 from .gain_search import GainSearch
@@ -55,7 +55,7 @@ class HinfResult(Bracket):
         P, system = self.P, self.vertices[self.vertex]
         if P is None or self.direction is None:
             return [Check("a finite upper bound", False)]
-        reached = any(proven_gain(system, self.frequency, self.direction, slack) >= self.lower for slack in (1, 0))
+        reached = reaches_gain(system, self.frequency, self.direction, self.lower)
         return [
             positivity(P),
             *self._each_vertex(

@@ -19,7 +19,7 @@ from .passivity import square_vertices, with_tolerance_noted
 from .positive_real import PositiveRealProblem, passivity_check, passivity_supply
 from .results import POLYTOPE_GAP, Bracket, numerical
 from .stability import failure_reason, vertex_failure
-from .system import worst_instability
+from .system import outputs_vary, worst_instability
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -108,8 +108,7 @@ def passivity_index(
     problem, index = PositiveRealProblem(vertices, deflate=kind == "output"), scalar()
     unit = problem.gain if kind == "input" else 1 / problem.gain
     constraints = problem.constraints(strict=False, **{kind: index})
-    first = vertices[0]
-    if kind == "output" and any((v.C != first.C).any() or (v.D != first.D).any() for v in vertices):
+    if kind == "output" and outputs_vary(vertices):
         constraints.append(index >= 0)  # otherwise the vertices would not cover the polytope
     path = InteriorPath(Problem(constraints, maximize=index), options)
     result = replace(result, history=path.solution.history)

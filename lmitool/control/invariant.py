@@ -16,10 +16,9 @@ from .balancing import power_of_two
 from .certificates import positivity, proves_dissipation
 from .dissipation import dissipation, sector_supply
 from .ellipsoid import as_points
-from .feedback_classes import NormBounded
 from .inputs import as_vertices, require_channels
 from .results import EllipsoidVerdict, numerical
-from .robust import destabilizing_feedback
+from .robust import destabilizing_feedback, norm_bounded
 from .stability import failure_reason
 from .structure import as_blocks, loop_coordinates, with_channel_scales
 from .system import System
@@ -50,7 +49,7 @@ class InvariantEllipsoidResult(EllipsoidVerdict):
     _question = "Invariant ellipsoid"
 
     def _admits(self, feedback: Array) -> bool:
-        return NormBounded(as_blocks(None, *self.vertices[0].D.shape)).admits(feedback)
+        return norm_bounded(self.vertices, None).admits(feedback)
 
     def _certificate_checks(self, P: Array) -> list[Check]:
         if self.multipliers is None:
@@ -117,7 +116,7 @@ def invariant_ellipsoid(
     result, is_final = _certify(vertices, points, False, options)
     if not is_final:
         result, _ = _certify(vertices, points, True, options)
-    feedback = NormBounded(as_blocks(None, *system.D.shape))
+    feedback = norm_bounded(vertices, None)
     if not result.holds and (witness := destabilizing_feedback(vertices, feedback, on_boundary=False)):
         reason = f"trajectories grow without bound: {witness}"
         return replace(result, holds=False, witness=witness, reason=reason, method="eigenvalues")

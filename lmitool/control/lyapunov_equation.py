@@ -9,7 +9,7 @@ from ..solver.cones import symmetrized
 from ..solver.lyapunov import LyapunovSolver
 from ..solver.program import Array
 from .balancing import power_of_two, state_scales
-from .certificates import is_positive, lyapunov_form, proves_decrease
+from .certificates import lyapunov_form, proves_common_decrease
 from .coordinates import rounding_envelope
 from .system import System, autonomous
 
@@ -59,4 +59,4 @@ def proven_lyapunov_matrix(system: System) -> Array | None:
     if not system.nstates:
         return np.zeros((0, 0))
     candidates = lyapunov_candidates(system.A, system.is_discrete)
-    return next((P for P in candidates if is_positive(P) and proves_decrease(system, P)), None)
+    return next((P for P in candidates if proves_common_decrease([system], P)), None)

@@ -10,7 +10,7 @@ import numpy as np
 from ..proof import Check, Enclosure, prove_positive_definite
 from ..solver import Options
 from ..solver.program import Array
-from .certificates import Enclosed, positivity, proven_gain, signal_maps
+from .certificates import Enclosed, positivity, proven_gain, reaches_gain, signal_maps
 from .hinf import system_gain
 from .inputs import as_vertices, require_channels
 from .reachable import ReachProblem, proves_reach
@@ -57,7 +57,7 @@ class PeakToPeakResult(Bracket):
             return self.alpha > 0 and proves_reach(vertex, P, self.alpha, 1.0) and prove_positive_definite(room)
 
         is_real = system.D.size == 1 or not (self.frequency or self.direction.imag.any())
-        reached = any(proven_gain(system, self.frequency, self.direction, slack) >= self.lower for slack in (1, 0))
+        reached = reaches_gain(system, self.frequency, self.direction, self.lower)
         return [
             positivity(P),
             *self._each_vertex("the state stays in x'Px <= 1, where the output is small", proves),

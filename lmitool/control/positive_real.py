@@ -1,6 +1,7 @@
 """The positive-real inequality: set up so that it has an interior where possible, and checked."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,14 @@ from scipy.linalg import null_space
 
 from ..model import Constraint, Solution, symmetric
 from ..model.checks import is_semidefinite
-from ..proof import Check, Enclosure
+from ..proof import Check
 from ..solver.cones import symmetrized
 from ..solver.program import Array
 from .balancing import power_of_two
-from .certificates import Enclosed, proves_dissipation, signal_maps, storage_form
+from .certificates import Enclosed, proves_dissipation, signal_maps, storage_form, supply_form
 from .coordinates import working_coordinates
 from .dissipation import dissipation, signals
-from .system import System, worst_instability
+from .system import System, outputs_vary, worst_instability
 
 # Where no strict certificate exists, the inequality must hold for entries changed by this relative amount.
 TOLERANCE = 1e-8
@@ -30,9 +31,7 @@ def passivity_check(vertices: Sequence[System], P: Array, input: float = 0.0, ou
     """Prove the inequality strictly, or else check it to `TOLERANCE`."""
     supply, claim = passivity_supply(vertices[0].ninputs, input, output), "the positive-real inequality"
 
-    def supplied(y: Enclosure, u: Enclosure) -> Enclosure:
-        outer = Enclosure.block([[y], [u]])
-        return outer.T @ (supply @ outer)
+    supplied = partial(supply_form, supply)
 
     def nearly_holds(system: System) -> bool:
         plant = Enclosed.of(system, True)
@@ -52,8 +51,7 @@ def passivity_check(vertices: Sequence[System], P: Array, input: float = 0.0, ou
             np.where(np.abs(margin) > slack, symmetrized(margin), 0) + np.diag(slack.diagonal())
         ) or is_semidefinite(symmetrized(margin) + np.diag(slack.diagonal()))
 
-    first = vertices[0]
-    if output < 0 and any((v.C != first.C).any() or (v.D != first.D).any() for v in vertices):
+    if output < 0 and outputs_vary(vertices):
         return Check(claim, False)
     if all(proves_dissipation(vertex, P, supplied) for vertex in vertices):
         return Check(claim, True)

@@ -19,7 +19,7 @@ from .inputs import as_vertices, require_channels
 from .results import Verdict, numerical
 from .stability import failure_reason
 from .structure import UncertaintyBlock, as_blocks, loop_coordinates, with_channel_scales
-from .system import System, instability
+from .system import System, instability, outputs_vary
 from .witness import UnstableMode, find_unstable_mode
 
 if TYPE_CHECKING:
@@ -250,9 +250,7 @@ def _sector(vertices: tuple[System, ...], sector: Any, popov: bool) -> Sector:
         raise TypeError(f"sector must be (low, high), each a number or one per channel; got {sector!r}") from None
     if not (np.isfinite(low) & (low < high)).all():
         raise ValueError(f"sector must have a finite low below high, got {sector!r}")
-    first = vertices[0]
-    outputs_vary = any((v.C != first.C).any() or (v.D != first.D).any() for v in vertices)
-    if outputs_vary and (popov or (low * np.minimum(high, 1e300) > 0).any()):
+    if outputs_vary(vertices) and (popov or (low * np.minimum(high, 1e300) > 0).any()):
         raise ValueError("the vertices of sys must share C and D for this sector, or they would not cover the polytope")
     return Sector(as_blocks(None, channels, channels), low, high, popov)
 

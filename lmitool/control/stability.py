@@ -14,7 +14,7 @@ from ..proof import Check
 from ..solver import Options, Status
 from ..solver.program import Array
 from .balancing import power_of_two
-from .certificates import is_positive, positivity, proves_decrease
+from .certificates import is_positive, positivity, proves_common_decrease, proves_decrease
 from .coordinates import Coordinates
 from .dissipation import storage_change
 from .inputs import as_vertices
@@ -77,11 +77,8 @@ def stability(sys: Any, *, dt: Any = None, verbose: bool = False, time_limit: fl
 
 
 def decide_stability(vertices: tuple[System, ...], options: Options) -> StabilityResult:
-    def proves(P: Array | None) -> bool:
-        return P is not None and is_positive(P) and all(proves_decrease(vertex, P) for vertex in vertices)
-
     guess = proven_lyapunov_matrix(centre(vertices))
-    if guess is not None and (len(vertices) == 1 or proves(guess)):
+    if guess is not None and (len(vertices) == 1 or proves_common_decrease(vertices, guess)):
         return StabilityResult(vertices=vertices, holds=True, P=guess, method="lyapunov-equation")
     if (verdict := vertex_failure(vertices)) is not None:
         return verdict
@@ -91,7 +88,7 @@ def decide_stability(vertices: tuple[System, ...], options: Options) -> Stabilit
     for _ in range(2 if guess is not None else 0):
         P, solution = common_lyapunov_matrix(vertices, guess, options)
         history += solution.history
-        if proves(P):
+        if proves_common_decrease(vertices, P):
             return StabilityResult(vertices=vertices, holds=True, P=P, method="lmi", history=history)
         reason = failure_reason(solution, "common quadratic Lyapunov function")
         if P is None or not is_positive(P):

@@ -86,6 +86,11 @@ def centre(vertices: Sequence[System]) -> System:
     return System(A, B, C, D, vertices[0].dt)
 
 
+def outputs_vary(vertices: Sequence[System]) -> bool:
+    """Tell whether C or D differs between vertices; a supply that is convex in y then needs more than the vertices."""
+    return any((v.C != vertices[0].C).any() or (v.D != vertices[0].D).any() for v in vertices)
+
+
 def instability(eigenvalues: Array, discrete: bool) -> Array:
     """Return how far each eigenvalue lies beyond the stability boundary; negative is stable."""
     return np.abs(eigenvalues) - 1 if discrete else eigenvalues.real

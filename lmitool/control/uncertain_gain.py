@@ -13,7 +13,7 @@ from ..solver import Options
 from ..solver.options import require_positive
 from ..solver.program import Array
 from .balancing import power_of_two
-from .certificates import proven_gain
+from .certificates import reaches_gain
 from .feedback_classes import FeedbackClass
 from .hinf import system_gain
 from .interior_path import InteriorPath
@@ -51,7 +51,7 @@ class RobustGainResult(Bracket):
         if self.P is None or self.direction is None:
             return [Check("a finite upper bound", False)]
         nominal = self._nominal(self.vertices[self.vertex])
-        reached = any(proven_gain(nominal, self.frequency, self.direction, slack) >= self.lower for slack in (1, 0))
+        reached = reaches_gain(nominal, self.frequency, self.direction, self.lower)
         return [*loop_checks(self, self.P, self.upper), Check("the nominal gain reaches the lower bound", reached)]
 
     def plot(self, ax: Axes | None = None) -> Axes:

@@ -164,3 +164,9 @@ def kron(first: Any, second: Any) -> Expression:
 def _constant_and_expression(first: Any, second: Any) -> tuple[Array, Expression, bool]:
     first, second = as_expression(first, "first"), as_expression(second, "second")
     return (constant_data(first), second, True) if first._is_constant else (constant_data(second), first, False)
+
+
+def quadratic_forms(rows: Array, M: Expression) -> Expression:
+    """Return the vector of ``x'Mx`` over the rows x, for a symmetric M."""
+    i, j = np.triu_indices(rows.shape[1])
+    return rows[:, i] * rows[:, j] * np.where(i == j, 1, 2) @ M[i, j]

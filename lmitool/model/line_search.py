@@ -10,19 +10,19 @@ _MOST_BISECTIONS = 120
 
 
 class Boundary(NamedTuple):
-    """`inside` is proven feasible and `outside` proven infeasible; either is None if nothing was proven."""
+    """`inside` is proven feasible and `outside` proven infeasible, or None if nothing was."""
 
     inside: float
     outside: float | None
 
 
 def bisect(
-    trial: Callable[[float], float | bool | None], inside: float, limit: float, tol: float, *, floor: float = 0.0
+    trial: Callable[[float], bool | None], inside: float, limit: float, tol: float, *, floor: float = 0.0
 ) -> Boundary:
     """Find where feasibility ends between a feasible point and `limit`, which may be infinite.
 
-    `trial` returns False for proven infeasible, None for unknown, and otherwise a feasible value: the one tried,
-    or one nearer the limit. The bracket's width is `tol` relative, or `floor`.
+    `trial` returns True for proven feasible, False for proven infeasible and None for unknown.
+    The bracket's width is `tol` relative, or `floor`.
     """
     sign = 1.0 if limit > inside else -1.0
     outside: float | None = None
@@ -33,7 +33,7 @@ def bisect(
         if found is False:
             outside = value if outside is None or sign * value < sign * outside else outside
         elif found is not None:
-            inside = sign * max(sign * value, sign * (value if found is True else found))
+            inside = value
         return found is not False and found is not None
 
     def width_at(value: float) -> float:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from scipy.optimize import minimize
 
 from ..model import Problem, Solution
-from ..solver import Options, solve
+from ..solver import Options, Program, solve
 from ..solver.operator import Operator
 from ..solver.program import Array
 from .axes import finish, get_axes
@@ -51,7 +51,7 @@ def plot_feasible_set(
         values = spectra(np.atleast_2d(points))
         return np.where(values.min(axis=1) > 0, -np.log(np.maximum(values, 1e-300)).sum(axis=1), np.inf)
 
-    limits = _extent(problem) if limits is None else np.array(limits, float)
+    limits = _extent(program.without_objective()) if limits is None else np.array(limits, float)
     grid = np.meshgrid(*(np.linspace(low, high, _RESOLUTION) for low, high in limits))
     points = np.column_stack([axis.ravel() for axis in grid])
     heights = barrier(points)
@@ -93,8 +93,7 @@ def plot_feasible_set(
     return finish(axes, "Feasible set and barrier", "x[0]", "x[1]")
 
 
-def _extent(problem: Problem) -> Array:
-    program = problem._program().without_objective()
+def _extent(program: Program) -> Array:
     outcomes = [
         solve(replace(program, cost=sign * np.eye(2)[k]), Options(tol=1e-3)) for k in range(2) for sign in (1, -1)
     ]

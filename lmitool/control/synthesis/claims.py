@@ -49,12 +49,10 @@ def output_loop(plant: System, controller: System) -> ExactLoop:
 
         # Each of these maps [x; controller's state; w] to a signal.
         free_y = Enclosure.block([[C[z:], zeros(controller.ninputs, k), D[z:, :w]]])
-        u: Enclosure | None = K.D @ free_y + Enclosure.block(
-            [[zeros(controller.noutputs, n), K.C, zeros(controller.noutputs, w)]]
-        )
-        if plant.D[z:, w:].any() and u is not None:
-            u = enclose_solution(np.eye(controller.noutputs) - K.D @ D[z:, w:], u)
-        u = zeros(controller.noutputs, n + k + w) * np.nan if u is None else u
+        u = K.D @ free_y + Enclosure.block([[zeros(controller.noutputs, n), K.C, zeros(controller.noutputs, w)]])
+        if plant.D[z:, w:].any():
+            solved = enclose_solution(np.eye(controller.noutputs) - K.D @ D[z:, w:], u)
+            u = zeros(controller.noutputs, n + k + w) * np.nan if solved is None else solved
         motion = Enclosure.block(
             [
                 [Enclosure.block([[A, zeros(n, k), B[:, :w]]]) + B[:, w:] @ u],

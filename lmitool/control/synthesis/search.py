@@ -194,10 +194,10 @@ class Search:
         efforts = sum(trace(effort) / size for effort, size in zip(form.efforts, sizes, strict=True))
         size = trace(np.diag(1 / X.diagonal()) @ form.X) - logdet(form.X)
         # Without this reward, a pole that the performance channels do not see would drift to the boundary.
-        size -= sum(logdet(decrease_form(loop)) for loop in form.loops(self.plants)) / (2 * len(self.plants))
+        loops = form.loops(self.plants)
+        size -= sum(logdet(decrease_form(loop)) for loop in loops) / (2 * len(self.plants))
         constraints, speed = [*self._constraints(), cost / level <= 1], scalar()
         # This variable bounds the squared speed of the fastest pole, relative to the last design's.
-        loops = form.loops(self.plants)
         at_centre, at_start = (max(_squared_speed(loop, values, X) for loop in loops) for values in (centre, start))
         constraints += [block([[speed * at_centre * X, loop.F.T], [..., loop.X]]) >> 0 for loop in loops]
         problem = Problem(constraints, minimize=size / dimension + 10 * (efforts + speed))

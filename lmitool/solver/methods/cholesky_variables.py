@@ -144,8 +144,10 @@ class Transformed:
             np.pad(products if is_near else 0 * products + 2 * mu, (0, self.count - self.degree))
         )
         for change, L, X in zip(dL, point.factors, self._stacks(point.Z), strict=True):
-            inverse = np.linalg.inv(L)
-            weighted = (X if is_near else mu * transposed(inverse) @ inverse) @ change
+            if not is_near:
+                inverse = np.linalg.inv(L)
+                X = mu * transposed(inverse) @ inverse
+            weighted = X @ change
             hessian += 2 * change.reshape(self.count, -1) @ weighted.reshape(self.count, -1).T
         return hessian
 
