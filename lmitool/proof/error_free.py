@@ -1,11 +1,10 @@
 """Error-free transformations of IEEE doubles: sums (Knuth), products (Dekker), matrix slices (Ozaki et al.)."""
 
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+Array: TypeAlias = np.ndarray
 
 
 def two_sum(a: Array, b: Array) -> tuple[Array, Array]:

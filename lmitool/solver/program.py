@@ -12,12 +12,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+# The plain class, since saved results are checked against their annotations and NumPy's aliases change.
+Array: TypeAlias = np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
