@@ -106,8 +106,8 @@ def _violated_triangles(X: Array, limit: int) -> tuple[Array, Array]:
         found.append(rows[np.argsort(rows[:, 0])[:limit]])
     table = np.concatenate(found)
     table = table[np.argsort(table[:, 0])[:limit]]
-    table = table[table[:, 0] < -1 - 1e-4].astype(np.intp)
-    return table[:, 1:4], _TRIANGLE_SIGNS[table[:, 4]]
+    violated = table[table[:, 0] < -1 - 1e-4].astype(np.intp)
+    return violated[:, 1:4], _TRIANGLE_SIGNS[violated[:, 4]]
 
 
 def bisection(weights: Any, *, seed: int = 0, **options: Any) -> Cut:

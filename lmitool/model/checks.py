@@ -10,8 +10,7 @@ from ..solver.program import Array
 from .constraint import Constraint
 from .statement import Statement, log_determinant
 
-# A ray is exact for data that differ from the user's by this relative amount.
-RAY_TOLERANCE = 1e-7
+_CONE_TOLERANCE = 1e-7
 
 
 def feasibility(statement: Statement, x: Array, tolerance: float, *, strict_only: bool = False) -> list[Check]:
@@ -59,45 +58,6 @@ def optimality(statement: Statement, x: Array, duals: Sequence[Array], tolerance
     return [_dual_cone(statement, duals), Check(claim, bool(small), tolerance)]
 
 
-def infeasibility(statement: Statement, duals: Sequence[Array]) -> list[Check]:
-    """Check that the constraints, weighted by `duals`, add up to a contradiction."""
-    pairs = list(zip(statement.constraints, duals, strict=True))
-    largest = max((np.abs(dual).max(initial=0) for c, dual in pairs if c.kind == "equality"), default=0.0)
-    weights = [Enclosure.of(np.zeros((1, 1)))]
-    for constraint, dual in pairs:
-        sizes = np.full(dual.shape, largest) if constraint.kind == "equality" else np.abs(dual)
-        if constraint.kind == "definite":
-            sizes = np.outer(np.sqrt(sizes.diagonal()), np.sqrt(sizes.diagonal()))
-        weights.append(Enclosure(dual, RAY_TOLERANCE * sizes))
-    cancels = not statement.graph.gradient(weights).smallest().any()
-
-    constants = statement.graph.evaluate(np.zeros(statement.graph.count))[1:]
-    products = np.concatenate([(value * dual).ravel() for value, dual in zip(constants, duals, strict=True)])
-    total, size = products.sum(), np.abs(products).sum()
-    uses_strict = any(constraint.strict and dual.any() for constraint, dual in pairs)
-    contradicts = total <= RAY_TOLERANCE * size if uses_strict else total < -1e-14 * size
-    return [
-        _dual_cone(statement, duals),
-        Check("the variables cancel in the weighted sum of the constraints", cancels, RAY_TOLERANCE),
-        Check("what remains of that sum is a contradiction", bool(contradicts), RAY_TOLERANCE),
-    ]
-
-
-def unboundedness(statement: Statement, ray: Array) -> list[Check]:
-    """Check that moving along `ray` keeps every constraint and improves the objective without end."""
-    slope, *changes = statement.graph.evaluate(Enclosure(ray, RAY_TOLERANCE * np.abs(ray)), linear_part=True)
-    keeps = all(
-        _holds_within(c, change.mid, change.radius.sum(axis=1) if c.kind == "definite" else change.radius)
-        for c, change in zip(statement.constraints, changes, strict=True)
-    )
-    grows = any(weight and change.smallest().any() for weight, change in zip(statement.weights, changes, strict=True))
-    improves = (-slope).is_positive() or (grows and not slope.is_positive())
-    return [
-        Check("the ray keeps every constraint", keeps, RAY_TOLERANCE),
-        Check("the ray improves the objective", improves, RAY_TOLERANCE),
-    ]
-
-
 def _holds_within(constraint: Constraint, value: Array, slack: Array) -> bool:
     if constraint.kind == "definite":
         return is_semidefinite(value + np.diag(slack))
@@ -117,4 +77,4 @@ def _dual_cone(statement: Statement, duals: Sequence[Array]) -> Check:
         for constraint, dual in zip(statement.constraints, duals, strict=True)
         if constraint.kind != "equality"
     )
-    return Check("the multipliers are positive semidefinite", inside, RAY_TOLERANCE)
+    return Check("the multipliers are positive semidefinite", inside, _CONE_TOLERANCE)

@@ -98,18 +98,24 @@ class Graph:
                 pending[node] = pending[node] + share if node in pending else share
 
         credit(self.roots, weights)
-        mid, radius = np.zeros(self.count), np.zeros(self.count)
+        mid, radius, low = np.zeros((3, self.count))
+        shares: dict[Any, Enclosure] = {}
         for node in reversed(self.nodes):
             weight = pending.pop(node, None)
             if weight is None or node.is_constant:
                 continue
-            if isinstance(node, Unknown):
-                variable = self.layout[node.key]
-                mid[variable.span] += variable.gradient(weight.mid)
-                radius[variable.span] += replace(variable, mirror=abs(variable.mirror)).gradient(weight.spread())
+            if isinstance(node, Unknown):  # unpickling can leave one variable with several nodes
+                shares[node.key] = shares[node.key] + weight if node.key in shares else weight
             else:
                 credit(node.operands, node.backward(weight))
-        return Enclosure(mid, radius)
+        for key, weight in shares.items():
+            variable = self.layout[key]
+            if variable.mirror:
+                mirrored = weight.rearranged(lambda part: np.tril(part, -1).T)
+                weight = weight + mirrored if variable.mirror > 0 else weight - mirrored
+            own = weight[variable.rows, variable.columns]
+            mid[variable.span], radius[variable.span], low[variable.span] = own.mid, own.radius, own._tail()
+        return Enclosure(mid, radius, low if any(weight.precise for weight in weights) else None)
 
     def generic_point(self) -> Array:
         """Return a fixed point with no special relations among its entries."""

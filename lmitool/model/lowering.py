@@ -5,26 +5,33 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..solver import Block, Coefficients, Multipliers, Program, Rows, Term
+from ..solver.limits import require_memory
+from ..solver.newton.choice import ITERATE_COPIES
 from ..solver.program import Array
 from .affine import AffineForm, Product
 from .constraint import Constraint
+from .statement import Statement
 
 # With more terms than this in one variable, sparse coefficients are cheaper, provided that they stay sparse.
 _MANY_TERMS = 6
 
 
-def to_program(
-    count: int,
-    objective: AffineForm,
-    constraints: Sequence[Constraint],
-    forms: Sequence[AffineForm],
-    weights: Sequence[float],
-) -> Program:
-    """Build the program that minimizes `objective` less the constraints' log-dets times `weights`."""
+def lowered(statement: Statement, memory_limit: float | None = None) -> Program:
+    """Return the engine's program for a statement."""
+    entries = sum(rows * columns for rows, columns in (root.shape for root in statement.graph.roots))
+    require_memory(8.0 * ITERATE_COPIES * entries, "iterating on these constraints", memory_limit)
+    with np.errstate(all="ignore"):
+        program = _program(statement, *statement.graph.lower())
+    if not program.is_finite:
+        raise ValueError("the problem's data overflow when multiplied out; rescale them")
+    return program
+
+
+def _program(statement: Statement, objective: AffineForm, *forms: AffineForm) -> Program:
     blocks: list[Block] = []
     inequalities: list[Rows] = []
     equalities: list[Rows] = []
-    for constraint, form, weight in zip(constraints, forms, weights, strict=True):
+    for constraint, form, weight in zip(statement.constraints, forms, statement.weights, strict=True):
         if _is_block(constraint):
             blocks.append(_block(form, constraint.strict, weight))
         else:
@@ -36,8 +43,10 @@ def to_program(
                 np.full(len(constant), weight),
             )
             (equalities if constraint.kind == "equality" else inequalities).append(rows)
-    cost = _all_coefficients(objective).adjoint(np.ones(1), count)
-    return Program(cost, tuple(blocks), Rows.joined(inequalities), Rows.joined(equalities))
+    cost = _all_coefficients(objective).adjoint(np.ones(1), statement.graph.count)
+    return Program(
+        cost, tuple(blocks), Rows.joined(inequalities), Rows.joined(equalities), objective.dense_constant().item()
+    )
 
 
 def per_constraint(dual: Multipliers, constraints: Sequence[Constraint]) -> tuple[Array, ...]:

@@ -10,18 +10,17 @@ import numpy as np
 
 from .. import solver
 from ..solver import Iteration, Options, Program, Status, StopReason
-from ..solver.limits import require_memory
-from ..solver.newton.choice import ITERATE_COPIES
 from ..solver.options import METHODS, require_choice
 from ..solver.program import Array
 from ..solver.threads import single_threaded
-from . import checks, lowering
+from . import lowering
 from .arrays import as_array
 from .constraint import Constraint
 from .expression import Expression
 from .graph import Graph
 from .nodes import Unknown
 from .solution import Solution
+from .solving import Solving
 from .statement import Statement
 
 
@@ -136,7 +135,8 @@ class Problem:
     def _solve_checked(self, options: Options, start: Any = None, dual_start: Any = None) -> Solution:
         with single_threaded():
             solution = self._solve_unchecked(options, start, dual_start)
-            if solution.status in (Status.INACCURATE, Status.FAILED) or solution.verify():
+            # A ray of multipliers has passed its check already.
+            if solution.status in (Status.INFEASIBLE, Status.INACCURATE, Status.FAILED) or solution.verify():
                 return solution
         status = Status.INACCURATE if solution.status == Status.OPTIMAL else Status.FAILED
         x = np.zeros(self._statement.graph.count) if solution.x is None else solution.x
@@ -146,17 +146,8 @@ class Problem:
     def _solve_unchecked(self, options: Options, start: Any = None, dual_start: Any = None) -> Solution:
         """Run the engine. Builders that prove their own certificate call this."""
         statement = self._statement
-
-        def is_strict(x: Array) -> bool:
-            return all(check.passed for check in checks.feasibility(statement, x, options.tol, strict_only=True))
-
-        outcome = solver.solve(
-            self._program(options.memory_limit),
-            options,
-            start=None if start is None else self._start_vector(start),
-            dual_start=self._start_multipliers(start, dual_start),
-            is_strict=is_strict,
-        )
+        start_vector = None if start is None else self._start_vector(start)
+        outcome = Solving(statement, options).outcome(start_vector, self._start_multipliers(start, dual_start))
         extremes = {Status.INFEASIBLE: np.inf, Status.UNBOUNDED: -np.inf}
         with np.errstate(all="ignore"):
             finite = outcome.status not in extremes
@@ -174,6 +165,7 @@ class Problem:
             newton=outcome.newton,
             history=outcome.history,
             _duals=lowering.per_constraint(outcome.dual, statement.constraints),
+            _tails=outcome.tails,
             _tol=options.tol,
             _objective_unit=outcome.objective_unit,
         )
@@ -187,17 +179,7 @@ class Problem:
         return outcome.x if outcome.status == Status.OPTIMAL else None
 
     def _program(self, memory_limit: float | None = None) -> Program:
-        statement = self._statement
-        entries = sum(rows * columns for rows, columns in (root.shape for root in statement.graph.roots))
-        require_memory(8.0 * ITERATE_COPIES * entries, "iterating on these constraints", memory_limit)
-        with np.errstate(all="ignore"):
-            objective, *forms = statement.graph.lower()
-            program = lowering.to_program(
-                statement.graph.count, objective, statement.constraints, forms, statement.weights
-            )
-        if not program.is_finite:
-            raise ValueError("the problem's data overflow when multiplied out; rescale them")
-        return program
+        return lowering.lowered(self._statement, memory_limit)
 
     def _start_vector(self, start: Mapping[Expression, Any] | Solution) -> Array:
         graph = self._statement.graph

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..proof import Check, Verification
-from ..solver import Iteration, Status, StopReason
+from ..solver import Iteration, Options, Status, StopReason
 from ..solver.program import Array
 from ..solver.threads import single_threaded
-from . import checks
+from . import checks, lowering, ray_checks
 from .constraint import Constraint
 from .expression import Expression
 from .graph import Graph
 from .result import Answer
+from .solving import Solving
 from .statement import Statement
 
 if TYPE_CHECKING:
@@ -63,10 +65,22 @@ class Solution(Answer):
     _duals: tuple[Array, ...]
     _tol: float
     _objective_unit: float = 1.0
+    # The trailing digits of the multipliers if infeasible, or of the ray if unbounded. None in a result of version 1.
+    _tails: tuple[Array, ...] | None = None
 
     @property
     def iterations(self) -> int:
         return self.history[-1].number if self.history else 0
+
+    @property
+    def is_accuracy_absolute(self) -> bool:
+        """Whether the objective is too small for `accuracy` to be relative to it; see `absolute_accuracy`."""
+        return self._statement.has_objective and abs(self.objective) < self._objective_unit / 2
+
+    @property
+    def absolute_accuracy(self) -> float:
+        """About how far the objective may be from the optimum."""
+        return self.accuracy * self._objective_unit
 
     @property
     def certificate(self) -> Any:
@@ -120,13 +134,27 @@ class Solution(Answer):
         statement, tolerance = self._statement, _CHECK_SLACK * self._tol
         with single_threaded(), np.errstate(all="ignore"):
             if self.x is None:
-                return Verification(tuple(checks.infeasibility(statement, self._duals)))
+                return Verification(tuple(ray_checks.infeasibility(statement, *self._exact_ray)))
             found = checks.feasibility(statement, self.x, tolerance)
             if self.ray is not None:
-                found += checks.unboundedness(statement, self.ray)
+                (ray,), (tail,) = self._exact_ray
+                found += ray_checks.unboundedness(statement, ray, tail)
             elif statement.has_objective or not found:
                 found += checks.optimality(statement, self.x, self._duals, tolerance, self._objective_unit)
         return Verification(tuple(found))
+
+    @cached_property
+    def _exact_ray(self) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
+        """The leading and the trailing digits of the ray. Version 1 kept too few, so the engine finds them again."""
+        heads = self._duals if self.ray is None else (self.ray,)
+        if self._tails is not None:
+            return heads, self._tails or tuple(0 * head for head in heads)
+        found = Solving(self._statement, Options()).outcome()
+        if found.status != (Status.INFEASIBLE if self.ray is None else Status.UNBOUNDED):
+            return heads, tuple(0 * head for head in heads)
+        if found.ray is None:
+            return lowering.per_constraint(found.dual, self._statement.constraints), found.tails
+        return (found.ray,), found.tails
 
     def _is_decided(self) -> bool:
         return self.status not in (Status.INACCURATE, Status.FAILED)
@@ -151,6 +179,12 @@ class Solution(Answer):
     def __repr__(self) -> str:
         lines = [f"Solution: {self.status} ({self.reason})"]
         if self._statement.has_objective and self.x is not None:
-            lines.append(f"objective {self.objective:.9g}, accuracy {self.accuracy:.1e}")
+            is_absolute = self.is_accuracy_absolute
+            accuracy = (
+                f"absolute accuracy {self.absolute_accuracy:.1e}" if is_absolute else f"accuracy {self.accuracy:.1e}"
+            )
+            lines.append(f"objective {self.objective:.9g}" + ("" if self.ray is not None else f", {accuracy}"))
+        if self.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+            lines.append(f"the ray is exact for data changed by a relative {self.accuracy:.0e}")
         lines.append(f"{self.iterations} iterations of {self.method}; phase I: {self.phase1}; Newton: {self.newton}")
         return "\n  ".join(lines)

@@ -71,8 +71,16 @@ class Enclosure:
     def __getitem__(self, index: Any) -> Enclosure:
         return self.rearranged(lambda part: part[index])
 
+    def masked(self, kept: Array) -> Enclosure:
+        """Set the entries that are not `kept` to zero."""
+        return self.rearranged(lambda part: np.where(kept, part, 0.0))
+
+    def point(self) -> Enclosure:
+        """Return the centre alone. It is an approximation, and no longer encloses anything else."""
+        return Enclosure(self.mid, np.zeros(self.shape), self.low)
+
     def scattered(self, positions: Array, shape: tuple[int, ...]) -> Enclosure:
-        """Add each entry into its position in a flattened array of zeros; a true sum is in working precision."""
+        """Add each entry into its position in a flattened array of zeros."""
         size = int(np.prod(shape))
 
         def summed(values: Array | None) -> Array:
@@ -82,8 +90,21 @@ class Enclosure:
         counts = summed(None)
         if counts.max(initial=0) <= 1:
             return self.rearranged(summed)
-        radius = summed(self.spread()) + counts * UNIT * summed(np.abs(self.mid))
-        return Enclosure(summed(self.mid), rounded_up(radius, 2 * int(counts.max(initial=0)) + 8))
+        operations = 2 * int(counts.max()) + 8
+        if self.low is None:
+            radius = summed(self.radius) + counts * UNIT * summed(np.abs(self.mid))
+            return Enclosure(summed(self.mid), rounded_up(radius, operations))
+        # Entries on a grid that is coarse enough for their position's total add up without rounding.
+        exact, rest = [], self.mid
+        for _ in range(2):
+            exponents = np.frexp(summed(np.abs(rest)))[1].ravel()[positions]
+            grid = np.ldexp(1.0, np.maximum(exponents - 51, -1000)).reshape(rest.shape)
+            part = np.rint(rest / grid) * grid
+            exact.append(summed(part))
+            rest = rest - part
+        radius = summed(self.radius) + counts * UNIT * summed(np.abs(rest) + np.abs(self.low))
+        total, error = two_sum(*exact)
+        return _gathered(total, [error, summed(rest), summed(self.low)], rounded_up(radius, operations))
 
     def spread(self) -> Array:
         """Bound the distance from `mid` to any member."""

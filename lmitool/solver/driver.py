@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
@@ -12,9 +13,29 @@ from .methods import run
 from .newton.choice import ITERATE_COPIES
 from .options import Options
 from .outcome import INTERRUPTIONS, Outcome, Status, StopReason
-from .program import Array, Multipliers, Program, Rows
+from .program import Array, Multipliers, Program
 from .progress import Progress
+from .restriction import Restriction
 from .threads import single_threaded
+from .zero_rows import without_zero_rows
+
+# The statuses that rest on a ray, and what to say instead when the ray does not hold.
+_UNDECIDED = {Status.INFEASIBLE: StopReason.NEARLY_INFEASIBLE, Status.UNBOUNDED: StopReason.NEARLY_UNBOUNDED}
+_BEYOND_ROUNDING = 1e-20
+_STOPS = (StopReason.TIME_LIMIT, StopReason.CALLBACK)
+
+
+class Referee(Protocol):
+    """What only the caller can decide, on its own data and beyond working precision."""
+
+    def is_strict(self, x: Array) -> bool:
+        """Prove that a point satisfies the strict inequalities strictly."""
+
+    def is_inside(self, x: Array) -> bool:
+        """Prove that a point satisfies all inequalities."""
+
+    def confirmed(self, outcome: Outcome) -> Outcome | None:
+        """Return the outcome with its ray polished and `accuracy` that of the ray, or None if it does not hold."""
 
 
 def solve(
@@ -23,7 +44,7 @@ def solve(
     *,
     start: Array | None = None,
     dual_start: Multipliers | None = None,
-    is_strict: Callable[[Array], bool] | None = None,
+    referee: Referee | None = None,
 ) -> Outcome:
     """Solve a semidefinite program.
 
@@ -31,22 +52,50 @@ def solve(
     ----------
     start, dual_start
         Points to start from. A strictly feasible one spares its half of phase I.
-    is_strict
-        Confirms that a point satisfies the strict inequalities strictly. Without it, an optimization problem
-        is solved on the closure of its feasible set.
+    referee
+        Without one, an optimization problem is solved on the closure of its feasible set, and "infeasible" and
+        "unbounded" are only suggestions.
     """
     entries = program.inequalities.size + sum(block.size**2 for block in program.blocks)
     require_memory(8.0 * ITERATE_COPIES * entries, "iterating on these inequalities", options.memory_limit)
     progress = Progress(options)
-    # The engine needs a cone; 1 >= 0 serves where there are only equalities.
-    padded = program if entries else replace(program, inequalities=Rows(np.ones(1), strict=np.zeros(1, bool)))
+
+    def attempt() -> Outcome:
+        reduced, dual = restriction.program, dual_start and restriction.restricted(dual_start)
+        outcome = _relaxed_outcome(reduced, progress, start) or _outcome(reduced, progress, start, dual)
+        if referee is not None and program.has_objective and program.has_strict:
+            outcome = _made_strict(reduced, outcome, progress, referee.is_strict)
+        return replace(outcome, dual=restriction.padded(outcome.dual))
+
     with single_threaded(), np.errstate(all="ignore"):
-        outcome = _relaxed_outcome(padded, progress, start) or _outcome(padded, progress, start, dual_start)
-        if is_strict is not None and program.has_objective and program.has_strict:
-            outcome = _made_strict(program, outcome, progress, is_strict)
+        restriction = without_zero_rows(program, options.memory_limit)
+        outcome = attempt() if referee is None else _refereed(attempt, referee, progress)
     progress.announce(f"{outcome.status}: {outcome.reason}")
-    dual = outcome.dual._replace(inequalities=outcome.dual.inequalities[: program.inequalities.size])
-    return replace(outcome, dual=dual, history=tuple(progress.history))
+    return replace(outcome, history=tuple(progress.history))
+
+
+def _refereed(attempt: Callable[[], Outcome], referee: Referee, progress: Progress) -> Outcome:
+    """Accept an exact ray at once. After any other, run again to the end, since a feasible point outranks it."""
+    reserve, distrusted = None, progress.distrusted
+    while (outcome := attempt()).status in _UNDECIDED:
+        confirmed = referee.confirmed(outcome)
+        if confirmed is not None and confirmed.accuracy < _BEYOND_ROUNDING:
+            return confirmed
+        reserve = confirmed or reserve
+        if outcome.status in distrusted:
+            break
+        distrusted.add(outcome.status)
+    if not distrusted:
+        return outcome
+    # So near a ray, the iterates are large enough for rounding alone to put them inside.
+    if Status.INFEASIBLE in distrusted and not referee.is_inside(outcome.x):
+        reason = outcome.reason if outcome.reason in _STOPS else StopReason.NEARLY_INFEASIBLE
+        return reserve or replace(outcome, status=Status.FAILED, reason=reason, ray=None, accuracy=np.inf)
+    if outcome.status in _UNDECIDED:
+        return replace(outcome, status=Status.FAILED, reason=_UNDECIDED[outcome.status], ray=None, accuracy=np.inf)
+    if Status.UNBOUNDED in distrusted and outcome.status != Status.OPTIMAL and outcome.reason not in _STOPS:
+        return replace(outcome, reason=StopReason.NEARLY_UNBOUNDED)
+    return outcome
 
 
 def _outcome(program: Program, progress: Progress, start: Array | None, dual_start: Multipliers | None) -> Outcome:
@@ -74,10 +123,11 @@ def _relaxed_outcome(program: Program, progress: Progress, start: Array | None) 
     numbers = relaxation.dispensable_blocks(program) if progress.options.newton in ("auto", "kyp") else []
     if not numbers:
         return None
-    outcome = _outcome(relaxation.without(program, numbers), progress, start, None)
+    relaxed = Restriction.without_blocks(program, numbers)
+    outcome = _outcome(relaxed.program, progress, start, None)
     solved = outcome.status in (Status.OPTIMAL, Status.INACCURATE) and relaxation.holds_at(program, numbers, outcome.x)
     if solved or outcome.status == Status.INFEASIBLE or outcome.reason in INTERRUPTIONS:
-        return replace(outcome, dual=relaxation.restored(program, numbers, outcome.dual))
+        return replace(outcome, dual=relaxed.padded(outcome.dual))
     return None
 
 

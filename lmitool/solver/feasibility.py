@@ -27,7 +27,7 @@ def _strictly_feasible(program: Program, progress: Progress, start: Array | None
 
     Any positive diagonal can stand for I. The one used is the identity of the equilibrated problem.
     """
-    scalable = program if program.is_homogeneous else _homogenized(program)
+    scalable = program if program.is_homogeneous else homogenized(program)
     operator = Operator.of(scalable)
     margins = operator.to_multipliers(operator.cone.diagonal_matrix(row_scales(operator) ** -2.0), np.zeros(0))
     blocks = [
@@ -49,7 +49,7 @@ def _strictly_feasible(program: Program, progress: Progress, start: Array | None
     return replace(outcome, x=x, dual=dual)
 
 
-def _homogenized(program: Program) -> Program:
+def homogenized(program: Program) -> Program:
     """Make the constants the coefficients of one more variable, which is strictly positive."""
 
     def absorbed(constant: Array, coefficients: Coefficients) -> dict:

@@ -5,15 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from .dependence import dependent_variables
 from .iterate import Iterate
-from .newton import NewtonSystem, plan
+from .newton import NewtonSystem, affords_qr, plan
+from .options import Options
 from .outcome import Outcome, Status, StopReason
 from .predictor_corrector import advance, search_direction
 from .program import Array, Multipliers, Program
 from .progress import Progress
 from .rays import cleaned_ray
 from .scaled import ScaledProgram
-from .start import DependentCostError, initial_iterate
+from .start import initial_iterate
 from .subspace import Subspace
 from .termination import Judge
 from .threads import multithreaded
@@ -43,34 +45,59 @@ class Systems:
         return better is not None
 
 
+class _Start:
+    """The scaled program on a subspace, its Newton systems, and the first iterate or the reason why there is none."""
+
+    def __init__(
+        self, program: Program, subspace: Subspace, options: Options, x: Array | None, dual: Multipliers | None
+    ) -> None:
+        self.scaled = ScaledProgram.of(program, subspace, x if dual is None else None)
+        self.systems = Systems(plan(self.scaled.operator, subspace, options))
+        self.iterate: Iterate | None = None
+        self.phase1 = "none"
+        self.free_fall: Array | None = None  # a direction that lowers the cost, and that no inequality sees
+        Z = None if dual is None else self.scaled.scaled_dual(dual)
+        while not self._attempt(options, x, Z) and self.systems.escalate():
+            pass
+
+    def _attempt(self, options: Options, x: Array | None, Z: Array | None) -> bool:
+        system = self.systems.current
+        try:
+            self.iterate, self.phase1, self.free_fall = initial_iterate(self.scaled, system, options.phase1, x, Z)
+        except np.linalg.LinAlgError:
+            return False
+        # With the rank already known, doubt only means that this system is too coarse.
+        return not (system.doubts_rank and self.scaled.subspace.dependent is not None)
+
+
 def run(program: Program, progress: Progress, x: Array | None = None, dual: Multipliers | None = None) -> Outcome:
     """Solve a program with its inequalities taken as non-strict, from a primal and a dual point if given."""
-    options = progress.options
+    options, zero = progress.options, program.zero_multipliers()
     subspace = Subspace(program.equalities, program.count, options.memory_limit)
     if subspace.contradiction is not None:
-        ray = program.zero_multipliers()._replace(equalities=subspace.contradiction)
+        ray = zero._replace(equalities=subspace.contradiction)
         return Outcome(Status.INFEASIBLE, StopReason.CERTIFICATE, subspace.origin, ray, accuracy=0.0)
-    scaled = ScaledProgram.of(program, subspace, x if dual is None else None)
-    systems = Systems(plan(scaled.operator, subspace, options))
-    Z = None if dual is None else scaled.scaled_dual(dual)
-    while True:
-        try:
-            iterate, phase1 = initial_iterate(scaled, systems.current, options.phase1, x, Z)
-            break
-        except DependentCostError as error:
-            ray_x, _, accuracy = cleaned_ray(scaled, error.direction, 0.0)
-            zero = program.zero_multipliers()
-            return Outcome(Status.UNBOUNDED, StopReason.CERTIFICATE, subspace.origin, zero, ray_x, accuracy)
-        except np.linalg.LinAlgError:
-            if not systems.escalate():
-                return Outcome(Status.FAILED, StopReason.NUMERICAL, subspace.origin, program.zero_multipliers())
+    start = _Start(program, subspace, options, x, dual)
+    if start.systems.current.doubts_rank and affords_qr(start.scaled.operator, subspace, options):
+        dependent = dependent_variables(start.scaled.operator, program.equalities)
+        decided = Subspace(program.equalities, program.count, options.memory_limit, dependent)
+        if decided.contradiction is None:
+            start = _Start(program, decided, options, x, dual)
+    scaled, systems, iterate = start.scaled, start.systems, start.iterate
+    if start.free_fall is not None and Status.UNBOUNDED not in progress.distrusted:
+        ray_x, _, accuracy = cleaned_ray(scaled, start.free_fall, 0.0)
+        return Outcome(Status.UNBOUNDED, StopReason.CERTIFICATE, subspace.origin, zero, ray_x, accuracy)
+    if iterate is None:
+        return Outcome(Status.FAILED, StopReason.NUMERICAL, subspace.origin, zero)
 
-    progress.announce(f"{program.count} variables; phase I: {phase1}; Newton system: {systems.current.name}", True)
-    judge = Judge(scaled, program.cost, program.has_strict, progress)
+    progress.announce(
+        f"{program.count} variables; phase I: {start.phase1}; Newton system: {systems.current.name}", True
+    )
+    judge = Judge(scaled, program, progress)
     is_large = max((block.size for block in program.blocks), default=0) >= _THREADED_BLOCK
     with multithreaded(is_large and not systems.current.name.startswith("kyp"), "numpy"):
         reason = _iterate(iterate, systems, judge)
-    return replace(judge.outcome(reason), phase1=phase1, newton=", then ".join(systems.names))
+    return replace(judge.outcome(reason), phase1=start.phase1, newton=", then ".join(systems.names))
 
 
 def _iterate(iterate: Iterate, systems: Systems, judge: Judge) -> StopReason:

@@ -63,6 +63,13 @@ class Iterate:
         bound = self.dual_bound
         return self.mismatch + (0.0 if bound is None else bound.multiplier * bound.shift_size)
 
+    @property
+    def is_clearly_inside(self) -> bool:
+        """Whether F(x) is positive definite by more than its rounding."""
+        operator, cone = self.program.operator, self.scaling.cone
+        sizes = np.abs(operator.constant) + np.sqrt(operator.squared().apply(self.x**2))
+        return cone.is_interior(self.value - cone.diagonal_matrix(1e-14 * cone.row_sums(sizes)))
+
     @cached_property
     def excess(self) -> Array:
         """The eigenvalues of SZ less their limits at the optimum, which are the log-det weights."""

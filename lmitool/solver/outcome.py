@@ -28,6 +28,8 @@ class StopReason(StrEnum):
     NUMERICAL = "numerical breakdown"
     TRIVIAL = "only the zero solution"
     UNCONFIRMED = "the independent check failed"
+    NEARLY_INFEASIBLE = "too near infeasibility to decide in double precision"
+    NEARLY_UNBOUNDED = "too near unboundedness to decide in double precision"
 
 
 INTERRUPTIONS = (StopReason.ITERATION_LIMIT, StopReason.TIME_LIMIT, StopReason.CALLBACK)
@@ -82,7 +84,10 @@ class Iteration:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """The engine's answer. When infeasible, `dual` is the ray; when unbounded, `ray` improves on `x`."""
+    """The engine's answer. When infeasible, `dual` is the ray; when unbounded, `ray` improves on `x`.
+
+    A ray that has been polished has `tails`: what must be added to it for doubled precision.
+    """
 
     status: Status
     reason: StopReason
@@ -96,3 +101,4 @@ class Outcome:
     method: str = "predictor-corrector"
     phase1: str = "none"
     newton: str = "none"
+    tails: tuple[Array, ...] = ()

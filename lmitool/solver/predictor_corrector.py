@@ -12,6 +12,9 @@ from .newton import NewtonSystem
 from .program import Array
 from .spectrum import spectral_range
 
+# A corrected step that is shorter than this share of the predictor's is taken without the correction.
+_JAMMED = 0.8
+
 
 def search_direction(
     iterate: Iterate, system: NewtonSystem, tolerance: float, direction: str
@@ -34,15 +37,21 @@ def search_direction(
     shrink = min(1.0, max(shrink, 0.0)) ** max(1.0, 3 * min(primal, dual) ** 2)
     centre = shrink * iterate.complementarity / cone.degree
 
-    # Far below its weight, a log-det block asks for a huge predictor whose second-order term misleads.
-    trust = primal * dual if iterate.program.has_logdet else 1.0
-    change = -trust * cone.product(predictor.direction.primal, predictor.direction.dual)
-    change[cone.diagonal] += centre - iterate.excess
-    wanted = [
-        max(centre, shrink * product * bound.is_paced) - product - trust * multiplier * slack
-        for bound, product, multiplier, slack in zip(bounds, products, *predictor[1:], strict=True)
-    ]
-    return equations.solve_refined(target_for(change, wanted), wanted, tolerance)
+    def corrected(trust: float) -> tuple[Step, float, float]:
+        """Aim at the centre, less `trust` times the predictor's second-order term."""
+        change = -trust * cone.product(predictor.direction.primal, predictor.direction.dual)
+        change[cone.diagonal] += centre - iterate.excess
+        wanted = [
+            max(centre, shrink * product * bound.is_paced) - product - trust * multiplier * slack
+            for bound, product, multiplier, slack in zip(bounds, products, *predictor[1:], strict=True)
+        ]
+        return equations.solve_refined(target_for(change, wanted), wanted, tolerance)
+
+    if not iterate.program.has_logdet:
+        return corrected(1.0)
+    # Far below its weight, a log-det block asks for a huge predictor, whose second-order term points out of the cone.
+    found = corrected(primal * dual)
+    return found if min(_reaches(iterate, found[0])) >= _JAMMED * min(primal, dual) else corrected(0.0)
 
 
 def advance(iterate: Iterate, step: Step) -> Iterate:

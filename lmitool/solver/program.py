@@ -2,7 +2,7 @@
 
 ::
 
-    minimize    c'x - sum of logdet_weight * log det F_b(x)
+    minimize    c'x + offset - sum of logdet_weight * log det F_b(x)
     subject to  F_b(x) = constant_b + sum (L X R + R' X' L') + sum x_k F_bk >= 0   for each block b
                 inequalities(x) >= 0,  equalities(x) = 0
 """
@@ -170,6 +170,7 @@ class Program:
     blocks: tuple[Block, ...] = ()
     inequalities: Rows = field(default_factory=Rows)
     equalities: Rows = field(default_factory=Rows)
+    offset: float = 0.0
 
     @property
     def count(self) -> int:

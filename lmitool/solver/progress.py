@@ -5,7 +5,7 @@ from contextvars import ContextVar
 from dataclasses import replace
 
 from .options import Options
-from .outcome import Iteration, StopReason
+from .outcome import Iteration, Status, StopReason
 
 # Hears every iteration in its context, however deep inside a builder the engine runs.
 listener: ContextVar[Callable[[Iteration], None]] = ContextVar("listener", default=lambda row: None)
@@ -20,10 +20,14 @@ class Progress:
         self.options = options
         self.history: list[Iteration] = []
         self.steps = 0
+        # A ray for one of these statuses was not confirmed, so no later one ends a run early.
+        self.distrusted: set[Status] = set()
 
     def by_default(self) -> "Progress":
         """Return a fresh record for a side run of the default method, on the same clock."""
-        return Progress(replace(self.options, method="predictor-corrector", direction="nt", callback=None))
+        side = Progress(replace(self.options, method="predictor-corrector", direction="nt", callback=None))
+        side.distrusted = self.distrusted
+        return side
 
     def announce(self, text: str, header: bool = False) -> None:
         if self.options.verbose:

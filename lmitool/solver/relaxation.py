@@ -3,13 +3,12 @@
 Stability usually implies them. A solution without them that satisfies them anyway solves the whole problem.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from .newton.kyp_structure import find_occurrence
 from .operator import Operator
-from .program import Array, Block, Multipliers, Program
+from .program import Array, Block, Program
+from .restriction import Restriction
 from .subspace import Subspace
 
 # Below this many states elimination saves nothing.
@@ -21,7 +20,8 @@ def dispensable_blocks(program: Program) -> list[int]:
     bounds = [number for number, block in enumerate(program.blocks) if _bounds_one_variable(block)]
     if not bounds or len(bounds) == len(program.blocks):
         return []
-    found = find_occurrence(Operator.of(without(program, bounds)), Subspace(program.equalities, program.count))
+    relaxed = Restriction.without_blocks(program, bounds).program
+    found = find_occurrence(Operator.of(relaxed), Subspace(program.equalities, program.count))
     if found is None or found.null_dimension > found.variable.count / 2:
         return []
     return [number for number in bounds if program.blocks[number].terms[0].variable.offset == found.variable.offset]
@@ -34,17 +34,6 @@ def _bounds_one_variable(block: Block) -> bool:
     return all(M.shape == (block.size,) * 2 and np.array_equal(M, M[0, 0] * np.eye(block.size)) for M in (left, right))
 
 
-def without(program: Program, numbers: list[int]) -> Program:
-    return replace(program, blocks=tuple(block for k, block in enumerate(program.blocks) if k not in numbers))
-
-
 def holds_at(program: Program, numbers: list[int], x: Array) -> bool:
     operator = Operator.of(Program(program.cost, tuple(program.blocks[number] for number in numbers)))
     return operator.cone.is_interior(operator.constant + operator.apply(x))
-
-
-def restored(program: Program, numbers: list[int], dual: Multipliers) -> Multipliers:
-    """Give the blocks that were set aside a zero multiplier."""
-    solved = iter(dual.blocks)
-    blocks = (0 * block.constant if k in numbers else next(solved) for k, block in enumerate(program.blocks))
-    return dual._replace(blocks=tuple(blocks))

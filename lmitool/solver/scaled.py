@@ -10,6 +10,9 @@ from .operator import Operator
 from .program import Array, Multipliers, Program
 from .subspace import Subspace
 
+# An objective below this share of the terms that make it up counts as zero, and its gap is measured against that share.
+ZERO_OBJECTIVE = 1e-5
+
 
 @dataclass(frozen=True, eq=False)
 class ScaledProgram:
@@ -62,6 +65,23 @@ class ScaledProgram:
     @property
     def has_logdet(self) -> bool:
         return self.largest_logdet_weight > 0
+
+    @cached_property
+    def _least_constant(self) -> float:
+        """The size of the smallest row of `base` that is not zero, which no idle constraint can raise."""
+        rows = self.operator.cone.row_sums(np.abs(self.base))
+        return float(rows[rows > 0].min(initial=np.inf))
+
+    def active_size(self, Z: Array) -> float:
+        """Return the size of the constants in the constraints that the multipliers Z lean on."""
+        weighted = float(np.abs(self.base) @ np.abs(Z)) / (float(Z[self.operator.cone.diagonal].sum()) or 1.0)
+        return min(self.base_size, max(weighted, min(self._least_constant, 1.0)))
+
+    def objective_unit(self, objective: float, Z: Array) -> float:
+        """Return what the gap is relative to: the objective, unless that is too small to have relative accuracy."""
+        terms = min(float(np.abs(self.base) @ np.abs(Z)), self.cost_size * self.base_size)
+        least = min(self.cost_size * min(self._least_constant, self.base_size), 1.0)
+        return max(abs(objective), ZERO_OBJECTIVE * max(terms, least), self.largest_logdet_weight)
 
     def dual_norm(self, residual: Array) -> float:
         """Measure a residual of the dual equations per unit column, leaving out what equalities absorb."""

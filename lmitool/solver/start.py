@@ -1,5 +1,7 @@
 """Starting points: the three big-M cases, and the infeasible start."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .big_m import DualTraceBound, PrimalTraceBound
@@ -17,17 +19,23 @@ _KNOWN_SCALE_M = 10.0  # a feasible point already tells the scale
 HEADROOM = 1e3
 
 
-class DependentCostError(Exception):
-    """The cost changes along `direction`, which no inequality sees."""
+class Start(NamedTuple):
+    """The first iterate, the name of its phase I, and any direction that lowers the cost unseen by the inequalities."""
 
-    def __init__(self, direction: Array) -> None:
-        self.direction = direction
+    iterate: Iterate
+    phase1: str
+    free_fall: Array | None = None
+
+    @property
+    def is_centred_inside(self) -> bool:
+        """Whether the primal trace is bounded around a point that is feasible already."""
+        return self.iterate.primal_bound is not None and self.iterate.dual_bound is None
 
 
 def initial_iterate(
     program: ScaledProgram, system: NewtonSystem, phase1: str, x: Array | None, Z: Array | None, warm: bool = True
-) -> tuple[Iterate, str]:
-    """Return the first iterate and the name of the phase I; `x` and `Z` are the caller's points, if any."""
+) -> Start:
+    """Start from the caller's points `x` and `Z`, as far as they are given and of use."""
     operator, cone = program.operator, program.operator.cone
     identity, unscaled = cone.diagonal_matrix(1.0), Scaling.identity(cone)
     given = x is not None
@@ -36,41 +44,39 @@ def initial_iterate(
     # A point that nobody asked for must be well inside to be worth using.
     primal_known = cone.is_interior(value if given else value - np.abs(value).max() / 100 * identity)
     if primal_known and not program.has_objective:
-        return Iterate(program, x, unscaled.moved_to(value, cone.inverse(value))), "none"
+        return Start(Iterate(program, x, unscaled.moved_to(value, cone.inverse(value))), "none")
 
-    dual_known = Z is not None and program.has_objective and _is_dual_feasible(program, Z)
-    if (
-        Z is not None
-        and dual_known
-        and primal_known
-        and (_is_centred(pair := unscaled.moved_to(value, Z), program) or not warm)
-    ):
-        return Iterate(program, x, pair), "none"
-    if Z is not None and given and warm and program.has_objective and Z.any():
-        return _warm_start(program, x, value, Z, phase1), "warm start"
-    if Z is not None and dual_known and phase1 == "big-m":
-        return _dual_feasible_start(program, x, value, Z), "big-M case 2"
+    if Z is not None and program.has_objective:
+        dual_known = _is_dual_feasible(program, Z)
+        start = None
+        if dual_known and primal_known and (_is_centred(pair := unscaled.moved_to(value, Z), program) or not warm):
+            start = Start(Iterate(program, x, pair), "none")
+        elif given and warm and Z.any():
+            start = Start(_warm_start(program, x, value, Z, phase1), "warm start")
+        elif dual_known and phase1 == "big-m":
+            start = Start(_dual_feasible_start(program, x, value, Z), "big-M case 2")
+        if start is not None:
+            system.factor(unscaled)  # the rank is judged at the first factorization, which must not be skewed
+            return start
 
     # In this metric a known S is the identity.
     metric = unscaled.moved_to(value, cone.inverse(value)) if primal_known else unscaled
     system.factor(metric)
-    U = _least_norm_dual(program, system)
+    U, free_fall = _least_norm_dual(program, system)
     spectrum = cone.eigenvalues(U)
     size = np.abs(spectrum).max() + operator.logdet_weights.max() / (1 if primal_known else program.base_size)
     z = (_KNOWN_SCALE_M if primal_known else DUAL_M) * (size or 1.0)
     if primal_known:
-        start = Iterate(program, x, metric.moved_to(identity, U + z * identity))
-        if phase1 != "big-m":
-            return start, "infeasible start"
-        start.primal_bound = _primal_bound(program, metric.dual(), z, 1.0, value)
-        return start, "big-M case 1"
-    if phase1 == "big-m" and spectrum.min() > size / 100:
-        return _dual_feasible_start(program, x, value, U), "big-M case 2"
-
-    t = PRIMAL_M * (np.abs(cone.eigenvalues(value)).max() or 1.0)
-    return _shifted_start(
-        program, x, value, U, (t, z), phase1
-    ), "big-M case 3" if phase1 == "big-m" else "infeasible start"
+        iterate = Iterate(program, x, metric.moved_to(identity, U + z * identity))
+        if phase1 == "big-m":
+            iterate.primal_bound = _primal_bound(program, metric.dual(), z, 1.0, value)
+        case = "big-M case 1"
+    elif phase1 == "big-m" and spectrum.min() > size / 100:
+        iterate, case = _dual_feasible_start(program, x, value, U), "big-M case 2"
+    else:
+        t = PRIMAL_M * (np.abs(cone.eigenvalues(value)).max() or 1.0)
+        iterate, case = _shifted_start(program, x, value, U, (t, z), phase1), "big-M case 3"
+    return Start(iterate, case if phase1 == "big-m" else "infeasible start", free_fall)
 
 
 def _shifted_start(
@@ -123,13 +129,13 @@ def _is_dual_feasible(program: ScaledProgram, Z: Array) -> bool:
     return residual <= 1e-8 * program.cost_size and program.operator.cone.is_interior(Z)
 
 
-def _least_norm_dual(program: ScaledProgram, system: NewtonSystem) -> Array:
-    """Return the scaled U of least norm with ``A*(U) = c``."""
+def _least_norm_dual(program: ScaledProgram, system: NewtonSystem) -> tuple[Array, Array | None]:
+    """Return the scaled U of least norm with ``A*(U) = c`` and, if there is none, the direction that prevents it."""
     zero = np.zeros(program.operator.cone.size)
     U, residual = zero, program.cost
     for _ in range(3):
         if program.dual_norm(residual) <= 1e-9 * program.cost_size:
-            return U
+            return U, None
         U = U + system.solve(zero, residual).dual
         residual = program.subspace.remainder(program.cost - system.adjoint(U))
     # What remains belongs to dependent variables. Move them downhill, and let the others cancel their effect.
@@ -137,6 +143,4 @@ def _least_norm_dual(program: ScaledProgram, system: NewtonSystem) -> Array:
     for _ in range(2):
         direction = direction + system.solve(-system.apply(direction), np.zeros(len(direction))).x
     effect = np.abs(program.operator.apply(direction)).max()
-    if effect * program.cost_size < -1e-10 * (program.cost @ direction):
-        raise DependentCostError(direction)
-    return U
+    return U, direction if effect * program.cost_size < -1e-10 * (program.cost @ direction) else None

@@ -10,6 +10,10 @@ from scipy.linalg import qr, solve_triangular
 from .limits import require_memory
 from .program import Array, Rows
 
+# Relative to the largest entry of the equilibrated equations, and per equation, what counts as rounding.
+_ROUNDING = 1e-15
+_SWEEPS = 12
+
 
 class Subspace:
     """The solutions of ``constant + E x = 0``; redundant equations are ignored.
@@ -20,10 +24,14 @@ class Subspace:
         One solution.
     contradiction
         If there is no solution, y with ``E'y = 0`` and ``constant'y = -1``; otherwise None.
+    dependent
+        The variables that others can stand in for everywhere, if they are known. They stay free, and at zero.
     """
 
-    def __init__(self, equalities: Rows, count: int, memory_limit: float | None = None) -> None:
-        self.count, self.equations = count, equalities.size
+    def __init__(
+        self, equalities: Rows, count: int, memory_limit: float | None = None, dependent: Array | None = None
+    ) -> None:
+        self.count, self.equations, self.dependent = count, equalities.size, dependent
         self.origin = np.zeros(count)
         self.contradiction: Array | None = None
         self.basic: Array = np.zeros(0, np.intp)
@@ -36,28 +44,33 @@ class Subspace:
         estimate = 32.0 * equalities.size * len(involved)
         require_memory(estimate, f"eliminating {equalities.size} equalities", memory_limit)
         E = equalities.coefficients._replace(index=local).dense(equalities.size, len(involved)).T
-        rows, columns = np.ones(len(E)), np.ones(len(involved))
-        for _ in range(6):
-            scaled = np.abs(E) * rows[:, None] * columns
-            rows /= np.sqrt(_or_one(scaled.max(axis=1, initial=0)))
-            columns /= np.sqrt(_or_one(scaled.max(axis=0, initial=0)))
-        target = -equalities.constant * rows
-        rank, Q, R, order = 0, np.zeros((len(E), 0)), np.zeros((0, 0)), np.zeros(0, np.intp)
-        if len(involved):
-            Q, R, order = qr(E * rows[:, None] * columns, mode="economic", pivoting=True)
-            rank = int(np.sum(np.abs(R.diagonal()) > 1e-15 * (max(E.shape) + 8) * abs(R[0, 0])))
-        Q, columns = Q[:, :rank], columns[order]
+        rows, columns = equilibrated(E)
+        E, target = E * rows[:, None] * columns, -equalities.constant * rows
+        may_pivot = np.ones(len(involved), bool) if self.dependent is None else ~np.isin(involved, self.dependent)
+        noise = _ROUNDING * (max(E.shape) + 8)
+        Q, R, pivots = _column_basis(E[:, may_pivot], noise)
         miss = target - Q @ (Q.T @ target)
         miss -= Q @ (Q.T @ miss)
         if np.linalg.norm(miss) > 1e-10 * np.linalg.norm(target):
             self.contradiction = rows * miss / (miss @ miss)
-        if rank:
-            self.basic, self.coupled = involved[order[:rank]], involved[order[rank:]]
-            self.free = np.setdiff1d(self.free, self.basic)
-            self._right_inverse = columns[:rank, None] * solve_triangular(R[:rank, :rank], Q.T) * rows
-            # x[basic] = origin[basic] - coupling @ x[coupled]
-            self.coupling = columns[:rank, None] * solve_triangular(R[:rank, :rank], R[:rank, rank:]) / columns[rank:]
-            self.origin[self.basic] = -self._right_inverse @ equalities.constant
+        if not len(pivots):
+            return
+        basic = np.flatnonzero(may_pivot)[pivots]
+        coupled = np.setdiff1d(np.arange(len(involved)), basic)
+        self.basic, self.coupled = involved[basic], involved[coupled]
+        self.free = np.setdiff1d(self.free, self.basic)
+        # What the equations force to zero must be exactly zero, or it would pass for a small variable.
+        inverse = solve_triangular(R, Q.T)
+        inverse[np.abs(inverse) <= _ROUNDING * np.abs(inverse).max(axis=1, keepdims=True)] = 0
+        self._right_inverse = columns[basic, None] * inverse * rows
+        # x[basic] = origin[basic] - coupling @ x[coupled]
+        self.coupling = columns[basic, None] * _solved(Q, R, inverse, E[:, coupled]) / columns[coupled]
+        self.origin[self.basic] = columns[basic] * _solved(Q, R, inverse, target)
+
+    @property
+    def independent(self) -> Array | None:
+        """The positions within `free` of the variables that are not `dependent`."""
+        return None if self.dependent is None else np.flatnonzero(~np.isin(self.free, self.dependent))
 
     @property
     def is_whole_space(self) -> bool:
@@ -66,7 +79,7 @@ class Subspace:
     def within(self, indices: Array) -> Subspace:
         """Return this subspace for a sorted subset of the variables that holds all those in equalities."""
         part = copy.copy(self)
-        part.count, part.origin = len(indices), self.origin[indices]
+        part.count, part.origin, part.dependent = len(indices), self.origin[indices], None
         part.basic = np.searchsorted(indices, self.basic)
         part.free = np.setdiff1d(np.arange(len(indices)), part.basic)
         if len(self.basic):
@@ -106,6 +119,22 @@ class Subspace:
         total[self.coupled] += np.abs(self.coupling.T) @ sizes[self.basic]
         return total
 
+    def expanded_sizes(self, sizes: Array) -> Array:
+        """Bound the parts that `expand` adds up, given bounds on the free variables."""
+        if self.is_whole_space:
+            return sizes
+        total = np.zeros(self.count)
+        total[self.free] = sizes
+        total[self.basic] = np.abs(self.coupling) @ total[self.coupled]
+        return total
+
+    def correction(self, miss: Array) -> Array:
+        """Return a change of the eliminated variables that removes `miss` from the equations."""
+        change = np.zeros(self.count)
+        if not self.is_whole_space:
+            change[self.basic] = -self._right_inverse @ miss
+        return change
+
     def multipliers(self, residual: Array) -> Array:
         return np.zeros(self.equations) if self.is_whole_space else residual[self.basic] @ self._right_inverse
 
@@ -114,5 +143,28 @@ class Subspace:
         return self.origin + self.expand(x[self.free])
 
 
-def _or_one(values: Array) -> Array:
-    return np.where(values > 0, values, 1.0)
+def equilibrated(matrix: Array) -> tuple[Array, Array]:
+    """Return powers of two for the rows and for the columns that bring the largest entry of each near 1."""
+    sizes, rows, columns = np.abs(matrix), np.ones(len(matrix)), np.ones(matrix.shape[1])
+    for _ in range(_SWEEPS):
+        scaled = sizes * rows[:, None] * columns
+        row_steps, column_steps = (np.frexp(scaled.max(axis=axis, initial=0))[1] // 2 for axis in (1, 0))
+        if not (row_steps.any() or column_steps.any()):
+            break
+        rows, columns = np.ldexp(rows, -row_steps), np.ldexp(columns, -column_steps)
+    return rows, columns
+
+
+def _column_basis(matrix: Array, noise: float) -> tuple[Array, Array, Array]:
+    """Return Q, R and the numbers of a largest set of independent columns, whose QR factors those are."""
+    if not matrix.size:
+        return np.zeros((len(matrix), 0)), np.zeros((0, 0)), np.zeros(0, np.intp)
+    Q, R, order = qr(matrix, mode="economic", pivoting=True)
+    rank = int(np.sum(np.abs(R.diagonal()) > noise * abs(R[0, 0])))
+    return Q[:, :rank], R[:rank, :rank], order[:rank]
+
+
+def _solved(Q: Array, R: Array, inverse: Array, right_side: Array) -> Array:
+    """Solve by the QR factors; entries within the rounding of `inverse` times the right side become zero."""
+    solution, sizes = solve_triangular(R, Q.T @ right_side), np.abs(inverse) @ np.abs(right_side)
+    return np.where((sizes > 0) & (np.abs(solution) > 2.0**-51 * sizes), solution, 0.0)

@@ -4,13 +4,11 @@ import numpy as np
 
 from .iterate import Iterate
 from .outcome import INTERRUPTIONS, Iteration, Outcome, Status, StopReason
-from .program import Array
+from .program import Program
 from .progress import Progress
 from .rays import ACCEPTABLE, CONVINCING, Ray, improving_ray, infeasibility_ray
 from .scaled import ScaledProgram
 
-# An objective below this share of its natural unit counts as zero, and its gap is measured against that share.
-_ZERO_OBJECTIVE = 1e-5
 # Growth of the dual trace, relative to the start.
 _DIVERGED, _HOPELESS = 1e4, 1e30
 # Beyond this error a run has failed rather than being inaccurate, unless its point is feasible.
@@ -20,17 +18,16 @@ _USELESS = 1e-2
 class Judge:
     """Follows one run. It aims a digit beyond `tol`, and settles for `tol` when progress ends."""
 
-    def __init__(
-        self, program: ScaledProgram, cost: Array, wants_interior: bool, progress: Progress, patience: float = 8
-    ) -> None:
-        self.program, self.cost, self.wants_interior, self.progress = program, cost, wants_interior, progress
+    def __init__(self, program: ScaledProgram, source: Program, progress: Progress, patience: float = 8) -> None:
+        self.program, self.progress = program, progress
+        self.cost, self.offset, self.wants_interior = source.cost, source.offset, source.has_strict
         self.tol = progress.options.tol
         self.aim = self.tol / 10 if program.has_objective else min(self.tol, 1e-12)
         self.error, self._patience = np.inf, patience
         self._best: tuple[float, Iterate, Iteration] | None = None
         self._dual_ray = self._primal_ray = Ray(np.zeros(0))
         self._records = np.full(6, np.inf)
-        self._idle, self._first_trace = 0, 0.0
+        self._idle, self._first_trace, self._was_inside = 0, 0.0, False
 
     @property
     def is_satisfied(self) -> bool:
@@ -50,7 +47,11 @@ class Judge:
         merit = max(row.error, self._least_merit(iterate, dual_trace / self._first_trace))
         if self._best is None or merit <= self._best[0] or self._best[0] > _USELESS:
             self._best = merit, iterate, row
-        dual_ray, primal_ray = infeasibility_ray(iterate), improving_ray(iterate)
+        if not (iterate.infeasibility or self._was_inside):
+            self._was_inside = self._dual_ray.error > ACCEPTABLE or iterate.is_clearly_inside
+        distrusted = self.progress.distrusted
+        dual_ray = infeasibility_ray(iterate)
+        primal_ray = Ray(iterate.x) if Status.UNBOUNDED in distrusted else improving_ray(iterate)
         self._dual_ray = min(self._dual_ray, dual_ray, key=lambda ray: ray.error)
         self._primal_ray = min(self._primal_ray, primal_ray, key=lambda ray: ray.error)
 
@@ -62,7 +63,8 @@ class Judge:
         interruption = self.progress.record(row)
         if merit <= self.aim:
             return StopReason.CONVERGED
-        if min(self._dual_ray.error, self._primal_ray.error) <= CONVINCING:
+        trusts_dual_ray = not self._was_inside and Status.INFEASIBLE not in distrusted
+        if self._primal_ray.error <= CONVINCING or (trusts_dual_ray and self._dual_ray.error <= CONVINCING):
             return StopReason.CERTIFICATE
         is_idle = self._idle >= (self._patience / 4 if self._best[0] <= self.tol else self._patience)
         return interruption or (StopReason.STALLED if is_idle or dual_trace > _HOPELESS * self._first_trace else None)
@@ -79,7 +81,8 @@ class Judge:
         assert self._best is not None
         merit, iterate, row = self._best
         program = self.program
-        if self._dual_ray.error <= ACCEPTABLE:
+        is_doubted = merit <= self.tol and Status.INFEASIBLE in self.progress.distrusted
+        if self._dual_ray.error <= ACCEPTABLE and not self._was_inside and not is_doubted:
             ray = program.multipliers(self._dual_ray.vector, np.zeros(len(self.cost)))
             return Outcome(Status.INFEASIBLE, StopReason.CERTIFICATE, iterate.x, ray, accuracy=self._dual_ray.error)
         dual = program.multipliers(iterate.Z * program.has_objective, self.cost)
@@ -91,13 +94,11 @@ class Judge:
         else:
             usable = reason in INTERRUPTIONS or merit <= _USELESS or row.primal_residual <= self.tol
             status = Status.INACCURATE if usable else Status.FAILED
-        facts: dict = {"objective_unit": self._unit(row.objective), "is_interior": not iterate.infeasibility}
+        facts: dict = {"objective_unit": self._unit(iterate, row.objective), "is_interior": not iterate.infeasibility}
         return Outcome(status, reason, iterate.x, dual, accuracy=row.error, **facts)
 
-    def _unit(self, objective: float) -> float:
-        program = self.program
-        floor = _ZERO_OBJECTIVE * program.cost_size * program.base_size
-        return max(abs(objective), floor, program.largest_logdet_weight)
+    def _unit(self, iterate: Iterate, objective: float) -> float:
+        return self.program.objective_unit(min(abs(objective), abs(objective + self.offset)), iterate.Z)
 
     def _measure(self, iterate: Iterate, potential: float, centrality: float) -> Iteration:
         program = self.program
@@ -109,9 +110,9 @@ class Judge:
         gap = iterate.complementarity + sum(bound.multiplier * abs(bound.trace) for bound in iterate.bounds)
         if iterate.mismatch:
             gap += iterate.mismatch * float(iterate.Z[iterate.scaling.cone.diagonal].sum())
-        primal_residual, relative_gap, dual_residual = iterate.infeasibility / program.base_size, 0.0, 0.0
+        primal_residual, relative_gap, dual_residual = iterate.infeasibility / program.active_size(iterate.Z), 0.0, 0.0
         if program.has_objective:
-            relative_gap = max(gap, abs(objective - dual_objective)) / self._unit(objective)
+            relative_gap = max(gap, abs(objective - dual_objective)) / self._unit(iterate, objective)
             dual_residual = program.dual_norm(iterate.dual_residual) / iterate.dual_unit
         else:
             # A problem with no solution can still have points of tiny residual, far away.

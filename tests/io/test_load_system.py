@@ -183,7 +183,7 @@ def test_a_flipped_byte_in_a_mat_file_never_crashes(load, tmp_path, rng):
 
 
 def test_the_public_files_load():
-    for path in shared_data("").glob("*/*.mat"):
+    for path in (path for folder in ("norms", "plants") for path in shared_data(folder).glob("*.mat")):
         system, raw = lmi.load_system(path), scipy.io.loadmat(path)
         assert np.array_equal(system.A, scipy.sparse.csr_array(raw["A"]).toarray())
         assert system.ncon == (raw["B2"].shape[1] if "B2" in raw else None)

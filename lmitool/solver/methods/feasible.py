@@ -19,7 +19,7 @@ from ..outcome import Outcome, StopReason
 from ..program import Array, Coefficients, Multipliers, Program
 from ..progress import Progress
 from ..scaled import ScaledProgram
-from ..start import DependentCostError, initial_iterate
+from ..start import initial_iterate
 from ..subspace import Subspace
 from ..termination import Judge
 
@@ -147,22 +147,26 @@ def run_feasible(
     scaled = ScaledProgram.of(program, subspace)
     try:
         first_system = next(plan(scaled.operator, subspace, options))
-        start, phase1 = initial_iterate(
+        start = initial_iterate(
             scaled, first_system, "big-m", x, None if dual is None else scaled.scaled_dual(dual), warm=False
         )
-    except (DependentCostError, np.linalg.LinAlgError):
+    except np.linalg.LinAlgError:
+        return None
+    if start.free_fall is not None:
         return None
     # Centred around a feasible point, the bound on the trace would leave no room to move.
-    for boost in _BOOSTS[phase1 == "big-M case 1" :]:
-        problem = _Augmented(start, program, boost)
+    for boost in _BOOSTS[1:] if start.is_centred_inside else _BOOSTS:
+        problem = _Augmented(start.iterate, program, boost)
         iterate = problem.start
         systems = Systems(plan(iterate.program.operator, iterate.program.subspace, options))
-        progress.announce(f"{options.method}; phase I: {phase1}; Newton system: {systems.current.name}", True)
-        judge = Judge(scaled, program.cost, program.has_strict, progress, patience=30 + 3 * len(iterate.excess) ** 0.5)
+        progress.announce(f"{options.method}; phase I: {start.phase1}; Newton system: {systems.current.name}", True)
+        judge = Judge(scaled, program, progress, patience=30 + 3 * len(iterate.excess) ** 0.5)
         reason, is_limited = _iterate(problem, kind(systems, options), judge)
         if not is_limited:
             break
-    return replace(judge.outcome(reason), method=options.method, phase1=phase1, newton=", then ".join(systems.names))
+    return replace(
+        judge.outcome(reason), method=options.method, phase1=start.phase1, newton=", then ".join(systems.names)
+    )
 
 
 def _iterate(problem: _Augmented, method: Method, judge: Judge) -> tuple[StopReason, bool]:

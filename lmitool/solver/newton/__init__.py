@@ -4,7 +4,7 @@
 `kyp` eliminates a Lyapunov matrix, and `iterative` stores no matrix at all.
 """
 
-from .choice import plan
+from .choice import affords_qr, plan
 from .system import Direction, NewtonSystem
 
-__all__ = ["Direction", "NewtonSystem", "plan"]
+__all__ = ["Direction", "NewtonSystem", "affords_qr", "plan"]

@@ -27,6 +27,8 @@ def assembled_cost(operator: Operator, subspace: Subspace) -> Cost:
 class AssembledCholesky(NormalEquations):
     """Terms and sparse coefficients. Memory follows the nonzeros and the Newton matrix."""
 
+    _cholesky: Cholesky
+
     def __init__(self, operator: Operator, subspace: Subspace, find_dependent: bool = True) -> None:
         super().__init__(operator, subspace)
         self.name = "terms" if any(operator.terms) else "sparse"

@@ -63,6 +63,16 @@ def plan(operator: Operator, subspace: Subspace, options: Options) -> Iterator[N
         raise ValueError(f"newton={options.newton!r} does not apply to this problem: {refusal}")
 
 
+def affords_qr(operator: Operator, subspace: Subspace, options: Options) -> bool:
+    """Tell whether one QR factorization of all coefficients fits in memory, and in the time of a few iterations."""
+    if options.newton == "iterative":
+        return False
+    limit = default_memory_limit() if options.memory_limit is None else options.memory_limit
+    cheapest = min(candidate.cost.seconds for candidate in _candidates(operator, subspace, options))
+    cost = dense_cost(operator, operator.count, 2.5)
+    return cost.memory <= limit and cost.seconds <= max(_ESCALATION_FACTOR * cheapest, _ESCALATION_SECONDS)
+
+
 def _candidates(operator: Operator, subspace: Subspace, options: Options) -> list[_Candidate]:
     dense, assembled = dense_cost(operator, operator.count), assembled_cost(operator, subspace)
     candidates = [

@@ -3,10 +3,11 @@
 import numpy as np
 
 from ..cones import Scaling, symmetrized, transposed
+from ..dependence import independent_rows
 from ..operator import Operator
 from ..program import Array
 from ..subspace import Subspace
-from .factorization import Cholesky, Householder, independent_rows
+from .factorization import Cholesky, Householder
 from .system import CALL, ENTRY, FLOP, Cost, Direction, NewtonSystem, NormalEquations
 
 
@@ -36,6 +37,7 @@ class DenseCholesky(NormalEquations):
     """The Gram matrix of the scaled coefficient matrices, factored by Cholesky."""
 
     name = "dense"
+    _cholesky: Cholesky
 
     def __init__(self, operator: Operator, subspace: Subspace) -> None:
         super().__init__(operator, subspace)
@@ -62,9 +64,15 @@ class DenseQR(NewtonSystem):
 
     def __init__(self, operator: Operator, subspace: Subspace) -> None:
         super().__init__(operator, subspace)
-        reduced = subspace.reduce(operator.matrix)
-        self._kept = independent_rows(operator.cone.pack(reduced))
-        self._matrix = reduced[self._kept]
+        reduced, kept = subspace.reduce(operator.matrix), subspace.independent
+        if kept is None:
+            sizes = subspace.remainder_sizes(np.linalg.norm(operator.matrix, axis=1))[subspace.free]
+            kept = independent_rows(operator.cone.pack(reduced), sizes)
+        self._kept, self._matrix = kept, reduced[kept]
+
+    @property
+    def doubts_rank(self) -> bool:
+        return self.subspace.dependent is None and len(self._kept) < len(self.subspace.free)
 
     def factor(self, scaling: Scaling) -> None:
         self.scaling = scaling

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import blas, lapack, qr
+from scipy.linalg import blas, lapack
 
 from ..program import Array
 from ..subspace import Subspace
@@ -11,34 +11,53 @@ from ..threads import multithreaded
 
 _SHIFTS = (0.0, 1e-15, 1e-14, 1e-13, 1e-11, 1e-9, 1e-7)
 _THREADED_SIZE = 1500
+_DOUBTFUL_PIVOT = 1e-11
 
 
 class Cholesky:
     """Solves ``H x = r`` on a subspace, for one positive semidefinite H after another.
 
-    With `find_dependent`, the first H reveals linearly dependent variables, which stay at zero from then on.
-    A later H that rounding has made indefinite gets a small relative shift of its diagonal.
+    With `find_dependent`, and unless the subspace knows them, the first H reveals linearly dependent variables,
+    which stay at zero from then on. A later H that rounding has made indefinite gets a small relative shift of its
+    diagonal.
+
+    Attributes
+    ----------
+    is_doubtful
+        Whether the first H was nearly singular. H squares the condition number, so it cannot tell that from singular.
     """
 
     def __init__(self, subspace: Subspace | None = None, find_dependent: bool = True) -> None:
         self.subspace = None if subspace is None or subspace.is_whole_space else subspace
-        self.kept: Array | None = None
-        self._search = find_dependent
+        self.kept = None if subspace is None else subspace.independent
+        self._is_first, self.is_doubtful = find_dependent, False
         self._shift = 0
         self.lower: Array = np.zeros((0, 0))
 
     def factor(self, assemble: Callable[[], Array]) -> None:
         """Factor a fresh matrix from `assemble`, of which only the upper triangle is read."""
         self.lower = np.zeros((0, 0))  # frees the old factor first
-        if self._search:
-            self._search = False
-            if self._attempt(self._restricted(assemble()), 0.0) > 1e-11:
+        if self._is_first:
+            self._is_first = False
+            matrix = assemble()
+            sizes = self._uncancelled_diagonal(matrix)
+            if self._attempt(self._restricted(matrix), 0.0, sizes) > _DOUBTFUL_PIVOT:
                 return
-            self.kept = _independent(self._restricted(assemble()))
+            del matrix
+            self.is_doubtful = True
+            if self.kept is None:
+                self.kept = _independent(self._restricted(assemble()), sizes)
         for self._shift in range(max(self._shift - 1, 0), len(_SHIFTS)):  # noqa: B020
             if self._attempt(self._restricted(assemble()), _SHIFTS[self._shift]) > 0:
                 return
         raise np.linalg.LinAlgError("the Newton matrix is not positive definite")
+
+    def _uncancelled_diagonal(self, matrix: Array) -> Array:
+        """Return what the restricted matrix would have on its diagonal if the equalities cancelled nothing."""
+        sizes = np.abs(matrix.diagonal())
+        if self.subspace is not None:
+            sizes = self.subspace.remainder_sizes(np.sqrt(sizes))[self.subspace.free] ** 2
+        return sizes if self.kept is None else sizes[self.kept]
 
     def _restricted(self, matrix: Array) -> Array:
         if self.subspace is not None:
@@ -46,8 +65,8 @@ class Cholesky:
             matrix = self.subspace.reduce(self.subspace.reduce(matrix).T)
         return matrix if self.kept is None else matrix[np.ix_(self.kept, self.kept)]
 
-    def _attempt(self, matrix: Array, shift: float) -> float:
-        """Return the least pivot relative to its diagonal entry, or 0 on failure."""
+    def _attempt(self, matrix: Array, shift: float, sizes: Array | None = None) -> float:
+        """Return the least pivot relative to `sizes` or else to its diagonal entry, or 0 on failure."""
         if not matrix.size:
             return 1.0
         diagonal = matrix.diagonal().copy()
@@ -58,7 +77,7 @@ class Cholesky:
         if info:
             return 0.0
         self.lower = lower
-        return float((lower.diagonal() ** 2 / np.abs(diagonal)).min())
+        return float((lower.diagonal() ** 2 / (np.abs(diagonal) if sizes is None else sizes)).min())
 
     def forward(self, vector: Array) -> Array:
         """Return ``L^-1 vector``."""
@@ -78,22 +97,15 @@ class Cholesky:
         return solution if self.subspace is None else self.subspace.expand(solution)
 
 
-def _independent(matrix: Array) -> Array:
-    diagonal = matrix.diagonal()
-    scale = np.divide(1, np.sqrt(np.abs(diagonal)), out=np.zeros(len(matrix)), where=diagonal > 0)
+def _independent(matrix: Array, sizes: Array) -> Array:
+    scale = np.divide(1, np.sqrt(sizes), out=np.zeros(len(matrix)), where=sizes > 0)
     matrix *= scale
     matrix *= scale[:, None]
-    _, order, rank, _ = lapack.dpstrf(matrix.T, tol=1e-15 * (len(matrix) + 30), lower=True, overwrite_a=True)
-    return np.sort(order[:rank] - 1)
-
-
-def independent_rows(matrix: Array) -> Array:
-    """Pick a largest set of rows that are independent to working precision."""
-    norms = np.linalg.norm(matrix, axis=1)
-    if not norms.any():
+    noise = 1e-15 * (len(matrix) + 30)
+    if not matrix.diagonal().max(initial=0) > noise:
         return np.zeros(0, np.intp)
-    R, order = qr((matrix / np.where(norms > 0, norms, 1)[:, None]).T, mode="r", pivoting=True, check_finite=False)
-    return np.sort(order[: np.sum(np.abs(R.diagonal()) > 1e-15 * (len(matrix) + 30))])
+    _, order, rank, _ = lapack.dpstrf(matrix.T, tol=noise, lower=True, overwrite_a=True)
+    return np.sort(order[:rank] - 1)
 
 
 class Householder:

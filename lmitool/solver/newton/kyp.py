@@ -35,6 +35,8 @@ def kyp_cost(operator: Operator, occurrence: Occurrence, explicit: bool) -> Cost
 class KypElimination(NewtonSystem):
     """Works on the null space of the adjoint of ``P -> [[A'P + PA, PB], [B'P, 0]]``."""
 
+    _cholesky: Cholesky
+
     def __init__(self, operator: Operator, subspace: Subspace, occurrence: Occurrence, explicit: bool) -> None:
         super().__init__(operator, subspace)
         self.name = "kyp-qr" if explicit else "kyp"

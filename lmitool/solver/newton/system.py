@@ -7,6 +7,7 @@ from ..cones import Scaling
 from ..operator import Operator
 from ..program import Array
 from ..subspace import Subspace
+from .factorization import Cholesky
 
 # Rough prices in seconds, only ever compared with each other.
 FLOP = 3e-11
@@ -48,9 +49,15 @@ class NewtonSystem(ABC):
 
     name: str
     scaling: Scaling
+    _cholesky: Cholesky | None = None
 
     def __init__(self, operator: Operator, subspace: Subspace) -> None:
         self.operator, self.subspace = operator, subspace
+
+    @property
+    def doubts_rank(self) -> bool:
+        """Whether the first `factor` met variables that are dependent, or too nearly so for this way of solving."""
+        return self._cholesky is not None and self._cholesky.is_doubtful
 
     @abstractmethod
     def factor(self, scaling: Scaling) -> None:

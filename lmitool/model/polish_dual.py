@@ -1,0 +1,216 @@
+"""Polishing the multipliers that show a problem infeasible.
+
+A true ray is a root of equations on its face of the cone, and Newton's method finds it to any precision. A false one,
+which an ill-conditioned problem also yields, stalls. The face is guessed from gaps in the ray's eigenvalues, and the
+residuals come from the user's own expressions, in doubled precision.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ..proof import Enclosure
+from ..solver import Multipliers, Options, Outcome, Program
+from ..solver.faces import Faces, Spectrum, cuts, equilibration
+from ..solver.feasibility import homogenized
+from ..solver.program import Array
+from ..solver.restriction import Restriction
+from ..solver.subspace import equilibrated
+from . import lowering, ray_checks
+from .statement import Statement
+
+_MOST_FACES, _MOST_STEPS = 3, 24
+# The relative residual at which a ray is as good as doubled precision can make it, and at which it is worth a check.
+_CONVERGED, _PROMISING = 1e-28, 1e-14
+# Each step must cut the residual to this share; one that misses the second share asks for a new factorization.
+_PROGRESS, _FAST = 0.6, 1e-3
+# A contradiction below this share of the constants may be that of strict bounds which touch, and so exactly zero.
+_TOUCHING = 1e-7
+# Parts of a polished ray below these shares of its largest are tried as zeros that Newton's method only approaches.
+_REMNANTS = (1e-22, 1e-13)
+
+
+def polish_infeasible(statement: Statement, program: Program, outcome: Outcome, options: Options) -> Outcome | None:
+    """Return the outcome with multipliers that pass `ray_checks.infeasibility`, if there are any near its own."""
+    reserve = None
+    for ray in _candidates(statement, program, outcome, options):
+        with suppress(np.linalg.LinAlgError):
+            for heads, tails in ray.polished():
+                checks = ray_checks.infeasibility(statement, heads, tails)
+                if all(check.passed for check in checks):
+                    dual, tolerance = lowering.joined(heads, statement.constraints), max(c.tolerance for c in checks)
+                    reserve = replace(outcome, dual=dual, tails=tails, accuracy=tolerance)
+                    if tolerance == ray_checks.EXACT:
+                        return reserve
+        if options.is_out_of_time:
+            break
+    return reserve
+
+
+def _candidates(statement: Statement, program: Program, outcome: Outcome, options: Options) -> Iterator["_Ray"]:
+    """Yield the ray cut down to each likely face: first with all its rows, then without the faint ones."""
+    dual, x = outcome.dual, np.nan_to_num(outcome.x, posinf=0, neginf=0)
+    if not all(np.isfinite(part).all() for part in (*dual.blocks, *dual[1:])):
+        return
+    scales = equilibration(program)
+    blocks = [Z / np.outer(D.diagonal(), D.diagonal()) for Z, D in zip(dual.blocks, scales.blocks, strict=True)]
+    spectra, scalars = [np.linalg.eigh(Z) for Z in blocks], dual.inequalities / scales.inequalities**2
+    values = np.concatenate([scalars, *(spectrum[0] for spectrum in spectra)])
+    largest = float(values.max(initial=0)) or 1.0
+    share = _constant_share(program, dual)
+    touches = [False] * (share <= 0) + [True] * (
+        program.has_strict and not program.is_homogeneous and abs(share) < _TOUCHING
+    )
+    for cut in cuts(values / largest, _MOST_FACES):
+        level = cut * largest
+        strengths = [np.square(vectors) @ (own * (own > level)) for own, vectors in spectra]
+        used = [np.flatnonzero(strength) for strength in strengths]
+        strong = [np.flatnonzero(strength > level / len(strength)) for strength in strengths]
+        for rows in (used, strong)[: 1 + (sum(map(len, strong)) < sum(map(len, used)))]:
+            for touching in touches:
+                source = homogenized(program) if touching else program
+                restriction = Restriction(source, rows, np.flatnonzero(scalars > level))
+                yield _Ray(statement, restriction, scales, dual, np.append(x, 1.0)[: source.count], level, options)
+
+
+def _constant_share(program: Program, dual: Multipliers) -> float:
+    """Return the constant of the weighted sum of the constraints, relative to its terms."""
+    parts = (*program.blocks, program.inequalities, program.equalities)
+    terms = np.concatenate(
+        [(part.constant * Z).ravel() for part, Z in zip(parts, (*dual.blocks, *dual[1:]), strict=True)]
+    )
+    return float(terms.sum() / (np.abs(terms).sum() or 1.0))
+
+
+class _Ray:
+    """Multipliers on one face. In equilibrated rows each block's is VV', so it cannot leave the face.
+
+    If the restriction has one more variable than the statement, that one multiplies the constants, whose weighted sum
+    is then driven to zero too.
+    """
+
+    def __init__(
+        self,
+        statement: Statement,
+        restriction: Restriction,
+        scales: Multipliers,
+        start: Multipliers,
+        x: Array,
+        level: float,
+        options: Options,
+    ) -> None:
+        self._statement, self._restriction, self._start, self._x, self._level = statement, restriction, start, x, level
+        own = restriction.restricted(scales)
+        self._faces = Faces(restriction.program, own._replace(inequalities=own[1] + (own[1] == 0)), options)
+        self._touches = len(x) > statement.graph.count
+        table = restriction.program.equalities.coefficients
+        involved, local = np.unique(table.index, return_inverse=True)
+        self._equality_units = equilibrated(table._replace(index=local).dense(len(start.equalities), len(involved)).T)[
+            0
+        ]
+
+    def polished(self) -> Iterator[tuple[tuple[Array, ...], tuple[Array, ...]]]:
+        """Yield the leading and the trailing digits of each constraint's multiplier, if Newton's method converges."""
+        self._begin()
+        if self._refine() <= _PROMISING:
+            for k, share in enumerate(_REMNANTS):
+                if self._drop_remnants(share) or not k:
+                    multipliers = self._multipliers()
+                    yield tuple(Z.mid for Z in multipliers), tuple(Z._tail() for Z in multipliers)
+
+    def _begin(self) -> None:
+        faces, cone = self._faces, self._faces.cone
+        Z = faces.operator.from_multipliers(self._restriction.restricted(self._start)) / faces.entries
+        on_face, size = Spectrum.of(cone, Z).values > self._level, np.abs(Z).max()
+        Z = faces.sharpened(Z, faces.subspace.project(self._x), on_face, dual_leads=True)[0]
+        frame = Spectrum.of(cone, Z * (size / (np.abs(Z).max() or 1.0)))
+        values = np.maximum(frame.values, 0)
+        self._on_face = on_face & (values > 0)
+        self._scalars = Enclosure.of((values * self._on_face)[: cone.linear], True)
+        self._factors = [
+            Enclosure.of(U[:, kept] * np.sqrt(own[kept]), True)
+            for parts in zip(frame.vectors, cone.split(values), cone.split(self._on_face), strict=True)
+            for U, own, kept in zip(*parts, strict=True)
+        ]
+        self._equalities = Enclosure.of(self._start.equalities, True)
+
+    def _flat(self) -> Enclosure:
+        """Return the multipliers as one element of the restricted cone, in equilibrated rows."""
+        blocks = [(V @ V.T).rearranged(lambda part: np.triu(part) + np.triu(part, 1).T) for V in self._factors]
+        return Enclosure.block([[part.rearranged(lambda M: M.reshape(1, -1)) for part in (self._scalars, *blocks)]])[0]
+
+    def _multipliers(self) -> list[Enclosure]:
+        """Return one multiplier per constraint, in the user's rows."""
+        Z, y, faces = self._flat(), self._equalities, self._faces
+
+        def spread_out(flat: Array, equalities: Array) -> tuple[Array, ...]:
+            dual = self._restriction.padded(faces.operator.to_multipliers(flat * faces.entries, equalities))
+            return lowering.per_constraint(dual, self._statement.constraints)
+
+        pairs = zip(spread_out(Z.mid, y.mid), spread_out(Z._tail(), y._tail()), strict=True)
+        return [Enclosure(head, np.zeros(head.shape), tail) for head, tail in pairs]
+
+    def _residual(self) -> Array:
+        multipliers, graph = self._multipliers(), self._statement.graph
+        residual = graph.gradient([Enclosure.of(np.zeros((1, 1)), True), *multipliers]).mid
+        if not self._touches:
+            return residual
+        _, *constants = graph.evaluate(Enclosure.of(np.zeros(graph.count), True))
+        row, weights = (
+            [M.rearranged(lambda part: part.reshape(1, -1)) for M in parts] for parts in (constants, multipliers)
+        )
+        return np.append(residual, (Enclosure.block([row]) @ Enclosure.block([weights]).T).mid)
+
+    def _residual_sizes(self) -> Array:
+        """Return what each variable's residual is relative to: its coefficients, times the largest multipliers."""
+        table = self._restriction.program.equalities.coefficients
+        weights = np.abs(self._equalities.mid / self._equality_units).max(initial=0) * self._equality_units
+        sizes = np.abs(self._flat().mid).max() * self._faces.column_norms
+        sizes += table._replace(value=np.abs(table.value)).adjoint(weights, len(sizes))
+        return np.where(sizes > 0, sizes, np.inf)
+
+    def _refine(self) -> float:
+        """Take Newton steps while they help, and return the relative residual."""
+        faces, sizes, residual = self._faces, self._residual_sizes(), self._residual()
+        error, needs_factor = float(np.abs(residual / sizes).max(initial=0)), True
+        for _ in range(_MOST_STEPS):
+            if not error > _CONVERGED:
+                break
+            if is_fresh := needs_factor:
+                faces.weigh(Spectrum.of(faces.cone, self._flat().mid), self._on_face)
+            before = self._factors, self._scalars, self._equalities
+            self._move(*faces.dual_step(residual))
+            following = self._residual()
+            ratio = float(np.abs(following / sizes).max()) / error
+            if ratio < 1:
+                residual, error = following, error * ratio
+            else:
+                self._factors, self._scalars, self._equalities = before
+            if is_fresh and not ratio < _PROGRESS:
+                break
+            needs_factor = not ratio < _FAST
+        return error
+
+    def _move(self, change: Array, equalities: Array) -> None:
+        cone, factors = self._faces.cone, []
+        for V, dZ in zip(self._factors, (block for stack in cone.stacks(change) for block in stack), strict=True):
+            # This dV makes dV V' + V dV' equal dZ, but for its part off the face.
+            Q, R = np.linalg.qr(V.mid)
+            image = dZ @ Q
+            factors.append((V + np.linalg.solve(R, (image - Q @ (Q.T @ image) / 2).T).T).point())
+        self._factors = factors
+        self._scalars = (self._scalars + change[: cone.linear] * self._on_face[: cone.linear]).point()
+        self._equalities = (self._equalities + equalities).point()
+
+    def _drop_remnants(self, share: float) -> bool:
+        """Set the rows that are this faint to zero, and tell whether there were any."""
+        largest, y = np.abs(self._flat().mid).max(), np.abs(self._equalities.mid / self._equality_units)
+        parts = [*self._factors, self._scalars, self._equalities]
+        kept = [np.abs(V.mid).max(axis=1, keepdims=True, initial=0) > share * np.sqrt(largest) for V in self._factors]
+        kept += [self._scalars.mid > share * largest, y > share * y.max(initial=0)]
+        *self._factors, self._scalars, self._equalities = (
+            part.masked(mask) for part, mask in zip(parts, kept, strict=True)
+        )
+        return any((part.mid * ~mask).any() for part, mask in zip(parts, kept, strict=True))

@@ -1,0 +1,164 @@
+"""Checks of the rays that show a problem infeasible or unbounded, in doubled precision and without the engine.
+
+A ray of low rank has no exact form in floating point, and one that is right to working precision proves nothing
+about an ill-conditioned problem. So a ray has to be exact for data that differ by `EXACT`, which is eight digits
+below their own rounding.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..proof import Check, Enclosure, is_positive_definite
+from ..solver.program import Array
+from .constraint import Constraint
+from .statement import Statement
+
+EXACT = 1e-24
+# Coefficients of scalar variables, and equalities, have often been multiplied out and rounded before they come here.
+# They may differ by this much instead, if the ray is decisive.
+ROUNDING = 1e-15
+# A decisive ray has no eigenvalue between these two, and cancels no more than the third share of the constants.
+_NULL, _CLEAR, _FIRM = 1e-14, 1e-6, 1e-8
+# Parts of a normalized ray below this are dropped, so that their products cannot underflow.
+_SMALLEST = 2.0**-400
+# Enclosures of zero are narrower than this.
+_ZERO_WIDTH = 2.0**-700
+
+
+def infeasibility(statement: Statement, duals: Sequence[Array], tails: Sequence[Array]) -> list[Check]:
+    """Check a proof that no x satisfies the constraints ``F_b(x) >= 0`` and ``E(x) = 0``.
+
+    If ``Z_b >= 0``, and the variables cancel in ``sum <Z_b, F_b(x)> + y'E(x)``, that sum is a constant. It is at least
+    zero at any solution, and above zero if a strict constraint has a multiplier other than zero. So a constant that
+    is not rules solutions out. The multipliers are `duals` plus `tails`.
+    """
+    constraints, graph = statement.constraints, statement.graph
+    rays = [_cleaned(c, part) for c, part in zip(constraints, _normalized(duals, tails), strict=True)]
+    sizes = [_entry_sizes(c, ray.mid) for c, ray in zip(constraints, rays, strict=True)]
+    residual = graph.gradient([Enclosure.of(np.zeros((1, 1)), True), *rays])
+    magnitudes = _magnitudes(statement, sizes)
+    share = _constant_share(statement, rays, sizes)
+
+    tolerance, cancels = EXACT, _is_within(residual, EXACT * magnitudes)
+    if not cancels and share < -_FIRM and all(map(_has_clear_rank, constraints, rays)):
+        rounded = _magnitudes(statement, [(c.kind == "equality") * s for c, s in zip(constraints, sizes, strict=True)])
+        for variable in graph.layout.values():
+            if min(variable.shape) == 1:
+                rounded[variable.span] = magnitudes[variable.span]
+        tolerance, cancels = ROUNDING, _is_within(residual, EXACT * magnitudes + ROUNDING * rounded)
+    uses_strict = any(
+        c.strict and c.kind != "equality" and ray.mid.any() for c, ray in zip(constraints, rays, strict=True)
+    )
+    contradicts = share <= EXACT if uses_strict else share < -EXACT
+    return [
+        Check("the multipliers are positive semidefinite", all(map(_is_in_cone, constraints, rays)), EXACT),
+        Check("the variables cancel in the weighted sum of the constraints", cancels, tolerance),
+        Check("what remains of that sum is a contradiction", bool(contradicts), EXACT),
+    ]
+
+
+def unboundedness(statement: Statement, ray: Array, tail: Array) -> list[Check]:
+    """Check that moving along `ray` plus `tail` keeps every constraint and improves the objective without end.
+
+    The linear part of each constraint must be semidefinite, or zero for an equality. That of the objective must be
+    negative; or else not positive, while the argument of a log-det grows.
+    """
+    (direction,) = _normalized([ray], [tail])
+    direction = direction.rearranged(lambda part: part * (np.abs(direction.mid) >= _SMALLEST))
+    slope, *changes = statement.graph.evaluate(direction, linear_part=True)
+    spread = Enclosure(0 * direction.mid, np.abs(direction.mid))
+    slope_size, *sizes = (value.radius for value in statement.graph.evaluate(spread, linear_part=True))
+
+    keeps = all(map(_recedes, statement.constraints, changes, sizes))
+    grows = any(
+        weight and (change.smallest() > 2 * len(size) * EXACT * size.max()).any()
+        for weight, change, size in zip(statement.weights, changes, sizes, strict=True)
+    )
+    falls = (-slope - EXACT * slope_size).is_positive()
+    improves = falls or (grows and _is_within(slope, EXACT * slope_size))
+    return [
+        Check("the ray keeps every constraint", keeps, EXACT),
+        Check("the ray improves the objective", improves, EXACT),
+    ]
+
+
+def _normalized(heads: Sequence[Array], tails: Sequence[Array]) -> list[Enclosure]:
+    """Add up the two parts of a ray, and scale it by a power of two until its largest entry is near 1."""
+    parts = [Enclosure.of(head, True) + tail for head, tail in zip(heads, tails, strict=True)]
+    exponent = np.frexp(max((np.abs(part.mid).max(initial=0) for part in parts), default=0.0))[1]
+    return [Enclosure(np.ldexp(p.mid, -exponent), np.zeros(p.shape), np.ldexp(p._tail(), -exponent)) for p in parts]
+
+
+def _cleaned(constraint: Constraint, ray: Enclosure) -> Enclosure:
+    """Choose the exact multiplier to be checked: symmetric, and with no entries that could underflow."""
+    if constraint.kind != "definite":
+        return ray.rearranged(lambda part: part * (np.abs(ray.mid) >= _SMALLEST))
+    used = np.abs(ray.mid.diagonal()) >= _SMALLEST
+    return ray.rearranged(lambda part: (np.triu(part) + np.triu(part, 1).T) * np.outer(used, used))
+
+
+def _entry_sizes(constraint: Constraint, multiplier: Array) -> Array:
+    if constraint.kind != "definite":
+        return np.abs(multiplier)
+    roots = np.sqrt(np.abs(multiplier.diagonal()))
+    return np.outer(roots, roots)
+
+
+def _magnitudes(statement: Statement, sizes: Sequence[Array]) -> Array:
+    """For each variable, add up the absolute values of the products that make its coefficient in the weighted sum."""
+    return statement.graph.gradient(
+        [Enclosure(np.zeros(size.shape), size) for size in (np.zeros((1, 1)), *sizes)]
+    ).radius
+
+
+def _constant_share(statement: Statement, rays: Sequence[Enclosure], sizes: Sequence[Array]) -> float:
+    """Bound the constant of the weighted sum from above, relative to its terms."""
+    _, *constants = statement.graph.evaluate(Enclosure.of(np.zeros(statement.graph.count), True))
+    used = [
+        (c[size > 0][None], ray[size > 0][None], size[size > 0])
+        for c, ray, size in zip(constants, rays, sizes, strict=True)
+    ]
+    if not used:
+        return np.inf
+    values, weights = (Enclosure.block([[parts[k] for parts in used]]) for k in (0, 1))
+    if not values.mid.any():
+        return 0.0 if values.spread().max(initial=0) <= _ZERO_WIDTH else np.inf
+    values = values * np.ldexp(1.0, -int(np.frexp(np.abs(values.mid).max())[1]))
+    total = values @ weights.T
+    return float((total.mid + total.spread()).item() / (np.abs(values.mid[0]) @ np.concatenate([p[2] for p in used])))
+
+
+def _is_within(value: Enclosure, allowed: Array) -> bool:
+    fits = (np.abs(value.mid) <= allowed / 2) & (value.spread() <= allowed / 2 + _ZERO_WIDTH)
+    return bool(np.isfinite(allowed).all() and fits.all())
+
+
+def _is_in_cone(constraint: Constraint, ray: Enclosure) -> bool:
+    if constraint.kind != "definite":
+        return constraint.kind == "equality" or bool((ray.mid >= 0).all())
+    used = np.flatnonzero(ray.mid.diagonal())
+    return is_positive_definite(ray[np.ix_(used, used)] + np.diag(EXACT * ray.mid.diagonal()[used]))
+
+
+def _has_clear_rank(constraint: Constraint, ray: Enclosure) -> bool:
+    """Near a repeated pole a false ray's eigenvalues fall off evenly, with no gap to tell its rank by."""
+    if constraint.kind != "definite" or not np.isfinite(ray.mid).all():
+        return True
+    sizes = _entry_sizes(constraint, ray.mid)
+    values = np.linalg.eigvalsh(ray.mid / np.where(sizes > 0, sizes, 1.0))
+    return not ((values > _NULL * len(values)) & (values < _CLEAR)).any()
+
+
+def _recedes(constraint: Constraint, change: Enclosure, sizes: Array) -> bool:
+    """Tell whether a change of a constraint's value, whose entries are made of products of these sizes, keeps it."""
+    if constraint.kind == "equality":
+        return _is_within(change, EXACT * sizes)
+    if constraint.kind == "entrywise":
+        doubtful = ~(change.mid > change.spread())
+        return _is_within(change[doubtful], EXACT * sizes[doubtful])
+    change, sizes = change + change.T, sizes + sizes.T
+    is_zero = sizes.diagonal() <= _ZERO_WIDTH
+    rest = np.flatnonzero(~is_zero)
+    padded = change[np.ix_(rest, rest)] + np.diag(EXACT * sizes.diagonal()[rest])
+    return _is_within(change[is_zero], EXACT * sizes[is_zero]) and is_positive_definite(padded)

@@ -1,0 +1,38 @@
+"""One run of the engine on a statement, with the exact checks that the engine cannot make itself."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from .. import solver
+from ..solver import Multipliers, Options, Outcome, Program
+from ..solver.program import Array
+from . import checks, lowering
+from .polish_dual import polish_infeasible
+from .polish_primal import polish_unbounded
+from .statement import Statement
+
+
+@dataclass(frozen=True, eq=False)
+class Solving:
+    """A statement on its way through the engine, for which it acts as `solver.Referee`."""
+
+    statement: Statement
+    options: Options
+
+    @cached_property
+    def program(self) -> Program:
+        return lowering.lowered(self.statement, self.options.memory_limit)
+
+    def outcome(self, start: Array | None = None, dual_start: Multipliers | None = None) -> Outcome:
+        return solver.solve(self.program, self.options, start=start, dual_start=dual_start, referee=self)
+
+    def is_strict(self, x: Array) -> bool:
+        return all(check.passed for check in checks.feasibility(self.statement, x, self.options.tol, strict_only=True))
+
+    def is_inside(self, x: Array) -> bool:
+        pairs = zip(self.statement.constraints, checks.feasibility(self.statement, x, self.options.tol), strict=True)
+        return all(check.passed and (c.kind == "equality" or not check.tolerance) for c, check in pairs)
+
+    def confirmed(self, outcome: Outcome) -> Outcome | None:
+        polish = polish_infeasible if outcome.ray is None else polish_unbounded
+        return polish(self.statement, self.program, outcome, self.options)
