@@ -8,6 +8,7 @@ residuals come from the user's own expressions, in doubled precision.
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from ..solver.subspace import equilibrated
 from . import lowering, ray_checks
 from .statement import Statement
 
-_MOST_FACES, _MOST_STEPS = 3, 24
+_MOST_FACES, _MOST_STEPS = 3, 30
 # The relative residual at which a ray is as good as doubled precision can make it, and at which it is worth a check.
 _CONVERGED, _PROMISING = 1e-28, 1e-14
 # Each step must cut the residual to this share; one that misses the second share asks for a new factorization.
@@ -50,29 +51,56 @@ def polish_infeasible(statement: Statement, program: Program, outcome: Outcome, 
 
 
 def _candidates(statement: Statement, program: Program, outcome: Outcome, options: Options) -> Iterator["_Ray"]:
-    """Yield the ray cut down to each likely face: first with all its rows, then without the faint ones."""
     dual, x = outcome.dual, np.nan_to_num(outcome.x, posinf=0, neginf=0)
     if not all(np.isfinite(part).all() for part in (*dual.blocks, *dual[1:])):
         return
+    share = _constant_share(program, dual)
+    sources = [program] if share <= 0 else []
+    if program.has_strict and not program.is_homogeneous and abs(share) < _TOUCHING:
+        sources.append(homogenized(program))
+    for face in _faces(program, dual):
+        for source in sources:
+            yield _Ray(statement, source, face, np.append(x, 1.0)[: source.count], options)
+
+
+class _Face(NamedTuple):
+    """A ray cut down to some ranks and rows, and the row scales in which to polish it."""
+
+    dual: Multipliers
+    ranks: list[int]
+    rows: list[Array]
+    scales: Multipliers
+
+
+def _faces(program: Program, dual: Multipliers) -> Iterator[_Face]:
+    """Yield each likely face: with all its rows, then without the faint ones, then in the ray's own units."""
     scales = equilibration(program)
-    blocks = [Z / np.outer(D.diagonal(), D.diagonal()) for Z, D in zip(dual.blocks, scales.blocks, strict=True)]
-    spectra, scalars = [np.linalg.eigh(Z) for Z in blocks], dual.inequalities / scales.inequalities**2
+    units = [np.outer(D.diagonal(), D.diagonal()) for D in scales.blocks]
+    spectra = [np.linalg.eigh(Z / unit) for Z, unit in zip(dual.blocks, units, strict=True)]
+    scalars = dual.inequalities / scales.inequalities**2
     values = np.concatenate([scalars, *(spectrum[0] for spectrum in spectra)])
     largest = float(values.max(initial=0)) or 1.0
-    share = _constant_share(program, dual)
-    touches = [False] * (share <= 0) + [True] * (
-        program.has_strict and not program.is_homogeneous and abs(share) < _TOUCHING
-    )
     for cut in cuts(values / largest, _MOST_FACES):
         level = cut * largest
-        strengths = [np.square(vectors) @ (own * (own > level)) for own, vectors in spectra]
-        used = [np.flatnonzero(strength) for strength in strengths]
-        strong = [np.flatnonzero(strength > level / len(strength)) for strength in strengths]
-        for rows in (used, strong)[: 1 + (sum(map(len, strong)) < sum(map(len, used)))]:
-            for touching in touches:
-                source = homogenized(program) if touching else program
-                restriction = Restriction(source, rows, np.flatnonzero(scalars > level))
-                yield _Ray(statement, restriction, scales, dual, np.append(x, 1.0)[: source.count], level, options)
+        kept = [vectors * (own * (own > level)) @ vectors.T for own, vectors in spectra]
+        blocks = tuple(Z * unit for Z, unit in zip(kept, units, strict=True))
+        face = _Face(
+            Multipliers(blocks, dual.inequalities * (scalars > level), dual.equalities),
+            [int(np.sum(own > level)) for own, _ in spectra],
+            [np.flatnonzero(Z.diagonal() > 0) for Z in kept],
+            scales,
+        )
+        yield face
+        strong = [np.flatnonzero(Z.diagonal() > level / len(Z)) for Z in kept]
+        if sum(map(len, strong)) < sum(map(len, face.rows)):
+            yield face._replace(rows=strong)
+        if any(face.ranks):
+            roots = [np.diag(_rounded_root(Z.diagonal())) for Z in blocks]
+            yield face._replace(scales=Multipliers(tuple(roots), _rounded_root(face.dual.inequalities), np.zeros(0)))
+
+
+def _rounded_root(values: Array) -> Array:
+    return np.ldexp(1.0, np.frexp(values)[1] // 2)
 
 
 def _constant_share(program: Program, dual: Multipliers) -> float:
@@ -87,29 +115,20 @@ def _constant_share(program: Program, dual: Multipliers) -> float:
 class _Ray:
     """Multipliers on one face. In equilibrated rows each block's is VV', so it cannot leave the face.
 
-    If the restriction has one more variable than the statement, that one multiplies the constants, whose weighted sum
+    If `source` has one more variable than the statement, that one multiplies the constants, whose weighted sum
     is then driven to zero too.
     """
 
-    def __init__(
-        self,
-        statement: Statement,
-        restriction: Restriction,
-        scales: Multipliers,
-        start: Multipliers,
-        x: Array,
-        level: float,
-        options: Options,
-    ) -> None:
-        self._statement, self._restriction, self._start, self._x, self._level = statement, restriction, start, x, level
-        own = restriction.restricted(scales)
+    def __init__(self, statement: Statement, source: Program, face: _Face, x: Array, options: Options) -> None:
+        self._statement, self._face, self._x = statement, face, x
+        self._restriction = restriction = Restriction(source, face.rows, np.flatnonzero(face.dual.inequalities))
+        own = restriction.restricted(face.scales)
         self._faces = Faces(restriction.program, own._replace(inequalities=own[1] + (own[1] == 0)), options)
         self._touches = len(x) > statement.graph.count
-        table = restriction.program.equalities.coefficients
+        table = source.equalities.coefficients
         involved, local = np.unique(table.index, return_inverse=True)
-        self._equality_units = equilibrated(table._replace(index=local).dense(len(start.equalities), len(involved)).T)[
-            0
-        ]
+        equations = table._replace(index=local).dense(source.equalities.size, len(involved)).T
+        self._equality_units = equilibrated(equations)[0]
 
     def polished(self) -> Iterator[tuple[tuple[Array, ...], tuple[Array, ...]]]:
         """Yield the leading and the trailing digits of each constraint's multiplier, if Newton's method converges."""
@@ -121,9 +140,12 @@ class _Ray:
                     yield tuple(Z.mid for Z in multipliers), tuple(Z._tail() for Z in multipliers)
 
     def _begin(self) -> None:
-        faces, cone = self._faces, self._faces.cone
-        Z = faces.operator.from_multipliers(self._restriction.restricted(self._start)) / faces.entries
-        on_face, size = Spectrum.of(cone, Z).values > self._level, np.abs(Z).max()
+        faces, cone, start = self._faces, self._faces.cone, self._restriction.restricted(self._face.dual)
+        Z = faces.operator.from_multipliers(start) / faces.entries
+        pairs = zip(self._face.rows, self._face.ranks, strict=True)
+        largest = tuple(np.diag(np.arange(len(rows)) >= len(rows) - rank) for rows, rank in pairs if len(rows))
+        on_face = faces.operator.from_multipliers(start._replace(blocks=largest))[cone.diagonal] > 0
+        size = np.abs(Z).max()
         Z = faces.sharpened(Z, faces.subspace.project(self._x), on_face, dual_leads=True)[0]
         frame = Spectrum.of(cone, Z * (size / (np.abs(Z).max() or 1.0)))
         values = np.maximum(frame.values, 0)
@@ -134,7 +156,7 @@ class _Ray:
             for parts in zip(frame.vectors, cone.split(values), cone.split(self._on_face), strict=True)
             for U, own, kept in zip(*parts, strict=True)
         ]
-        self._equalities = Enclosure.of(self._start.equalities, True)
+        self._equalities = Enclosure.of(start.equalities, True)
 
     def _flat(self) -> Enclosure:
         """Return the multipliers as one element of the restricted cone, in equilibrated rows."""
@@ -172,16 +194,21 @@ class _Ray:
         return np.where(sizes > 0, sizes, np.inf)
 
     def _refine(self) -> float:
-        """Take Newton steps while they help, and return the relative residual."""
-        faces, sizes, residual = self._faces, self._residual_sizes(), self._residual()
-        error, needs_factor = float(np.abs(residual / sizes).max(initial=0)), True
+        """Take Newton steps while they help, with ever less weight off the face, and return the relative residual."""
+        sizes, residual = self._residual_sizes(), self._residual()
+        error, smallest = float(np.abs(residual / sizes).max(initial=0)), np.abs(self._flat().mid).max() / 2
+        weights, needs_factor = list(self._faces.off_weights), True
         for _ in range(_MOST_STEPS):
-            if not error > _CONVERGED:
+            if not (error > _CONVERGED and weights):
                 break
             if is_fresh := needs_factor:
-                faces.weigh(Spectrum.of(faces.cone, self._flat().mid), self._on_face)
+                frame = Spectrum.of(self._faces.cone, self._flat().mid)
+                self._faces.weigh(frame, self._on_face, weights[0], with_turns=True)
             before = self._factors, self._scalars, self._equalities
-            self._move(*faces.dual_step(residual))
+            self._move(*self._faces.dual_step(residual))
+            if not np.abs(self._flat().mid).max() >= smallest:  # the only root on this face is zero
+                self._factors, self._scalars, self._equalities = before
+                break
             following = self._residual()
             ratio = float(np.abs(following / sizes).max()) / error
             if ratio < 1:
@@ -189,7 +216,7 @@ class _Ray:
             else:
                 self._factors, self._scalars, self._equalities = before
             if is_fresh and not ratio < _PROGRESS:
-                break
+                weights = weights[1:] if error <= _PROMISING else []
             needs_factor = not ratio < _FAST
         return error
 

@@ -68,7 +68,7 @@ def _refined(statement: Statement, faces: Faces, start: Array, is_null: Array, m
         error = max(np.abs(excess).max(), np.abs(faces.subspace.correction(miss) * faces.column_norms).max()) / size
         if not error < _PROGRESS * least:
             break
-        faces.weigh(frame, is_null)
+        faces.weigh(frame, is_null, faces.off_weights[0], with_turns=False)
         direction, least = (direction + faces.primal_step(excess, miss) * movable).point(), error
         if error <= _CONVERGED:
             break

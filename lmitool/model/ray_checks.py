@@ -15,8 +15,8 @@ from .constraint import Constraint
 from .statement import Statement
 
 EXACT = 1e-24
-# Coefficients of scalar variables, and equalities, have often been multiplied out and rounded before they come here.
-# They may differ by this much instead, if the ray is decisive.
+# Coefficients of scalars have often been multiplied out, and equalities are often redundant but for rounding.
+# Those data may differ by this much instead, if the ray is decisive.
 ROUNDING = 1e-15
 # A decisive ray has no eigenvalue between these two, and cancels no more than the third share of the constants.
 _NULL, _CLEAR, _FIRM = 1e-14, 1e-6, 1e-8
@@ -41,12 +41,9 @@ def infeasibility(statement: Statement, duals: Sequence[Array], tails: Sequence[
     share = _constant_share(statement, rays, sizes)
 
     tolerance, cancels = EXACT, _is_within(residual, EXACT * magnitudes)
-    if not cancels and share < -_FIRM and all(map(_has_clear_rank, constraints, rays)):
-        rounded = _magnitudes(statement, [(c.kind == "equality") * s for c, s in zip(constraints, sizes, strict=True)])
-        for variable in graph.layout.values():
-            if min(variable.shape) == 1:
-                rounded[variable.span] = magnitudes[variable.span]
-        tolerance, cancels = ROUNDING, _is_within(residual, EXACT * magnitudes + ROUNDING * rounded)
+    if not cancels and all(map(_has_clear_rank, constraints, rays)):
+        allowed = np.where(_may_be_rounded(statement, share < -_FIRM), ROUNDING, EXACT)
+        tolerance, cancels = ROUNDING, _is_within(residual, allowed * magnitudes)
     uses_strict = any(
         c.strict and c.kind != "equality" and ray.mid.any() for c, ray in zip(constraints, rays, strict=True)
     )
@@ -112,6 +109,16 @@ def _magnitudes(statement: Statement, sizes: Sequence[Array]) -> Array:
     ).radius
 
 
+def _may_be_rounded(statement: Statement, is_firm: bool) -> Array:
+    """Mark the entries of matrix variables that are in equalities and, under a firm contradiction, all scalars."""
+    in_equalities = [np.full(c._node.shape, float(c.kind == "equality")) for c in statement.constraints]
+    marked = _magnitudes(statement, in_equalities) > _ZERO_WIDTH
+    for variable in statement.graph.layout.values():
+        if min(variable.shape) == 1:
+            marked[variable.span] = is_firm
+    return marked
+
+
 def _constant_share(statement: Statement, rays: Sequence[Enclosure], sizes: Sequence[Array]) -> float:
     """Bound the constant of the weighted sum from above, relative to its terms."""
     _, *constants = statement.graph.evaluate(Enclosure.of(np.zeros(statement.graph.count), True))
@@ -138,7 +145,19 @@ def _is_in_cone(constraint: Constraint, ray: Enclosure) -> bool:
     if constraint.kind != "definite":
         return constraint.kind == "equality" or bool((ray.mid >= 0).all())
     used = np.flatnonzero(ray.mid.diagonal())
-    return is_positive_definite(ray[np.ix_(used, used)] + np.diag(EXACT * ray.mid.diagonal()[used]))
+    return _is_barely_definite(ray[np.ix_(used, used)] + np.diag(EXACT * ray.mid.diagonal()[used]))
+
+
+def _is_barely_definite(matrix: Enclosure) -> bool:
+    """Prove definiteness after a rotation that parts the tiny eigenvalues from the others."""
+    if not (np.isfinite(matrix.mid).all() and (matrix.mid.diagonal() > 0).all()):
+        return False
+    if is_positive_definite(Enclosure(matrix.mid, matrix.spread())):
+        return True
+    scales = np.ldexp(1.0, -(np.frexp(matrix.mid.diagonal())[1] // 2))
+    matrix = matrix * np.outer(scales, scales)
+    rotation = np.linalg.eigh(matrix.mid)[1]
+    return is_positive_definite(rotation.T @ matrix @ rotation)
 
 
 def _has_clear_rank(constraint: Constraint, ray: Enclosure) -> bool:
@@ -161,4 +180,4 @@ def _recedes(constraint: Constraint, change: Enclosure, sizes: Array) -> bool:
     is_zero = sizes.diagonal() <= _ZERO_WIDTH
     rest = np.flatnonzero(~is_zero)
     padded = change[np.ix_(rest, rest)] + np.diag(EXACT * sizes.diagonal()[rest])
-    return _is_within(change[is_zero], EXACT * sizes[is_zero]) and is_positive_definite(padded)
+    return _is_within(change[is_zero], EXACT * sizes[is_zero]) and _is_barely_definite(padded)

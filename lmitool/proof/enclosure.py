@@ -13,6 +13,7 @@ from .error_free import Array, balance_product, slices, two_product, two_sum
 UNIT = 2.0**-53
 # Added to the radius of each product. It exceeds every underflow error, and keeps radii clear of slow subnormals.
 FLOOR = 2.0**-800
+_LONGEST_SHORT_SUM = 12
 
 
 def rounded_up(bound: Any, operations: int = 8) -> Any:
@@ -188,15 +189,19 @@ def _inherited_radius(a: Enclosure, b: Enclosure) -> Any:
 
 def _precise_product(a: Enclosure, b: Enclosure, dot_error: float) -> Enclosure:
     left, right = balance_product(a.mid, b.mid)
-    left_1, left_2, left_rest = slices(left, axis=1)
-    right_1, right_2, right_rest = slices(right, axis=0)
-    total, first_error = two_sum(left_1 @ right_1, left_1 @ right_2)
-    total, second_error = two_sum(total, left_2 @ right_1)
+    # Longer sums have narrower slices and more rounding, which a third slice makes up for.
+    count = 2 if a.shape[1] <= _LONGEST_SHORT_SUM else 3
+    (lefts, left_rests), (rights, right_rests) = slices(left, 1, count), slices(right, 0, count)
+    total, small = lefts[0] @ rights[0], []
+    for order in range(1, count):
+        for k in range(order + 1):
+            total, error = two_sum(total, lefts[k] @ rights[order - k])
+            small.append(error)
 
     # The remaining products are tiny, so working precision will do.
-    pairs = [(left_2, right_2), (left_rest, right), (left - left_rest, right_rest)]
+    pairs = [*zip(lefts, reversed(right_rests), strict=True), (left_rests[-1], right)]
     pairs += [(a.mid, b._tail()), (a._tail(), b.mid), (a._tail(), b._tail())]
-    small, radius = [first_error, second_error], _inherited_radius(a, b) + np.full(total.shape, FLOOR)
+    radius = _inherited_radius(a, b) + np.full(total.shape, FLOOR)
     for x, y in pairs:
         if x.any() and y.any():
             small.append(x @ y)

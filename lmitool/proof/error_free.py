@@ -28,20 +28,21 @@ def _halves(a: Array) -> tuple[Array, Array]:
     return high, a - high
 
 
-def slices(matrix: Array, axis: int) -> tuple[Array, Array, Array]:
-    """Split into ``first + second + rest``, exactly.
+def slices(matrix: Array, axis: int, count: int) -> tuple[list[Array], list[Array]]:
+    """Split off `count` slices exactly; return them, and what remains after each.
 
-    Along `axis`, the summed dimension of a product, the first two slices are short integers times one
-    power of two. BLAS therefore multiplies two such slices without rounding, in any order of summation.
+    Along `axis`, the summed dimension of a product, a slice is short integers times one power of two. BLAS therefore
+    multiplies two slices without rounding, in any order of summation.
     """
     bits = (52 - int(matrix.shape[axis]).bit_length()) // 2
     exponent = np.frexp(np.abs(matrix).max(axis=axis, keepdims=True, initial=0.0))[1]
-    grid = np.ldexp(1.0, np.maximum(exponent - bits, -960))
-    first = np.rint(matrix / grid) * grid
-    rest = matrix - first
-    grid = grid * 2.0**-bits
-    second = np.rint(rest / grid) * grid
-    return first, second, rest - second
+    grid = np.ldexp(1.0, np.maximum(exponent - bits, -940))
+    parts, rests = [], [matrix]
+    for _ in range(count):
+        parts.append(np.rint(rests[-1] / grid) * grid)
+        rests.append(rests[-1] - parts[-1])
+        grid = grid * 2.0**-bits
+    return parts, rests[1:]
 
 
 def balance_product(a: Array, b: Array) -> tuple[Array, Array]:

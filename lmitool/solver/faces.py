@@ -5,7 +5,7 @@ use. All matrices here are in equilibrated rows.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,13 +14,14 @@ import numpy as np
 from .cones import Cone, Scaling, symmetrized, transposed
 from .equilibration import row_scales
 from .newton import NewtonSystem, affords_qr, plan
+from .newton.dense import DenseQR
 from .operator import Operator
 from .options import Options
 from .program import Array, Multipliers, Program
 from .subspace import Subspace
 
-# The weight of the directions off the face. It is as small as each way of solving can resolve.
-_QR_WEIGHT, _CHOLESKY_WEIGHT = 1e-10, 1e-6
+# The weights of the directions off the face, to be tried in turn. They end where each way of solving runs out of digits.
+_QR_WEIGHTS, _CHOLESKY_WEIGHTS = (1e-9, 1e-12, 1e-15), (1e-6,)
 # Relative eigenvalues of a ray below this are taken for rounding, and a face needs a gap of the second number.
 _ROUNDING, _LEAST_GAP = 1e-15, 30.0
 # A ray and its partner count as complementary below this overlap; smaller eigenvalues of either count as the second.
@@ -61,6 +62,24 @@ class Spectrum(NamedTuple):
         return self.cone.join(values[: self.cone.linear], [symmetrized(stack) for stack in stacks])
 
 
+@dataclass(frozen=True, eq=False)
+class _WeightedScaling(Scaling):
+    """A rotation followed by a weight on each entry, which no congruence can express."""
+
+    weights: Array
+
+    def scale(self, primal: Array) -> Array:
+        return self.weights * super().scale(primal)
+
+    def unscale(self, dual: Array) -> Array:
+        return super().unscale(self.weights * dual)
+
+
+class _WeightedQR(DenseQR):
+    def _scaled_rows(self, scaling: Scaling) -> Array:
+        return super()._scaled_rows(scaling) * (scaling.weights if isinstance(scaling, _WeightedScaling) else 1.0)
+
+
 class Faces:
     """The rays of a program, ``A*(Z) = 0`` with ``Z >= 0`` and ``A(d) >= 0``; its constants are ignored.
 
@@ -68,6 +87,11 @@ class Faces:
     ----------
     scales
         Its `equilibration`.
+
+    Attributes
+    ----------
+    off_weights
+        The values that `weigh` can take, the safest first.
     """
 
     def __init__(self, program: Program, scales: Multipliers, options: Options) -> None:
@@ -77,12 +101,14 @@ class Faces:
         self.cone, diagonal = operator.cone, operator.from_multipliers(scales)[operator.cone.diagonal]
         self.operator, self.entries = operator.congruent(diagonal), self.cone.outer(diagonal)
         self.column_norms = np.sqrt(self.operator.squared().adjoint(np.ones(self.cone.size)))
-        by_qr = affords_qr(self.operator, self.subspace, options)
-        newton = "qr" if by_qr else "iterative" if options.newton == "iterative" else "auto"
-        self._options, self._weight = replace(options, newton=newton), _QR_WEIGHT if by_qr else _CHOLESKY_WEIGHT
+        self._by_qr = affords_qr(self.operator, self.subspace, options)
+        self._options = options if options.newton == "iterative" else replace(options, newton="auto")
+        self.off_weights = _QR_WEIGHTS if self._by_qr else _CHOLESKY_WEIGHTS
 
     @cached_property
     def _system(self) -> NewtonSystem:
+        if self._by_qr:
+            return _WeightedQR(self.operator, self.subspace)
         system = next(plan(self.operator, self.subspace, self._options))
         system.factor(Scaling.identity(self.cone))  # the rank is judged here, without weights
         return system
@@ -91,9 +117,15 @@ class Faces:
         G = frame.with_values(np.sqrt(weights))
         self._system.factor(Scaling(self.cone, G[: self.cone.linear] ** 2, self.cone.stacks(G), 1 + 0 * weights))
 
-    def weigh(self, frame: Spectrum, on_face: Array) -> None:
-        """Prepare for steps that weigh the marked eigenvectors far above the others."""
-        self._factor(frame, np.where(on_face, 1.0, self._weight))
+    def weigh(self, frame: Spectrum, on_face: Array, off_weight: float, *, with_turns: bool) -> None:
+        """Prepare for steps that weigh the marked eigenvectors, and the entries that turn them, far above the rest."""
+        if not self._by_qr:
+            self._factor(frame, np.where(on_face, 1.0, off_weight))
+            return
+        entries = self.cone.outer(on_face, np.logical_or if with_turns else np.logical_and)
+        rotations, ones = [transposed(U) for U in frame.vectors], np.ones(self.cone.degree)
+        weights = np.where(entries, 1.0, off_weight)
+        self._system.factor(_WeightedScaling(self.cone, ones[: self.cone.linear], rotations, ones, weights))
 
     def dual_step(self, residual: Array) -> tuple[Array, Array]:
         """Return changes of Z, as nearly as possible along the face, and of y that remove `residual`."""
@@ -103,7 +135,8 @@ class Faces:
     def primal_step(self, excess: Array, miss: Array) -> Array:
         """Return the change of d that removes `excess` from ``A(d)`` on the face, and `miss` from the equalities."""
         onto = self.subspace.correction(miss)
-        return onto + self._system.solve(-excess - self._system.apply(onto), np.zeros(len(onto))).x
+        target = -self._system.scaling.scale(excess + self.operator.apply(onto))
+        return onto + self._system.solve(target, np.zeros(len(onto))).x
 
     def sharpened(self, Z: Array, d: Array, on_face: Array, dual_leads: bool) -> tuple[Array, Array]:
         """Refine a ray together with the ray of the other side that exposes its face, if it has such a partner.
@@ -143,5 +176,5 @@ class Faces:
         """Use the scaling of a nearby point on the central path; `apart` is ``Z - S``, with each side moved out by 3."""
         frame = Spectrum.of(self.cone, apart)
         is_dual, sizes = frame.values > 0, np.maximum(np.abs(frame.values) - 3, _LEAST_EIGENVALUE)
-        mu = self._weight * max(sizes[is_dual].min(initial=1) * sizes[~is_dual].min(initial=1), 1e-4) ** 0.5
+        mu = self.off_weights[0] * max(sizes[is_dual].min(initial=1) * sizes[~is_dual].min(initial=1), 1e-4) ** 0.5
         self._factor(frame, np.where(is_dual, sizes, mu / sizes) / np.sqrt(mu))

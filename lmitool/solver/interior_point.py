@@ -103,7 +103,8 @@ def run(program: Program, progress: Progress, x: Array | None = None, dual: Mult
 def _iterate(iterate: Iterate, systems: Systems, judge: Judge) -> StopReason:
     while (reason := judge.examine(iterate)) is None:
         for bound in iterate.bounds:
-            bound.grow_if_active()
+            if iterate.program.has_objective or not bound.multiplier_is_primal:
+                bound.grow_if_active()
         if iterate.primal_bound is not None and iterate.program.has_objective and judge.error < _END_GAME:
             iterate.primal_bound.is_paced = True
         if (following := _next_iterate(iterate, systems, judge)) is None:

@@ -36,11 +36,8 @@ def infeasibility_ray(iterate: Iterate) -> Ray:
 
     def norm_error(Z: Array, residual: Array) -> float:
         gain = -float(program.base @ Z)
-        return (
-            program.dual_norm(residual) * program.base_size / gain
-            if gain > _ROUNDING * program.base_size * Z.max()
-            else np.inf
-        )
+        size = program.active_size(Z)
+        return program.dual_norm(residual) * size / gain if gain > _ROUNDING * size * Z.max() else np.inf
 
     progress = norm_error(iterate.Z, program.cost - iterate.dual_residual)
     best = Ray(iterate.Z, progress)

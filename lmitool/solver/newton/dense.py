@@ -76,7 +76,10 @@ class DenseQR(NewtonSystem):
 
     def factor(self, scaling: Scaling) -> None:
         self.scaling = scaling
-        self._qr = Householder(scaling.cone.pack(scaled_rows(self._matrix, scaling)))
+        self._qr = Householder(scaling.cone.pack(self._scaled_rows(scaling)))
+
+    def _scaled_rows(self, scaling: Scaling) -> Array:
+        return scaled_rows(self._matrix, scaling)
 
     def solve(self, target: Array, residual: Array) -> Direction:
         cone, qr = self.operator.cone, self._qr
