@@ -15,7 +15,9 @@ def power_of_two(value: Any) -> Array:
 
 def state_scales(A: Array) -> Array:
     """Return d such that ``A * d / d[:, None]`` has rows and columns of similar size."""
-    return lapack.dgebal(A, scale=True)[3] if len(A) > 1 else np.ones(len(A))
+    if len(A) < 2 or not np.isfinite(A).all():  # LAPACK would print a complaint
+        return np.ones(len(A))
+    return lapack.dgebal(A, scale=True)[3]
 
 
 def system_scales(A: Array, B: Array, C: Array) -> Array:

@@ -20,7 +20,7 @@ from .coordinates import Coordinates
 from .dissipation import state_feedback_decrease
 from .inputs import as_vertices
 from .interior_path import InteriorPath
-from .results import ROUNDING_GAP, EllipsoidVerdict, numerical
+from .results import NO_CERTIFICATE, EllipsoidVerdict, numerical
 from .stability import decide_stability
 from .stabilize import closed_loop
 from .system import System, autonomous
@@ -186,7 +186,7 @@ def _largest(
 
     # Start from a level set that is within all limits. While the ellipsoid presses on its cap, go on from there.
     P = stable.P * np.sum(walls.T * np.linalg.solve(stable.P, walls.T), axis=0).max()
-    first = replace(result, reason=ROUNDING_GAP)
+    first = replace(result, reason=NO_CERTIFICATE)
     for _ in range(4):
         found = _grown(result, P, saturates, options)
         if found is None or found.P is None:
@@ -223,7 +223,7 @@ def _grown(result: ConstrainedResult, safe: Array, saturates: bool, options: Opt
             else np.where(limited[:, None], units * point[Y] @ inverse @ coordinates.inverse_matrix, result.K)
         )
         is_capped = np.linalg.eigvalsh(point[Q])[-1] > 0.9 * _FARTHEST**2
-        reason = "the limits leave a direction free, so the ellipsoid was cut off there" if is_capped else ""
+        reason = "the ellipsoid was cut off in a direction that the limits may leave free" if is_capped else ""
         found = replace(
             result, holds=True, P=coordinates.storage(inverse), H=H, reason=reason, history=path.solution.history
         )

@@ -128,7 +128,7 @@ def balanced_coordinates(
         T, hankel = _balancing(reach, sight)
         # Poor units inflate the regularization. The Gramians' diagonals tell better ones.
         change = power_of_two(np.abs(reach.diagonal() / sight.diagonal()) ** 0.25)
-        if reach.max() * sight.max() < (100 * hankel) ** 2 or change.max() <= 8 * change.min():
+        if reach.max() * sight.max() < np.square(100 * hankel) or change.max() <= 8 * change.min():
             break
         coordinates, T = Coordinates.diagonal(coordinates.scales * change, precise), T / change[:, None]
     coordinates = coordinates.then(T, np.linalg.inv(T))

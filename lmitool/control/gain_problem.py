@@ -16,6 +16,8 @@ from .system import System
 
 # A gain this far below the Hankel singular values of the regularized system counts as zero.
 NEGLIGIBLE_GAIN = 1e-6
+# Beyond these gains, the square of a gain and its products are not safely doubles.
+_LEAST_GAIN, _GREATEST_GAIN = 1e-140, 1e140
 
 
 class GainProblem:
@@ -35,10 +37,10 @@ class GainProblem:
         self.coordinates, hankel = balanced_coordinates([system], careful, 2 if careful else 1)
         A, B, C, D = self.coordinates.system(system, continuous=True)
         self._root = float(power_of_two(np.sqrt(max(hankel if B.any() and C.any() else 0, np.abs(D).max()) or hankel)))
-        self.unit = self._root**2
+        self.unit = self._root * self._root
         self.scaled = System(A, B / self._root, C / self._root, D / self.unit)
-        if not (1e-140 < self.unit < 1e140 and all(np.isfinite(matrix).all() for matrix in self.scaled)):
-            raise np.linalg.LinAlgError("the gain is beyond the range in which its square is a double")
+        if not (_LEAST_GAIN < self.unit < _GREATEST_GAIN and all(np.isfinite(matrix).all() for matrix in self.scaled)):
+            raise OverflowError("the gain is beyond the range in which its square is a double")
         self.response = FrequencyResponse(self.scaled)
         self.peak = Peak(0.0, 0.0)
         self.climb_from(self.response.likely_frequencies())

@@ -20,7 +20,7 @@ from .dissipation import storage_change
 from .inputs import as_vertices, require_channels
 from .interior_path import InteriorPath
 from .lyapunov_equation import LyapunovEquation, proven_lyapunov_matrix
-from .results import POLYTOPE_GAP, ROUNDING_GAP, Bracket, numerical
+from .results import NO_CERTIFICATE, POLYTOPE_GAP, ROUNDING_GAP, Bracket, numerical
 from .stability import failure_reason, vertex_failure
 from .system import System, autonomous, dual
 
@@ -164,7 +164,7 @@ def _gramian_norm(kind: Any, sys: Any, tol: float, dt: Any, options: Options) ->
     if any(single.P is None for single in singles):
         failure = vertex_failure(vertices)
         if failure is None:
-            return replace(blank, reason=f"no upper bound was proven: {ROUNDING_GAP}")
+            return replace(blank, reason=f"no upper bound was proven: {NO_CERTIFICATE}")
         lower = np.inf if failure.holds is False else 0.0
         return replace(blank, lower=lower, witness=failure.witness, reason=failure.reason, method=failure.method)
     if len(vertices) == 1:
@@ -191,7 +191,7 @@ def _single(result: H2Result, tol: float) -> H2Result:
             if result is both:
                 break
     is_narrow = result.upper <= result.lower * (1 + tol)
-    return result if is_narrow else replace(result, reason=f"the norm is zero or the bracket is wide: {ROUNDING_GAP}")
+    return result if is_narrow else replace(result, reason=f"the bracket is wider than tol: {ROUNDING_GAP}")
 
 
 def _gramian_pairs(system: System, tol: float) -> Iterator[tuple[Array, Array]]:

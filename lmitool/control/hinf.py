@@ -13,11 +13,10 @@ from ..solver.options import require_choice, require_positive
 from ..solver.program import Array
 from .certificates import positivity, proven_gain, proves_gain, reaches_gain
 from .coordinates import NotStableError, balanced_coordinates
-from .gain_problem import GainProblem
-from .gain_search import GainSearch
+from .gain_search import GainSearch, Stage
 from .inputs import as_vertices, require_channels
 from .polytope_gain import common_gain
-from .results import POLYTOPE_GAP, ROUNDING_GAP, Bracket, numerical
+from .results import NO_CERTIFICATE, POLYTOPE_GAP, ROUNDING_GAP, Bracket, numerical
 from .stability import failure_reason, vertex_failure
 from .system import System
 
@@ -26,6 +25,16 @@ if TYPE_CHECKING:
 
 # Beyond both of these sizes of Newton system, by KYP elimination and from terms, the LMI takes minutes.
 _LARGEST_NULL_SPACE, _LARGEST_VARIABLE_COUNT = 4000, 7500
+_OUT_OF_RANGE = "the gain or the matrices are too extreme in scale for double precision"
+
+_LMI_STAGES = (Stage.QUICK_LMI, Stage.CAREFUL_LMI)
+_RICCATI_STAGES = (Stage.QUICK_RICCATI, Stage.CAREFUL_RICCATI)
+# The default includes every stage of the other methods, so it proves whatever they do.
+_STAGES = {
+    "auto": (*_LMI_STAGES, *_RICCATI_STAGES),
+    "lmi": _LMI_STAGES,
+    "hamiltonian": (*_RICCATI_STAGES, Stage.CAREFUL_LMI),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -53,9 +62,11 @@ class HinfResult(Bracket):
         if self.lower == np.inf:
             return self._witness_checks()
         P, system = self.P, self.vertices[self.vertex]
-        if P is None or self.direction is None:
+        if P is None:
             return [Check("a finite upper bound", False)]
-        reached = reaches_gain(system, self.frequency, self.direction, self.lower)
+        reached = self.lower <= 0
+        if self.direction is not None:
+            reached = reaches_gain(system, self.frequency, self.direction, self.lower)
         return [
             positivity(P),
             *self._each_vertex(
@@ -104,8 +115,9 @@ def hinf_norm(
     dt
         The time base of bare matrices: 0 or None is continuous.
     method : {"auto", "lmi", "hamiltonian"}
-        P comes from the LMI or, several times faster, from a Riccati equation. ``"auto"`` is the LMI unless that
-        would not fit in time or memory. The result's `method` says what produced P.
+        P comes from the LMI or, several times faster, from a Riccati equation. ``"auto"`` starts with the LMI, unless
+        that would not fit in time or memory. If the bracket is then wider than `tol`, it also tries the Riccati
+        equation and keeps the best bounds. The result's `method` says what produced P.
     verbose, time_limit
         As in `Problem.solve`.
 
@@ -140,34 +152,22 @@ def _polytope_gain(vertices: tuple[System, ...], tol: float, options: Options) -
     worst = int(np.argmax([single.lower for single in singles]))
     result = replace(singles[worst], vertices=vertices, vertex=worst, reason="")
     if not vertices[0].nstates:
-        return replace(result, upper=max(single.upper for single in singles))
+        widest = max(singles, key=lambda single: single.upper)
+        return replace(result, upper=widest.upper, P=widest.P, reason=widest.reason)
     upper, P, path = common_gain(vertices, result.lower or 1.0, tol, replace(options, tol=tol / 10))
     reason = failure_reason(path.solution, "common storage function") if P is None else POLYTOPE_GAP
+    reason = "the time limit was reached" if options.is_out_of_time else reason
     reason = "" if upper <= result.lower * (1 + tol) else reason
     return replace(result, upper=upper, P=P, method="lmi", reason=reason, history=path.solution.history)
 
 
 def system_gain(system: System, tol: float, method: str, options: Options) -> HinfResult:
+    """Bracket the gain in the given states and, if that falls short and they are ours to choose, in balanced ones."""
     if not system.nstates:
         return _static_gain(system, tol)
-    search, note = GainSearch(system, tol), ""
-    if method == "auto" and not _lmi_fits(system):
-        method, note = "hamiltonian", " (the LMI would not fit in time or memory)"
-    attempts = [(method, False), (method, True)]
-    if method == "hamiltonian" and _lmi_fits(system):
-        attempts.append(("auto", True))
-    is_zero = False
-    for way, careful in attempts:
-        try:
-            problem = GainProblem(system, tol, careful)
-            note = _attempt(search, problem, way, options) or note
-            is_zero = problem.peak.value < problem.level and search.P is not None
-        except (NotStableError, np.linalg.LinAlgError):
-            if (failure := vertex_failure((system,))) is not None and (careful or failure.holds is False):
-                return unbounded_gain(failure)
-        if search.is_done or (is_zero and careful) or options.is_out_of_time:
-            break
-    if search.P is None and (failure := vertex_failure((system,))) is not None and failure.holds is False:
+    search = GainSearch(system, tol, options)
+    note = _run_stages(search, method)
+    if search.P is None and (failure := search.stability_failure) is not None:
         return unbounded_gain(failure)
     result = HinfResult(
         vertices=(system,),
@@ -177,24 +177,30 @@ def system_gain(system: System, tol: float, method: str, options: Options) -> Hi
         direction=search.direction,
         P=search.P,
         method=search.method + note,
-        reason="" if search.is_done else _shortfall(search, is_zero, options),
+        reason=_shortfall(search),
         history=search.history,
     )
-    return result if search.is_done or is_zero or not system._is_realized else _rerealized(result, tol, method, options)
+    if search.is_done or search.is_negligible or options.is_out_of_time or not system._is_realized:
+        return result
+    return _rerealized(result, tol, method, options)
 
 
-def _attempt(search: GainSearch, problem: GainProblem, method: str, options: Options) -> str:
-    """Run one attempt; return a note if it had to change the method."""
-    note = ""
-    if method != "hamiltonian":
+def _run_stages(search: GainSearch, method: str) -> str:
+    """Run the method's stages until one settles the question; return a note if the LMI had to be left out."""
+    stages, note = _STAGES[method], ""
+    if method != "lmi" and not _lmi_fits(search.system):
+        stages = _RICCATI_STAGES
+        note = " (the LMI would not fit in time or memory)" if method == "auto" else ""
+    for stage in stages:
         try:
-            search.by_lmi(problem, options)
-            return note
+            search.run(stage)
         except ProblemTooLargeError:
             if method == "lmi":
                 raise
             note = " (the LMI would not fit in memory)"
-    search.by_riccati(problem)
+            continue
+        if search.is_settled or search.options.is_out_of_time:
+            break
     return note
 
 
@@ -216,9 +222,13 @@ def _static_gain(system: System, tol: float) -> HinfResult:
     candidates = (max(values[0], 1e-100) * (1 + width) for width in np.geomspace(1e-14, 1e-6, 5))
     upper = next((float(gain) for gain in candidates if proves_gain(system, P, gain)), np.inf)
     lower = proven_gain(system, 0.0, direction, tol / 100)
-    return HinfResult(
+    result = HinfResult(
         vertices=(system,), lower=lower, upper=upper, frequency=0.0, direction=direction, P=P, method="svd"
     )
+    if upper == np.inf:
+        return replace(result, P=None, reason=f"no upper bound was proven: {_OUT_OF_RANGE}")
+    is_narrow = upper <= lower * (1 + tol) or not system.D.any()
+    return result if is_narrow else replace(result, reason=f"the bracket is wider than tol: {ROUNDING_GAP}")
 
 
 def _rerealized(result: HinfResult, tol: float, method: str, options: Options) -> HinfResult:
@@ -232,10 +242,14 @@ def _rerealized(result: HinfResult, tol: float, method: str, options: Options) -
     return min(result, system_gain(balanced, tol, method, options), key=lambda found: found.upper - found.lower)
 
 
-def _shortfall(search: GainSearch, is_zero: bool, options: Options) -> str:
-    if is_zero:
-        return "the gain is negligible beside the system's matrices, so the bracket cannot be relatively narrow"
+def _shortfall(search: GainSearch) -> str:
+    if search.is_done:
+        return ""
+    if search.is_negligible:
+        return "the gain found is negligible beside the system's matrices, so the bracket is not relatively narrow"
     found = "no upper bound was proven" if search.P is None else "the bracket is wider than tol"
-    if options.is_out_of_time:
+    if search.options.is_out_of_time:
         return f"{found}: the time limit was reached"
-    return f"{found}: {ROUNDING_GAP}"
+    if search.is_out_of_range:
+        return f"{found}: {_OUT_OF_RANGE}"
+    return f"{found}: {NO_CERTIFICATE if search.P is None else ROUNDING_GAP}"

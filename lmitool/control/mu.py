@@ -126,6 +126,7 @@ def mu_upper_bound(
         scalings=rows,
         _blocks=structure,
         method="lmi, D and G scalings",
+        reason="" if np.isfinite(bounds).all() else "at some frequencies no finite bound could be proven",
     )
 
 

@@ -91,7 +91,7 @@ def polished(values: Callable[[Array], Array], peak: Peak, poles: Array, accurac
         if not max(abs(slope), abs(curvature)) > accuracy:
             break
         step = slope / curvature if curvature > abs(slope) / 8 else np.sign(slope or 1.0) * 8
-        if curvature > 0 and slope * step < accuracy and curvature**2 < accuracy * abs(middle):
+        if curvature > 0 and slope * step < accuracy and curvature * curvature < accuracy * abs(middle):
             break
         centre, width = centre + step * width, width * min(max(abs(step) / 4, 0.03), 2.0)
     return peak
@@ -135,7 +135,10 @@ def global_peak(
     """
     for _ in range(40):
         try:
-            spectrum = eigvals(hamiltonian(response.system, supply_at(peak.value + accuracy)), check_finite=False)
+            matrix = hamiltonian(response.system, supply_at(peak.value + accuracy))
+            if not np.isfinite(matrix).all():
+                break
+            spectrum = eigvals(matrix, check_finite=False)
         except np.linalg.LinAlgError:
             break
         frequencies = crossing_frequencies(spectrum)

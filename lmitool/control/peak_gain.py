@@ -14,7 +14,7 @@ from .certificates import Enclosed, positivity, proven_gain, reaches_gain, signa
 from .hinf import system_gain
 from .inputs import as_vertices, require_channels
 from .reachable import ReachProblem, proves_reach
-from .results import ROUNDING_GAP, Bracket, numerical
+from .results import NO_CERTIFICATE, Bracket, numerical
 from .stability import decide_stability
 from .system import System
 
@@ -111,7 +111,7 @@ def peak_to_peak(
         return float(np.sqrt(max(np.linalg.eigvalsh(v.C @ Q @ v.C.T)[-1] for v in reach.scaled)))
 
     steady = max((_steady_gain(vertex, k) for k, vertex in enumerate(vertices)), key=lambda facts: facts["lower"])
-    result = PeakToPeakResult(vertices=vertices, upper=np.inf, reason=ROUNDING_GAP, method=reach.method, **steady)
+    result = PeakToPeakResult(vertices=vertices, upper=np.inf, reason=NO_CERTIFICATE, method=reach.method, **steady)
     alpha = reach.best_alpha(through_states)
     for Q, P in reach.certificates(alpha) if alpha is not None else ():
         for slack in (1e-7, 1e-3):

@@ -23,7 +23,7 @@ from .dissipation import dissipation, signals, storage_change
 from .inputs import as_vertices
 from .interior_path import InteriorPath
 from .lyapunov_equation import LyapunovEquation
-from .results import ROUNDING_GAP, EllipsoidVerdict, numerical
+from .results import NO_CERTIFICATE, EllipsoidVerdict, numerical
 from .stability import decide_stability
 from .stabilize import decay_shift
 from .system import System, autonomous, dual, worst_instability
@@ -211,7 +211,7 @@ def reachable_ellipsoid(
     T = reach.coordinates.matrix
     size: Any = (lambda Q: np.linalg.slogdet(Q)[1]) if objective == "volume" else (lambda Q: np.vdot(T @ Q, T))
     alpha = 0.0 if input == "energy" else reach.best_alpha(size)
-    result = ReachableResult(vertices=vertices, bound=bound, holds=None, reason=ROUNDING_GAP, method=reach.method)
+    result = ReachableResult(vertices=vertices, bound=bound, holds=None, reason=NO_CERTIFICATE, method=reach.method)
     for _, P in reach.certificates(alpha) if alpha is not None else ():
         if (found := replace(result, holds=True, reason="", P=P / bound**2, alpha=alpha or 0.0)).verify():
             return found

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.linalg import eig
 
 from ..model import Problem, kron, symmetric
 from ..model.arrays import as_array
@@ -22,10 +21,14 @@ from .coordinates import Coordinates
 from .inputs import as_vertices
 from .results import Verdict, numerical
 from .stability import failure_reason
+from .stray_poles import proves_pole_outside
 from .system import System, centre
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# Rounding scatters a repeated pole, so a true stray need not seem the farthest out. This many are tried.
+_MOST_SUSPECTS = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -125,7 +128,7 @@ def as_region(value: Any) -> Region:
 
 @dataclass(frozen=True, kw_only=True)
 class StrayPole(Result):
-    """An eigenvalue of a vertex that lies outside a region by more than its error bound."""
+    """A vertex that provably has an eigenvalue outside a region, and that eigenvalue as computed."""
 
     eigenvalue: complex
     vertex: int
@@ -142,9 +145,10 @@ class RegionResult(Verdict):
         return [positivity(P), *self._each_vertex("the region's inequality", lambda v: self.region._proves(v, P))]
 
     def _witness_checks(self) -> list[Check]:
-        return [
-            Check("an eigenvalue lies outside the region", _stray_pole(self.vertices, self.region) is not None, 1e-13)
-        ]
+        pole = self.witness
+        is_named = isinstance(pole, StrayPole) and 0 <= pole.vertex < len(self.vertices)
+        proven = is_named and proves_pole_outside(self.vertices[pole.vertex].A, self.region.pieces, pole.eigenvalue)
+        return [Check("an eigenvalue lies outside the region", proven)]
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the poles and the region."""
@@ -154,19 +158,15 @@ class RegionResult(Verdict):
 
 
 def _stray_pole(vertices: tuple[System, ...], region: Region) -> StrayPole | None:
-    """Allow for a backward error of 1e-13: to first order, or by Elsner's bound where that is smaller."""
+    """Try to prove the computed eigenvalues that seem to lie outside, the farthest first."""
     for k, vertex in enumerate(vertices):
-        d = state_scales(vertex.A)
-        A = vertex.A * (d / d[:, None])
-        values, left, right = eig(A, left=True)
-        sensitivity = 1 / np.maximum(np.abs(np.sum(left.conj() * right, axis=0)), 1e-300)
-        errors = np.linalg.norm(A) * np.minimum(1e-13 * sensitivity, 2 * 1e-13 ** (1 / len(A)))
-        # The mean of a cluster is well conditioned, and a convex region holds it if it holds the cluster.
-        if region.excess(values.mean()) > 1e-12 * np.linalg.norm(A):
-            errors = 0 * errors
-        outside = region.excess(values) - 2 * errors
-        if outside.max() > 0:
-            return StrayPole(eigenvalue=complex(values[outside.argmax()]), vertex=k)
+        values = np.linalg.eigvals(vertex.A)
+        values = values[values.imag >= 0]
+        excess = region.excess(values)
+        suspects = [complex(values[i]) for i in np.argsort(-excess) if excess[i] >= 0]
+        for value in suspects[:_MOST_SUSPECTS]:
+            if proves_pole_outside(vertex.A, region.pieces, value):
+                return StrayPole(eigenvalue=value, vertex=k)
     return None
 
 
@@ -180,6 +180,7 @@ def poles_in_region(
 
         kron(L, P) + kron(M, PA) + kron(M', A'P) < 0
 
+    `holds` is False only with a proof that an eigenvalue lies outside the region or on its boundary.
     The other arguments are those of `stability`.
     """
     options, vertices, region = Options(verbose=verbose, time_limit=time_limit), as_vertices(sys, dt), as_region(region)
@@ -188,7 +189,10 @@ def poles_in_region(
     if not n:
         return replace(result, holds=True, P=np.zeros((0, 0)))
     if witness := _stray_pole(vertices, region):
-        reason = f"the eigenvalue {witness.eigenvalue:.6g} of vertex {witness.vertex} lies outside {region.description}"
+        reason = (
+            f"an eigenvalue of vertex {witness.vertex}, computed as {witness.eigenvalue:.6g}, "
+            f"lies outside {region.description}"
+        )
         return replace(result, holds=False, witness=witness, reason=reason, method="eigenvalues")
 
     d = state_scales(np.abs([vertex.A for vertex in vertices]).max(axis=0))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import decimal
 import functools
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, ParamSpec, TypeVar
@@ -16,14 +17,16 @@ from ..solver import Iteration
 from ..solver.program import Array
 from ..solver.threads import single_threaded
 from .ellipsoid import Ellipsoid
+from .magnitudes import range_error
 from .system import System
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
 
 
-ROUNDING_GAP = "rounding in double precision hides a smaller margin in the given coordinates"
-POLYTOPE_GAP = "the bounds differ: one holds for all time-varying members, the other is reached at a fixed vertex"
+ROUNDING_GAP = "no tighter certificate was found that survives rounding in the given coordinates"
+NO_CERTIFICATE = "no certificate was found that survives rounding in the given coordinates"
+POLYTOPE_GAP = "the bounds need not meet: one holds for all time-varying members, the other for a fixed vertex"
 
 
 class DesignError(ValueError):
@@ -31,12 +34,22 @@ class DesignError(ValueError):
 
 
 def numerical(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
-    """Run a public function on one BLAS thread, and without warnings: its result is checked in any case."""
+    """Run a public function on one BLAS thread, and without warnings: its result is checked in any case.
+
+    If extreme arguments make the arithmetic break down, the error is a `ValueError` that names them. They are not
+    refused in advance, because most problems with a few extreme entries are solved.
+    """
 
     @functools.wraps(function)
     def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Value:
         with single_threaded(), np.errstate(all="ignore"):
-            return function(*args, **kwargs)
+            try:
+                return function(*args, **kwargs)
+            except (ArithmeticError, ValueError) as error:
+                arguments = inspect.signature(function).bind(*args, **kwargs).arguments
+                if (explained := range_error(error, arguments)) is None:
+                    raise
+                raise explained from error
 
     return wrapper
 

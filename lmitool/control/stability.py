@@ -113,8 +113,8 @@ def vertex_failure(vertices: tuple[System, ...]) -> StabilityResult | None:
         if doubtful is None and (excess < 0 or proven_lyapunov_matrix(vertex) is None):
             subject = f"vertex {k}" if len(vertices) > 1 else "the system"
             doubtful = (
-                f"{subject} is within rounding of the stability boundary (computed margin {-excess:.1e}), "
-                "or too ill-conditioned in these coordinates for a certificate in double precision"
+                f"{subject} was proven neither stable nor unstable (computed margin {-excess:.1e}): it may be within "
+                "rounding of the stability boundary, or too ill-conditioned or extreme in scale for double precision"
             )
     if doubtful is None:
         return None
@@ -140,9 +140,9 @@ def common_lyapunov_matrix(vertices: Sequence[System], guess: Any, options: Opti
 def failure_reason(solution: Solution, wanted: str) -> str:
     """Say why a sufficient condition gave no certificate."""
     if solution.status == Status.INFEASIBLE:
-        return f"there is no {wanted}, but this condition is only sufficient"
+        return f"no {wanted} was found: its LMI is infeasible for the rescaled system, and is only sufficient"
     if solution.status == Status.OPTIMAL:
-        return f"a {wanted} was found, but its margin does not survive rounding in the given coordinates"
+        return f"no {wanted} was proven: the solution of its LMI does not survive rounding in the given coordinates"
     return f"the search for a {wanted} was inconclusive ({solution.reason})"
 
 

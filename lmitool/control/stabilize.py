@@ -21,7 +21,7 @@ from .certificates import Enclosed, Plant, is_positive, positivity, proves_decre
 from .coordinates import Coordinates
 from .dissipation import state_feedback_decrease
 from .inputs import as_vertices
-from .modes import CERTAIN, LIKELY, require_reachable
+from .modes import require_reachable, suspected_cause
 from .results import Certified, DesignError, numerical
 from .system import System, slowed
 
@@ -101,7 +101,7 @@ def stabilize(
     Raises
     ------
     DesignError
-        If a mode cannot be moved, or no common gain can be proven.
+        If a mode provably cannot be moved, or no gain was found. In the second case one may still exist.
     """
     options = Options(verbose=verbose, time_limit=time_limit)
     if isinstance(decay_rate, bool) or np.ndim(decay_rate) or decay_rate != 0:
@@ -111,8 +111,8 @@ def stabilize(
         raise ValueError("vertices need states and inputs: pass pairs (A, B), not A alone")
     period = plants[0].dt
     limit = float(np.expm1(-decay_rate * period)) if period else -decay_rate
-    defect = f"stabilizable at decay rate {decay_rate:g}" if decay_rate else "stabilizable"
-    require_reachable(plants, CERTAIN, limit, defect)
+    defect = f"stabilizable beyond decay rate {decay_rate:g}" if decay_rate else "stabilizable"
+    require_reachable(plants, limit, defect)
 
     # Stabilizing these plants gives the original ones the decay rate.
     faster = [slowed(plant, limit) for plant in plants]
@@ -123,8 +123,7 @@ def stabilize(
         )
         if np.isfinite(K).all() and result.verify():
             return result
-    require_reachable(plants, LIKELY, limit, defect)
-    raise DesignError(f"the plants are not provably quadratically {defect}: {design.failure}")
+    raise DesignError(design.failure + suspected_cause(plants, limit, defect))
 
 
 class _Design:
@@ -133,7 +132,7 @@ class _Design:
     def __init__(self, plants: Sequence[System], least_speed: float, options: Options) -> None:
         self.plants, self.options, self.discrete = plants, options, plants[0].is_discrete
         self.history: tuple = ()
-        self.failure = "no design kept its margin in double precision"
+        self.failure = "no gain was found whose certificate holds in double precision"
         n = plants[0].nstates
         self._generators = [plant.A - self.discrete * np.eye(n) for plant in plants]
         envelope = np.abs(self._generators).max(axis=0)
@@ -150,7 +149,7 @@ class _Design:
             coordinates = Coordinates.diagonal(self._reach_scales() if scales is None else scales)
             for _ in range(3):
                 scaled = [coordinates.system(plant) for plant in self.plants]
-                lengths = np.linalg.norm([plant.B for plant in scaled], axis=1).max(axis=0)
+                lengths = np.hypot.reduce([plant.B for plant in scaled], axis=1, initial=0).max(axis=0)
                 inputs = self.speed / np.where(lengths > 0, lengths, np.inf)
                 pairs = [(plant.A, plant.B * inputs) for plant in scaled]
                 storage = None
@@ -169,7 +168,7 @@ class _Design:
         d, reach = self._scales, np.zeros(len(self._scales))
         for generator, plant in zip(self._generators, self.plants, strict=True):
             A, B = generator * (d / d[:, None]), plant.B / d[:, None]
-            B = B / np.maximum(np.linalg.norm(B, axis=0), 1e-300)
+            B = B / np.maximum(np.hypot.reduce(B, axis=0, initial=0), 1e-300)
             shift = max(np.linalg.eigvals(A).real.max(), 0) + self.speed
             reach += np.abs(LyapunovSolver(A - shift * np.eye(len(A))).solve(-B @ B.T).diagonal())
         return d * power_of_two(np.sqrt(np.where(reach > 0, reach, reach.max())))
@@ -196,9 +195,8 @@ class _Design:
         solution = problem._solve_checked(replace(self.options, tol=1e-4))
         self.history += solution.history
         if solution.status == "infeasible":
-            self.failure = (
-                "no common gain with a common Lyapunov function exists; shrink the polytope or the decay rate"
-            )
+            wanted = "common gain" if len(pairs) > 1 else "gain"
+            self.failure = f"no {wanted} was found: its LMI is infeasible for the rescaled system"
         elif solution.x is not None and np.linalg.cond(solution[Y]) < 1e30:
             P = symmetrized(np.linalg.inv(solution[Y]))
             yield solution[W] @ P, P, "lmi"

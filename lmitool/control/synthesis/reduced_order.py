@@ -21,7 +21,7 @@ from .goals import Goals, gain_form
 from .output_feedback import for_plant
 from .plant import Plant, natural_units, riccati_units
 from .result import OutputFeedbackResult
-from .selection import channel_count, proven, require_designable
+from .selection import channel_count, design_error, proven, require_designable
 
 _ITERATIONS, _LEVELS = 40, 8
 # A squared gain this near its level counts as reaching it.
@@ -93,7 +93,8 @@ def reduced_order_synthesis(
     levels = ([] if gamma is None else [0.99 * gamma]) + [unit * 10.0**k for k in (1, 2.5, 4, 6)]
     best = next((found for level in levels if (found := attempt(level)) is not None), None)
     if best is None:
-        raise DesignError(f"the heuristic found no stabilizing controller of order {order}; one may still exist")
+        failure = f"the heuristic found no stabilizing controller of order {order}; one may still exist"
+        raise design_error(failure, (system,), nmeas, ncon)
     failed = 0.0
     for _ in range(_LEVELS if has_channels else 0):
         if best.gamma <= max(gamma or 0, 1.03 * failed) or options.is_out_of_time:

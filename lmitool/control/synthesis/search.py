@@ -46,7 +46,7 @@ class Search:
         self.vertices, self.form, self.goals, self.options = vertices, form, goals, options
         self.specification = Specification(goals)
         self.history: tuple = ()
-        self.failure = "no controller was found: the LMIs are infeasible, or too ill-conditioned to solve"
+        self.failure = "no controller was found: the search for a point inside the LMIs was inconclusive"
         self.parameter = 1.0
         self._natural = natural_units(vertices, nmeas, ncon)
         self._use(riccati_units(vertices, self._natural))
@@ -96,7 +96,10 @@ class Search:
         problem = Problem([*self._constraints(), form.X >> 0], minimize=self.specification.cost + 1e-2 * size)
         solution, values = self._solve(problem, 0.3)
         if solution.status == "infeasible":
-            self.failure = "no controller meets the specification with one Lyapunov function"
+            self.failure = (
+                "no controller was found: the LMIs, which ask for one Lyapunov function, "
+                "are infeasible for the rescaled plant"
+            )
         return values
 
     def _choose_parameter(self) -> None:

@@ -1,6 +1,6 @@
 """Checking a synthesis problem, and choosing among the designs that the search offers."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from ...model.arrays import as_count
 from ...solver.options import require_positive
-from ..modes import CERTAIN, LIKELY, require_reachable
+from ..modes import require_reachable, suspected_cause
 from ..results import DesignError
 from ..system import System, dual
 from .claims import find_claims
@@ -33,18 +33,29 @@ def channel_count(value: Any, name: str, available: int, signals: str, spare: in
     return count
 
 
-def require_designable(
-    vertices: Sequence[System], nmeas: int, ncon: int, threshold: float = CERTAIN, swapped: bool = False
-) -> None:
-    """Raise `DesignError` for a mode that the controls cannot move or the measurements cannot see."""
+def require_designable(vertices: Sequence[System], nmeas: int, ncon: int, swapped: bool = False) -> None:
+    """Raise `DesignError` for a mode that provably the controls cannot move or the measurements cannot see."""
     if not vertices[0].nstates:
         raise ValueError("plant has no states")
-    words = [("stabilizable", "the controls"), ("detectable", "the measurements")][:: -1 if swapped else 1]
-    for count, side, (defect, signals) in zip(
-        (ncon, nmeas), (vertices, [dual(v) for v in vertices]), words, strict=True
-    ):
-        if count:
-            require_reachable([replace(v, B=v.B[:, -count:]) for v in side], threshold, 0.0, defect, signals)
+    for side, defect, signals in _sides(vertices, nmeas, ncon, swapped):
+        require_reachable(side, 0.0, defect, signals)
+
+
+def design_error(failure: str, vertices: Sequence[System], nmeas: int, ncon: int, swapped: bool = False) -> DesignError:
+    """Report a failed search, with a mode that may be to blame."""
+    sides = _sides(vertices, nmeas, ncon, swapped)
+    causes = (suspected_cause(side, 0.0, defect, signals) for side, defect, signals in sides)
+    return DesignError(failure + next(filter(None, causes), ""))
+
+
+def _sides(vertices: Sequence[System], nmeas: int, ncon: int, swapped: bool) -> Iterator[tuple[list[System], str, str]]:
+    """Yield the plants driven by the controls, then their duals driven by the measurements, with words for each."""
+    words = [("stabilizable", "the controls"), ("detectable", "the measurements")]
+    first, second = reversed(words) if swapped else words
+    if ncon:
+        yield [replace(v, B=v.B[:, -ncon:]) for v in vertices], *first
+    if nmeas:
+        yield [replace(v, B=v.B[:, -nmeas:]) for v in map(dual, vertices)], *second
 
 
 def require_finite_h2(vertices: Sequence[System], ncon: int, goals: Goals) -> None:
@@ -53,7 +64,10 @@ def require_finite_h2(vertices: Sequence[System], ncon: int, goals: Goals) -> No
         and not vertices[0].is_discrete
         and any(v.D[list(goals.h2_outputs), :-ncon].any() for v in vertices)
     ):
-        raise DesignError("the H2 norm is infinite: in continuous time, D11 must be zero on the H2 outputs")
+        raise DesignError(
+            "in continuous time, D11 must be zero on the H2 outputs: "
+            "this method designs no feedthrough to cancel it, so the H2 norm would be infinite"
+        )
 
 
 def proven(result: Designed, hint: Any = None) -> Designed | None:
@@ -84,13 +98,16 @@ def choose(search: Search, package: Callable[[Design], Designed], backoff: float
             continue
         optimum, own_speed = min(optimum, design.optimum), _speed(result._closed_systems())
         if found and own_speed > _FASTEST * speed:
-            note = "a lower objective would need far faster poles"
+            note = "the search stopped because its next design had far faster poles"
             break
         speed = speed if found or speed else own_speed
         other_bounds_hold = (goals.objective == "hinf" or not result.hinf > (goals.hinf_bound or np.inf)) and (
             goals.objective == "h2" or not result.h2 > (goals.h2_bound or np.inf)
         )
-        found += [result] * other_bounds_hold
+        if other_bounds_hold:
+            found.append(result)
+        else:
+            search.failure = "no controller was found for which the other bounds could be proven"
         if found and (
             (design.is_final and result.gamma <= design.promised * (1 + backoff)) or result.gamma <= (goals.target or 0)
         ):
@@ -101,11 +118,11 @@ def choose(search: Search, package: Callable[[Design], Designed], backoff: float
             and len(found) > 1
             and found[-1].gamma < min(_NEGLIGIBLE * found[0].gamma, found[-2].gamma / 3)
         ):
-            note = "the objective can be made as small as wished, at ever larger gains"
+            note = f"the search stopped with the objective below {_NEGLIGIBLE:g} of its first value, and still falling"
             break
     if not found:
-        require_designable(vertices, len(search.units.y), len(search.units.u), LIKELY, swapped)
-        raise DesignError("the time limit was reached" if search.options.is_out_of_time else search.failure)
+        failure = "the time limit was reached" if search.options.is_out_of_time else search.failure
+        raise design_error(failure, vertices, len(search.units.y), len(search.units.u), swapped)
     least = min(result.gamma for result in found)
     if goals.target is not None and least > goals.target:
         raise DesignError(f"the target {goals.target:g} was not reached; the best proven value is {least:.6g}")

@@ -7,11 +7,13 @@ from scipy.linalg import block_diag
 
 from ...model.arrays import as_array
 from ..inputs import as_system, require_channels
+from ..results import numerical
 from ..system import System
 from .output_feedback import hinf_synthesis
 from .result import OutputFeedbackResult
 
 
+@numerical
 def mixed_sensitivity(
     G: Any, W1: Any = None, W2: Any = None, W3: Any = None, *, dt: Any = None, **options: Any
 ) -> OutputFeedbackResult:
