@@ -14,6 +14,8 @@ SAFE_RANGE = 1e-30, 1e30
 _CAUSE = "the computation leaves the range of double precision"
 # How NumPy, SciPy, the modelling layer and a nested public call report a number that has overflowed.
 _OVERFLOW = re.compile(f"infs or NaNs|contains NaN|contains an infinite value|data overflow|{_CAUSE}")
+# How an ellipsoid reports a matrix that has underflowed.
+_DEGENERATE = "P must be positive definite"
 # The attributes in which systems, boxes, regions and ellipsoids keep their numbers.
 _PARTS = ("A", "B", "C", "D", "num", "den", "zeros", "poles", "gain", "dt", "vertices", "pieces", "P", "center")
 _SETTINGS = ("tol", "time_limit")
@@ -25,7 +27,8 @@ def is_overflow(error: Exception) -> bool:
 
 def range_error(error: Exception, arguments: Mapping[str, Any]) -> ValueError | None:
     """Return the error to raise for an overflow, or for a breakdown that extreme arguments explain; otherwise None."""
-    if not (is_overflow(error) or isinstance(error, ArithmeticError | np.linalg.LinAlgError)):
+    is_breakdown = isinstance(error, ArithmeticError | np.linalg.LinAlgError) or str(error) == _DEGENERATE
+    if not (is_breakdown or is_overflow(error)):
         return None
     sizes = {name: np.abs(np.concatenate([np.ones(0), *_numbers(value)])) for name, value in arguments.items()}
     if any(_is_rejection(error, name, sizes[name]) for name in sizes):

@@ -157,7 +157,7 @@ class RegionResult(Verdict):
         return plot_eigenvalues(self.vertices, ax=ax, title="Poles and their region", region=self.region)
 
 
-def _stray_pole(vertices: tuple[System, ...], region: Region) -> StrayPole | None:
+def _stray_pole(vertices: tuple[System, ...], region: Region, options: Options) -> StrayPole | None:
     """Try to prove the computed eigenvalues that seem to lie outside, the farthest first."""
     for k, vertex in enumerate(vertices):
         values = np.linalg.eigvals(vertex.A)
@@ -167,6 +167,8 @@ def _stray_pole(vertices: tuple[System, ...], region: Region) -> StrayPole | Non
         for value in suspects[:_MOST_SUSPECTS]:
             if proves_pole_outside(vertex.A, region.pieces, value):
                 return StrayPole(eigenvalue=value, vertex=k)
+            if options.is_out_of_time:
+                break
     return None
 
 
@@ -188,7 +190,7 @@ def poles_in_region(
     result = RegionResult(vertices=vertices, region=region, holds=None, method="eigenvectors")
     if not n:
         return replace(result, holds=True, P=np.zeros((0, 0)))
-    if witness := _stray_pole(vertices, region):
+    if witness := _stray_pole(vertices, region, options):
         reason = (
             f"an eigenvalue of vertex {witness.vertex}, computed as {witness.eigenvalue:.6g}, "
             f"lies outside {region.description}"

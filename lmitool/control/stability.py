@@ -143,7 +143,7 @@ def failure_reason(solution: Solution, wanted: str) -> str:
         return f"no {wanted} was found: its LMI is infeasible for the rescaled system, and is only sufficient"
     if solution.status == Status.OPTIMAL:
         return f"no {wanted} was proven: the solution of its LMI does not survive rounding in the given coordinates"
-    return f"the search for a {wanted} was inconclusive ({solution.reason})"
+    return f"no {wanted} was found: the search was inconclusive ({solution.reason})"
 
 
 def sample_weights(count: int, limit: int = 300) -> Iterator[Array]:

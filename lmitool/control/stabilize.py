@@ -111,6 +111,8 @@ def stabilize(
         raise ValueError("vertices need states and inputs: pass pairs (A, B), not A alone")
     period = plants[0].dt
     limit = float(np.expm1(-decay_rate * period)) if period else -decay_rate
+    if period and limit == -1:
+        raise ValueError(f"decay_rate {decay_rate:g} is too large for double precision with dt = {period:g}")
     defect = f"stabilizable beyond decay rate {decay_rate:g}" if decay_rate else "stabilizable"
     require_reachable(plants, limit, defect)
 

@@ -9,20 +9,26 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack, qr, schur
 from scipy.sparse.csgraph import connected_components
 
-from ..proof import Enclosure, enclose_solution, prove_positive_definite
-from ..proof.enclosure import FLOOR, UNIT, rounded_up
+from ..proof import Enclosure, prove_positive_definite
+from ..proof.clusters import cluster_radius
+from ..proof.enclosure import FLOOR, UNIT
 from ..proof.rational import LARGEST_EXACT_SIZE, as_fractions, proves_eigenvalue_beyond
 from ..solver.program import Array
 from .balancing import state_scales
-from .certificates import lyapunov_form, real_form
+from .certificates import lyapunov_form
 from .lyapunov_equation import lyapunov_candidates
+
+Pieces = Sequence[tuple[Array, Array]]
 
 # The entries of v lie on this grid, so that the fractions stay short.
 _GRID = 2.0**-26
 # Where to put the dividing line, as shares of the computed distance to the farthest eigenvalue.
 _SHARES = (0.53, 0.011, 0.97)
+# A cluster ends where the next eigenvalue is this many times as far away. Its size times that of A is limited.
+_CLUSTER_GAP, _LARGEST_CLUSTER_SYSTEM = 2.0, 400
 _LARGEST_DOUBLE = Fraction(np.finfo(float).max)
 
 
@@ -38,33 +44,49 @@ class HalfPlane(NamedTuple):
         rows = [[self.real, -self.imaginary], [self.imaginary, self.real]] if self.imaginary else [[self.real]]
         return np.array(rows, dtype=object)
 
-    def excludes(self, x: Fraction, y: Fraction, radius: float = 0.0) -> bool:
-        """Tell whether the whole disk of this radius about ``x + jy`` lies outside."""
-        return self.real * x - self.imaginary * y - 2 * Fraction(radius) >= self.bound
 
-
-def proves_pole_outside(A: Array, pieces: Sequence[tuple[Array, Array]], near: complex) -> bool:
+def proves_pole_outside(A: Array, pieces: Pieces, near: complex) -> bool:
     """Prove that A has an eigenvalue outside the open region of `pieces`; `near` only says where to look."""
     count, labels = connected_components(A != 0, connection="strong")
-    blocks = [_balanced(A[np.ix_(labels == k, labels == k)]) for k in range(count)]
-    planes = list(_half_planes(pieces, near))
-    means = [sum(map(Fraction, block.diagonal()), Fraction(0)) / len(block) for block in blocks]
-    # A convex region that holds the eigenvalues holds their mean.
-    if any(plane.excludes(mean, Fraction(0)) for mean in means for plane in _half_planes(pieces, float(mean))):
+    blocks = [_normalized(A[np.ix_(labels == k, labels == k)]) for k in range(count)]
+    # A convex region that holds some eigenvalues holds their mean.
+    for block, unit in blocks:
+        if _excludes_mean(pieces, block, unit):
+            return True
+    blocks = [(block, unit) for block, unit in blocks if len(block) > 1]
+    if any(_by_cluster(block, unit, pieces, near) for block, unit in blocks):
         return True
-    proofs = (_by_simple_eigenvalue, _by_inertia, _by_routh)
-    return any(proof(block, plane) for proof in proofs for block in blocks if len(block) > 1 for plane in planes)
+    for plane in _half_planes(pieces, near):
+        for block, unit in blocks:
+            scaled = plane._replace(bound=plane.bound / unit)
+            if _by_inertia(block, scaled) or _by_routh(block, scaled):
+                return True
+    return False
 
 
-def _balanced(A: Array) -> Array:
-    """Balance A, unless underflow or overflow would change it."""
+def _normalized(A: Array) -> tuple[Array, Fraction]:
+    """Return A balanced and divided by a power of two near its size, with that power; A itself if that is inexact."""
     exponents = np.frexp(state_scales(A))[1]
     change = exponents - exponents[:, None]
-    balanced = np.ldexp(A, change)
-    return balanced if np.array_equal(np.ldexp(balanced, -change), A) else A
+    power = int(np.frexp(np.abs(np.ldexp(A, change)).max())[1]) - 1
+    normalized = np.ldexp(A, change - power)
+    if np.array_equal(np.ldexp(normalized, power - change), A):
+        return normalized, Fraction(2) ** power
+    return A, Fraction(1)
 
 
-def _half_planes(pieces: Sequence[tuple[Array, Array]], point: complex) -> Iterator[HalfPlane]:
+def _excludes_mean(pieces: Pieces, matrix: Array, unit: Fraction, radius: float = 0.0) -> bool:
+    """Prove that all points within ``unit radius`` of the mean eigenvalue of ``unit matrix`` are outside the region."""
+    diagonal = matrix.diagonal()
+    x, y = (unit * as_fractions(part).sum() / len(matrix) for part in (diagonal.real, diagonal.imag))
+    if max(abs(x), abs(y)) > _LARGEST_DOUBLE:
+        return False
+    clearance = 2 * unit * Fraction(radius)
+    planes = _half_planes(pieces, complex(x, y))
+    return any(plane.real * x - plane.imaginary * y >= plane.bound + clearance for plane in planes)
+
+
+def _half_planes(pieces: Pieces, point: complex) -> Iterator[HalfPlane]:
     """Yield, for each piece that seems to exclude `point`, the half-plane around it that does so best."""
     for L, M in pieces:
         form = L + M * point + M.T * np.conj(point)
@@ -81,41 +103,26 @@ def _half_planes(pieces: Sequence[tuple[Array, Array]], point: complex) -> Itera
         yield HalfPlane(real / size, imaginary / size, -(p @ L @ p + q @ L @ q) / (2 * size))
 
 
-def _by_simple_eigenvalue(A: Array, plane: HalfPlane) -> bool:
-    """Enclose the eigenvalue that seems farthest out, and others until one is simple enough."""
-    values, vectors = np.linalg.eig(A)
-    heights = (complex(plane.real, plane.imaginary) * values).real
-    for k in np.argsort(-heights):
-        if not np.isfinite(values[k]):
-            return False
-        x, y = Fraction(values[k].real), Fraction(values[k].imag)
-        if not plane.excludes(x, y):
-            return False
-        radius = eigenvalue_radius(A, values[k], vectors[:, k])
-        if np.isfinite(radius) and plane.excludes(x, y, radius):
+def _by_cluster(A: Array, unit: Fraction, pieces: Pieces, near: complex) -> bool:
+    """Enclose the mean of the eigenvalues of ``unit A`` that lie nearest to `near`, for each likely multiplicity."""
+    triangle, basis = schur(A, output="complex")
+    distances = np.abs(triangle.diagonal() - near / float(unit))
+    ordered = np.append(np.sort(distances), np.inf)
+    for k in range(1, min(len(A), max(1, _LARGEST_CLUSTER_SYSTEM // len(A))) + 1):
+        if not ordered[k] > _CLUSTER_GAP * ordered[k - 1]:
+            continue
+        leading, vectors, *_ = lapack.ztrsen(distances < ordered[k], triangle, basis, job="N")
+        if not _excludes_mean(pieces, leading[:k, :k], unit):
+            continue
+        rows = qr(vectors[:, :k].T, mode="r", pivoting=True)[1][:k]
+        change = vectors[rows, :k]
+        inverse = np.linalg.inv(change)
+        X, S = vectors[:, :k] @ inverse, change @ leading[:k, :k] @ inverse
+        X[rows] = np.eye(k)
+        radius = cluster_radius(A, X, S, rows)
+        if np.isfinite(radius) and _excludes_mean(pieces, S, unit, radius):
             return True
     return False
-
-
-def eigenvalue_radius(A: Array, value: complex, vector: Array) -> float:
-    """Bound the distance from `value` to an eigenvalue of A; infinity if no bound is proven.
-
-    Let G be ``A - value I`` with column k replaced by ``-vector``, and r the residual. The corrections d to the other
-    entries of the vector, with that to the value as ``d[k]``, satisfy ``Gd = -r + d[k] d`` but for ``d[k]^2``.
-    If ``4 |inv(G)| |inv(G) r| <= 1``, Brouwer's theorem gives a solution with ``|d| <= 2 |inv(G) r|``.
-    """
-    n, k = len(A), int(np.abs(vector).argmax())
-    shifted = Enclosure.of(real_form(A), True) - real_form(value * np.eye(n))
-    residual = shifted @ real_form(vector[:, None])[:, :1]
-    is_kept = np.arange(n) != k
-    G = shifted * np.tile(is_kept, 2) - real_form(np.outer(vector, ~is_kept))
-    right_side = Enclosure.block([[residual, Enclosure.of(np.eye(2 * n, n))]])
-    solution = enclose_solution(Enclosure(G.mid, G.spread()), Enclosure(right_side.mid, right_side.spread()))
-    if solution is None:
-        return np.inf
-    sizes = solution.largest()[:n] + solution.largest()[n:]
-    step, inverse_norm = rounded_up(sizes[:, 0].max()), rounded_up(sizes[:, 1:].sum(axis=1).max(), n + 8)
-    return float(2 * step) if rounded_up(4 * inverse_norm * step) <= 1 else np.inf
 
 
 def _by_inertia(A: Array, plane: HalfPlane) -> bool:

@@ -61,7 +61,11 @@ def _monic(numerator: Any, denominator: Any, name: str) -> Fraction:
         )
     if not len(top):
         return np.zeros(1), np.ones(1)
-    return np.pad(top, (len(bottom) - len(top), 0)) / bottom[0], bottom / bottom[0]
+    numerator, denominator = np.pad(top, (len(bottom) - len(top), 0)) / bottom[0], bottom / bottom[0]
+    is_lost = not numerator.any() or np.count_nonzero(denominator) < np.count_nonzero(bottom)
+    if is_lost or not np.isfinite([numerator, denominator]).all():
+        raise ValueError(f"{name} has coefficients whose ratios are beyond the range of double precision; rescale it")
+    return numerator, denominator
 
 
 def _by_columns(entries: list[list[Fraction]]) -> tuple[Array, Array, Array, Array]:
