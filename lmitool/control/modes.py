@@ -14,6 +14,8 @@ from .witness import find_unstable_mode
 
 # Relative rank gaps below which a mode is out of reach to working precision, and hard to reach.
 _ROUNDING, _WEAK = 1e-14, 1e-7
+# A computed mode this near the boundary, relative to the size of A, may be on it.
+_ON_BOUNDARY = 1e-12
 # Up to this many states the exact test is cheap enough to run on every plant.
 _ALWAYS_EXACT = 6
 # More than the error of ``1 + expm1(x)`` for negative x, itself a rounded product.
@@ -26,7 +28,7 @@ def require_reachable(
     """Raise `DesignError` if some vertex provably has a mode at or beyond `limit` that its inputs cannot move."""
     for k, vertex in enumerate(vertices):
         mode = _disconnected_mode(vertex, limit)
-        if mode is None and (vertex.nstates <= _ALWAYS_EXACT or _weak_mode(vertex, limit, _WEAK) is not None):
+        if mode is None and (vertex.nstates <= _ALWAYS_EXACT or _weak_mode(vertex, limit, _WEAK, _WEAK) is not None):
             mode = _cancelled_mode(vertex, limit)
         if mode is not None:
             raise DesignError(
@@ -40,7 +42,7 @@ def suspected_cause(
     """Return a clause to append to a failure, on a mode that the inputs barely move; empty if there is none."""
     for gap, verdict in ((_ROUNDING, f"is not {defect} to working precision"), (_WEAK, f"is at best barely {defect}")):
         for k, vertex in enumerate(vertices):
-            if (mode := _weak_mode(vertex, limit, gap)) is not None:
+            if (mode := _weak_mode(vertex, limit, gap, _ON_BOUNDARY)) is not None:
                 cause = f"its mode at {_shown(mode)} is cut off from {signals}, or nearly so"
                 return f"; {_subject(vertices, k)} {verdict}: {cause}"
     return ""
@@ -83,8 +85,8 @@ def _offending_mode(part: Array, discrete: bool, limit: float) -> complex | None
     return complex(values[instability(values, discrete).argmax()])
 
 
-def _weak_mode(system: System, limit: float, gap: float) -> complex | None:
-    """Return an eigenvalue at or beyond `limit` of instability that fails Hautus's rank test in floating point."""
+def _weak_mode(system: System, limit: float, gap: float, slack: float) -> complex | None:
+    """Return an eigenvalue that fails Hautus's rank test, and is not inside `limit` by over a relative `slack`."""
     n, discrete = system.nstates, system.is_discrete
     scales = state_scales(system.A - discrete * np.eye(n))
     A, B = system.A * (scales / scales[:, None]), system.B / scales[:, None]
@@ -96,7 +98,7 @@ def _weak_mode(system: System, limit: float, gap: float) -> complex | None:
     size = np.abs(A).max(initial=0)
     for k in np.argsort(-instability(values, discrete)):
         value = values[k]
-        if instability(value, discrete) < limit - _ROUNDING * size:
+        if instability(value, discrete) < limit - slack * size:
             break
         is_simple = np.sum(np.abs(values - value) <= 1e-4 * size) == 1
         if value.imag < 0 or (is_simple and np.linalg.norm(left[:, k] @ B) > 1e-3):
