@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.linalg import block_diag as dense_diagonal
-from scipy.linalg import eigh, lapack
+from scipy.linalg import eigh
 
 from ..model import Problem, block_diag, hermitian, scalar, trace
 from ..model.arrays import as_array
@@ -16,6 +16,7 @@ from ..proof import Check, Enclosure, is_positive_definite
 from ..solver import Options
 from ..solver.options import require_positive
 from ..solver.program import Array
+from .balancing import state_scales
 from .certificates import is_positive, proven_responses, real_form
 from .frequency_witness import Sweep
 from .inputs import as_vertices, require_channels
@@ -188,8 +189,7 @@ def _improving_scalings(M: Array, blocks: Blocks, tol: float) -> Iterator[tuple[
     """Start from Osborne's balancing. Each step lowers the bound as far as it can with D near the last one."""
     norms = np.array([[np.linalg.norm(M[a.outputs, b.inputs]) * (a is not b) for b in blocks] for a in blocks])
     roots = [
-        np.eye(1 if b.kind == "full" else b.shape[0]) / s + 0j
-        for b, s in zip(blocks, lapack.dgebal(norms, scale=True)[3], strict=True)
+        np.eye(1 if b.kind == "full" else b.shape[0]) / s + 0j for b, s in zip(blocks, state_scales(norms), strict=True)
     ]
     G = [np.zeros(block.shape, complex) for block in blocks]
     floor, previous = 0.0, np.inf
