@@ -11,8 +11,12 @@ from ..proof import Enclosure
 from ..solver.program import Array
 from .balancing import system_scales
 from .certificates import proven_responses
+from .dissipation import storage_factors
 from .peak import FrequencyResponse, Peak, polished
 from .system import System
+
+# How many more frequencies with a negative supply are tried, if none of its minima can be proven.
+_SAMPLES = 12
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -77,6 +81,27 @@ class Sweep:
         ]
         self.grid = np.unique(np.clip(grid, *self.band))
 
+    def add_crossings(self, supply: Array) -> None:
+        """Add points between the frequencies at which a supply may change sign, however close those are."""
+        A, B, C, D = self._response.system
+        n, m = B.shape
+        outer = np.block([[C, D], [np.zeros((m, n)), np.eye(m)]])
+        form = outer.T @ supply @ outer
+        U, V = storage_factors(self._response.system)
+        if not (n and np.isfinite(form).all() and form.any()):
+            return
+        form *= np.abs(U).max() / np.abs(form).max()
+        corner = np.zeros((n, n))
+        try:
+            roots = eigvals(np.block([[corner, U], [U.T, form]]), np.block([[corner, V], [-V.T, 0 * form]]))
+        except np.linalg.LinAlgError:
+            return
+        edges = np.unique(np.abs(roots[np.isfinite(roots)].imag))
+        if self._period:
+            edges = 2 * np.arctan(edges / 2) / self._period
+        points = np.concatenate([self.grid, (edges[1:] + edges[:-1]) / 2, 2 * edges[-1:]])
+        self.grid = np.unique(np.clip(points, *self.band))
+
     def responses(self, frequencies: Array) -> Array:
         """Return the response; NaN at a pole."""
         try:
@@ -124,18 +149,44 @@ def find_violation(
 ) -> FrequencyWitness | None:
     """Search each vertex for an input under which the supply is provably negative, even with `blur` in the data."""
 
+    def balanced(responses: Array) -> tuple[Array, Array]:
+        """Return the forms with each input in units of the terms that make up its entry, and those units."""
+        terms = supply_forms(np.abs(responses), np.abs(supply)).real
+        sizes = terms.diagonal(axis1=1, axis2=2)
+        fallback = terms.max(axis=(1, 2))[:, None]
+        units = np.where(sizes > 0, sizes, np.where(fallback > 0, fallback, 1.0)) ** -0.5
+        return supply_forms(responses, supply) * units[:, :, None] * units[:, None, :], units
+
     def least_relative(responses: Array) -> Array:
-        sizes = supply_forms(np.abs(responses), np.abs(supply)).real.max(axis=(1, 2))
-        return np.linalg.eigvalsh(supply_forms(responses, supply))[:, 0] / np.where(sizes > 0, sizes, 1.0)
+        return np.linalg.eigvalsh(np.nan_to_num(balanced(responses)[0], posinf=0.0, neginf=0.0))[:, 0]
+
+    def least_absolute(responses: Array) -> Array:
+        """Return the supply under the input that is relatively worst."""
+        forms, units = balanced(responses)
+        values, vectors = np.linalg.eigh(np.nan_to_num(forms, posinf=0.0, neginf=0.0))
+        return values[:, 0] / np.square(np.abs(vectors[:, :, 0]) * units).sum(axis=1)
+
+    def candidates(sweep: Sweep) -> Iterator[float]:
+        yield from sweep.minima(least_relative)
+        # Relatively, a violation is often deepest beside a zero, where rounding hides it, or beside a pole.
+        sweep.add_crossings(supply)
+        yield from sweep.minima(least_absolute)
+        responses = sweep.responses(sweep.grid)
+        usable = np.isfinite(responses).all(axis=(1, 2))
+        negative = sweep.grid[usable][least_relative(responses[usable]) < -blur]
+        yield from negative[:: len(negative) // _SAMPLES + 1].tolist()
 
     for growth in growths:
         for k, vertex in enumerate(vertices):
             sweep = Sweep(vertex, band, growth)
-            for frequency in sweep.minima(least_relative):
+            for frequency in candidates(sweep):
                 response = sweep.responses(np.array([frequency]))
-                if np.isfinite(response).all():
-                    direction = np.linalg.eigh(supply_forms(response, supply)[0])[1][:, 0]
-                    witness = FrequencyWitness(frequency=frequency, direction=direction, growth=growth, vertex=k)
-                    if witness._refutes(vertices, supply, blur):
-                        return witness
+                forms, units = balanced(response)
+                if not np.isfinite(forms).all():
+                    continue
+                direction = units[0] * np.linalg.eigh(forms[0])[1][:, 0]
+                direction /= np.linalg.norm(direction)
+                witness = FrequencyWitness(frequency=frequency, direction=direction, growth=growth, vertex=k)
+                if witness._refutes(vertices, supply, blur):
+                    return witness
     return None

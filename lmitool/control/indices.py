@@ -15,14 +15,22 @@ from ..solver.program import Array
 from .certificates import positivity
 from .frequency_witness import FrequencyWitness, Sweep
 from .interior_path import InteriorPath
-from .passivity import square_vertices, with_tolerance_noted
-from .positive_real import PositiveRealProblem, passivity_check, passivity_supply
+from .passivity import square_vertices
+from .passivity_checks import forced_directions, index_check, passivity_supply
+from .positive_real import PositiveRealProblem
 from .results import POLYTOPE_GAP, Bracket, numerical
-from .stability import failure_reason, vertex_failure
+from .stability import vertex_failure
 from .system import outputs_vary, worst_instability
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# An index with no frequency to bound it, as of a zero system, is sought up to this many of its units.
+_LARGEST_INDEX = 1e6
+_UNPROVEN = (
+    "no finite lower bound could be proven; a pole or zero on or beyond the stability boundary, "
+    "or within rounding of it, can make the index minus infinity"
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -51,7 +59,8 @@ class PassivityIndexResult(Bracket):
     def _checks(self) -> list[Check]:
         checks = []
         if self.P is not None:
-            checks += [positivity(self.P), passivity_check(self.vertices, self.P, **{self.kind: self.lower})]
+            input, output = {"input": (self.lower, 0.0), "output": (0.0, self.lower)}[self.kind]
+            checks += [positivity(self.P), index_check(self.vertices, self.P, input, output)]
         if self.upper < np.inf:
             refutes = self.witness is not None and self.witness._refutes(self.vertices, self._supply(self.upper))
             checks.append(Check(f"the upper bound fails under {self.witness}", refutes))
@@ -80,7 +89,8 @@ def passivity_index(
 
         u'y - v u'u        or        u'y - r y'y
 
-    A negative index is a shortage of passivity. The other arguments are those of `hinf_norm`.
+    A negative index is a shortage of passivity. Both bounds are proven for the given numbers, with no tolerance;
+    where no storage function can be proven, `lower` is minus infinity. The other arguments are those of `hinf_norm`.
 
     Examples
     --------
@@ -105,23 +115,28 @@ def passivity_index(
     ):
         result = replace(result, reason=failure.reason)
 
-    problem, index = PositiveRealProblem(vertices, deflate=kind == "output"), scalar()
+    directions = [forced_directions(vertex, input=kind == "input", output=kind == "output") for vertex in vertices]
+    problem, index = PositiveRealProblem(vertices, directions), scalar()
     unit = problem.gain if kind == "input" else 1 / problem.gain
-    constraints = problem.constraints(strict=False, **{kind: index})
-    if kind == "output" and outputs_vary(vertices):
-        constraints.append(index >= 0)  # otherwise the vertices would not cover the polytope
+    constraints = problem.constraints(input=index) if kind == "input" else problem.constraints(output=index)
+    # Below zero, the vertices would not cover a polytope whose outputs vary.
+    floor = 0.0 if kind == "output" and outputs_vary(vertices) else -np.inf
+    if floor == 0:
+        constraints.append(index >= 0)
+    if result.upper == np.inf or not constraints:
+        constraints.append(index <= _LARGEST_INDEX)
     path = InteriorPath(Problem(constraints, maximize=index), options)
     result = replace(result, history=path.solution.history)
     for point in path.candidates(tol):
         lower = (point[index] - 0.05 * tol * max(abs(point[index]), 1e-3)) * unit
-        found = with_tolerance_noted(replace(result, lower=min(lower, result.upper), P=problem.storage(point)))
-        if found is not None:
+        found = replace(result, lower=min(max(lower, floor), result.upper), P=problem.storage(point), reason="")
+        if found.verify():
             if found.upper - found.lower <= tol * max(abs(found.lower), 1e-2 * unit):
                 return found
             return replace(found, reason=POLYTOPE_GAP if len(vertices) > 1 else "the bracket is wider than tol")
-    return replace(
-        result, reason=result.reason or failure_reason(path.solution, "finite index with a quadratic storage function")
-    )
+    if len(vertices) > 1:
+        return replace(result, reason=result.reason or "no storage function common to all vertices could be proven")
+    return replace(result, reason=result.reason or _UNPROVEN)
 
 
 def _with_frequency_bound(result: PassivityIndexResult) -> PassivityIndexResult:

@@ -2,28 +2,38 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..model import Problem
+from ..model import Problem, Solution
 from ..proof import Check
 from ..solver import Options
 from ..solver.program import Array
 from .certificates import positivity, proves_decrease
 from .frequency_witness import FrequencyWitness, find_violation
 from .inputs import as_vertices, require_channels
-from .positive_real import PositiveRealProblem, passivity_check, passivity_supply
+from .passivity_checks import forced_directions, passivity_check, passivity_supply
+from .positive_real import PositiveRealProblem
 from .results import Verdict, numerical
 from .stability import failure_reason
-from .system import System, worst_instability
-from .witness import find_unstable_mode
+from .system import System, instability, worst_instability
+from .witness import UnstableMode, find_unstable_mode
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# Rounding the data of a lossless system, or of one with D = 0, makes it active by a hair. That is no "no": a witness
+# must survive this relative change of the data.
 _DATA_ROUNDING = 1e-13
+# A pole counts as near the boundary within this share of the fastest pole's speed.
+_NEAR_BOUNDARY = 1e-9
+# The rates at which trial inputs grow, as shares of the slowest and the fastest pole's speed.
+_GROWTHS = (1e-5, 0.3)
+# A solution less accurate than this is not worth checking.
+_USABLE_ACCURACY = 1e-6
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -39,7 +49,7 @@ class PassivityResult(Verdict):
     _question = "Passive"
 
     def _certificate_checks(self, P: Array) -> list[Check]:
-        checks = [positivity(P), passivity_check(self.vertices, P)]
+        checks = [positivity(P), passivity_check(self.vertices, P, strict=self.strict)]
         return checks + (
             self._each_vertex("x'Px falls without input", lambda v: proves_decrease(v, P)) if self.strict else []
         )
@@ -52,7 +62,10 @@ class PassivityResult(Verdict):
 
     def _headline(self) -> list[str]:
         line = super()._headline()[0].replace("Passive", "Strictly passive" if self.strict else "Passive")
-        return [line.replace("certified", "to a tolerance") if self.method.endswith("tolerance") else line]
+        if not self.holds or (outcome := self.verify()).exact:
+            return [line]
+        tolerance = max((check.tolerance for check in outcome.checks), default=0.0)
+        return [line.replace("certified", f"to a tolerance of {tolerance:g}" if outcome else "not confirmed")]
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the least eigenvalue of ``G + G*`` against frequency."""
@@ -70,14 +83,6 @@ def square_vertices(sys: Any, dt: Any) -> tuple[System, ...]:
     return vertices
 
 
-def with_tolerance_noted(result: Any) -> Any | None:
-    """Return the result if its certificate passes; its method then says whether the check was exact."""
-    outcome = result.verify()
-    return (
-        None if not outcome else result if outcome.exact else replace(result, method=f"{result.method}, to a tolerance")
-    )
-
-
 @numerical
 def passivity(
     sys: Any, *, strict: bool = False, dt: Any = None, verbose: bool = False, time_limit: float | None = None
@@ -89,9 +94,10 @@ def passivity(
         [[A'P + PA,  PB - C'  ],
          [B'P - C,   -D - D'  ]] <= 0
 
-    In discrete time the terms in P are ``A'PA - P``, ``A'PB`` and ``B'PB``. Where the inequality can hold strictly,
-    it is proven. Where it cannot, as with ``D = 0`` or a lossless system, `verify` says that its check is to a
-    tolerance.
+    In discrete time the terms in P are ``A'PA - P``, ``A'PB`` and ``B'PB``. Where the inequality cannot be strict, as
+    with ``D = 0`` or with poles or zeros on the axis, it is proven for P corrected to meet its equalities exactly.
+    Where that fails too, as when rounding has spoiled those equalities, the answer may be yes "to a tolerance": the
+    system is proven passive once its poles are damped, and its D is raised, by a relative 1e-12.
 
     Parameters
     ----------
@@ -114,39 +120,70 @@ def passivity(
     (True, False)
     """
     options, vertices = Options(verbose=verbose, time_limit=time_limit), square_vertices(sys, dt)
-    system, supply = vertices[0], passivity_supply(vertices[0].ninputs)
     result = PassivityResult(vertices=vertices, strict=bool(strict), holds=None, method="lmi")
-    speeds = np.abs(np.linalg.eigvals(system.A) - system.is_discrete)
-    scales = np.unique([speeds.max(), speeds[speeds > 0].min()]) if speeds.any() else np.array([1e-6, 1.0, 1e6])
-    excess = worst_instability(vertices) / scales.max()
-    # A pole on the boundary hides its residue from every steady input, but not from a growing one.
-    growths = [0.0, *np.outer(scales, [1e-5, 0.3]).ravel()] if excess > -1e-9 else [0.0]
+    if witness := _active_input(vertices) or _unstable_mode(vertices, on_boundary=bool(strict)):
+        verb = "delivers energy under" if isinstance(witness, FrequencyWitness) else "has the"
+        reason = f"it {verb} {witness}"
+        return replace(result, holds=False, witness=witness, reason=reason, method="frequency and eigenvalues")
 
-    def refuted() -> PassivityResult | None:
-        witness: Any = find_violation(vertices, supply, growths=growths, blur=_DATA_ROUNDING)
-        for k in range(len(vertices) if excess > (-1e-9 if strict else _DATA_ROUNDING) else 0):
-            witness = witness or find_unstable_mode(vertices, np.eye(1, len(vertices), k)[0], on_boundary=bool(strict))
-        reason = (
-            f"it delivers energy under {witness}" if isinstance(witness, FrequencyWitness) else f"it has the {witness}"
-        )
-        return witness and replace(
-            result, holds=False, witness=witness, reason=reason, method="frequency and eigenvalues"
-        )
-
-    # Rounding the data of a lossless system, or of one with D = 0, makes it active by a hair. That is no "no".
-    if (verdict := refuted()) is not None:
-        return verdict
-    if not system.nstates:
-        found = with_tolerance_noted(replace(result, holds=True, P=np.zeros((0, 0))))
-        return replace(result, reason="D + D' is nearly singular") if found is None else found
-    problem = PositiveRealProblem(vertices, deflate=not (strict and system.is_discrete))
-    for is_strict in (True,) if strict else (False,) if excess > -1e-9 else (True, False):
-        solution = Problem(problem.constraints(strict=is_strict))._solve_checked(options)
+    problem = PositiveRealProblem(vertices, [forced_directions(vertex, strict=bool(strict)) for vertex in vertices])
+    if problem.is_fixed:
+        reason = "the equalities leave one candidate for the storage function, and it could not be proven"
+        return _confirmed(result, problem, None) or replace(result, reason=reason)
+    for sliver in (False,) if strict else (False, True):
+        solution = Problem(problem.constraints(strict=not sliver, sliver=sliver))._solve_checked(options)
         result = replace(
             result, history=solution.history, reason=failure_reason(solution, "quadratic storage function")
         )
-        if solution.x is not None and solution.accuracy < 1e-6:
-            found = with_tolerance_noted(replace(result, holds=True, reason="", P=problem.storage(solution)))
-            if found is not None and not (strict and system.is_discrete and found.method.endswith("tolerance")):
-                return found
+        is_usable = solution.x is not None and solution.accuracy < _USABLE_ACCURACY
+        if is_usable and (found := _confirmed(result, problem, solution)):
+            return found
     return result
+
+
+def _confirmed(
+    result: PassivityResult, problem: PositiveRealProblem, solution: Solution | None
+) -> PassivityResult | None:
+    """Return a yes if the solution, as it is or polished, passes its check."""
+    for polish in (False, True):
+        found = replace(result, holds=True, reason="", P=problem.storage(solution, polish=polish))
+        if outcome := found.verify():
+            return found if outcome.exact else replace(found, method=f"{found.method}, to a tolerance")
+    return None
+
+
+def _active_input(vertices: Sequence[System]) -> FrequencyWitness | None:
+    system = vertices[0]
+    speeds = np.abs(np.linalg.eigvals(system.A) - system.is_discrete)
+    scales = np.unique([speeds.max(), speeds[speeds > 0].min()]) if speeds.any() else np.array([1e-6, 1.0, 1e6])
+    growths = [0.0]
+    if worst_instability(vertices) > -_NEAR_BOUNDARY * scales.max():
+        # A pole on the boundary hides its residue from every steady input, but not from a growing one.
+        growths += np.outer(scales, _GROWTHS).ravel().tolist()
+    return find_violation(vertices, passivity_supply(system.ninputs), growths=growths, blur=_DATA_ROUNDING)
+
+
+def _unstable_mode(vertices: Sequence[System], on_boundary: bool) -> UnstableMode | None:
+    for weights, vertex in zip(np.eye(len(vertices)), vertices, strict=True):
+        if vertex.nstates and _looks_unstable(vertex, on_boundary):
+            if witness := find_unstable_mode(vertices, weights, on_boundary=on_boundary):
+                return witness
+    return None
+
+
+def _looks_unstable(system: System, on_boundary: bool) -> bool:
+    """Tell whether a pole is near the boundary or, without `on_boundary`, further out than rounding could put it."""
+    poles, vectors = np.linalg.eig(system.A)
+    excess, fastest = instability(poles, system.is_discrete), np.abs(poles).max()
+    if on_boundary:
+        return bool(excess.max() >= -_NEAR_BOUNDARY * fastest)
+    if excess.max() > _DATA_ROUNDING * fastest:
+        return True
+    # To first order, a relative change of one entry of A moves a pole outward by that entry's share in it.
+    left = np.linalg.pinv(vectors)
+    outward = np.exp(-1j * np.angle(poles)) if system.is_discrete else np.ones(len(poles))
+    for k in np.flatnonzero(excess > 0):
+        shares = (outward[k] * np.outer(left[k], vectors[:, k])).real * system.A
+        if excess[k] > _DATA_ROUNDING * np.abs(shares).sum():
+            return True
+    return False

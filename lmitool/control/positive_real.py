@@ -1,77 +1,42 @@
-"""The positive-real inequality: set up so that it has an interior where possible, and checked."""
+"""The search for a storage function: the positive-real inequality, set up to have an interior where possible."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.linalg import null_space
 
-from ..model import Constraint, Solution, symmetric
-from ..model.checks import is_semidefinite
-from ..proof import Check
+from ..model import Constraint, Solution
 from ..solver.cones import symmetrized
 from ..solver.program import Array
 from .balancing import power_of_two
-from .certificates import Enclosed, proves_dissipation, signal_maps, storage_form, supply_form
-from .coordinates import working_coordinates
-from .dissipation import dissipation, signals
-from .system import System, outputs_vary, worst_instability
+from .coordinates import Coordinates, working_coordinates
+from .deflation import Deflation, row_rates
+from .dissipation import dissipation, signals, storage_factors
+from .system import System, worst_instability
 
-# Where no strict certificate exists, the inequality must hold for entries changed by this relative amount.
-TOLERANCE = 1e-8
-
-
-def passivity_supply(channels: int, input: float = 0.0, output: float = 0.0) -> Array:
-    """Return the form in ``[y; u]`` of ``2 (u'y - input u'u - output y'y)``."""
-    return np.kron([[-2 * output, 1], [1, -2 * input]], np.eye(channels))
-
-
-def passivity_check(vertices: Sequence[System], P: Array, input: float = 0.0, output: float = 0.0) -> Check:
-    """Prove the inequality strictly, or else check it to `TOLERANCE`."""
-    supply, claim = passivity_supply(vertices[0].ninputs, input, output), "the positive-real inequality"
-
-    supplied = partial(supply_form, supply)
-
-    def nearly_holds(system: System) -> bool:
-        plant = Enclosed.of(system, True)
-        margin = (supplied(*signal_maps(plant)) - storage_form(plant, P)).mid
-        A, B, C, D = map(np.abs, system)
-        n, roots = len(A), np.sqrt(np.abs(P.diagonal()))
-        step = roots @ np.hstack([np.abs(system.A - system.is_discrete * np.eye(n)), B])
-        # A pure integrator has no rate of its own, so it borrows the system's.
-        rate = np.abs(np.linalg.eigvals(system.A) - system.is_discrete).max(initial=0) or (C @ B).max() / (
-            D.max() or np.inf
-        )
-        step[:n] = np.where(step[:n] > 0, step[:n], rate * roots)
-        state = np.pad(roots, (0, B.shape[1])) + system.is_discrete * step / 2
-        outer = np.vstack(signals(System(A, B, C, D)))
-        slack = TOLERANCE * (np.outer(step, state) + np.outer(state, step) + outer.T @ np.abs(supply) @ outer)
-        return is_semidefinite(
-            np.where(np.abs(margin) > slack, symmetrized(margin), 0) + np.diag(slack.diagonal())
-        ) or is_semidefinite(symmetrized(margin) + np.diag(slack.diagonal()))
-
-    if output < 0 and outputs_vary(vertices):
-        return Check(claim, False)
-    if all(proves_dissipation(vertex, P, supplied) for vertex in vertices):
-        return Check(claim, True)
-    return Check(claim, bool(np.isfinite(P).all()) and all(map(nearly_holds, vertices)), TOLERANCE)
+# A set with no interior does not survive the rounding of the scaled data, so it gets a sliver of one.
+_SLIVER = 1e-12
+# Polishing treats eigenvalues below the first as zero, and leaves directions of P weaker than the second alone.
+_NEARLY_ZERO, _WEAK = 1e-7, 1e-8
+_POLISHING_STEPS = 30
+# Polishing ends where the least eigenvalue is within this of zero.
+_POLISHED = 1e-15
+# The most coefficients that the equations of one polishing step may have.
+_LARGEST_POLISHING = 4e6
 
 
 class PositiveRealProblem:
     """The inequality in balanced states with a gain near 1.
 
-    Inputs on which ``D + D'`` vanishes force ``PB = C'``. With `deflate`, P is parametrized to meet that exactly and
-    their zero rows are dropped, which leaves a smaller KYP inequality that can have an interior.
+    P is parametrized to make the inequality an equality in the given exact `directions`, one array per vertex. What
+    remains is a smaller inequality that can have an interior.
     """
 
-    def __init__(self, vertices: Sequence[System], deflate: bool) -> None:
+    def __init__(self, vertices: Sequence[System], directions: Sequence[Array]) -> None:
         n, m = vertices[0].B.shape
-        self._coordinates = working_coordinates(vertices, precise=True) if n else None
+        self._coordinates = working_coordinates(vertices, precise=True) if n else Coordinates.diagonal(np.ones(0))
         bilinear = worst_instability(vertices) < -1e-9
-        scaled = [
-            v if self._coordinates is None else self._coordinates.system(v, continuous=bilinear) for v in vertices
-        ]
+        scaled = [self._coordinates.system(v, continuous=bilinear) if n else v for v in vertices]
         sizes = [np.abs(vertex.D).max() for vertex in scaled]
         for A, B, C, _ in scaled if n else ():
             rates = np.abs(A - scaled[0].is_discrete * np.eye(n)).max(axis=1)
@@ -81,42 +46,68 @@ class PositiveRealProblem:
         self.gain = root**2
         self._vertices = [System(A, B / root, C / root, D / self.gain, scaled[0].dt) for A, B, C, D in scaled]
 
-        self._free = symmetric(max(n, 1))
-        self._P: Any = self._free if n else np.zeros((0, 0))
-        self._kept, self._equalities = np.eye(n + m), list[Constraint]()
-        if deflate and n and not scaled[0].is_discrete:
-            self._deflate()
+        supplies = [[_supply(vertex)] for vertex in self._vertices]
+        deflation = Deflation(vertices, directions, self._coordinates, np.full(m, 1 / root), self._vertices, supplies)
+        self._P, self._kept = deflation.storage([1.0]), deflation.kept
 
-    def _deflate(self) -> None:
-        first, n = self._vertices[0], self._vertices[0].nstates
-        values, vectors = np.linalg.eigh(sum(symmetrized(vertex.D) for vertex in self._vertices))
-        silent, loud = vectors[:, np.abs(values) <= 1e-13], vectors[:, np.abs(values) > 1e-13]
-        if not silent.size:
-            return
-        self._kept = np.block([[np.eye(n), np.zeros((n, loud.shape[1]))], [np.zeros((len(loud), n)), loud]])
-        B, C = first.B @ silent, silent.T @ first.C
-        markov = symmetrized(C @ B)
-        is_shared = all(
-            np.allclose(v.B @ silent, B, 1e-14, 0) and np.allclose(silent.T @ v.C, C, 1e-14, 0) for v in self._vertices
-        )
-        if is_shared and silent.shape[1] < n and np.linalg.eigvalsh(markov)[0] > 1e-12 * np.abs(markov).max():
-            rest = null_space(B.T).T
-            self._free = symmetric(len(rest))
-            self._P = symmetrized(C.T @ np.linalg.solve(markov, C)) + rest.T @ self._free @ rest
-        else:
-            self._equalities = [self._P @ (v.B @ silent) == v.C.T @ silent for v in self._vertices]
+    @property
+    def is_fixed(self) -> bool:
+        """Whether the equalities leave no freedom in P."""
+        return isinstance(self._P, np.ndarray)
 
-    def constraints(self, *, strict: bool, input: Any = 0.0, output: Any = 0.0) -> list[Constraint]:
-        constraints = [self._free > 0, *self._equalities]
-        for vertex in self._vertices:
-            y, u = signals(vertex)
-            supply = y.T @ u + u.T @ y - 2 * input * (u.T @ u) - 2 * output * (y.T @ y)
-            margin = self._kept.T @ (dissipation(vertex, self._P, supply) if vertex.nstates else supply) @ self._kept
-            # A set with no interior does not survive the rounding of the scaled data, so it gets a sliver of one.
-            rates = np.abs(vertex.A - vertex.is_discrete * np.eye(vertex.nstates)).max(axis=1, initial=0)
-            sliver = 1e-4 * TOLERANCE * np.diag(np.append(rates, np.ones(self._kept.shape[1] - len(rates))))
-            constraints.append(margin > 0 if strict else margin + sliver >> 0)
+    def constraints(
+        self, *, strict: bool = False, sliver: bool = False, input: Any = 0.0, output: Any = 0.0
+    ) -> list[Constraint]:
+        constraints = [] if self.is_fixed else [self._P > 0]
+        for vertex, kept in zip(self._vertices, self._kept, strict=True):
+            supply = _supply(vertex, input, output)
+            margin = dissipation(vertex, self._P, supply) if vertex.nstates else supply
+            if sliver:
+                margin = margin + _SLIVER * np.diag(row_rates(vertex))
+            if kept.size:
+                margin = kept.T @ margin @ kept
+                constraints.append(margin > 0 if strict else margin >> 0)
         return constraints
 
-    def storage(self, solution: Solution) -> Array:
-        return self._P if self._coordinates is None else self._coordinates.storage(symmetrized(solution[self._P]))
+    def storage(self, solution: Solution | None, *, polish: bool = False) -> Array:
+        """Return P in the user's coordinates; a fixed P needs no solution."""
+        P = symmetrized(self._P if solution is None or self.is_fixed else solution[self._P])
+        if not len(P):
+            return P
+        return self._coordinates.storage(_polished(self._vertices, P) if polish else P)
+
+
+def _supply(system: System, input: Any = 0.0, output: Any = 0.0) -> Any:
+    y, u = signals(system)
+    return y.T @ u + u.T @ y - 2 * input * (u.T @ u) - 2 * output * (y.T @ y)
+
+
+def _polished(vertices: Sequence[System], P: Array) -> Array:
+    """Take Newton steps that move the nearly zero eigenvalues of the inequalities to zero, and return the best P."""
+    first, second = np.triu_indices(len(P))
+    best, least_violation = P, np.inf
+    for _ in range(_POLISHING_STEPS):
+        equations, residuals, violation = [], [], 0.0
+        for vertex in vertices:
+            sizes = np.sqrt(row_rates(vertex))
+            values, vectors = np.linalg.eigh(dissipation(vertex, P, _supply(vertex)) / np.outer(sizes, sizes))
+            violation, is_small = max(violation, -values[0]), values < _NEARLY_ZERO
+            i, j = np.triu_indices(int(is_small.sum()))
+            if len(vertices) * len(i) * len(first) > _LARGEST_POLISHING:
+                return best
+            U, V = ((factor / sizes @ vectors[:, is_small]).T for factor in storage_factors(vertex))
+            change = U[i, :, None] * V[j, None, :] + V[i, :, None] * U[j, None, :]
+            equations.append(change[:, first, second] + change[:, second, first])
+            residuals.append(np.diag(values[is_small])[i, j])
+        if violation < least_violation:
+            best, least_violation = P, violation
+        if not _POLISHED < violation < 1:
+            break
+        left, values, right = np.linalg.svd(np.vstack(equations), full_matrices=False)
+        strong = values > _WEAK
+        step = np.zeros(P.shape)
+        step[first, second] = right[strong].T @ (left[:, strong].T @ np.concatenate(residuals) / values[strong])
+        P = P + step + step.T
+        if not np.abs(step).max() > _POLISHED * np.abs(P).max():
+            break
+    return best

@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..model import Expression, Problem, Solution, scalar, symmetric
+from ..model import Expression, Problem, Solution, block, scalar, symmetric, vector
 from ..proof import Check, Enclosure, prove_positive_definite
 from ..solver import Options
 from ..solver.program import Array
 from .certificates import Enclosed, positivity, signal_maps, storage_form
+from .deflation import Deflation
 from .dissipation import dissipation, signals
 from .feedback_classes import FeedbackClass, NormBounded, Passive, Sector
+from .infinite_sectors import as_multipliers, proves_with_equalities, silent_directions, supply_terms
 from .inputs import as_vertices, require_channels
 from .results import Verdict, numerical
 from .stability import failure_reason
@@ -32,7 +34,10 @@ def performance_channels(feedback: FeedbackClass) -> tuple[slice, slice]:
 
 
 def loop_checks(result: Any, P: Array, gain: float | None = None) -> list[Check]:
-    """Prove the dissipation inequality for a result's feedback class and multipliers."""
+    """Prove the dissipation inequality for a result's feedback class and multipliers.
+
+    It is strict or, where the gain of the feedback has no bound, as in `proves_with_equalities`.
+    """
     feedback, multipliers = result._feedback, result._multipliers
 
     def proves(vertex: System) -> bool:
@@ -53,12 +58,27 @@ def loop_checks(result: Any, P: Array, gain: float | None = None) -> list[Check]
             M.shape == expected.shape and mirrored and prove_positive_definite(lambda precise: Enclosure.of(M, precise))
         )
 
-    valid = all(map(is_valid, multipliers, feedback.multipliers()))
-    return [
-        positivity(P),
-        Check("the multipliers are positive", valid),
-        *result._each_vertex("the S-procedure inequality", proves),
-    ]
+    expected = feedback.multipliers()
+    valid = len(multipliers) == len(expected) and all(map(is_valid, multipliers, expected))
+    inequalities = result._each_vertex("the S-procedure inequality", proves)
+    is_repairable = valid and gain is None and not all(check.passed for check in inequalities)
+    if is_repairable and proves_with_equalities(result.vertices, feedback, P, multipliers):
+        claim = "the S-procedure inequality, once the certificate is corrected to meet its equalities exactly"
+        inequalities = [Check(claim, True)]
+    checks = [positivity(P), Check("the multipliers are positive", valid), *inequalities]
+    if isinstance(feedback, Sector) and (fault := _sector_fault(result.vertices, feedback)):
+        checks.append(Check(fault, False))
+    return checks
+
+
+def _sector_fault(vertices: Sequence[System], sector: Sector) -> str:
+    """Name the hypothesis of the circle or Popov criterion that fails, if any."""
+    if sector.popov and (vertices[0].is_discrete or any(vertex.D.any() for vertex in vertices)):
+        return "sys must be in continuous time with D = 0 for the Popov criterion; use circle_criterion"
+    excludes_zero = (sector.low > 0) | (sector.high < 0)
+    if outputs_vary(vertices) and (sector.popov or excludes_zero.any()):
+        return "the vertices of sys must share C and D for this sector, or they would not cover the polytope"
+    return ""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -141,16 +161,36 @@ class LoopProblem:
             vertices = [replace(vertex, C=vertex.C * weights, D=vertex.D * weights) for vertex in vertices]
         self.coordinates, scales = loop_coordinates(vertices, blocks, precise)
         self._factor = 1.0 if gain_unit is None else (gain_unit * scales[-1]) ** 2
-        self.P, self.multipliers, self.squared_gain = symmetric(system.nstates), feedback.multipliers(), scalar()
+        self.P: Expression = symmetric(system.nstates)
+        self.multipliers, self.squared_gain = feedback.multipliers(), scalar()
         self._scales = np.resize(scales[: len(feedback.blocks)], len(self.multipliers))
+        systems = [self.coordinates.system(with_channel_scales(vertex, blocks, scales)) for vertex in vertices]
+        directions = [silent_directions(vertex, feedback) for vertex in vertices]
+        kept = None
+        if any(Z.size for Z in directions):
+            input_units = np.repeat(scales, [part.shape[0] for part in blocks])
+            terms = [[term.astype(float) for term in supply_terms(system, feedback)] for system in systems]
+            kept = self._deflate(Deflation(vertices, directions, self.coordinates, input_units, systems, terms))
         self.margins = []
-        for vertex in vertices:
-            scaled = self.coordinates.system(with_channel_scales(vertex, blocks, scales))
+        for k, scaled in enumerate(systems):
             y, u = signals(scaled)
             supply = feedback.supply(y, u, self.multipliers, scaled.C @ np.hstack([scaled.A, scaled.B]))
             if gain_unit is not None:
                 supply = supply + self.squared_gain * (u[w].T @ u[w]) - y[z].T @ y[z]
-            self.margins.append(dissipation(scaled, self.P, supply))
+            margin = dissipation(scaled, self.P, supply)
+            self.margins.append(margin if kept is None else kept[k].T @ margin @ kept[k])
+
+    def _deflate(self, deflation: Deflation) -> list[Array] | None:
+        """Make P and the multipliers meet the equalities, if any can, and return the directions that remain."""
+        count, freedom = deflation.weights.shape
+        if not freedom:
+            return None
+        flat = deflation.weights @ vector(freedom)
+        weights = [flat[k] for k in range(count)]
+        places = as_multipliers(self.feedback, np.arange(count))
+        self.multipliers = [block([[weights[k] for k in row] for row in place.tolist()]) for place in places]
+        self.P = deflation.storage(weights)
+        return deflation.kept
 
     @property
     def constraints(self) -> list:
@@ -231,11 +271,15 @@ def passive_feedback_stability(
 
         [[A'P + PA,  PB - C'E'], [B'P - EC,  -ED - D'E']] < 0
 
+    Where D is singular, as with ``D = 0``, the inequality is an equality for the inputs that D does not pass on, and
+    strict for all else. The state then decays exponentially under memoryless feedback; under feedback with memory it
+    is bounded and square integrable.
+
     The arguments are those of `robust_stability`; blocks are square, and a repeated scalar is a gain ``f(t) >= 0``.
     """
     vertices = loop_vertices(sys, dt)
     parsed = as_blocks(blocks, *vertices[0].D.shape)
-    if any(block.shape[0] != block.shape[1] or block.kind == "complex" for block in parsed):
+    if any(part.shape[0] != part.shape[1] or part.kind == "complex" for part in parsed):
         raise ValueError("blocks must be square, and repeated scalars real, for passive feedback")
     return _decide(vertices, Passive(parsed), Options(verbose=verbose, time_limit=time_limit))
 
@@ -250,9 +294,10 @@ def _sector(vertices: tuple[System, ...], sector: Any, popov: bool) -> Sector:
         raise TypeError(f"sector must be (low, high), each a number or one per channel; got {sector!r}") from None
     if not (np.isfinite(low) & (low < high)).all():
         raise ValueError(f"sector must have a finite low below high, got {sector!r}")
-    if outputs_vary(vertices) and (popov or (low * np.minimum(high, 1e300) > 0).any()):
-        raise ValueError("the vertices of sys must share C and D for this sector, or they would not cover the polytope")
-    return Sector(as_blocks(None, channels, channels), low, high, popov)
+    parsed = Sector(as_blocks(None, channels, channels), low, high, popov)
+    if fault := _sector_fault(vertices, parsed):
+        raise ValueError(fault)
+    return parsed
 
 
 @numerical
@@ -263,6 +308,8 @@ def circle_criterion(
 
     The certificate is ``P > 0`` and multipliers ``l > 0`` such that, at every vertex, the change of x'Px plus
     ``2 sum l_i (f_i - low y_i) (high y_i - f_i)`` is a negative definite form in ``[x; u]``.
+    An infinite sector has ``y_i`` as the last factor. The form is then zero for the inputs that D does not pass on,
+    and negative definite for all else, which still gives exponential stability.
 
     Parameters
     ----------
@@ -288,6 +335,4 @@ def popov_criterion(
     The system must be in continuous time with ``D = 0``; the vertices of a polytope must share C.
     """
     vertices = loop_vertices(sys, dt)
-    if vertices[0].is_discrete or any(vertex.D.any() for vertex in vertices):
-        raise ValueError("sys must be in continuous time with D = 0 for the Popov criterion; use circle_criterion")
     return _decide(vertices, _sector(vertices, sector, True), Options(verbose=verbose, time_limit=time_limit))
