@@ -53,6 +53,8 @@ class Deflation:
         first, second = np.triu_indices(count, m=n)
         self._left, self._right = axes[:, first], axes[:, second]
 
+        # For each vertex: Z in the scaled coordinates, and columns that complete it to a basis.
+        self.directions: list[Array] = []
         self.kept: list[Array] = []
         stored, supplied = [], []
         for vertex, Z, system, terms in zip(vertices, directions, scaled, supplies, strict=True):
@@ -63,7 +65,8 @@ class Deflation:
             basis, dropped = column_basis(mapped, sizes)
             self.kept.append(np.delete(np.eye(len(Z)), dropped, axis=1))
             U, V = (factor / sizes for factor in storage_factors(system))
-            for z in basis.astype(float).T / sizes[dropped, None]:
+            self.directions.append(basis.astype(float) / sizes[dropped])
+            for z in self.directions[-1].T:
                 stored.append(self._products(U, V @ (sizes * z)) + self._products(V, U @ (sizes * z)))
                 supplied.append(np.column_stack([term @ z / sizes for term in terms]))
         self._solve(np.vstack(stored or [np.zeros((0, 0))]), np.vstack(supplied or [np.zeros((0, len(supplies[0])))]))

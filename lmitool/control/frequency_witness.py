@@ -83,7 +83,7 @@ class Sweep:
 
     def add_crossings(self, supply: Array) -> None:
         """Add points between the frequencies at which a supply may change sign, however close those are."""
-        A, B, C, D = self._response.system
+        _, B, C, D = self._response.system
         n, m = B.shape
         outer = np.block([[C, D], [np.zeros((m, n)), np.eye(m)]])
         form = outer.T @ supply @ outer

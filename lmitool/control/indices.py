@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from .frequency_witness import FrequencyWitness, Sweep
 from .interior_path import InteriorPath
 from .passivity import square_vertices
 from .passivity_checks import forced_directions, index_check, passivity_supply
-from .positive_real import PositiveRealProblem
+from .positive_real import PositiveRealProblem, rechecked
 from .results import POLYTOPE_GAP, Bracket, numerical
 from .stability import vertex_failure
 from .system import outputs_vary, worst_instability
@@ -27,9 +28,13 @@ if TYPE_CHECKING:
 
 # An index with no frequency to bound it, as of a zero system, is sought up to this many of its units.
 _LARGEST_INDEX = 1e6
+# The relative amounts by which an upper bound is raised, in turn, until its witness can be proven.
+_SLACKS = (1e-14, 1e-11, 1e-8)
+# Beside a pole or zero the deepest minima can be rounding noise, so this many plain frequencies are tried as well.
+_SAMPLES = 24
 _UNPROVEN = (
-    "no finite lower bound could be proven; a pole or zero on or beyond the stability boundary, "
-    "or within rounding of it, can make the index minus infinity"
+    "no finite lower bound could be proven. The index can be minus infinity with a pole or zero on the stability "
+    "boundary or beyond it, also by rounding; the output index also if D = 0 and CB is not exactly symmetric"
 )
 
 
@@ -60,7 +65,11 @@ class PassivityIndexResult(Bracket):
         checks = []
         if self.P is not None:
             input, output = {"input": (self.lower, 0.0), "output": (0.0, self.lower)}[self.kind]
-            checks += [positivity(self.P), index_check(self.vertices, self.P, input, output)]
+            prove = partial(index_check, self.vertices, input=input, output=output)
+            inequality = prove(self.P)
+            if self.method.endswith("tolerance"):
+                inequality = rechecked(inequality, self.vertices, self.P, prove, input=input, output=output)
+            checks += [positivity(self.P), inequality]
         if self.upper < np.inf:
             refutes = self.witness is not None and self.witness._refutes(self.vertices, self._supply(self.upper))
             checks.append(Check(f"the upper bound fails under {self.witness}", refutes))
@@ -149,12 +158,18 @@ def _with_frequency_bound(result: PassivityIndexResult) -> PassivityIndexResult:
 
     for k, vertex in enumerate(result.vertices):
         sweep = Sweep(vertex)
-        for frequency in sweep.minima(least):
+        samples = sweep.grid[:: len(sweep.grid) // _SAMPLES + 1]
+        responses = sweep.responses(samples)
+        usable = np.isfinite(responses).all(axis=(1, 2))
+        samples = samples[usable][np.argsort(least(responses[usable]))]
+        for frequency in [*sweep.minima(least), *samples.tolist()]:
             matrix = seen(sweep.responses(np.array([frequency])))[0]
+            if not np.isfinite(matrix).all():
+                continue
             values, vectors = np.linalg.eigh((matrix + matrix.conj().T) / 2)
             direction = vectors[:, 0] if result.kind == "input" else matrix @ vectors[:, 0]
             witness = FrequencyWitness(frequency=frequency, direction=direction, vertex=k)
-            for slack in (1e-14, 1e-11, 1e-8):
+            for slack in _SLACKS:
                 upper = float(values[0] + slack * np.abs(matrix).max() + 1e-150)
                 if upper < result.upper and witness._refutes(result.vertices, result._supply(upper)):
                     result = replace(result, upper=upper, witness=witness)

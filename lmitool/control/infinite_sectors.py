@@ -24,21 +24,29 @@ def unbounded_channels(feedback: FeedbackClass) -> list[int]:
 
 
 def silent_directions(system: System, feedback: FeedbackClass) -> Array:
-    """Return the directions ``[0; u]`` in which the supply vanishes, whatever the multipliers are."""
+    """Return directions ``[0; u]`` in which the supply vanishes, whatever the multipliers are.
+
+    None of them drives the outputs of a full block of several channels: a lossless feedback there could return the
+    same u, and the loop would not be well posed.
+    """
     channels, inputs = unbounded_channels(feedback), rational(np.eye(system.ninputs))
-    if not channels:
-        return at_rest(system, inputs[:, :0])
+    nothing = at_rest(system, inputs[:, :0])
+    if not channels or system.is_discrete:
+        return nothing
     is_popov = isinstance(feedback, Sector) and feedback.popov
     direct = rational(system.C) @ rational(system.B) if is_popov else rational(system.D)
-    found = [inputs[:, channels] @ null_space(direct[np.ix_(channels, channels)])]
-    for block in feedback.blocks:
-        # A scalar multiplier sees only the symmetric part of its block.
-        if block.kind == "full" and block.inputs.start in channels:
-            own = direct[block.outputs, block.inputs]
-            found.append(inputs[:, block.inputs] @ null_space(own + own.T))
-        elif block.inputs.start in channels:
-            found.append(inputs[:, block.inputs] @ null_space(direct[block.outputs, block.inputs]))
-    return at_rest(system, np.hstack(found))
+    groups = [list(range(block.inputs.start, block.inputs.stop)) for block in feedback.blocks]
+    wide = [
+        k for block, own in zip(feedback.blocks, groups, strict=True) if block.kind == "full" and own[1:] for k in own
+    ]
+    candidates = [
+        at_rest(system, inputs[:, group] @ null_space(direct[np.ix_(group + wide, group)]))
+        for group in [channels, *groups]
+        if group[0] in channels
+    ]
+    candidates = [Z for Z in candidates if Z.size]
+    terms = supply_terms(system, feedback) if candidates else []
+    return np.hstack([nothing, *(Z for Z in candidates if not any((Z.T @ term @ Z).any() for term in terms))])
 
 
 def as_multipliers(feedback: FeedbackClass, weights: Any) -> list[Any]:
@@ -73,7 +81,8 @@ def proves_with_equalities(
     For a sector or a passive memoryless feedback the supply is at most 0, and V is positive definite and radially
     unbounded. So the origin is globally asymptotically stable; exponentially if V is x'Px. For a passive operator with
     memory the integral of the supply is at most 0, so x is bounded and square integrable, and tends to 0 if the
-    operator's output is bounded or square integrable. As with a strict inequality, solutions are assumed to exist.
+    operator's output is bounded or square integrable. The loop is well posed for every constant feedback;
+    for others, as with a strict inequality, solutions are assumed to exist.
     """
     try:
         directions = [silent_directions(vertex, feedback) for vertex in vertices]

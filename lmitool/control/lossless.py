@@ -29,6 +29,10 @@ if TYPE_CHECKING:
 
 # Up to this many states, poles and zeros are sought on the whole axis; beyond it, only at its two ends.
 LARGEST_OSCILLATING = 16
+# Up to this many, a system that looks free of all losses is tried as such.
+LARGEST_UNDAMPED = 40
+# A computed pole looks undamped if its real part is below this share of the fastest pole.
+_UNDAMPED = 1e-13
 
 
 def exact_factors(system: System) -> tuple[Array, Array]:
@@ -64,6 +68,10 @@ def lossless_motions(system: System, *, poles: bool, zeros: bool) -> Array:
     U, V = exact_factors(system)
     y, u = exact_signals(system)
     found = [silent_inputs(system)] if poles and zeros else [U.T[:, :0]]
+    if LARGEST_OSCILLATING < system.nstates <= LARGEST_UNDAMPED and _looks_undamped(system):
+        # Every free motion is then steady; without a loss in D, so is every motion with y = 0.
+        zeros = zeros and not (system.D + system.D.T).any()
+        return np.hstack([*found, *map(null_space, [u] * poles + [y] * zeros)])
     for signal in [u] * poles + [y] * zeros:
         with suppress(TooLargeError):
             found.append(_kernel(np.vstack([V, signal])))
@@ -71,6 +79,13 @@ def lossless_motions(system: System, *, poles: bool, zeros: bool) -> Array:
             if system.nstates <= LARGEST_OSCILLATING:
                 found.append(_oscillations(np.vstack([U, signal]), np.vstack([V, 0 * signal]), system.nstates))
     return np.hstack(found)
+
+
+def _looks_undamped(system: System) -> bool:
+    if system.is_discrete or rational(system.A.diagonal()).sum():
+        return False
+    poles = np.linalg.eigvals(system.A)
+    return bool(np.abs(poles.real).max() <= _UNDAMPED * np.abs(poles).max())
 
 
 def _kernel(square: Array) -> Array:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,7 +18,7 @@ from .certificates import positivity, proves_decrease
 from .frequency_witness import FrequencyWitness, find_violation
 from .inputs import as_vertices, require_channels
 from .passivity_checks import forced_directions, passivity_check, passivity_supply
-from .positive_real import PositiveRealProblem
+from .positive_real import PositiveRealProblem, rechecked
 from .results import Verdict, numerical
 from .stability import failure_reason
 from .system import System, instability, worst_instability
@@ -31,7 +33,7 @@ _DATA_ROUNDING = 1e-13
 # A pole counts as near the boundary within this share of the fastest pole's speed.
 _NEAR_BOUNDARY = 1e-9
 # The rates at which trial inputs grow, as shares of the slowest and the fastest pole's speed.
-_GROWTHS = (1e-5, 0.3)
+_GROWTHS = (1e-5, 0.3, 1e-11)
 # A solution less accurate than this is not worth checking.
 _USABLE_ACCURACY = 1e-6
 
@@ -49,7 +51,11 @@ class PassivityResult(Verdict):
     _question = "Passive"
 
     def _certificate_checks(self, P: Array) -> list[Check]:
-        checks = [positivity(P), passivity_check(self.vertices, P, strict=self.strict)]
+        prove = partial(passivity_check, self.vertices, strict=self.strict)
+        inequality = prove(P)
+        if self.method.endswith("tolerance"):
+            inequality = rechecked(inequality, self.vertices, P, prove)
+        checks = [positivity(P), inequality]
         return checks + (
             self._each_vertex("x'Px falls without input", lambda v: proves_decrease(v, P)) if self.strict else []
         )
@@ -145,8 +151,9 @@ def _confirmed(
     result: PassivityResult, problem: PositiveRealProblem, solution: Solution | None
 ) -> PassivityResult | None:
     """Return a yes if the solution, as it is or polished, passes its check."""
-    for polish in (False, True):
-        found = replace(result, holds=True, reason="", P=problem.storage(solution, polish=polish))
+    storage = problem.storage(solution)
+    for P in chain([storage], problem.neighbours(storage)):
+        found = replace(result, holds=True, reason="", P=P)
         if outcome := found.verify():
             return found if outcome.exact else replace(found, method=f"{found.method}, to a tolerance")
     return None
@@ -165,9 +172,9 @@ def _active_input(vertices: Sequence[System]) -> FrequencyWitness | None:
 
 def _unstable_mode(vertices: Sequence[System], on_boundary: bool) -> UnstableMode | None:
     for weights, vertex in zip(np.eye(len(vertices)), vertices, strict=True):
-        if vertex.nstates and _looks_unstable(vertex, on_boundary):
-            if witness := find_unstable_mode(vertices, weights, on_boundary=on_boundary):
-                return witness
+        is_suspect = vertex.nstates and _looks_unstable(vertex, on_boundary)
+        if is_suspect and (witness := find_unstable_mode(vertices, weights, on_boundary=on_boundary)):
+            return witness
     return None
 
 

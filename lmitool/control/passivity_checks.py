@@ -90,7 +90,7 @@ def damping(vertices: Sequence[System]) -> tuple[float, Array]:
     """Return `TOLERANCE` times the rate of the slowest mode, and times each channel's gain above the fastest one."""
     rates, gains = [], []
     for system in vertices:
-        A, B, C, D = map(np.abs, system)
+        _, B, C, D = map(np.abs, system)
         markov = (C @ B).diagonal()
         slowest, fastest = (1.0, 1.0) if system.is_discrete else _rates(system.A)
         if not fastest:

@@ -1,28 +1,29 @@
 """The search for a storage function: the positive-real inequality, set up to have an interior where possible."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..model import Constraint, Solution
+from ..proof import Check
 from ..solver.cones import symmetrized
 from ..solver.program import Array
 from .balancing import power_of_two
+from .certificates import is_positive
 from .coordinates import Coordinates, working_coordinates
 from .deflation import Deflation, row_rates
-from .dissipation import dissipation, signals, storage_factors
+from .dissipation import dissipation, signals
+from .passivity_checks import forced_directions
+from .polishing import Margin, polished
+from .repair import is_near
 from .system import System, worst_instability
 
 # A set with no interior does not survive the rounding of the scaled data, so it gets a sliver of one.
 _SLIVER = 1e-12
-# Polishing treats eigenvalues below the first as zero, and leaves directions of P weaker than the second alone.
-_NEARLY_ZERO, _WEAK = 1e-7, 1e-8
-_POLISHING_STEPS = 30
-# Polishing ends where the least eigenvalue is within this of zero.
-_POLISHED = 1e-15
-# The most coefficients that the equations of one polishing step may have.
-_LARGEST_POLISHING = 4e6
+# The margins that polishing aims at, in turn, for a P that misses its inequality by a hair.
+_FLOORS = (0.0, 1e-14, 1e-12)
 
 
 class PositiveRealProblem:
@@ -48,7 +49,7 @@ class PositiveRealProblem:
 
         supplies = [[_supply(vertex)] for vertex in self._vertices]
         deflation = Deflation(vertices, directions, self._coordinates, np.full(m, 1 / root), self._vertices, supplies)
-        self._P, self._kept = deflation.storage([1.0]), deflation.kept
+        self._P, self._directions, self._kept = deflation.storage([1.0]), deflation.directions, deflation.kept
 
     @property
     def is_fixed(self) -> bool:
@@ -69,12 +70,20 @@ class PositiveRealProblem:
                 constraints.append(margin > 0 if strict else margin >> 0)
         return constraints
 
-    def storage(self, solution: Solution | None, *, polish: bool = False) -> Array:
+    def storage(self, solution: Solution | None) -> Array:
         """Return P in the user's coordinates; a fixed P needs no solution."""
         P = symmetrized(self._P if solution is None or self.is_fixed else solution[self._P])
-        if not len(P):
-            return P
-        return self._coordinates.storage(_polished(self._vertices, P) if polish else P)
+        return self._coordinates.storage(P) if len(P) else P
+
+    def neighbours(self, P: Array, input: float = 0.0, output: float = 0.0) -> Iterator[Array]:
+        """Yield polished matrices near P, without the solver; P and the indices are in the user's units."""
+        supplies = [_supply(vertex, input / self.gain, output * self.gain) for vertex in self._vertices]
+        margins = list(map(Margin, self._vertices, supplies, self._directions, self._kept))
+        T = self._coordinates.matrix
+        scaled = symmetrized(T.T @ P @ T)
+        for floor in _FLOORS if len(P) and np.isfinite(scaled).all() else ():
+            if is_near(candidate := self._coordinates.storage(polished(margins, scaled, floor)), P):
+                yield candidate
 
 
 def _supply(system: System, input: Any = 0.0, output: Any = 0.0) -> Any:
@@ -82,32 +91,13 @@ def _supply(system: System, input: Any = 0.0, output: Any = 0.0) -> Any:
     return y.T @ u + u.T @ y - 2 * input * (u.T @ u) - 2 * output * (y.T @ y)
 
 
-def _polished(vertices: Sequence[System], P: Array) -> Array:
-    """Take Newton steps that move the nearly zero eigenvalues of the inequalities to zero, and return the best P."""
-    first, second = np.triu_indices(len(P))
-    best, least_violation = P, np.inf
-    for _ in range(_POLISHING_STEPS):
-        equations, residuals, violation = [], [], 0.0
-        for vertex in vertices:
-            sizes = np.sqrt(row_rates(vertex))
-            values, vectors = np.linalg.eigh(dissipation(vertex, P, _supply(vertex)) / np.outer(sizes, sizes))
-            violation, is_small = max(violation, -values[0]), values < _NEARLY_ZERO
-            i, j = np.triu_indices(int(is_small.sum()))
-            if len(vertices) * len(i) * len(first) > _LARGEST_POLISHING:
-                return best
-            U, V = ((factor / sizes @ vectors[:, is_small]).T for factor in storage_factors(vertex))
-            change = U[i, :, None] * V[j, None, :] + V[i, :, None] * U[j, None, :]
-            equations.append(change[:, first, second] + change[:, second, first])
-            residuals.append(np.diag(values[is_small])[i, j])
-        if violation < least_violation:
-            best, least_violation = P, violation
-        if not _POLISHED < violation < 1:
-            break
-        left, values, right = np.linalg.svd(np.vstack(equations), full_matrices=False)
-        strong = values > _WEAK
-        step = np.zeros(P.shape)
-        step[first, second] = right[strong].T @ (left[:, strong].T @ np.concatenate(residuals) / values[strong])
-        P = P + step + step.T
-        if not np.abs(step).max() > _POLISHED * np.abs(P).max():
-            break
-    return best
+def rechecked(
+    check: Check, vertices: Sequence[System], P: Array, prove: Callable[[Array], Check], **indices: float
+) -> Check:
+    """Retry a failed check on polished neighbours of P, as the coarser P of a file from an earlier version may need."""
+    if check.passed or not is_positive(P):
+        return check
+    nonzero = {kind: bool(index) for kind, index in indices.items()}
+    problem = PositiveRealProblem(vertices, [forced_directions(vertex, **nonzero) for vertex in vertices])
+    passed = next((found for found in map(prove, problem.neighbours(P, **indices)) if found.passed), None)
+    return check if passed is None else replace(passed, claim=f"{passed.claim}, after polishing P")

@@ -53,9 +53,8 @@ def proven_repair(inequalities: Sequence[Inequality], P: Array, weights: Array) 
         if repaired is None:
             return None
         storage, new_weights = enclose(repaired[0]), enclose(repaired[1])
-        roots = np.sqrt(P.diagonal())
         is_proven = (
-            (np.abs(storage.mid - P) <= LARGEST_REPAIR * np.outer(roots, roots)).all()
+            is_near(storage.mid, P)
             and (np.abs(new_weights.mid - weights) <= LARGEST_REPAIR * np.abs(weights).max()).all()
             and is_positive_definite(storage)
             and all(is_strict_elsewhere(inequality, storage, repaired[1]) for inequality in inequalities)
@@ -65,9 +64,14 @@ def proven_repair(inequalities: Sequence[Inequality], P: Array, weights: Array) 
     return new_weights if is_proven else None
 
 
+def is_near(candidate: Array, P: Array) -> bool:
+    roots = np.sqrt(np.abs(P.diagonal()))
+    return bool((np.abs(candidate - P) <= LARGEST_REPAIR * np.outer(roots, roots)).all())
+
+
 def is_strict_elsewhere(inequality: Inequality, P: Enclosure, weights: Array) -> bool:
     """Prove that M is positive definite on a complement of the directions; `weights` are fractions."""
-    supply = sum(weight * term for weight, term in zip(weights, inequality.supplies, strict=True))
+    supply = np.tensordot(weights, np.array(inequality.supplies), 1)
     margin = enclose(supply) - storage_form(Enclosed.of(inequality.system, True), P)
     dropped = column_basis(inequality.directions, np.sqrt(margin.largest().diagonal()))[1]
     kept = np.delete(np.arange(margin.shape[0]), dropped)

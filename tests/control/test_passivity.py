@@ -4,7 +4,7 @@ import control
 import numpy as np
 import pytest
 import scipy.signal
-from helpers import in_other_units, random_definite, random_stable, response, swept_maximum
+from helpers import exact, in_other_units, random_definite, random_stable, response, swept_maximum
 
 import lmitool as lmi
 
@@ -23,8 +23,10 @@ def port_hamiltonian(rng, n, m, loss=1.0, feedthrough=0.0):
 def test_lossy_systems_in_any_units(rng, n, m, feedthrough, strict):
     system = in_other_units(rng, port_hamiltonian(rng, n, m, 1, feedthrough), time=1e5, gain=1e-6)
     result = lmi.passivity(system, strict=strict)
-    assert result.holds is True and result.verify().exact == bool(feedthrough)
-    assert ("tolerance" in repr(result)) != bool(feedthrough)
+    markov = exact(system[2]) @ exact(system[1])
+    is_exactly_passive = bool(feedthrough or (markov == markov.T).all())
+    assert result.holds is True and result.verify().exact == is_exactly_passive
+    assert ("tolerance" in repr(result)) != is_exactly_passive
     assert feedthrough or result.P @ system[1] == pytest.approx(system[2].T, rel=1e-6)
     assert not dataclasses.replace(result, P=1e14 * result.P).verify()
 
