@@ -5,7 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..proof.rational import as_fractions, proves_eigenvalue_beyond, unreachable_part
+from ..proof.exact_modes import proves_eigenvalue_beyond, unreachable_part
+from ..proof.rational import rational
 from ..solver.program import Array
 from .balancing import state_scales
 from .results import DesignError
@@ -66,7 +67,7 @@ def _disconnected_mode(system: System, limit: float) -> complex | None:
     A = system.A[np.ix_(~reached, ~reached)]
     if witness := find_unstable_mode([autonomous(A, system.dt)], np.ones(1)):
         return witness.eigenvalue
-    return _offending_mode(as_fractions(A), system.is_discrete, limit) if limit else None
+    return _offending_mode(rational(A), system.is_discrete, limit) if limit else None
 
 
 def _cancelled_mode(system: System, limit: float) -> complex | None:

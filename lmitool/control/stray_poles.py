@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 from ..proof import Enclosure, prove_positive_definite
 from ..proof.clusters import cluster_radius
 from ..proof.enclosure import FLOOR, UNIT
-from ..proof.rational import LARGEST_EXACT_SIZE, as_fractions, proves_eigenvalue_beyond
+from ..proof.rational import LARGEST_EXACT_SIZE, proves_eigenvalue_beyond, rational
 from ..solver.program import Array
 from .balancing import state_scales
 from .certificates import lyapunov_form
@@ -78,7 +78,7 @@ def _normalized(A: Array) -> tuple[Array, Fraction]:
 def _excludes_mean(pieces: Pieces, matrix: Array, unit: Fraction, radius: float = 0.0) -> bool:
     """Prove that all points within ``unit radius`` of the mean eigenvalue of ``unit matrix`` are outside the region."""
     diagonal = matrix.diagonal()
-    x, y = (unit * as_fractions(part).sum() / len(matrix) for part in (diagonal.real, diagonal.imag))
+    x, y = (unit * rational(part).sum() / len(matrix) for part in (diagonal.real, diagonal.imag))
     if max(abs(x), abs(y)) > _LARGEST_DOUBLE:
         return False
     clearance = 2 * unit * Fraction(radius)
@@ -96,8 +96,8 @@ def _half_planes(pieces: Pieces, point: complex) -> Iterator[HalfPlane]:
         if values[-1] < 0:
             continue
         v = vectors[:, -1] / vectors[np.abs(vectors[:, -1]).argmax(), -1]
-        p, q = (as_fractions(np.rint(part / _GRID)) for part in (v.real, v.imag))
-        L, M = as_fractions(L), as_fractions(M)
+        p, q = (rational(np.rint(part / _GRID)) for part in (v.real, v.imag))
+        L, M = rational(L), rational(M)
         real, imaginary = p @ M @ p + q @ M @ q, p @ M @ q - q @ M @ p
         size = max(abs(real), abs(imaginary)) or 1
         yield HalfPlane(real / size, imaginary / size, -(p @ L @ p + q @ L @ q) / (2 * size))
@@ -160,4 +160,4 @@ def _by_routh(A: Array, plane: HalfPlane) -> bool:
     rotation = plane.rotation()
     if len(rotation) * len(A) > LARGEST_EXACT_SIZE:
         return False
-    return proves_eigenvalue_beyond(np.kron(rotation, as_fractions(A)), plane.bound, False)
+    return proves_eigenvalue_beyond(np.kron(rotation, rational(A)), plane.bound, False)

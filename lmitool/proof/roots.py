@@ -37,11 +37,11 @@ def _obviously_not_stable(A: Array, discrete: bool) -> bool:
 
 
 def _is_stable(A: Array, discrete: bool) -> bool:
-    coefficients = _characteristic_polynomial(A)
-    return _is_hurwitz(_disk_to_half_plane(coefficients) if discrete else coefficients)
+    coefficients = characteristic_polynomial(A)
+    return is_hurwitz(disk_to_half_plane(coefficients) if discrete else coefficients)
 
 
-def _characteristic_polynomial(A: Array) -> list[Fraction]:
+def characteristic_polynomial(A: Array) -> list[Fraction]:
     """Run the Faddeev-LeVerrier recursion on integers; the highest power comes first."""
     entries = [Fraction(value) for value in A.flat]
     denominator = max(entry.denominator for entry in entries)
@@ -56,7 +56,7 @@ def _characteristic_polynomial(A: Array) -> list[Fraction]:
     return coefficients
 
 
-def _disk_to_half_plane(coefficients: list[Fraction]) -> list[Fraction]:
+def disk_to_half_plane(coefficients: list[Fraction]) -> list[Fraction]:
     """Return ``(1 - s)^n p((1 + s) / (1 - s))``."""
     result, power = np.array(coefficients[:1], dtype=object), np.array([1], dtype=object)
     for coefficient in coefficients[1:]:
@@ -65,7 +65,7 @@ def _disk_to_half_plane(coefficients: list[Fraction]) -> list[Fraction]:
     return list(result)
 
 
-def _is_hurwitz(coefficients: list[Fraction]) -> bool:
+def is_hurwitz(coefficients: list[Fraction]) -> bool:
     upper, lower = coefficients[::2], coefficients[1::2]
     while lower:
         if upper[0] * lower[0] <= 0:
