@@ -18,7 +18,7 @@ from .box import ParameterBox, as_box
 from .certificates import positivity, proves_common_decrease, proves_decrease
 from .inputs import as_vertices
 from .lyapunov_equation import lyapunov_candidates, proven_lyapunov_matrix
-from .results import POLYTOPE_GAP, ROUNDING_GAP, Bracket, numerical
+from .results import NO_CERTIFICATE, POLYTOPE_GAP, ROUNDING_GAP, Bracket, numerical
 from .stability import common_lyapunov_matrix, decide_stability, lyapunov_problem
 from .stabilize import decay_shift
 from .system import System, centre, instability, slowed, worst_instability
@@ -126,6 +126,8 @@ def certified_decay(vertices: tuple[System, ...], tol: float, options: Options) 
         bisect(trial, result.lower, rate - widths[0], tol / 2, floor=1e-3 * tol * unit)
         result = replace(result, method="lmi, bisection")
     is_narrow = result.upper - result.lower <= tol * unit
+    if result.P is None:
+        return replace(result, reason=NO_CERTIFICATE)
     return result if is_narrow else replace(result, reason=POLYTOPE_GAP if len(vertices) > 1 else ROUNDING_GAP)
 
 

@@ -15,7 +15,9 @@ from scipy.sparse.csgraph import connected_components
 from ..proof import Enclosure, prove_positive_definite
 from ..proof.clusters import cluster_radius
 from ..proof.enclosure import FLOOR, UNIT
-from ..proof.rational import LARGEST_EXACT_SIZE, proves_eigenvalue_beyond, rational
+from ..proof.exact_modes import proves_eigenvalue_beyond
+from ..proof.rational import rational
+from ..proof.roots import LARGEST_EXACT_SIZE
 from ..solver.program import Array
 from .balancing import state_scales
 from .certificates import lyapunov_form

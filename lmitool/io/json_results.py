@@ -31,6 +31,7 @@ _PARTS += [UnstableMode, FrequencyWitness, StrayPole, NormBounded, Passive, Sect
 TYPES: dict[str, Any] = {kind.__name__: kind for kind in (*_RESULTS, *_PARTS)}
 # Every other array is real, and the proofs rely on that.
 _MAY_BE_COMPLEX = ("direction", "scalings", "Q", "x")
+_ADDED_IN_VERSION_2: dict[str, dict[str, Any]] = {"Solution": {"tails": None}, "SearchResult": {"reason": ""}}
 
 
 @cache
@@ -64,6 +65,15 @@ def encode(value: Any) -> Any:
         case Statement():
             return encode_statement(value)
     raise TypeError(f"a {type(value).__name__} cannot be saved")
+
+
+def migrated(content: Any) -> Any:
+    """Return the content of a version 1 file with the fields that version 2 added."""
+    if isinstance(content, list):
+        return [migrated(item) for item in content]
+    if not isinstance(content, dict) or content.get("type") not in TYPES:
+        return content
+    return _ADDED_IN_VERSION_2.get(content["type"], {}) | {key: migrated(value) for key, value in content.items()}
 
 
 def decode(content: Any) -> Any:

@@ -8,7 +8,7 @@ from ..model.result import Answer
 from ..proof import Check, Verification
 from .files import PathLike, as_path, parse_json, read_text, replacing
 
-FORMAT, VERSION = "lmitool-result", 1
+FORMAT, VERSION = "lmitool-result", 2
 # What reading or checking raises when the parts of a file do not fit together.
 _MISFITS = (ArithmeticError, AssertionError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
 
@@ -56,7 +56,7 @@ def load_result(path: PathLike) -> Any:
 
 
 def load_and_verify(path: PathLike) -> tuple[Any, Verification]:
-    from .json_results import decode
+    from .json_results import decode, migrated
 
     source = as_path(path)
     document = parse_json(read_text(source), source.name)
@@ -68,7 +68,7 @@ def load_and_verify(path: PathLike) -> tuple[Any, Verification]:
     if version > VERSION:
         raise ValueError(f"{source.name} has format version {version}; this lmitool reads up to {VERSION}. Upgrade it")
     try:
-        result = decode(document["result"])
+        result = decode(document["result"] if version == VERSION else migrated(document["result"]))
         if not isinstance(result, Answer):
             raise ValueError("it holds no result")
     except _MISFITS as error:

@@ -1,21 +1,32 @@
-"""Checks of points and certificates on the user's own expressions, in enclosures and without the engine."""
+"""Checks of a point and of its optimality on the user's own expressions, in enclosures and without the engine."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
 from ..proof import Check, Enclosure, is_positive_definite, prove_positive_definite
 from ..solver.program import Array
 from .constraint import Constraint
+from .ray_checks import entry_sizes
 from .statement import Statement, log_determinant
 
-_CONE_TOLERANCE = 1e-7
+# Whatever a result asks for, a constraint is never checked more loosely than this, nor a gap than the second number.
+LOOSEST_FEASIBILITY, LOOSEST_GAP = 1e-3, 1e-1
+# An objective below this share of the terms that make it up, or of 1, may have an absolute accuracy.
+_ZERO_OBJECTIVE = 1e-2
+# The tolerance on x is relative up to this multiple of the size that the data suggest for x, and absolute beyond it.
+_PLAUSIBLE = 1e3
+# What is left of a sum of doubles that should vanish, relative to its terms.
+_ROUNDING = 1e-13
 
 
 def feasibility(statement: Statement, x: Array, tolerance: float, *, strict_only: bool = False) -> list[Check]:
-    """Prove each strict constraint. The others are proven if possible, and else checked to `tolerance`."""
-    graph = statement.graph
+    """Prove each strict constraint at x. The others are proven if possible, and else checked to `tolerance`.
+
+    That means that they hold if each entry of x moves by ``tolerance (1 + abs(x))``.
+    """
+    graph, tolerance = statement.graph, min(tolerance, LOOSEST_FEASIBILITY)
 
     @cache
     def values(precise: bool) -> list[Enclosure]:
@@ -23,58 +34,161 @@ def feasibility(statement: Statement, x: Array, tolerance: float, *, strict_only
 
     @cache
     def blurred() -> list[Enclosure]:
-        return graph.evaluate(Enclosure(x, tolerance * (1 + np.abs(x))))[1:]
+        sizes = np.minimum(np.abs(x), _PLAUSIBLE * _natural_size(statement, x))
+        return graph.evaluate(Enclosure(x, tolerance * (1 + sizes) + np.abs(x) * 2.0**-51))[1:]
+
+    def is_proven(k: int, constraint: Constraint) -> bool:
+        value = values(False)[k]
+        if constraint.kind == "entrywise":
+            return value.is_positive() or (bool((value.mid >= -value.radius).all()) and values(True)[k].is_positive())
+        if constraint.kind == "equality":
+            return False
+        if not (constraint.strict or is_positive_definite(value) or is_semidefinite(value.mid, 1e-15)):
+            return False
+        return prove_positive_definite(lambda precise: values(precise)[k])
 
     def check(k: int, constraint: Constraint) -> Check:
         claim = f"constraint {k} ({constraint.description})"
-        if constraint.strict and constraint.kind == "entrywise":
-            return Check(claim, values(False)[k].is_positive() or values(True)[k].is_positive())
+        if is_proven(k, constraint):
+            return Check(claim, True)
         if constraint.strict:
-            return Check(claim, prove_positive_definite(lambda precise: values(precise)[k]))
-        if constraint.kind == "definite" and is_positive_definite(values(False)[k]):
-            return Check(claim, True)
-        if constraint.kind == "entrywise" and values(False)[k].is_positive():
-            return Check(claim, True)
+            return Check(claim, False)
         value = blurred()[k]
         radius = value.radius + tolerance * np.abs(value.mid)
-        slack = np.full(len(radius), radius.max(initial=0)) if constraint.kind == "definite" else radius
-        return Check(claim, _holds_within(constraint, value.mid, slack), tolerance)
+        return Check(claim, _holds_within(constraint, value.mid, radius), tolerance)
 
     return [check(k, c) for k, c in enumerate(statement.constraints) if c.strict or not strict_only]
 
 
-def optimality(statement: Statement, x: Array, duals: Sequence[Array], tolerance: float, unit: float) -> list[Check]:
-    """Check that the multipliers bound the objective to within ``tolerance * unit`` of its value at x."""
+def _natural_size(statement: Statement, x: Array) -> float:
+    """Return how large x must be to matter beside the constants, or 1 if that is more."""
+    if not np.abs(x).max(initial=0) > _PLAUSIBLE:
+        return 1.0
     graph = statement.graph
-    residual = graph.gradient([Enclosure.of(np.ones((1, 1))), *(Enclosure.of(-dual) for dual in duals)])
-    gap = float(residual.mid @ x)
-    for value, dual, weight in zip(graph.evaluate(x)[1:], duals, statement.weights, strict=True):
-        gap += float(np.vdot(value, dual))
-        if weight:
-            gap -= weight * (max(dual.shape) + log_determinant(value) + log_determinant(dual / weight))
-    rounding = float(residual.radius @ np.abs(x))
-    small = max(abs(gap), abs(float(residual.mid @ x))) <= tolerance * unit + rounding
-    claim = f"the duality gap and the dual residual vanish beside {unit:.1e}"
-    return [_dual_cone(statement, duals), Check(claim, bool(small), tolerance)]
+    constants, slopes = graph.evaluate(0 * x)[1:], graph.evaluate(Enclosure(0 * x, 1 + 0 * x), linear_part=True)[1:]
+    pairs = zip(constants, slopes, strict=True)
+    ratios = (np.abs(F).max(initial=0) / s.radius[s.radius > 1e-200].min(initial=np.inf) for F, s in pairs)
+    return max(1.0, *ratios)
 
 
 def _holds_within(constraint: Constraint, value: Array, slack: Array) -> bool:
-    if constraint.kind == "definite":
-        return is_semidefinite(value + np.diag(slack))
-    return bool(((np.abs(value) if constraint.kind == "equality" else -value) <= slack).all())
+    if not np.isfinite(slack).all():
+        return False
+    if constraint.kind != "definite":
+        return bool(((np.abs(value) if constraint.kind == "equality" else -value) <= slack).all())
+    return is_semidefinite(value + np.diag(slack.max(axis=1, initial=0)))
 
 
-def is_semidefinite(matrix: Array) -> bool:
-    """Test to a relative 1e-10 of each diagonal entry; rows of zeros are fine."""
+def is_semidefinite(matrix: Array, slack: float = 1e-10) -> bool:
+    """Test to a relative `slack` of each diagonal entry; rows of zeros are fine."""
     used = matrix.any(axis=1)
     matrix = matrix[np.ix_(used, used)]
-    return is_positive_definite(Enclosure.of(matrix + 1e-10 * len(matrix) * np.diag(matrix.diagonal())))
-
-
-def _dual_cone(statement: Statement, duals: Sequence[Array]) -> Check:
-    inside = all(
-        is_semidefinite(dual) if constraint.kind == "definite" else bool((dual >= 0).all())
-        for constraint, dual in zip(statement.constraints, duals, strict=True)
-        if constraint.kind != "equality"
+    return is_positive_definite(
+        Enclosure.of(matrix + (slack + 1e-15 * len(matrix)) * len(matrix) * np.diag(matrix.diagonal()))
     )
-    return Check("the multipliers are positive semidefinite", inside, _CONE_TOLERANCE)
+
+
+def optimality(statement: Statement, x: Array, duals: Sequence[Array], tolerance: float, unit: float) -> list[Check]:
+    """Check that no feasible point lowers the objective by more than ``tolerance * unit`` below its value at x.
+
+    If ``Z_b >= 0`` and the variables cancel in ``f(x) - sum <Z_b, F_b(x)> - y'E(x)``, that constant bounds f from below
+    on the feasible set, and the gap to f(x) is the sum at x. The variables need cancel only after each row of the
+    multipliers has moved by as much as is worth the tolerance at x. The `unit` is the objective's own size, unless
+    that is nearly zero.
+    """
+    pair = _PrimalDualPair(statement, x, duals)
+    tolerance = min(tolerance, LOOSEST_GAP)
+    unit = min(unit, pair.largest_unit)
+    allowed = tolerance * unit
+    return [
+        Check("the multipliers are positive semidefinite", pair.is_in_cone, tolerance),
+        Check("the variables cancel in the Lagrangian", pair.is_stationary(allowed), tolerance),
+        Check(
+            f"the duality gap vanishes beside {unit:.1e}",
+            pair.gap(False) <= allowed or pair.gap(True) <= allowed,
+            tolerance,
+        ),
+    ]
+
+
+class _PrimalDualPair:
+    def __init__(self, statement: Statement, x: Array, duals: Sequence[Array]) -> None:
+        self._statement, self._graph, self._x = statement, statement.graph, x
+        self._duals = [
+            (Z + Z.T) / 2 if c.kind == "definite" else Z for c, Z in zip(statement.constraints, duals, strict=True)
+        ]
+        self._pairs = list(zip(statement.constraints, self._duals, strict=True))
+
+    @property
+    def is_in_cone(self) -> bool:
+        return all(
+            is_semidefinite(Z, 1e-14) if c.kind == "definite" else c.kind == "equality" or bool((Z >= 0).all())
+            for c, Z in self._pairs
+        )
+
+    @cached_property
+    def _constants(self) -> list[Array]:
+        return self._graph.evaluate(np.zeros(self._graph.count))
+
+    @property
+    def largest_unit(self) -> float:
+        """The most that the gap may be relative to."""
+        objective = self._statement.objective_at(self._x)
+        terms = sum(float(np.vdot(np.abs(F), np.abs(Z))) for F, Z in zip(self._constants[1:], self._duals, strict=True))
+        weights = zip(self._statement.weights, self._duals, strict=True)
+        return max(abs(objective), _ZERO_OBJECTIVE * max(terms, 1.0), *(w for w, _ in weights))
+
+    def _residual(self, precise: bool) -> Enclosure:
+        return self._graph.gradient([Enclosure.of(Z, precise) for Z in (np.ones((1, 1)), *(-Z for Z in self._duals))])
+
+    @cached_property
+    def _rough_residual(self) -> Enclosure:
+        return self._residual(False)
+
+    def gap(self, precise: bool) -> float:
+        """Bound the gap, and the part of it that the dual residual makes at x."""
+        residual = self._residual(True) if precise else self._rough_residual
+        drift = residual[None] @ self._x[:, None]
+        values = self._graph.evaluate(Enclosure.of(self._x, precise))[1:]
+        flat = [value.rearranged(lambda part: part.reshape(1, -1)) for value in (drift, *values)]
+        total = Enclosure.block([flat]) @ np.concatenate([np.ones(1), *map(np.ravel, self._duals)])[:, None]
+        for value, Z, weight in zip(values, self._duals, self._statement.weights, strict=True):
+            if weight:
+                total = total - weight * (max(Z.shape) + log_determinant(value.mid) + log_determinant(Z / weight))
+        # The multipliers are semidefinite only to their rounding.
+        blur = 2.0**-54 * sum(
+            float(np.vdot(np.abs(value.mid), np.abs(Z))) for value, Z in zip(values, self._duals, strict=True)
+        )
+        return float(np.maximum(total.largest(), drift.largest()).item() + blur)
+
+    def is_stationary(self, allowed: float) -> bool:
+        """Tell whether the dual residual is within what moving the multipliers by `allowed` could remove."""
+        sizes = [entry_sizes(c, Z) for c, Z in self._pairs]
+        spreads = self._graph.evaluate(Enclosure(0 * self._x, np.abs(self._x)), linear_part=True)
+        extents = [spread.radius + np.abs(F) for spread, F in zip(spreads, self._constants, strict=True)]
+        shares = [
+            _free_share(c, size, extent, allowed)
+            for (c, _), size, extent in zip(self._pairs, sizes, extents[1:], strict=True)
+        ]
+        own = np.full((1, 1), _ROUNDING)
+        free = self._magnitudes(own, [size * share for size, share in zip(sizes, shares, strict=True)])
+        residual = self._rough_residual
+        misses = ~(np.abs(residual.mid) <= (1 - 1e-6) * free + np.minimum(residual.radius, 1e-200))
+        if not misses.any():
+            return bool(np.isfinite(free).all())
+        # A variable without cost, all of whose multipliers may be dropped, is stationary once they are.
+        kept = self._magnitudes(
+            np.ones((1, 1)), [size * (share < 1) for size, share in zip(sizes, shares, strict=True)]
+        )
+        return bool((kept[misses] <= 1e-200).all())
+
+    def _magnitudes(self, objective: Array, sizes: Sequence[Array]) -> Array:
+        return self._graph.gradient([Enclosure(np.zeros(size.shape), size) for size in (objective, *sizes)]).radius
+
+
+def _free_share(constraint: Constraint, sizes: Array, extents: Array, allowed: float) -> Array:
+    """Return the share of each multiplier whose product with the terms of its constraint is within `allowed`."""
+    if constraint.kind != "definite":
+        return np.clip(allowed / (sizes * extents + 1e-300), _ROUNDING, 1)
+    roots = np.sqrt(np.clip(allowed / (sizes.diagonal() * extents.diagonal() + 1e-300), _ROUNDING, 1))
+    return np.outer(roots, roots)

@@ -6,7 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-_MOST_BISECTIONS = 120
+_MOST_BISECTIONS, _MOST_STRIDES = 120, 14
+_STRIDE = 8.0
+# The bisection ends at this share of the wanted width, which leaves room to step over an inconclusive trial.
+_AIM = 0.45
 
 
 class Boundary(NamedTuple):
@@ -22,50 +25,80 @@ def bisect(
     """Find where feasibility ends between a feasible point and `limit`, which may be infinite.
 
     `trial` returns True for proven feasible, False for proven infeasible and None for unknown.
-    The bracket's width is `tol` relative, or `floor`.
+    The bracket's width is `tol` relative, or `floor`, unless trials near the end are inconclusive.
     """
-    sign = 1.0 if limit > inside else -1.0
-    outside: float | None = None
+    search = _Bisection(trial, inside, limit, tol, floor)
+    if search.overshoot():
+        search.close_in()
+        search.step_back()
+    return Boundary(search.inside, search.outside)
 
-    def attempt(value: float) -> bool:
-        nonlocal inside, outside
-        found = trial(value)
-        if found is False:
-            outside = value if outside is None or sign * value < sign * outside else outside
-        elif found is not None:
-            inside = value
-        return found is not False and found is not None
 
-    def width_at(value: float) -> float:
-        return max(tol * abs(value), floor)
+class _Bisection:
+    """`edge` is the nearest point beyond `inside` that is not known to be feasible; `outside` is known not to be."""
 
-    step, edge = max(abs(inside), floor / tol) or 1.0, limit
-    if np.isfinite(limit):
-        if attempt(limit):
-            return Boundary(inside, None)
-    else:
-        for _ in range(14):
-            if not attempt(edge := inside + sign * step):
-                break
-            step *= 8
+    def __init__(
+        self, trial: Callable[[float], bool | None], inside: float, limit: float, tol: float, floor: float
+    ) -> None:
+        self._trial, self._limit, self._tol, self._floor = trial, limit, tol, floor
+        self._sign = 1.0 if limit > inside else -1.0
+        self.inside, self.edge = inside, limit
+        self.outside: float | None = None
+
+    @property
+    def _width(self) -> float:
+        return max(self._tol * abs(self.inside), self._floor)
+
+    def _beyond(self, value: float) -> float:
+        return self._sign * (value - self.inside)
+
+    def _attempt(self, value: float) -> bool | None:
+        found = self._trial(value)
+        if found:
+            self.inside = value
+            if self._beyond(self.edge) <= 0:
+                self.edge = self._limit if self.outside is None else self.outside
         else:
-            return Boundary(inside, None)
-    for _ in range(_MOST_BISECTIONS):
-        if sign * (edge - inside) <= 0.9 * width_at(inside):
-            break
-        spans_decades = inside * edge > 0 and max(edge / inside, inside / edge) > 10
-        middle = np.sign(edge) * np.sqrt(inside * edge) if spans_decades else (inside + edge) / 2
-        if middle in (inside, edge):
-            break
-        if not attempt(float(middle)):
-            edge = float(middle)
-    # Trials next to the boundary may have been inconclusive; step away until one is not.
-    distance = max(sign * (edge - inside), width_at(inside), 1e-15 * step)
-    for _ in range(12 if outside != edge else 0):
-        value = inside + sign * (distance := 4 * distance)
-        if sign * value >= sign * (limit if outside is None else outside) or attempt(value) or outside == value:
-            break
-    return Boundary(inside, outside if outside is None or sign * outside > sign * inside else None)
+            self.edge = min(self.edge, value, key=self._beyond)
+            if found is False:
+                self.outside = value
+        return found
+
+    def overshoot(self) -> bool:
+        """Find a point that is not feasible, or tell that there seems to be none."""
+        if np.isfinite(self._limit):
+            return not self._attempt(self._limit)
+        step = max(abs(self.inside), self._floor / self._tol) or 1.0
+        return not all(self._attempt(self.inside + self._sign * step * _STRIDE**k) for k in range(_MOST_STRIDES))
+
+    def close_in(self) -> None:
+        """Move `inside` up to the edge."""
+        for _ in range(_MOST_BISECTIONS):
+            inside, edge = self.inside, self.edge
+            spans_decades = inside * edge > 0 and max(edge / inside, inside / edge) > 10
+            middle = float(np.sign(edge) * np.sqrt(inside * edge) if spans_decades else (inside + edge) / 2)
+            aim = _AIM * self._width * (2 if edge == self.outside else 1)
+            if self._beyond(edge) <= aim or middle in (inside, edge):
+                return
+            self._attempt(middle)
+
+    def step_back(self) -> None:
+        """Leave inconclusive trials behind in ever longer strides, until one is decisive."""
+        distance = 0.0
+        for _ in range(_MOST_STRIDES):
+            distance = max(_STRIDE * distance, 2 * _AIM * self._width, 2 * self._beyond(self.edge))
+            if self.edge == self.outside or distance >= self._beyond(
+                self._limit if self.outside is None else self.outside
+            ):
+                return
+            found = self._attempt(self.inside + self._sign * distance)
+            if found is False:
+                return
+            if found:  # the edge was only a trial that the engine could not decide
+                if not (np.isfinite(self.edge) or self.overshoot()):
+                    return
+                self.close_in()
+                distance = 0.0
 
 
 def minimize_over(cost: Callable[[float], float], grid: np.ndarray, tol: float) -> float | None:

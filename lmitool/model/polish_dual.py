@@ -5,7 +5,7 @@ which an ill-conditioned problem also yields, stalls. The face is guessed from g
 residuals come from the user's own expressions, in doubled precision.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -20,11 +20,12 @@ from ..solver.program import Array
 from ..solver.restriction import Restriction
 from ..solver.subspace import equilibrated
 from . import lowering, ray_checks
+from .polish_primal import blocks_of, linear_change
 from .statement import Statement
 
-_MOST_FACES, _MOST_STEPS = 3, 30
-# The relative residual at which a ray is as good as doubled precision can make it, and at which it is worth a check.
-_CONVERGED, _PROMISING = 1e-28, 1e-14
+_MOST_FACES, _MOST_STEPS, _MOST_TURNS = 3, 30, 4
+# A ray has converged at this share of the checker's tolerance, and is worth a check at the second relative residual.
+_CONVERGED, _PROMISING = 1e-3, 1e-14
 # Each step must cut the residual to this share; one that misses the second share asks for a new factorization.
 _PROGRESS, _FAST = 0.6, 1e-3
 # A contradiction below this share of the constants may be that of strict bounds which touch, and so exactly zero.
@@ -43,7 +44,7 @@ def polish_infeasible(statement: Statement, program: Program, outcome: Outcome, 
                 if all(check.passed for check in checks):
                     dual, tolerance = lowering.joined(heads, statement.constraints), max(c.tolerance for c in checks)
                     reserve = replace(outcome, dual=dual, tails=tails, accuracy=tolerance)
-                    if tolerance == ray_checks.EXACT:
+                    if tolerance < ray_checks.ROUNDING:
                         return reserve
         if options.is_out_of_time:
             break
@@ -124,6 +125,7 @@ class _Ray:
         self._restriction = restriction = Restriction(source, face.rows, np.flatnonzero(face.dual.inequalities))
         own = restriction.restricted(face.scales)
         self._faces = Faces(restriction.program, own._replace(inequalities=own[1] + (own[1] == 0)), options)
+        self._goal = _CONVERGED * ray_checks.exactness(statement)
         self._touches = len(x) > statement.graph.count
         table = source.equalities.coefficients
         involved, local = np.unique(table.index, return_inverse=True)
@@ -133,7 +135,18 @@ class _Ray:
     def polished(self) -> Iterator[tuple[tuple[Array, ...], tuple[Array, ...]]]:
         """Yield the leading and the trailing digits of each constraint's multiplier, if Newton's method converges."""
         self._begin()
-        if self._refine() <= _PROMISING:
+        error = self._refine(self._faces.off_weights[:1])
+        for _ in range(_MOST_TURNS if self._partner is not None and not self._touches else 0):
+            if not self._goal < error <= _PROMISING:
+                break
+            before, previous = (self._factors, self._scalars, self._equalities), error
+            self._turn()
+            if not (error := self._refine(self._faces.off_weights[:1])) < previous:
+                (self._factors, self._scalars, self._equalities), error = before, previous
+                break
+        if self._goal < error <= _PROMISING:
+            error = self._refine(self._faces.off_weights[1:])
+        if error <= _PROMISING:
             for k, share in enumerate(_REMNANTS):
                 if self._drop_remnants(share) or not k:
                     multipliers = self._multipliers()
@@ -146,7 +159,8 @@ class _Ray:
         largest = tuple(np.diag(np.arange(len(rows)) >= len(rows) - rank) for rows, rank in pairs if len(rows))
         on_face = faces.operator.from_multipliers(start._replace(blocks=largest))[cone.diagonal] > 0
         size = np.abs(Z).max()
-        Z = faces.sharpened(Z, faces.subspace.project(self._x), on_face, dual_leads=True)[0]
+        pair = faces.sharpened(Z, faces.subspace.project(self._x), on_face, dual_leads=True)
+        Z, self._partner = (Z, None) if pair is None else (pair[0], Enclosure.of(pair[1], True))
         frame = Spectrum.of(cone, Z * (size / (np.abs(Z).max() or 1.0)))
         values = np.maximum(frame.values, 0)
         self._on_face = on_face & (values > 0)
@@ -193,19 +207,37 @@ class _Ray:
         sizes += table._replace(value=np.abs(table.value)).adjoint(weights, len(sizes))
         return np.where(sizes > 0, sizes, np.inf)
 
-    def _refine(self) -> float:
+    def _turn(self) -> None:
+        """Take a step of `Faces.sharpened` in doubled precision."""
+        assert self._partner is not None
+        faces, cone = self._faces, self._faces.cone
+        S, miss = linear_change(self._statement, self._restriction, faces, self._partner)
+        onto = faces.subspace.correction(miss)
+        S, overlap = S + faces.operator.apply(onto), np.zeros(cone.size)
+        overlap[: cone.linear] = S.mid[: cone.linear] * self._on_face[: cone.linear]
+        for V, block, own in zip(self._factors, blocks_of(cone, S), blocks_of(cone, overlap), strict=True):
+            inverse = np.linalg.pinv(V.mid)
+            image = (block @ V).mid @ inverse
+            own[:] = image + image.T - V.mid @ inverse @ image
+        Z, residual = self._flat().mid, self._residual()
+        face = Spectrum.of(cone, Z).with_values(1.0 * self._on_face)
+        change, step = faces.joint_step(Z, S.mid, face, overlap, residual)
+        self._partner = (self._partner + onto + step).point()
+        self._move(change, residual)
+
+    def _refine(self, off_weights: Sequence[float]) -> float:
         """Take Newton steps while they help, with ever less weight off the face, and return the relative residual."""
         sizes, residual = self._residual_sizes(), self._residual()
         error, smallest = float(np.abs(residual / sizes).max(initial=0)), np.abs(self._flat().mid).max() / 2
-        weights, needs_factor = list(self._faces.off_weights), True
+        weights, needs_factor = list(off_weights), True
         for _ in range(_MOST_STEPS):
-            if not (error > _CONVERGED and weights):
+            if not (error > self._goal and weights):
                 break
             if is_fresh := needs_factor:
                 frame = Spectrum.of(self._faces.cone, self._flat().mid)
                 self._faces.weigh(frame, self._on_face, weights[0], with_turns=True)
             before = self._factors, self._scalars, self._equalities
-            self._move(*self._faces.dual_step(residual))
+            self._move(self._faces.dual_step(residual), residual)
             if not np.abs(self._flat().mid).max() >= smallest:  # the only root on this face is zero
                 self._factors, self._scalars, self._equalities = before
                 break
@@ -216,13 +248,15 @@ class _Ray:
             else:
                 self._factors, self._scalars, self._equalities = before
             if is_fresh and not ratio < _PROGRESS:
-                weights = weights[1:] if error <= _PROMISING else []
+                weights = weights[1:]
             needs_factor = not ratio < _FAST
         return error
 
-    def _move(self, change: Array, equalities: Array) -> None:
+    def _move(self, change: Array, residual: Array) -> None:
+        """Add `change` to Z, and let the equalities absorb what they can of the rest of `residual`."""
         cone, factors = self._faces.cone, []
-        for V, dZ in zip(self._factors, (block for stack in cone.stacks(change) for block in stack), strict=True):
+        equalities = self._faces.subspace.multipliers(-residual - self._faces.operator.adjoint(change))
+        for V, dZ in zip(self._factors, blocks_of(cone, change), strict=True):
             # This dV makes dV V' + V dV' equal dZ, but for its part off the face.
             Q, R = np.linalg.qr(V.mid)
             image = dZ @ Q

@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ..proof import Enclosure
 from ..solver import Options, Outcome, Program
+from ..solver.cones import Cone
 from ..solver.faces import Faces, Spectrum, cuts, equilibration
 from ..solver.program import Array
 from ..solver.restriction import Restriction
@@ -15,7 +17,7 @@ from . import lowering, ray_checks
 from .statement import Statement
 
 _MOST_FACES, _MOST_STEPS = 3, 24
-_CONVERGED, _PROGRESS = 1e-29, 0.6
+_CONVERGED, _PROGRESS = 1e-31, 0.6
 # Parts of a polished direction below these shares of its largest are tried as zeros.
 _REMNANTS = (1e-22, 1e-13)
 
@@ -24,7 +26,7 @@ def polish_unbounded(statement: Statement, program: Program, outcome: Outcome, o
     """Return the outcome with a ray that passes `ray_checks.unboundedness`, if there is one near its own."""
     for ray in _candidates(statement, program, outcome, options):
         if all(check.passed for check in ray_checks.unboundedness(statement, ray.mid, ray._tail())):
-            return replace(outcome, ray=ray.mid, tails=(ray._tail(),), accuracy=ray_checks.EXACT)
+            return replace(outcome, ray=ray.mid, tails=(ray._tail(),), accuracy=ray_checks.exactness(statement))
     return None
 
 
@@ -43,28 +45,31 @@ def _candidates(statement: Statement, program: Program, outcome: Outcome, option
     for cut in cuts(values, _MOST_FACES):
         for movable in (ray != 0, np.ones(len(ray), bool))[: 1 + (ray == 0).any()]:
             with suppress(np.linalg.LinAlgError):
-                start = faces.sharpened(Z, ray, values <= cut, dual_leads=False)[1] * movable
-                direction = _refined(statement, faces, start, values <= cut, movable)
+                _, start = faces.sharpened(Z, ray, values <= cut, dual_leads=False) or (Z, ray)
+                direction = _refined(statement, whole, faces, start * movable, values <= cut, movable)
                 effects = np.abs(direction.mid) * faces.column_norms
                 for share in _REMNANTS:
                     yield direction.masked((effects > share * effects.max()) | (faces.column_norms == 0))
 
 
-def _refined(statement: Statement, faces: Faces, start: Array, is_null: Array, movable: Array) -> Enclosure:
+def _refined(
+    statement: Statement, whole: Restriction, faces: Faces, start: Array, is_null: Array, movable: Array
+) -> Enclosure:
     """Drive the marked eigenvalues of ``A(d)``, and the equalities, to zero in doubled precision."""
     cone, direction, least = faces.cone, Enclosure.of(start, True), np.inf
     size = float(np.abs(start * faces.column_norms).max()) or 1.0
     for _ in range(_MOST_STEPS):
-        change, miss = _changes(statement, faces, direction)
+        change, miss = linear_change(statement, whole, faces, direction)
         frame = Spectrum.of(cone, change.mid)
         excess = np.zeros(cone.size)
         excess[: cone.linear] = change.mid[: cone.linear] * is_null[: cone.linear]
-        stacks = zip(
-            frame.vectors, cone.split(is_null), *map(cone.stacks, (change.mid, change._tail(), excess)), strict=True
-        )
-        for U, null, head, tail, own in (block for stack in stacks for block in zip(*stack, strict=True)):
-            N = U[:, null]
-            own[:] = N @ (N.T @ Enclosure(head, 0 * head, tail) @ N).mid @ N.T
+        bases = [
+            U[:, null]
+            for vectors, nulls in zip(frame.vectors, cone.split(is_null), strict=True)
+            for U, null in zip(vectors, nulls, strict=True)
+        ]
+        for N, block, own in zip(bases, blocks_of(cone, change), blocks_of(cone, excess), strict=True):
+            own[:] = N @ (N.T @ block @ N).mid @ N.T
         error = max(np.abs(excess).max(), np.abs(faces.subspace.correction(miss) * faces.column_norms).max()) / size
         if not error < _PROGRESS * least:
             break
@@ -75,17 +80,26 @@ def _refined(statement: Statement, faces: Faces, start: Array, is_null: Array, m
     return direction
 
 
-def _changes(statement: Statement, faces: Faces, direction: Enclosure) -> tuple[Enclosure, Array]:
-    """Return ``A(d)`` in equilibrated rows, and the changes of the equalities."""
+def linear_change(
+    statement: Statement, restriction: Restriction, faces: Faces, direction: Enclosure
+) -> tuple[Enclosure, Array]:
+    """Return ``A(d)`` in the kept rows, equilibrated and in doubled precision, and the changes of the equalities."""
+    constraints = statement.constraints
     _, *values = statement.graph.evaluate(direction, linear_part=True)
-    values = [
-        (v + v.T) * 0.5 if c.kind == "definite" else v for v, c in zip(values, statement.constraints, strict=True)
-    ]
+    values = [(v + v.T) * 0.5 if c.kind == "definite" else v for v, c in zip(values, constraints, strict=True)]
     heads, tails = (
-        lowering.joined(parts, statement.constraints)
-        for parts in ([v.mid for v in values], [v._tail() for v in values])
+        lowering.joined([v.mid for v in values], constraints),
+        lowering.joined([v._tail() for v in values], constraints),
     )
     head, tail = (
-        np.resize(np.append(faces.operator.from_multipliers(part), 0), faces.cone.size) for part in (heads, tails)
+        faces.operator.from_multipliers(restriction.restricted(part)) * faces.entries for part in (heads, tails)
     )
-    return Enclosure(head * faces.entries, 0 * head, tail * faces.entries), heads.equalities
+    return Enclosure(head, 0 * head, tail), heads.equalities
+
+
+def blocks_of(cone: Cone, element: Any) -> list[Any]:
+    """Return the matrices in an element of the cone: views of an array, or enclosures."""
+    if not isinstance(element, Enclosure):
+        return [block for stack in cone.stacks(element) for block in stack]
+    parts = (blocks_of(cone, part) for part in (element.mid, element.radius, element._tail()))
+    return [Enclosure(*block) for block in zip(*parts, strict=True)]

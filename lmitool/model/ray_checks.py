@@ -1,10 +1,11 @@
 """Checks of the rays that show a problem infeasible or unbounded, in doubled precision and without the engine.
 
 A ray of low rank has no exact form in floating point, and one that is right to working precision proves nothing
-about an ill-conditioned problem. So a ray has to be exact for data that differ by `EXACT`, which is eight digits
-below their own rounding.
+about an ill-conditioned problem. So a ray has to be exact for data that differ by `exactness`, which is far below
+their own rounding.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,16 +15,23 @@ from ..solver.program import Array
 from .constraint import Constraint
 from .statement import Statement
 
-EXACT = 1e-24
 # Coefficients of scalars have often been multiplied out, and equalities are often redundant but for rounding.
 # Those data may differ by this much instead, if the ray is decisive.
 ROUNDING = 1e-15
 # A decisive ray has no eigenvalue between these two, and cancels no more than the third share of the constants.
 _NULL, _CLEAR, _FIRM = 1e-14, 1e-6, 1e-8
+# A ray of plain rank has no eigenvalue between this multiple of the exactness and the second number.
+_NULL_EXACT, _PLAIN = 1e3, 1e-12
 # Parts of a normalized ray below this are dropped, so that their products cannot underflow.
 _SMALLEST = 2.0**-400
 # Enclosures of zero are narrower than this.
 _ZERO_WIDTH = 2.0**-700
+
+
+def exactness(statement: Statement) -> float:
+    """Return the relative change of the data that a ray may need: what doubled precision can resolve at this size."""
+    size = max(max(node.shape) for node in statement.graph.nodes)
+    return 10.0 ** math.ceil(2 * math.log10(max(size, 1)) - 28)
 
 
 def infeasibility(statement: Statement, duals: Sequence[Array], tails: Sequence[Array]) -> list[Check]:
@@ -33,25 +41,26 @@ def infeasibility(statement: Statement, duals: Sequence[Array], tails: Sequence[
     zero at any solution, and above zero if a strict constraint has a multiplier other than zero. So a constant that
     is not rules solutions out. The multipliers are `duals` plus `tails`.
     """
-    constraints, graph = statement.constraints, statement.graph
+    constraints, graph, exact = statement.constraints, statement.graph, exactness(statement)
     rays = [_cleaned(c, part) for c, part in zip(constraints, _normalized(duals, tails), strict=True)]
-    sizes = [_entry_sizes(c, ray.mid) for c, ray in zip(constraints, rays, strict=True)]
+    sizes = [entry_sizes(c, ray.mid) for c, ray in zip(constraints, rays, strict=True)]
     residual = graph.gradient([Enclosure.of(np.zeros((1, 1)), True), *rays])
     magnitudes = _magnitudes(statement, sizes)
     share = _constant_share(statement, rays, sizes)
 
-    tolerance, cancels = EXACT, _is_within(residual, EXACT * magnitudes)
+    tolerance, cancels = exact, _is_within(residual, exact * magnitudes)
     if not cancels and all(map(_has_clear_rank, constraints, rays)):
-        allowed = np.where(_may_be_rounded(statement, share < -_FIRM), ROUNDING, EXACT)
+        allowed = np.where(_may_be_rounded(statement, share < -_FIRM), ROUNDING, exact)
         tolerance, cancels = ROUNDING, _is_within(residual, allowed * magnitudes)
+    in_cone = all(_is_in_cone(c, ray, exact) for c, ray in zip(constraints, rays, strict=True))
     uses_strict = any(
         c.strict and c.kind != "equality" and ray.mid.any() for c, ray in zip(constraints, rays, strict=True)
     )
-    contradicts = share <= EXACT if uses_strict else share < -EXACT
+    contradicts = share <= exact if uses_strict else share < -exact
     return [
-        Check("the multipliers are positive semidefinite", all(map(_is_in_cone, constraints, rays)), EXACT),
+        Check("the multipliers are positive semidefinite", in_cone, exact),
         Check("the variables cancel in the weighted sum of the constraints", cancels, tolerance),
-        Check("what remains of that sum is a contradiction", bool(contradicts), EXACT),
+        Check("what remains of that sum is a contradiction", bool(contradicts), exact),
     ]
 
 
@@ -61,22 +70,22 @@ def unboundedness(statement: Statement, ray: Array, tail: Array) -> list[Check]:
     The linear part of each constraint must be semidefinite, or zero for an equality. That of the objective must be
     negative; or else not positive, while the argument of a log-det grows.
     """
-    (direction,) = _normalized([ray], [tail])
+    (direction,), exact = _normalized([ray], [tail]), exactness(statement)
     direction = direction.rearranged(lambda part: part * (np.abs(direction.mid) >= _SMALLEST))
     slope, *changes = statement.graph.evaluate(direction, linear_part=True)
     spread = Enclosure(0 * direction.mid, np.abs(direction.mid))
     slope_size, *sizes = (value.radius for value in statement.graph.evaluate(spread, linear_part=True))
 
-    keeps = all(map(_recedes, statement.constraints, changes, sizes))
+    keeps = all(_recedes(*parts, exact) for parts in zip(statement.constraints, changes, sizes, strict=True))
     grows = any(
-        weight and (change.smallest() > 2 * len(size) * EXACT * size.max()).any()
+        weight and (change.smallest() > 2 * len(size) * exact * size.max()).any()
         for weight, change, size in zip(statement.weights, changes, sizes, strict=True)
     )
-    falls = (-slope - EXACT * slope_size).is_positive()
-    improves = falls or (grows and _is_within(slope, EXACT * slope_size))
+    falls = (-slope - exact * slope_size).is_positive()
+    improves = falls or (grows and _is_within(slope, exact * slope_size))
     return [
-        Check("the ray keeps every constraint", keeps, EXACT),
-        Check("the ray improves the objective", improves, EXACT),
+        Check("the ray keeps every constraint", keeps, exact),
+        Check("the ray improves the objective", improves, exact),
     ]
 
 
@@ -95,7 +104,7 @@ def _cleaned(constraint: Constraint, ray: Enclosure) -> Enclosure:
     return ray.rearranged(lambda part: (np.triu(part) + np.triu(part, 1).T) * np.outer(used, used))
 
 
-def _entry_sizes(constraint: Constraint, multiplier: Array) -> Array:
+def entry_sizes(constraint: Constraint, multiplier: Array) -> Array:
     if constraint.kind != "definite":
         return np.abs(multiplier)
     roots = np.sqrt(np.abs(multiplier.diagonal()))
@@ -141,43 +150,51 @@ def _is_within(value: Enclosure, allowed: Array) -> bool:
     return bool(np.isfinite(allowed).all() and fits.all())
 
 
-def _is_in_cone(constraint: Constraint, ray: Enclosure) -> bool:
+def _is_in_cone(constraint: Constraint, ray: Enclosure, exact: float) -> bool:
     if constraint.kind != "definite":
         return constraint.kind == "equality" or bool((ray.mid >= 0).all())
     used = np.flatnonzero(ray.mid.diagonal())
-    return _is_barely_definite(ray[np.ix_(used, used)] + np.diag(EXACT * ray.mid.diagonal()[used]))
+    return _is_semidefinite(ray[np.ix_(used, used)], ray.mid.diagonal()[used], exact)
 
 
-def _is_barely_definite(matrix: Enclosure) -> bool:
-    """Prove definiteness after a rotation that parts the tiny eigenvalues from the others."""
-    if not (np.isfinite(matrix.mid).all() and (matrix.mid.diagonal() > 0).all()):
+def _is_semidefinite(matrix: Enclosure, sizes: Array, exact: float) -> bool:
+    """Prove ``matrix > 0``; or else ``matrix + exact diag(sizes) > 0``, if the matrix has a plain rank.
+
+    A ray that needs the tolerance and also has eigenvalues at the level of rounding may be one of an ill-conditioned
+    problem that only just has a solution.
+    """
+    if not (np.isfinite(matrix.mid).all() and (sizes > 0).all()):
         return False
     if is_positive_definite(Enclosure(matrix.mid, matrix.spread())):
         return True
-    scales = np.ldexp(1.0, -(np.frexp(matrix.mid.diagonal())[1] // 2))
+    scales = np.ldexp(1.0, -(np.frexp(sizes)[1] // 2))
     matrix = matrix * np.outer(scales, scales)
     rotation = np.linalg.eigh(matrix.mid)[1]
-    return is_positive_definite(rotation.T @ matrix @ rotation)
+    rotated = rotation.T @ matrix @ rotation
+    values = rotated.mid.diagonal()
+    if ((values > _NULL_EXACT * exact) & (values < _PLAIN)).any():
+        return is_positive_definite(rotated)
+    return is_positive_definite(rotated + exact / 2 * np.eye(len(values)))
 
 
 def _has_clear_rank(constraint: Constraint, ray: Enclosure) -> bool:
     """Near a repeated pole a false ray's eigenvalues fall off evenly, with no gap to tell its rank by."""
     if constraint.kind != "definite" or not np.isfinite(ray.mid).all():
         return True
-    sizes = _entry_sizes(constraint, ray.mid)
+    sizes = entry_sizes(constraint, ray.mid)
     values = np.linalg.eigvalsh(ray.mid / np.where(sizes > 0, sizes, 1.0))
     return not ((values > _NULL * len(values)) & (values < _CLEAR)).any()
 
 
-def _recedes(constraint: Constraint, change: Enclosure, sizes: Array) -> bool:
+def _recedes(constraint: Constraint, change: Enclosure, sizes: Array, exact: float) -> bool:
     """Tell whether a change of a constraint's value, whose entries are made of products of these sizes, keeps it."""
     if constraint.kind == "equality":
-        return _is_within(change, EXACT * sizes)
+        return _is_within(change, exact * sizes)
     if constraint.kind == "entrywise":
         doubtful = ~(change.mid > change.spread())
-        return _is_within(change[doubtful], EXACT * sizes[doubtful])
+        return _is_within(change[doubtful], exact * sizes[doubtful])
     change, sizes = change + change.T, sizes + sizes.T
     is_zero = sizes.diagonal() <= _ZERO_WIDTH
     rest = np.flatnonzero(~is_zero)
-    padded = change[np.ix_(rest, rest)] + np.diag(EXACT * sizes.diagonal()[rest])
-    return _is_within(change[is_zero], EXACT * sizes[is_zero]) and _is_barely_definite(padded)
+    is_semidefinite = _is_semidefinite(change[np.ix_(rest, rest)], sizes.diagonal()[rest], exact)
+    return _is_within(change[is_zero], exact * sizes[is_zero]) and is_semidefinite

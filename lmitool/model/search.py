@@ -18,11 +18,20 @@ from .expression import Expression, as_expression
 from .functions import sum_entries
 from .line_search import Boundary, bisect, minimize_over
 from .problem import Problem, as_constraints
+from .ray_checks import ROUNDING
 from .result import Answer
 from .solution import Solution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_FEASIBLE = (Status.OPTIMAL, Status.UNBOUNDED)
+# A value below this share of the search's scale counts as zero, and the width is measured against that share.
+_ZERO = 1e-4
+_ABSOLUTE = "the value is too near zero for a relative width, so the width is absolute"
+_ENDLESS = "every value tried is feasible, so there may be no end"
+_UNDECIDED = "the bracket is wider than tol: trials inside it could not be decided in double precision"
+_LOCAL = "this is the best of the values tried, and the best of all if the objective has one valley"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -42,6 +51,8 @@ class SearchResult(Answer):
         The infeasible solution at the other end.
     trials : tuple of (float, Status, float)
         Each scalar tried, with its status and objective.
+    reason : str
+        Why the bracket is wider than `tol` or nothing was found, or what else qualifies the answer.
     """
 
     status: Status
@@ -52,6 +63,7 @@ class SearchResult(Answer):
     refutation: Solution | None = None
     trials: tuple[tuple[float, Status, float], ...]
     method: str
+    reason: str = ""
 
     def __float__(self) -> float:
         return float(self.value)
@@ -91,7 +103,7 @@ class SearchResult(Answer):
                 f"value {self.value:.9g}, "
                 + (where if self.lower == self.upper else f"bracket [{self.lower:.9g}, {self.upper:.9g}]")
             )
-        return "\n  ".join(lines)
+        return "\n  ".join(filter(None, [*lines, self.reason]))
 
 
 class _Trials:
@@ -100,6 +112,7 @@ class _Trials:
     def __init__(self, build: Callable[[float], Problem], options: dict[str, Any]) -> None:
         self.build, self.options = build, options
         self.solutions: dict[float, Solution] = {}
+        self._has_interior = False
 
     def __call__(self, value: float) -> Solution:
         if value not in self.solutions:
@@ -110,7 +123,18 @@ class _Trials:
         return self.solutions[value]
 
     def feasibility(self, value: float) -> bool | None:
-        return {Status.OPTIMAL: True, Status.UNBOUNDED: True, Status.INFEASIBLE: False}.get(self(value).status)
+        """Decide a trial as an end of a bracket, for which a ray at the level of rounding will not do.
+
+        Nor will a point that is feasible only to a tolerance, once another trial has shown that there is an interior.
+        """
+        solution = self(value)
+        if solution.status == Status.INFEASIBLE:
+            return False if solution.accuracy < ROUNDING else None
+        if solution.status not in _FEASIBLE:
+            return None
+        is_inside = solution._is_inside
+        self._has_interior |= is_inside
+        return True if is_inside or not self._has_interior else None
 
     def result(self, method: str, **facts: Any) -> SearchResult:
         trials = tuple((value, solution.status, solution.objective) for value, solution in self.solutions.items())
@@ -118,16 +142,26 @@ class _Trials:
 
     def nothing(self, method: str, refutation: Solution | None = None) -> SearchResult:
         status = Status.FAILED if refutation is None else Status.INFEASIBLE
-        return self.result(
-            method, status=status, value=np.nan, lower=np.nan, upper=np.nan, solution=None, refutation=refutation
-        )
+        infeasible = sum(solution.status == Status.INFEASIBLE for solution in self.solutions.values())
+        reason = f"none of the {len(self.solutions)} values tried was found feasible, and {infeasible} are infeasible"
+        if not self.solutions:
+            reason = "the constraints that do not depend on the scalar were not found feasible"
+        facts = {"value": np.nan, "lower": np.nan, "upper": np.nan, "solution": None, "refutation": refutation}
+        return self.result(method, status=status, reason=reason, **facts)
 
     def bracket(self, boundary: Boundary, limit: float, tol: float, floor: float) -> SearchResult:
         inside, outside = boundary
         other = outside if outside is not None else limit if inside == limit else np.copysign(np.inf, limit - inside)
         is_narrow = abs(other - inside) <= max(tol * abs(inside), floor)
+        reasons = (
+            [] if self(inside)._is_inside else ["the value is feasible to a tolerance, since there is no interior"]
+        )
+        if abs(other - inside) > tol * abs(inside):
+            is_endless = outside is None and all(self.feasibility(value) for value in self.solutions)
+            reasons.append(_ABSOLUTE if is_narrow else _ENDLESS if is_endless else _UNDECIDED)
         return self.result(
             "bisection",
+            reason="; ".join(reasons),
             status=Status.OPTIMAL if is_narrow else Status.INACCURATE,
             value=inside,
             lower=min(inside, other),
@@ -153,7 +187,8 @@ def gevp(A: Any, B: Any, constraints: Iterable[Constraint] = (), *, tol: float =
     Returns
     -------
     SearchResult
-        `upper` is proven feasible, and `lower` infeasible by a checked certificate.
+        `upper` is proven feasible, and `lower` infeasible by a checked ray. Where trials between them cannot be
+        decided, as near a repeated eigenvalue, the bracket is wider than `tol` and `reason` says so.
 
     Examples
     --------
@@ -185,7 +220,7 @@ def gevp(A: Any, B: Any, constraints: Iterable[Constraint] = (), *, tol: float =
     )
     if start is None:
         return trials.nothing("bisection")
-    floor = 1e-4 * tol * unit
+    floor = _ZERO * tol * min(unit, 1.0)
     return trials.bracket(bisect(trials.feasibility, float(start), -np.inf, tol, floor=floor), -np.inf, tol, floor)
 
 
@@ -246,7 +281,9 @@ def scalar_search(
     inside = next((float(value) for value in scan if trials.feasibility(float(value))), None)
     if inside is None:
         return trials.nothing("bisection")
-    floor = 0.0 if log else 1e-4 * tol * max(abs(bound) for bound in (low, high) if np.isfinite(bound))
+    floor = (
+        0.0 if log else _ZERO * tol * min(max(abs(bound) for bound in (low, high) if np.isfinite(bound)) or 1.0, 1.0)
+    )
     return trials.bracket(bisect(trials.feasibility, inside, limit, tol, floor=floor), limit, tol, floor)
 
 
@@ -255,16 +292,15 @@ def _best(trials: _Trials, points: np.ndarray, to_value: Callable[[float], float
         solution = trials(to_value(point))
         if not solution._statement.has_objective:
             raise ValueError("find='best' needs a problem with an objective; use find='least' or 'greatest'")
-        return solution._statement.sign * solution.objective if trials.feasibility(to_value(point)) else np.inf
+        return solution._statement.sign * solution.objective if solution.status in _FEASIBLE else np.inf
 
     best = minimize_over(cost, points, np.sqrt(tol) / 30)
     if best is None:
         return trials.nothing("scan")
     value = to_value(best)
     solution = trials(value)
-    return trials.result(
-        "scan and Brent's method", status=solution.status, value=value, lower=value, upper=value, solution=solution
-    )
+    facts = {"value": value, "lower": value, "upper": value, "solution": solution, "reason": _LOCAL}
+    return trials.result("scan and Brent's method", status=solution.status, **facts)
 
 
 def _interval(bounds: Any, find: str, log: bool) -> tuple[float, float]:

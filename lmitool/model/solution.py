@@ -144,6 +144,12 @@ class Solution(Answer):
         return Verification(tuple(found))
 
     @cached_property
+    def _is_inside(self) -> bool:
+        """Whether x is proven to satisfy every inequality."""
+        with np.errstate(all="ignore"):
+            return self.x is not None and Solving(self._statement, Options()).is_inside(self.x)
+
+    @cached_property
     def _exact_ray(self) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
         """The leading and the trailing digits of the ray. Version 1 kept too few, so the engine finds them again."""
         heads = self._duals if self.ray is None else (self.ray,)

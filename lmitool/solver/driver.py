@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Protocol
+from functools import partial
+from typing import Any, Protocol
 
 import numpy as np
 
 from . import relaxation
-from .feasibility import find_feasible
+from .feasibility import extreme_ray, find_feasible
 from .limits import require_memory
 from .methods import run
 from .newton.choice import ITERATE_COPIES
@@ -17,11 +18,17 @@ from .program import Array, Multipliers, Program
 from .progress import Progress
 from .restriction import Restriction
 from .threads import single_threaded
+from .zero_diagonals import ForcedRows
 from .zero_rows import without_zero_rows
 
 # The statuses that rest on a ray, and what to say instead when the ray does not hold.
 _UNDECIDED = {Status.INFEASIBLE: StopReason.NEARLY_INFEASIBLE, Status.UNBOUNDED: StopReason.NEARLY_UNBOUNDED}
-_BEYOND_ROUNDING = 1e-20
+_NEARLY_INFEASIBLE: dict[str, Any] = {
+    "status": Status.FAILED,
+    "reason": StopReason.NEARLY_INFEASIBLE,
+    "ray": None,
+    "accuracy": np.inf,
+}
 _STOPS = (StopReason.TIME_LIMIT, StopReason.CALLBACK)
 
 
@@ -60,42 +67,74 @@ def solve(
     require_memory(8.0 * ITERATE_COPIES * entries, "iterating on these inequalities", options.memory_limit)
     progress = Progress(options)
 
-    def attempt() -> Outcome:
-        reduced, dual = restriction.program, dual_start and restriction.restricted(dual_start)
-        outcome = _relaxed_outcome(reduced, progress, start) or _outcome(reduced, progress, start, dual)
-        if referee is not None and program.has_objective and program.has_strict:
-            outcome = _made_strict(reduced, outcome, progress, referee.is_strict)
-        return replace(outcome, dual=restriction.padded(outcome.dual))
-
     with single_threaded(), np.errstate(all="ignore"):
-        restriction = without_zero_rows(program, options.memory_limit)
-        outcome = attempt() if referee is None else _refereed(attempt, referee, progress)
+        attempt = partial(_attempt, program, progress, start, dual_start, referee)
+        outcome = attempt() if referee is None else _refereed(program, attempt, referee, progress)
+    if not program.has_objective and outcome.status != Status.INFEASIBLE:
+        outcome = replace(outcome, dual=program.zero_multipliers())
     progress.announce(f"{outcome.status}: {outcome.reason}")
     return replace(outcome, history=tuple(progress.history))
 
 
-def _refereed(attempt: Callable[[], Outcome], referee: Referee, progress: Progress) -> Outcome:
-    """Accept an exact ray at once. After any other, run again to the end, since a feasible point outranks it."""
-    reserve, distrusted = None, progress.distrusted
-    while (outcome := attempt()).status in _UNDECIDED:
+def _attempt(
+    program: Program, progress: Progress, start: Array | None, dual_start: Multipliers | None, referee: Referee | None
+) -> Outcome:
+    """Solve without the rows that leave no interior."""
+    if (forced := ForcedRows.of(program)) is not None and progress.options.newton != "kyp":
+        outcome = _without_zero_rows(forced.program, progress, start, None, referee)
+        # A ray may not carry over, since the equalities can contradict each other where the inequality only nearly does.
+        if outcome.status in (Status.OPTIMAL, Status.UNBOUNDED) or outcome.reason in INTERRUPTIONS:
+            return replace(outcome, dual=forced.restored(outcome.dual))
+        if outcome.status == Status.INFEASIBLE:
+            whole = _without_zero_rows(program, progress, start, dual_start, referee)
+            return whole if whole.status == Status.INFEASIBLE else replace(whole, **_NEARLY_INFEASIBLE)
+    return _without_zero_rows(program, progress, start, dual_start, referee)
+
+
+def _without_zero_rows(
+    program: Program, progress: Progress, start: Array | None, dual_start: Multipliers | None, referee: Referee | None
+) -> Outcome:
+    restriction = without_zero_rows(program, progress.options.memory_limit)
+    reduced, dual = restriction.program, dual_start and restriction.restricted(dual_start)
+    outcome = _relaxed_outcome(reduced, progress, start) or _outcome(reduced, progress, start, dual)
+    if referee is not None and program.has_objective and program.has_strict:
+        outcome = _made_strict(reduced, outcome, progress, referee.is_strict)
+    return replace(outcome, dual=restriction.padded(outcome.dual))
+
+
+def _refereed(program: Program, attempt: Callable[[], Outcome], referee: Referee, progress: Progress) -> Outcome:
+    """Accept a ray that the referee confirms. After any other, run again to the end: there may be a solution."""
+    distrusted = progress.distrusted
+    while (outcome := attempt()).status in _UNDECIDED and outcome.status not in distrusted:
         confirmed = referee.confirmed(outcome)
-        if confirmed is not None and confirmed.accuracy < _BEYOND_ROUNDING:
+        if confirmed is None and outcome.status == Status.INFEASIBLE:
+            confirmed = _confirmed_extreme(program, outcome.dual, referee, progress)
+        if confirmed is not None:
             return confirmed
-        reserve = confirmed or reserve
-        if outcome.status in distrusted:
-            break
         distrusted.add(outcome.status)
-    if not distrusted:
-        return outcome
+    if outcome.hints_at_ray and Status.INFEASIBLE not in distrusted:
+        suggested = replace(outcome, status=Status.INFEASIBLE, reason=StopReason.CERTIFICATE)
+        if (confirmed := referee.confirmed(suggested)) is not None:
+            return confirmed
     # So near a ray, the iterates are large enough for rounding alone to put them inside.
     if Status.INFEASIBLE in distrusted and not referee.is_inside(outcome.x):
-        reason = outcome.reason if outcome.reason in _STOPS else StopReason.NEARLY_INFEASIBLE
-        return reserve or replace(outcome, status=Status.FAILED, reason=reason, ray=None, accuracy=np.inf)
+        undecided = replace(outcome, **_NEARLY_INFEASIBLE)
+        return replace(undecided, reason=outcome.reason) if outcome.reason in _STOPS else undecided
     if outcome.status in _UNDECIDED:
         return replace(outcome, status=Status.FAILED, reason=_UNDECIDED[outcome.status], ray=None, accuracy=np.inf)
     if Status.UNBOUNDED in distrusted and outcome.status != Status.OPTIMAL and outcome.reason not in _STOPS:
         return replace(outcome, reason=StopReason.NEARLY_UNBOUNDED)
     return outcome
+
+
+def _confirmed_extreme(program: Program, ray: Multipliers, referee: Referee, progress: Progress) -> Outcome | None:
+    """Look for a plainer ray among the constraints that this one uses."""
+    rows = [np.flatnonzero(Z.any(axis=1)) for Z in ray.blocks]
+    used = Restriction(program, rows, np.flatnonzero(ray.inequalities))
+    if progress.options.is_out_of_time or not (any(map(len, rows)) or ray.inequalities.any()):
+        return None
+    outcome = extreme_ray(used.program, progress.by_default())
+    return outcome and referee.confirmed(replace(outcome, dual=used.padded(outcome.dual)))
 
 
 def _outcome(program: Program, progress: Progress, start: Array | None, dual_start: Multipliers | None) -> Outcome:

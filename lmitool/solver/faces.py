@@ -20,7 +20,7 @@ from .options import Options
 from .program import Array, Multipliers, Program
 from .subspace import Subspace
 
-# The weights of the directions off the face, to be tried in turn. They end where each way of solving runs out of digits.
+# The weights of the directions off the face, to be tried in turn while the way of solving has digits left.
 _QR_WEIGHTS, _CHOLESKY_WEIGHTS = (1e-9, 1e-12, 1e-15), (1e-6,)
 # Relative eigenvalues of a ray below this are taken for rounding, and a face needs a gap of the second number.
 _ROUNDING, _LEAST_GAP = 1e-15, 30.0
@@ -127,10 +127,9 @@ class Faces:
         weights = np.where(entries, 1.0, off_weight)
         self._system.factor(_WeightedScaling(self.cone, ones[: self.cone.linear], rotations, ones, weights))
 
-    def dual_step(self, residual: Array) -> tuple[Array, Array]:
-        """Return changes of Z, as nearly as possible along the face, and of y that remove `residual`."""
-        change = self._system.scaling.unscale(self._system.solve(np.zeros(self.cone.size), -residual).dual)
-        return change, self.subspace.multipliers(-residual - self.operator.adjoint(change))
+    def dual_step(self, residual: Array) -> Array:
+        """Return the change of Z, as nearly as possible along the face, that removes `residual` from ``A*(Z)``."""
+        return self._system.scaling.unscale(self._system.solve(np.zeros(self.cone.size), -residual).dual)
 
     def primal_step(self, excess: Array, miss: Array) -> Array:
         """Return the change of d that removes `excess` from ``A(d)`` on the face, and `miss` from the equalities."""
@@ -138,14 +137,14 @@ class Faces:
         target = -self._system.scaling.scale(excess + self.operator.apply(onto))
         return onto + self._system.solve(target, np.zeros(len(onto))).x
 
-    def sharpened(self, Z: Array, d: Array, on_face: Array, dual_leads: bool) -> tuple[Array, Array]:
-        """Refine a ray together with the ray of the other side that exposes its face, if it has such a partner.
+    def sharpened(self, Z: Array, d: Array, on_face: Array, dual_leads: bool) -> tuple[Array, Array] | None:
+        """Refine a ray together with the ray of the other side that exposes its face; None if they do not fit.
 
         Alone, a ray of low rank is a double root of its equations: a residual of 1e-16 leaves its face wrong by 1e-8.
         With ``A(d) Z = 0`` added the root is simple. `on_face` marks the eigenvalues of Z if that leads, and else
         the null ones of ``A(d)``, in the order of `Spectrum`.
         """
-        best, least = (Z, d), _COMPLEMENTARY
+        best, least = None, _COMPLEMENTARY
         for _ in range(_MOST_STEPS if on_face.any() and not on_face.all() else 0):
             S = self.operator.apply(d)
             size = np.abs(S).max()
@@ -163,18 +162,25 @@ class Faces:
             is_slow, best, least = error > least / 2, (Z_on, d), error
             if is_slow or error < _ROUNDING:
                 break
-            self._factor_centred(Z_on + 3 * face - S_off - 3 * rest)
-            step = self._system.solve(self._system.scaling.scale(S_off - S), -residual)
-            Z, d = Z_on + self._system.scaling.unscale(step.dual), d + step.x
+            change, step = self.joint_step(Z_on, S, face, S - S_off, residual)
+            Z, d = Z_on + change, d + step
         return best
+
+    def joint_step(self, Z: Array, S: Array, face: Array, overlap: Array, residual: Array) -> tuple[Array, Array]:
+        """Return changes of Z and d that remove `residual` from ``A*(Z)``, and `overlap` from ``S = A(d)``.
+
+        Z lies on the face of the projector `face`, and `overlap` is the part of S that does not lie off it. The step
+        is that of the interior-point method at a nearby point of the central path.
+        """
+        rest, z_size, s_size = self.cone.diagonal_matrix(1.0) - face, np.abs(Z).max(), np.abs(S).max()
+        # Shifting the two sides apart gives them common eigenvectors, however small their eigenvalues are.
+        frame = Spectrum.of(self.cone, Z / z_size + face - self._compressed(S, rest) / s_size - rest)
+        is_dual, sizes = frame.values > 0, np.maximum(np.abs(frame.values) - 1, _LEAST_EIGENVALUE)
+        mu = self.off_weights[0] * max(sizes[is_dual].min(initial=1) * sizes[~is_dual].min(initial=1), 1e-4) ** 0.5
+        self._factor(frame, np.where(is_dual, sizes, mu / sizes) / np.sqrt(mu))
+        step = self._system.solve(self._system.scaling.scale(-overlap / s_size), -residual / z_size)
+        return z_size * self._system.scaling.unscale(step.dual), s_size * step.x
 
     def _compressed(self, element: Array, projector: Array) -> Array:
         product = self.cone.product(self.cone.product(projector, element), projector)
         return self.cone.join(product[: self.cone.linear], [symmetrized(s) for s in self.cone.stacks(product)])
-
-    def _factor_centred(self, apart: Array) -> None:
-        """Use the scaling of a nearby point on the central path; `apart` is ``Z - S``, with each side moved out by 3."""
-        frame = Spectrum.of(self.cone, apart)
-        is_dual, sizes = frame.values > 0, np.maximum(np.abs(frame.values) - 3, _LEAST_EIGENVALUE)
-        mu = self.off_weights[0] * max(sizes[is_dual].min(initial=1) * sizes[~is_dual].min(initial=1), 1e-4) ** 0.5
-        self._factor(frame, np.where(is_dual, sizes, mu / sizes) / np.sqrt(mu))

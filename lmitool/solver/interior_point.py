@@ -54,7 +54,7 @@ class _Start:
         self.scaled = ScaledProgram.of(program, subspace, x if dual is None else None)
         self.systems = Systems(plan(self.scaled.operator, subspace, options))
         self.iterate: Iterate | None = None
-        self.phase1 = "none"
+        self.phase1, self.has_clear_rank = "none", True
         self.free_fall: Array | None = None  # a direction that lowers the cost, and that no inequality sees
         Z = None if dual is None else self.scaled.scaled_dual(dual)
         while not self._attempt(options, x, Z) and self.systems.escalate():
@@ -66,8 +66,10 @@ class _Start:
             self.iterate, self.phase1, self.free_fall = initial_iterate(self.scaled, system, options.phase1, x, Z)
         except np.linalg.LinAlgError:
             return False
-        # With the rank already known, doubt only means that this system is too coarse.
-        return not (system.doubts_rank and self.scaled.subspace.dependent is not None)
+        # With the rank already known, doubt means that this system is too coarse, and that the rank has no clear gap.
+        is_coarse = system.doubts_rank and self.scaled.subspace.dependent is not None
+        self.has_clear_rank &= not is_coarse
+        return not is_coarse
 
 
 def run(program: Program, progress: Progress, x: Array | None = None, dual: Multipliers | None = None) -> Outcome:
@@ -83,6 +85,8 @@ def run(program: Program, progress: Progress, x: Array | None = None, dual: Mult
         decided = Subspace(program.equalities, program.count, options.memory_limit, dependent)
         if decided.contradiction is None:
             start = _Start(program, decided, options, x, dual)
+        if len(dependent) and not start.has_clear_rank:  # what looks like a ray may then be only a very long way
+            progress.distrusted.add(Status.UNBOUNDED)
     scaled, systems, iterate = start.scaled, start.systems, start.iterate
     if start.free_fall is not None and Status.UNBOUNDED not in progress.distrusted:
         ray_x, _, accuracy = cleaned_ray(scaled, start.free_fall, 0.0)
@@ -103,8 +107,7 @@ def run(program: Program, progress: Progress, x: Array | None = None, dual: Mult
 def _iterate(iterate: Iterate, systems: Systems, judge: Judge) -> StopReason:
     while (reason := judge.examine(iterate)) is None:
         for bound in iterate.bounds:
-            if iterate.program.has_objective or not bound.multiplier_is_primal:
-                bound.grow_if_active()
+            bound.grow_if_active()
         if iterate.primal_bound is not None and iterate.program.has_objective and judge.error < _END_GAME:
             iterate.primal_bound.is_paced = True
         if (following := _next_iterate(iterate, systems, judge)) is None:

@@ -97,6 +97,7 @@ class Outcome:
     accuracy: float = float("inf")
     objective_unit: float = 1.0  # what the relative gap is relative to
     is_interior: bool = False  # whether x is inside the inequalities, rather than within tolerance of them
+    hints_at_ray: bool = False  # whether `dual` may be a ray whose contradiction is too slight for the engine to see
     history: tuple[Iteration, ...] = ()
     method: str = "predictor-corrector"
     phase1: str = "none"

@@ -25,7 +25,15 @@ class Progress:
 
     def by_default(self) -> "Progress":
         """Return a fresh record for a side run of the default method, on the same clock."""
-        side = Progress(replace(self.options, method="predictor-corrector", direction="nt", callback=None))
+        side = Progress(
+            replace(
+                self.options,
+                method="predictor-corrector",
+                direction="nt",
+                callback=None,
+                tol=min(self.options.tol, 1e-7),
+            )
+        )
         side.distrusted = self.distrusted
         return side
 

@@ -1,7 +1,7 @@
 """Certificates of infeasibility and of unboundedness, read off diverging iterates.
 
-A ray must pass two tests. In norm, its residual is tiny beside what it proves. Entry by entry, it is exact for
-data that differ by a tiny relative amount; this keeps a merely badly scaled problem from passing.
+These are only candidates, which the caller polishes and checks. In norm, a candidate's residual is tiny beside what it
+proves. Entry by entry, it is exact for data that differ by a tiny relative amount, which bad scaling alone does not do.
 """
 
 from typing import NamedTuple
@@ -14,6 +14,8 @@ from .scaled import ScaledProgram
 
 # A ray this good ends the iterations at once; one of ACCEPTABLE quality does when nothing better comes.
 CONVINCING, ACCEPTABLE = 1e-12, 1e-8
+# Multipliers whose residual is this small beside them are worth polishing when a run has stalled.
+_NEARLY = 1e-6
 # A contradiction this small beside the multipliers could be rounding.
 _ROUNDING = 1e-12
 # Parts of a ray below these shares of its largest are tried as zeros.
@@ -52,6 +54,13 @@ def infeasibility_ray(iterate: Iterate) -> Ray:
             if error < best.error:
                 best = Ray(Z / -(program.base @ Z) if np.isfinite(error) else Z, progress, error)
     return best
+
+
+def is_nearly_ray(iterate: Iterate) -> bool:
+    """Tell whether the variables nearly cancel under Z while the constants, however slightly, contradict."""
+    program, Z = iterate.program, iterate.Z
+    gain, residual = -float(program.base @ Z), program.dual_norm(program.cost - iterate.dual_residual)
+    return bool(gain > 1e-15 * (np.abs(program.base) @ np.abs(Z)) and residual < _NEARLY * Z.max())
 
 
 def improving_ray(iterate: Iterate) -> Ray:

@@ -12,6 +12,8 @@ from .program import Array, Rows
 
 # Relative to the largest entry of the equilibrated equations, and per equation, what counts as rounding.
 _ROUNDING = 1e-15
+# Redundant equations that disagree by more than this share of their terms contradict each other.
+_INCONSISTENT = 1e-13
 _SWEEPS = 12
 
 
@@ -49,9 +51,8 @@ class Subspace:
         may_pivot = np.ones(len(involved), bool) if self.dependent is None else ~np.isin(involved, self.dependent)
         noise = _ROUNDING * (max(E.shape) + 8)
         Q, R, pivots = _column_basis(E[:, may_pivot], noise)
-        miss = target - Q @ (Q.T @ target)
-        miss -= Q @ (Q.T @ miss)
-        if np.linalg.norm(miss) > 1e-10 * np.linalg.norm(target):
+        miss = _inconsistency(E[:, may_pivot][:, pivots], Q, R, target)
+        if miss.any():
             self.contradiction = rows * miss / (miss @ miss)
         if not len(pivots):
             return
@@ -162,6 +163,23 @@ def _column_basis(matrix: Array, noise: float) -> tuple[Array, Array, Array]:
     Q, R, order = qr(matrix, mode="economic", pivoting=True)
     rank = int(np.sum(np.abs(R.diagonal()) > noise * abs(R[0, 0])))
     return Q[:, :rank], R[:rank, :rank], order[:rank]
+
+
+def _inconsistency(basis: Array, Q: Array, R: Array, target: Array) -> Array:
+    """Return the part of `target` outside the span of ``basis = QR``, or zero if each entry of it may be rounding."""
+    solution, miss = np.zeros(len(R)), target
+    for _ in range(3 if len(R) else 0):
+        solution = solution + solve_triangular(R, Q.T @ miss)
+        miss = target - basis @ solution
+    sizes = np.abs(basis) @ np.abs(solution) + np.abs(target)
+    # A least-squares solution spreads the rounding of each equation over those that it is redundant with.
+    sizes = sizes + np.abs(Q) @ (np.abs(Q.T) @ sizes) + 1e-17 * sizes.max()
+    miss = np.where(np.abs(miss) > _ROUNDING * sizes, miss, 0.0)
+    if not (np.abs(miss) > _INCONSISTENT * sizes).any():
+        return 0 * miss
+    for _ in range(2):
+        miss = miss - Q @ (Q.T @ miss)
+    return miss
 
 
 def _solved(Q: Array, R: Array, inverse: Array, right_side: Array) -> Array:

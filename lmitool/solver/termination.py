@@ -6,13 +6,17 @@ from .iterate import Iterate
 from .outcome import INTERRUPTIONS, Iteration, Outcome, Status, StopReason
 from .program import Program
 from .progress import Progress
-from .rays import ACCEPTABLE, CONVINCING, Ray, improving_ray, infeasibility_ray
+from .rays import ACCEPTABLE, CONVINCING, Ray, improving_ray, infeasibility_ray, is_nearly_ray
 from .scaled import ScaledProgram
 
 # Growth of the dual trace, relative to the start.
 _DIVERGED, _HOPELESS = 1e4, 1e30
+# Phase I counts as making progress while the bound on the primal trace grows by up to this factor.
+_FARTHEST = 1e16
 # Beyond this error a run has failed rather than being inaccurate, unless its point is feasible.
 _USELESS = 1e-2
+# However loose `tol` is, an optimal point misses the inequalities by less than this.
+_LOOSEST_FEASIBILITY = 1e-5
 
 
 class Judge:
@@ -27,6 +31,7 @@ class Judge:
         self._best: tuple[float, Iterate, Iteration] | None = None
         self._dual_ray = self._primal_ray = Ray(np.zeros(0))
         self._records = np.full(6, np.inf)
+        self._primal_limits: list[float] = []
         self._idle, self._first_trace, self._was_inside = 0, 0.0, False
 
     @property
@@ -44,7 +49,7 @@ class Judge:
         self.error = row.error
         dual_trace = float(iterate.Z[iterate.scaling.cone.diagonal].sum())
         self._first_trace = self._first_trace or dual_trace
-        merit = max(row.error, self._least_merit(iterate, dual_trace / self._first_trace))
+        merit = max(row.error, self._least_merit(iterate, row.primal_residual, dual_trace / self._first_trace))
         if self._best is None or merit <= self._best[0] or self._best[0] > _USELESS:
             self._best = merit, iterate, row
         if not (iterate.infeasibility or self._was_inside):
@@ -58,7 +63,7 @@ class Judge:
         measures = np.array([row.error, row.gap, row.primal_residual, row.dual_residual, dual_ray[1], primal_ray[1]])
         improved = measures < 0.8 * self._records
         self._records[improved] = measures[improved]
-        self._idle = 0 if improved[: 1 if self._best[0] < 1e-5 else None].any() else self._idle + 1
+        self._idle = 0 if improved[: 1 if self._best[0] < 1e-5 else None].any() or self._widens(row) else self._idle + 1
 
         interruption = self.progress.record(row)
         if merit <= self.aim:
@@ -69,11 +74,21 @@ class Judge:
         is_idle = self._idle >= (self._patience / 4 if self._best[0] <= self.tol else self._patience)
         return interruption or (StopReason.STALLED if is_idle or dual_trace > _HOPELESS * self._first_trace else None)
 
-    def _least_merit(self, iterate: Iterate, dual_growth: float) -> float:
+    def _widens(self, row: Iteration) -> bool:
+        """Tell whether phase I has just been let further out, where a feasible point may still lie."""
+        limit, previous = row.big_m[1], self._primal_limits[-1:]
+        if not (row.primal_residual > self.tol and limit < np.inf and previous != [limit]):
+            return False
+        self._primal_limits.append(limit)
+        return limit <= _FARTHEST * self._primal_limits[0]
+
+    def _least_merit(self, iterate: Iterate, primal_residual: float, dual_growth: float) -> float:
         """Keep an iterate from being called optimal, or from ending the run, whatever its residuals."""
         # Multipliers that diverge while x stays infeasible are the mark of a duality gap.
         has_gap = iterate.infeasibility > 0 and dual_growth > _DIVERGED
         if self.program.has_objective and (has_gap or any(bound.is_active for bound in iterate.bounds)):
+            return 2 * self.tol
+        if primal_residual > _LOOSEST_FEASIBILITY:
             return 2 * self.tol
         return self.tol if self.wants_interior and iterate.infeasibility else 0.0
 
@@ -85,7 +100,8 @@ class Judge:
         if self._dual_ray.error <= ACCEPTABLE and not self._was_inside and not is_doubted:
             ray = program.multipliers(self._dual_ray.vector, np.zeros(len(self.cost)))
             return Outcome(Status.INFEASIBLE, StopReason.CERTIFICATE, iterate.x, ray, accuracy=self._dual_ray.error)
-        dual = program.multipliers(iterate.Z * program.has_objective, self.cost)
+        hints_at_ray = not self._was_inside and merit > self.aim and is_nearly_ray(iterate)
+        dual = program.multipliers(iterate.Z * (program.has_objective or hints_at_ray), self.cost)
         if merit <= self.tol:
             status, reason = Status.OPTIMAL, StopReason.CONVERGED
         elif self._primal_ray.error <= ACCEPTABLE:
@@ -95,7 +111,7 @@ class Judge:
             usable = reason in INTERRUPTIONS or merit <= _USELESS or row.primal_residual <= self.tol
             status = Status.INACCURATE if usable else Status.FAILED
         facts: dict = {"objective_unit": self._unit(iterate, row.objective), "is_interior": not iterate.infeasibility}
-        return Outcome(status, reason, iterate.x, dual, accuracy=row.error, **facts)
+        return Outcome(status, reason, iterate.x, dual, accuracy=row.error, hints_at_ray=hints_at_ray, **facts)
 
     def _unit(self, iterate: Iterate, objective: float) -> float:
         return self.program.objective_unit(min(abs(objective), abs(objective + self.offset)), iterate.Z)

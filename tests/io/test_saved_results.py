@@ -8,7 +8,7 @@ from helpers import ROOT, bounded_real_problem
 
 import lmitool as lmi
 from lmitool import applications
-from lmitool.io.json_results import TYPES, encode, field_types
+from lmitool.io.json_results import TYPES, encode, field_types, migrated
 from lmitool.io.result_files import checksum
 
 SAVED = ROOT / "tests" / "io" / "saved"
@@ -162,8 +162,8 @@ def test_version_1_still_opens():
     norm, solution, design = (lmi.load_result(SAVED / f"v1-{name}.json") for name in ("norm", "solution", "controller"))
     assert norm.lower <= 7**-0.5 <= norm.upper and solution.objective == pytest.approx(7**-0.5, rel=1e-6)
     assert design.verify().exact and design.K.nstates == 2
-    fields = {name: " ".join(field_types(kind)) for name, kind in TYPES.items()}
-    assert json.loads((SAVED / "v1-fields.json").read_text()).items() <= fields.items()
+    for name, fields in json.loads((SAVED / "v1-fields.json").read_text()).items():
+        assert migrated({"type": name} | dict.fromkeys(fields.split())).keys() == {"type", *field_types(TYPES[name])}
 
 
 def test_a_notebook_shows_text_as_text(tmp_path):
