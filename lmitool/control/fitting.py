@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SLACKS = (1e-9, 1e-6, 1e-3)
+_RESCALE = "the set may be too thin, or its scale too extreme"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -158,7 +159,7 @@ def enclosing_ellipsoid(items: Any) -> FitResult:
             )
             if result.verify():
                 return result
-    raise ValueError("items are too thin for an enclosing ellipsoid to be proven in double precision")
+    raise ValueError(f"no ellipsoid around items could be proven in double precision; {_RESCALE}")
 
 
 @numerical
@@ -177,9 +178,12 @@ def inscribed_ellipsoid(H: Any, c: Any) -> FitResult:
         raise ValueError(f"H must be a matrix with one row per entry of c, got shapes {rows.shape} and {limits.shape}")
     n, x = rows.shape[1], vector(rows.shape[1])
     middle = analytic_center([rows @ x <= limits])
-    if middle.status != "optimal" or np.linalg.matrix_rank(rows / np.maximum(np.abs(rows).max(axis=0), 1e-300)) < n:
-        cause = "has no interior" if middle.status in ("infeasible", "failed", "inaccurate") else "is unbounded"
-        raise ValueError(f"the polytope Hx <= c {cause}")
+    if middle.status in ("infeasible", "unbounded"):
+        raise ValueError(f"the polytope Hx <= c {'has no interior' if middle.x is None else 'is unbounded'}")
+    if middle.status != "optimal":
+        raise ValueError(f"no center of the polytope Hx <= c was found ({middle.reason}); {_RESCALE}")
+    if np.linalg.matrix_rank(rows / np.maximum(np.abs(rows).max(axis=0), 1e-300)) < n:
+        raise ValueError("the polytope Hx <= c is unbounded, to working precision: the columns of H are dependent")
     # Dikin's ellipsoid at the analytic center gives coordinates in which the polytope is round.
     normals, triangle = np.linalg.qr(rows / (limits - rows @ middle[x])[:, None])
     G, d = symmetric(n), vector(n)
@@ -194,4 +198,4 @@ def inscribed_ellipsoid(H: Any, c: Any) -> FitResult:
             )
             if result.verify():
                 return result
-    raise ValueError("the polytope Hx <= c is too thin for an inscribed ellipsoid to be proven in double precision")
+    raise ValueError(f"no ellipsoid inside the polytope Hx <= c could be proven in double precision; {_RESCALE}")

@@ -5,7 +5,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from ..proof import Check, Enclosure, is_positive_definite, prove_positive_definite
+from ..proof import Check, Enclosure, prove_positive_definite
 from ..solver.program import Array
 from .constraint import Constraint
 from .ray_checks import entry_sizes
@@ -43,7 +43,7 @@ def feasibility(statement: Statement, x: Array, tolerance: float, *, strict_only
             return value.is_positive() or (bool((value.mid >= -value.radius).all()) and values(True)[k].is_positive())
         if constraint.kind == "equality":
             return False
-        if not (constraint.strict or is_positive_definite(value) or is_semidefinite(value.mid, 1e-15)):
+        if not (constraint.strict or is_semidefinite(value.mid + np.diag(value.radius.diagonal()), 1e-15)):
             return False
         return prove_positive_definite(lambda precise: values(precise)[k])
 
@@ -80,12 +80,17 @@ def _holds_within(constraint: Constraint, value: Array, slack: Array) -> bool:
 
 
 def is_semidefinite(matrix: Array, slack: float = 1e-10) -> bool:
-    """Test to a relative `slack` of each diagonal entry; rows of zeros are fine."""
-    used = matrix.any(axis=1)
+    """Test, in floating point, to a relative `slack` per row of each diagonal entry; rows of zeros are fine."""
+    used = matrix.any(axis=1) | matrix.any(axis=0)
     matrix = matrix[np.ix_(used, used)]
-    return is_positive_definite(
-        Enclosure.of(matrix + (slack + 1e-15 * len(matrix)) * len(matrix) * np.diag(matrix.diagonal()))
-    )
+    if not (matrix.diagonal() > 0).all():
+        return False
+    units = matrix.diagonal() ** -0.5
+    scaled = (matrix + matrix.T) / 2 * units[:, None] * units
+    try:
+        return bool(np.isfinite(np.linalg.cholesky(scaled + slack * len(scaled) * np.eye(len(scaled)))).all())
+    except np.linalg.LinAlgError:
+        return False
 
 
 def optimality(statement: Statement, x: Array, duals: Sequence[Array], tolerance: float, unit: float) -> list[Check]:
@@ -138,16 +143,16 @@ class _PrimalDualPair:
         weights = zip(self._statement.weights, self._duals, strict=True)
         return max(abs(objective), _ZERO_OBJECTIVE * max(terms, 1.0), *(w for w, _ in weights))
 
-    def _residual(self, precise: bool) -> Enclosure:
-        return self._graph.gradient([Enclosure.of(Z, precise) for Z in (np.ones((1, 1)), *(-Z for Z in self._duals))])
+    def _residual(self, duals: Sequence[Array], precise: bool) -> Enclosure:
+        return self._graph.gradient([Enclosure.of(Z, precise) for Z in (np.ones((1, 1)), *(-Z for Z in duals))])
 
     @cached_property
     def _rough_residual(self) -> Enclosure:
-        return self._residual(False)
+        return self._residual(self._duals, False)
 
     def gap(self, precise: bool) -> float:
         """Bound the gap, and the part of it that the dual residual makes at x."""
-        residual = self._residual(True) if precise else self._rough_residual
+        residual = self._residual(self._duals, True) if precise else self._rough_residual
         drift = residual[None] @ self._x[:, None]
         values = self._graph.evaluate(Enclosure.of(self._x, precise))[1:]
         flat = [value.rearranged(lambda part: part.reshape(1, -1)) for value in (drift, *values)]
@@ -170,20 +175,26 @@ class _PrimalDualPair:
             _free_share(c, size, extent, allowed)
             for (c, _), size, extent in zip(self._pairs, sizes, extents[1:], strict=True)
         ]
-        own = np.full((1, 1), _ROUNDING)
-        free = self._magnitudes(own, [size * share for size, share in zip(sizes, shares, strict=True)])
-        residual = self._rough_residual
-        misses = ~(np.abs(residual.mid) <= (1 - 1e-6) * free + np.minimum(residual.radius, 1e-200))
-        if not misses.any():
-            return bool(np.isfinite(free).all())
-        # A variable without cost, all of whose multipliers may be dropped, is stationary once they are.
-        kept = self._magnitudes(
-            np.ones((1, 1)), [size * (share < 1) for size, share in zip(sizes, shares, strict=True)]
-        )
-        return bool((kept[misses] <= 1e-200).all())
+        passes = self._cancels(self._rough_residual, [size * share for size, share in zip(sizes, shares, strict=True)])
+        if passes.all():
+            return True
+        # The multipliers of idle rows may also be dropped altogether.
+        masks = [_rows_below_one(c, share) for (c, _), share in zip(self._pairs, shares, strict=True)]
+        residual = self._residual([Z * mask for Z, mask in zip(self._duals, masks, strict=True)], False)
+        moves = [size * share * mask for size, share, mask in zip(sizes, shares, masks, strict=True)]
+        return bool((passes | self._cancels(residual, moves)).all())
 
-    def _magnitudes(self, objective: Array, sizes: Sequence[Array]) -> Array:
-        return self._graph.gradient([Enclosure(np.zeros(size.shape), size) for size in (objective, *sizes)]).radius
+    def _cancels(self, residual: Enclosure, moves: Sequence[Array]) -> Array:
+        """Mark the variables whose residual is below what moving each multiplier this far can change."""
+        weights = [Enclosure(np.zeros(size.shape), size) for size in (np.full((1, 1), _ROUNDING), *moves)]
+        reach = self._graph.gradient(weights).radius
+        return (np.abs(residual.mid) <= (1 - 1e-6) * reach) & np.isfinite(reach)
+
+
+def _rows_below_one(constraint: Constraint, shares: Array) -> Array:
+    if constraint.kind != "definite":
+        return shares < 1
+    return np.outer(shares.diagonal() < 1, shares.diagonal() < 1)
 
 
 def _free_share(constraint: Constraint, sizes: Array, extents: Array, allowed: float) -> Array:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-_MOST_BISECTIONS, _MOST_STRIDES = 120, 14
-_STRIDE = 8.0
-# The bisection ends at this share of the wanted width, which leaves room to step over an inconclusive trial.
-_AIM = 0.45
+_MOST_TRIALS, _MOST_STRIDES, _MOST_BLIND_STRIDES = 120, 14, 4
+_STRIDE, _AIM = 8.0, 0.9
+# Where trials are inconclusive, each end of the bracket is located to this share of its width.
+_INNER_SHARE, _OUTER_SHARE = 1 / 64, 1 / 4
 
 
 class Boundary(NamedTuple):
@@ -27,78 +27,72 @@ def bisect(
     `trial` returns True for proven feasible, False for proven infeasible and None for unknown.
     The bracket's width is `tol` relative, or `floor`, unless trials near the end are inconclusive.
     """
-    search = _Bisection(trial, inside, limit, tol, floor)
-    if search.overshoot():
-        search.close_in()
-        search.step_back()
+    search = _Bisection(trial, inside, limit)
+    step = max(abs(inside), floor / tol) or 1.0
+    if not search.overshoot(step):
+        return Boundary(search.inside, None)
+    for _ in range(_MOST_TRIALS):
+        point = search.next_point(_AIM * max(tol * abs(search.inside), floor))
+        if point is None or point in (search.inside, search.outside, *search.undecided):
+            break
+        search.attempt(point)
     return Boundary(search.inside, search.outside)
 
 
 class _Bisection:
-    """`edge` is the nearest point beyond `inside` that is not known to be feasible; `outside` is known not to be."""
+    """A feasible point, an infeasible one if any is known, and the inconclusive trials between them."""
 
-    def __init__(
-        self, trial: Callable[[float], bool | None], inside: float, limit: float, tol: float, floor: float
-    ) -> None:
-        self._trial, self._limit, self._tol, self._floor = trial, limit, tol, floor
-        self._sign = 1.0 if limit > inside else -1.0
-        self.inside, self.edge = inside, limit
+    def __init__(self, trial: Callable[[float], bool | None], inside: float, limit: float) -> None:
+        self._trial, self._limit, self._sign = trial, limit, 1.0 if limit > inside else -1.0
+        self.inside = inside
         self.outside: float | None = None
+        self.undecided: list[float] = []
 
-    @property
-    def _width(self) -> float:
-        return max(self._tol * abs(self.inside), self._floor)
+    def _distance(self, value: float | None) -> float:
+        return np.inf if value is None else self._sign * (value - self.inside)
 
-    def _beyond(self, value: float) -> float:
-        return self._sign * (value - self.inside)
-
-    def _attempt(self, value: float) -> bool | None:
+    def attempt(self, value: float) -> bool | None:
         found = self._trial(value)
-        if found:
+        if found is None:
+            self.undecided.append(value)
+        elif found:
             self.inside = value
-            if self._beyond(self.edge) <= 0:
-                self.edge = self._limit if self.outside is None else self.outside
         else:
-            self.edge = min(self.edge, value, key=self._beyond)
-            if found is False:
-                self.outside = value
+            self.outside = value
+        between = (point for point in self.undecided if 0 < self._distance(point) < self._distance(self.outside))
+        self.undecided = sorted(between, key=self._distance)
         return found
 
-    def overshoot(self) -> bool:
-        """Find a point that is not feasible, or tell that there seems to be none."""
+    def overshoot(self, step: float) -> bool:
+        """Go out until a trial is infeasible, or the limit is reached; tell whether any trial was not feasible."""
         if np.isfinite(self._limit):
-            return not self._attempt(self._limit)
-        step = max(abs(self.inside), self._floor / self._tol) or 1.0
-        return not all(self._attempt(self.inside + self._sign * step * _STRIDE**k) for k in range(_MOST_STRIDES))
+            return not self.attempt(self._limit)
+        point = self.inside
+        for k in range(_MOST_STRIDES):
+            point += self._sign * step * _STRIDE**k
+            if self.attempt(point) is False or len(self.undecided) > _MOST_BLIND_STRIDES:
+                break
+        return self.outside is not None or bool(self.undecided)
 
-    def close_in(self) -> None:
-        """Move `inside` up to the edge."""
-        for _ in range(_MOST_BISECTIONS):
-            inside, edge = self.inside, self.edge
-            spans_decades = inside * edge > 0 and max(edge / inside, inside / edge) > 10
-            middle = float(np.sign(edge) * np.sqrt(inside * edge) if spans_decades else (inside + edge) / 2)
-            aim = _AIM * self._width * (2 if edge == self.outside else 1)
-            if self._beyond(edge) <= aim or middle in (inside, edge):
-                return
-            self._attempt(middle)
+    def next_point(self, width: float) -> float | None:
+        """Halve the gap on either side of the inconclusive trials, until they fill nearly all that is left."""
+        total = self._distance(self.outside)
+        if total <= width:
+            return None
+        if not self.undecided:
+            return None if self.outside is None else _middle(self.inside, self.outside)
+        near, far = self.undecided[0], self.undecided[-1]
+        if self.outside is None:
+            return _middle(self.inside, near) if self._distance(near) > width else None
+        inner, outer = self._distance(near) / _INNER_SHARE, (total - self._distance(far)) / _OUTER_SHARE
+        if max(inner, outer) <= total:
+            return None
+        return _middle(self.inside, near) if inner > outer else _middle(far, self.outside)
 
-    def step_back(self) -> None:
-        """Leave inconclusive trials behind in ever longer strides, until one is decisive."""
-        distance = 0.0
-        for _ in range(_MOST_STRIDES):
-            distance = max(_STRIDE * distance, 2 * _AIM * self._width, 2 * self._beyond(self.edge))
-            if self.edge == self.outside or distance >= self._beyond(
-                self._limit if self.outside is None else self.outside
-            ):
-                return
-            found = self._attempt(self.inside + self._sign * distance)
-            if found is False:
-                return
-            if found:  # the edge was only a trial that the engine could not decide
-                if not (np.isfinite(self.edge) or self.overshoot()):
-                    return
-                self.close_in()
-                distance = 0.0
+
+def _middle(first: float, second: float) -> float:
+    spans_decades = first * second > 0 and max(second / first, first / second) > 10
+    return float(np.sign(first) * np.sqrt(first * second) if spans_decades else (first + second) / 2)
 
 
 def minimize_over(cost: Callable[[float], float], grid: np.ndarray, tol: float) -> float | None:

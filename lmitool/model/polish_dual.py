@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..proof import Enclosure
-from ..solver import Multipliers, Options, Outcome, Program
+from ..solver import Block, Multipliers, Options, Outcome, Program, Rows
 from ..solver.faces import Faces, Spectrum, cuts, equilibration
 from ..solver.feasibility import homogenized
 from ..solver.program import Array
@@ -28,6 +28,8 @@ _MOST_FACES, _MOST_STEPS, _MOST_TURNS = 3, 30, 4
 _CONVERGED, _PROMISING = 1e-3, 1e-14
 # Each step must cut the residual to this share; one that misses the second share asks for a new factorization.
 _PROGRESS, _FAST = 0.6, 1e-3
+# No step leaves less than this share of an eigenvalue.
+_LEAST_SHARE = 1e-2
 # A contradiction below this share of the constants may be that of strict bounds which touch, and so exactly zero.
 _TOUCHING = 1e-7
 # Parts of a polished ray below these shares of its largest are tried as zeros that Newton's method only approaches.
@@ -106,7 +108,7 @@ def _rounded_root(values: Array) -> Array:
 
 def _constant_share(program: Program, dual: Multipliers) -> float:
     """Return the constant of the weighted sum of the constraints, relative to its terms."""
-    parts = (*program.blocks, program.inequalities, program.equalities)
+    parts: tuple[Block | Rows, ...] = (*program.blocks, program.inequalities, program.equalities)
     terms = np.concatenate(
         [(part.constant * Z).ravel() for part, Z in zip(parts, (*dual.blocks, *dual[1:]), strict=True)]
     )
@@ -119,6 +121,11 @@ class _Ray:
     If `source` has one more variable than the statement, that one multiplies the constants, whose weighted sum
     is then driven to zero too.
     """
+
+    _factors: list[Enclosure]
+    _scalars: Enclosure
+    _equalities: Enclosure
+    _partner: Enclosure | None  # a direction d whose A(d) exposes the face
 
     def __init__(self, statement: Statement, source: Program, face: _Face, x: Array, options: Options) -> None:
         self._statement, self._face, self._x = statement, face, x
@@ -257,10 +264,13 @@ class _Ray:
         cone, factors = self._faces.cone, []
         equalities = self._faces.subspace.multipliers(-residual - self._faces.operator.adjoint(change))
         for V, dZ in zip(self._factors, blocks_of(cone, change), strict=True):
-            # This dV makes dV V' + V dV' equal dZ, but for its part off the face.
+            # The part of dZ within the face stretches V, and the part across its edge turns V.
             Q, R = np.linalg.qr(V.mid)
-            image = dZ @ Q
-            factors.append((V + np.linalg.solve(R, (image - Q @ (Q.T @ image) / 2).T).T).point())
+            image = np.linalg.solve(R, Q.T @ dZ).T
+            growths, axes = np.linalg.eigh(np.linalg.solve(R, Q.T @ image))
+            growths = np.maximum(growths, _LEAST_SHARE - 1)
+            stretch = axes * (growths / (1 + np.sqrt(1 + growths))) @ axes.T
+            factors.append((V + (V.mid @ stretch + (image - Q @ (Q.T @ image)) * (len(Q) > len(R)))).point())
         self._factors = factors
         self._scalars = (self._scalars + change[: cone.linear] * self._on_face[: cone.linear]).point()
         self._equalities = (self._equalities + equalities).point()

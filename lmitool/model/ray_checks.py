@@ -137,7 +137,7 @@ def _constant_share(statement: Statement, rays: Sequence[Enclosure], sizes: Sequ
     ]
     if not used:
         return np.inf
-    values, weights = (Enclosure.block([[parts[k] for parts in used]]) for k in (0, 1))
+    values, weights = Enclosure.block([[parts[0] for parts in used]]), Enclosure.block([[parts[1] for parts in used]])
     if not values.mid.any():
         return 0.0 if values.spread().max(initial=0) <= _ZERO_WIDTH else np.inf
     values = values * np.ldexp(1.0, -int(np.frexp(np.abs(values.mid).max())[1]))

@@ -82,10 +82,10 @@ def _attempt(
     """Solve without the rows that leave no interior."""
     if (forced := ForcedRows.of(program)) is not None and progress.options.newton != "kyp":
         outcome = _without_zero_rows(forced.program, progress, start, None, referee)
-        # A ray may not carry over, since the equalities can contradict each other where the inequality only nearly does.
         if outcome.status in (Status.OPTIMAL, Status.UNBOUNDED) or outcome.reason in INTERRUPTIONS:
             return replace(outcome, dual=forced.restored(outcome.dual))
         if outcome.status == Status.INFEASIBLE:
+            # The equalities can contradict each other where the inequality itself has no ray.
             whole = _without_zero_rows(program, progress, start, dual_start, referee)
             return whole if whole.status == Status.INFEASIBLE else replace(whole, **_NEARLY_INFEASIBLE)
     return _without_zero_rows(program, progress, start, dual_start, referee)

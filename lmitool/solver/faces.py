@@ -39,9 +39,11 @@ def cuts(eigenvalues: Array, most: int) -> Iterator[float]:
     """Yield levels that may part a ray's eigenvalues, which are at most 1, from its noise: the widest gaps first."""
     levels = np.unique(np.append(np.clip(eigenvalues, _ROUNDING, 1), [_ROUNDING, 1]))
     gaps = levels[1:] / levels[:-1]
-    for k in np.argsort(-gaps)[:most]:
-        if gaps[k] >= _LEAST_GAP or gaps[k] == gaps.max():
-            yield float(np.sqrt(levels[k] * levels[k + 1]))
+    chosen = [k for k in np.argsort(-gaps)[:most] if gaps[k] >= _LEAST_GAP or gaps[k] == gaps.max()]
+    if eigenvalues.min(initial=1) > _ROUNDING and 0 not in chosen:  # there may be no noise at all
+        chosen.append(0)
+    for k in chosen:
+        yield float(np.sqrt(levels[k] * levels[k + 1]))
 
 
 class Spectrum(NamedTuple):
@@ -122,9 +124,12 @@ class Faces:
         if not self._by_qr:
             self._factor(frame, np.where(on_face, 1.0, off_weight))
             return
-        entries = self.cone.outer(on_face, np.logical_or if with_turns else np.logical_and)
+        inside = self.cone.outer(on_face)
+        weights = np.where(inside, 1.0, off_weight)
+        if with_turns:  # each eigenvalue then changes in proportion to itself, which keeps it positive
+            roots = np.sqrt(np.maximum(frame.values, 0) * on_face / (frame.values.max() or 1.0))
+            weights = np.where(inside, self.cone.outer(roots), np.maximum(self.cone.outer(roots, np.add), off_weight))
         rotations, ones = [transposed(U) for U in frame.vectors], np.ones(self.cone.degree)
-        weights = np.where(entries, 1.0, off_weight)
         self._system.factor(_WeightedScaling(self.cone, ones[: self.cone.linear], rotations, ones, weights))
 
     def dual_step(self, residual: Array) -> Array:

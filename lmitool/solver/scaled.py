@@ -11,7 +11,7 @@ from .program import Array, Multipliers, Program
 from .subspace import Subspace
 
 # An objective below this share of the terms that make it up counts as zero, and its gap is measured against that share.
-ZERO_OBJECTIVE = 1e-5
+_ZERO_OBJECTIVE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,11 +77,11 @@ class ScaledProgram:
         weighted = float(np.abs(self.base) @ np.abs(Z)) / (float(Z[self.operator.cone.diagonal].sum()) or 1.0)
         return min(self.base_size, max(weighted, min(self._least_constant, 1.0)))
 
-    def objective_unit(self, objective: float, Z: Array) -> float:
+    def objective_unit(self, objective: float, Z: Array, zero_share: float = _ZERO_OBJECTIVE) -> float:
         """Return what the gap is relative to: the objective, unless that is too small to have relative accuracy."""
         terms = min(float(np.abs(self.base) @ np.abs(Z)), self.cost_size * self.base_size)
         least = min(self.cost_size * min(self._least_constant, self.base_size), 1.0)
-        return max(abs(objective), ZERO_OBJECTIVE * max(terms, least), self.largest_logdet_weight)
+        return max(abs(objective), zero_share * max(terms, least), self.largest_logdet_weight)
 
     def dual_norm(self, residual: Array) -> float:
         """Measure a residual of the dual equations per unit column, leaving out what equalities absorb."""

@@ -13,8 +13,12 @@ from .scaled import ScaledProgram
 _DIVERGED, _HOPELESS = 1e4, 1e30
 # Phase I counts as making progress while the bound on the primal trace grows by up to this factor.
 _FARTHEST = 1e16
+# Slacks this far above the constants have more rounding in them than the tolerance allows.
+_DROWNED = 1e10
 # Beyond this error a run has failed rather than being inaccurate, unless its point is feasible.
 _USELESS = 1e-2
+# A primal residual below this is rounding.
+_ON_BOUNDARY = 1e-13
 # However loose `tol` is, an optimal point misses the inequalities by less than this.
 _LOOSEST_FEASIBILITY = 1e-5
 
@@ -46,11 +50,13 @@ class Judge:
         row = self._measure(iterate, potential, iterate.centrality if centrality is None else centrality)
         if not np.isfinite(row.gap + row.primal_residual + row.dual_residual) and self._best is not None:
             return StopReason.NUMERICAL
+        if self._best is not None and self._has_run_away(iterate, row):
+            return StopReason.STALLED
         self.error = row.error
         dual_trace = float(iterate.Z[iterate.scaling.cone.diagonal].sum())
         self._first_trace = self._first_trace or dual_trace
         merit = max(row.error, self._least_merit(iterate, row.primal_residual, dual_trace / self._first_trace))
-        if self._best is None or merit <= self._best[0] or self._best[0] > _USELESS:
+        if self._best is None or merit <= self._best[0] or self._best[0] > _USELESS or self._refutes_best(row):
             self._best = merit, iterate, row
         if not (iterate.infeasibility or self._was_inside):
             self._was_inside = self._dual_ray.error > ACCEPTABLE or iterate.is_clearly_inside
@@ -71,8 +77,26 @@ class Judge:
         trusts_dual_ray = not self._was_inside and Status.INFEASIBLE not in distrusted
         if self._primal_ray.error <= CONVINCING or (trusts_dual_ray and self._dual_ray.error <= CONVINCING):
             return StopReason.CERTIFICATE
-        is_idle = self._idle >= (self._patience / 4 if self._best[0] <= self.tol else self._patience)
+        is_idle = self._idle >= (
+            self._patience / 4 if self._best[0] <= self.tol and row.primal_residual <= _ON_BOUNDARY else self._patience
+        )
         return interruption or (StopReason.STALLED if is_idle or dual_trace > _HOPELESS * self._first_trace else None)
+
+    def _refutes_best(self, row: Iteration) -> bool:
+        """Tell whether the best iterate, which is outside, lies below a bound that the multipliers now give."""
+        assert self._best is not None
+        _, iterate, best = self._best
+        is_bound = row.dual_residual <= self.tol and self.program.has_objective
+        excess = (row.dual_objective - best.objective) / self._unit(iterate, best.objective)
+        return bool(iterate.infeasibility and is_bound and excess > 3 * self.tol)
+
+    def _has_run_away(self, iterate: Iterate, row: Iteration) -> bool:
+        """Tell whether a small objective has drawn x so far out that rounding hides whether it is feasible."""
+        program = self.program
+        is_small = program.has_objective and abs(row.objective) < program.cost_size * program.base_size
+        if not is_small or iterate.infeasibility or iterate.value.max() < _DROWNED * program.base_size:
+            return False
+        return not iterate.is_clearly_inside
 
     def _widens(self, row: Iteration) -> bool:
         """Tell whether phase I has just been let further out, where a feasible point may still lie."""
@@ -90,7 +114,9 @@ class Judge:
             return 2 * self.tol
         if primal_residual > _LOOSEST_FEASIBILITY:
             return 2 * self.tol
-        return self.tol if self.wants_interior and iterate.infeasibility else 0.0
+        # A slight miss can hide a constraint that only a far larger multiplier would enforce.
+        is_outside = iterate.infeasibility if self.wants_interior else primal_residual > _ON_BOUNDARY
+        return self.tol if is_outside else 0.0
 
     def outcome(self, reason: StopReason) -> Outcome:
         assert self._best is not None

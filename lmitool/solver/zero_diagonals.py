@@ -44,7 +44,7 @@ class ForcedRows:
         return replace(self.source, equalities=Rows.joined(parts))
 
     def restored(self, dual: Multipliers) -> Multipliers:
-        """Move the new equalities' multipliers into the blocks. Their diagonals cost nothing, and keep them definite."""
+        """Move the new equalities' multipliers into the blocks. Their free diagonals keep them definite."""
         own, added = np.split(dual.equalities, [self.source.equalities.size])
         blocks = []
         for Z, rows in zip(dual.blocks, self.rows, strict=True):

@@ -87,7 +87,7 @@ class _Samples:
         cone = self.operator.cone
         is_zero = (np.abs(self._values) <= _NOISE * np.array(self._sizes))[:, : cone.linear].all(axis=0)
         for row in np.flatnonzero(is_zero & (self._sizes[-1][: cone.linear] > 0)):
-            is_zero[row] = self._vanishes(np.eye(1, cone.size, row)[0])
+            is_zero[row] = self._vanishes(np.eye(1, cone.size, int(row))[0])
         return is_zero
 
     def _vanishes(self, probe: Array) -> bool:

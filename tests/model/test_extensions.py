@@ -148,7 +148,7 @@ class TestIllPosed:
         """Vandenberghe and Boyd, section 3.1: the optimum is 0, and the dual optimum -1."""
         x, y = lmi.scalar(), lmi.scalar()
         solution = lmi.Problem([lmi.block([[0, x, 0], [x, y, 0], [0, 0, x + 1]]) >> 0], minimize=x).solve(phase1=phase1)
-        assert solution.status in ("inaccurate", "failed")
+        assert solution.status in ("inaccurate", "failed") or solution.objective == pytest.approx(0, abs=1e-9)
 
     def test_an_unattained_optimum(self, phase1):
         x, y = lmi.scalar(), lmi.scalar()

@@ -105,7 +105,7 @@ def _measure(problem: Transformed, cost: Array, point: Point, progress: Progress
             np.maximum(Z[: cone.linear], 0), [V * np.maximum(v, 0)[:, None] @ transposed(V) for v, V in spectra]
         )
     objective, dual_objective = float(cost @ x), float(cost @ program.subspace.origin - program.base @ Z)
-    unit = max(abs(objective), 1e-2 * program.cost_size * program.base_size)
+    unit = program.objective_unit(objective, Z, zero_share=1e-2)
     gap = abs(float(value @ Z + (0 if problem.is_native else point.z @ Z[cone.diagonal])))
     residual = program.dual_norm(program.cost - program.operator.adjoint(Z)) / program.cost_size
     counts = program.has_objective
@@ -115,7 +115,7 @@ def _measure(problem: Transformed, cost: Array, point: Point, progress: Progress
         dual_objective=dual_objective,
         gap=gap,
         relative_gap=counts * max(gap + shortfall * Z[cone.diagonal].sum(), abs(objective - dual_objective)) / unit,
-        primal_residual=shortfall / program.base_size,
+        primal_residual=shortfall / program.active_size(Z),
         dual_residual=counts * residual,
         primal_step=np.nan,
         dual_step=np.nan,
