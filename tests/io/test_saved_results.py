@@ -166,6 +166,14 @@ def test_version_1_still_opens():
         assert migrated({"type": name} | dict.fromkeys(fields.split())).keys() == {"type", *field_types(TYPES[name])}
 
 
+def test_rays_of_version_1_are_judged_afresh():
+    assert lmi.load_result(SAVED / "v1-infeasible.json").status == "infeasible"
+    assert lmi.load_result(SAVED / "v1-unbounded.json").verify()
+    assert lmi.load_result(SAVED / "v2-infeasible.json").verify()
+    with pytest.raises(lmi.CertificateError):  # a double pole at 0.999
+        lmi.load_result(SAVED / "v1-false-infeasible.json")
+
+
 def test_a_notebook_shows_text_as_text(tmp_path):
     loaded = lmi.load_result(forge(made("norm"), tmp_path / "r.json", lambda r: r.update(method="<script>")))
     assert "<strong>H-infinity norm" in loaded._repr_html_() and "&lt;script&gt;" in loaded._repr_html_()
