@@ -3,6 +3,7 @@
 import importlib
 from types import ModuleType
 
+from . import legacy
 from .control import (
     ConstrainedResult,
     DecayResult,
@@ -69,37 +70,20 @@ from .control import (
     stabilize,
     state_feedback,
 )
+from .expressions.constraint import Constraint
+from .expressions.expression import Expression
+from .expressions.functions import block, block_diag, diag, kron, multiply, sum_entries, trace
+from .expressions.logdet import logdet
+from .expressions.variables import diagonal, hermitian, matrix, scalar, skew, symmetric, vector
 from .io import CertificateError, load_result, load_system, read_sdpa, write_sdpa
-from .model import (
-    Constraint,
-    Expression,
-    Problem,
-    SearchResult,
-    Solution,
-    analytic_center,
-    block,
-    block_diag,
-    diag,
-    diagonal,
-    gevp,
-    hermitian,
-    kron,
-    logdet,
-    matrix,
-    multiply,
-    scalar,
-    scalar_search,
-    skew,
-    sum_entries,
-    symmetric,
-    trace,
-    vector,
-)
+from .model import Problem, SearchResult, Solution, analytic_center, gevp, scalar_search
+from .numerics.limits import ProblemTooLargeError
 from .parallel import SweepFailure, sweep
 from .proof import Verification
-from .solver import Iteration, ProblemTooLargeError, Status, StopReason
+from .solver import Iteration, Status, StopReason
 
 __version__ = "0.1.0"
+legacy.keep_old_paths()
 
 __all__ = [
     "CertificateError",

@@ -7,12 +7,14 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import sparse
 
-from .model import Expression, Problem, vector
-from .model.expression import linear_map
-from .solver import Coefficients, Status
-from .solver.limits import require_memory
+from .expressions.expression import Expression, linear_map
+from .expressions.variables import vector
+from .model import Problem
+from .numerics.arrays import Array
+from .numerics.coefficients import Coefficients
+from .numerics.limits import require_memory
+from .solver import Status
 from .solver.outcome import INTERRUPTIONS
-from .solver.program import Array
 
 try:
     from cvxpy import settings

@@ -7,8 +7,8 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .model.arrays import as_count
-from .solver.threads import single_threaded
+from .numerics.arguments import as_count
+from .numerics.threads import single_threaded
 
 __all__ = ["SweepFailure", "sweep"]
 

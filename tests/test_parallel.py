@@ -9,7 +9,7 @@ from helpers import random_stable
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import lmitool as lmi
-from lmitool.solver.threads import multithreaded, single_threaded
+from lmitool.numerics.threads import multithreaded, single_threaded
 
 
 def blas_threads():

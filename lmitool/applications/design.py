@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..model import Problem, block, diag, scalar, sum_entries, symmetric, vector
-from ..model.expression import linear_combination
-from ..model.functions import quadratic_forms
-from ..solver.options import require_positive
+from ..expressions.expression import linear_combination
+from ..expressions.functions import block, diag, quadratic_forms, sum_entries
+from ..expressions.variables import scalar, symmetric, vector
+from ..model import Problem
+from ..numerics.arguments import require_positive
 from .optimum import Optimum, as_quadratic, shaped, symmetric_data
 from .programs import homogeneous
 

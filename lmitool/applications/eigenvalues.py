@@ -4,9 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ..model import Expression, Problem, block, scalar, symmetric, trace, vector
-from ..model.arrays import as_count
-from ..solver.program import Array
+from ..expressions.expression import Expression
+from ..expressions.functions import block, trace
+from ..expressions.variables import scalar, symmetric, vector
+from ..model import Problem
+from ..numerics.arguments import as_count
+from ..numerics.arrays import Array
 from .optimum import Optimum, pencil, shaped, symmetric_data
 
 

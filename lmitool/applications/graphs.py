@@ -10,11 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from ..model import Constraint, Expression, Problem, Solution, diag, sum_entries, vector
-from ..model.arrays import as_count
-from ..model.expression import linear_map
-from ..solver import Coefficients
-from ..solver.program import Array
+from ..expressions.constraint import Constraint
+from ..expressions.expression import Expression, linear_map
+from ..expressions.functions import diag, sum_entries
+from ..expressions.variables import vector
+from ..model import Problem, Solution
+from ..numerics.arguments import as_count
+from ..numerics.arrays import Array
+from ..numerics.coefficients import Coefficients
 from .optimum import Optimum, symmetric_data
 
 _TRIANGLE_SIGNS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])

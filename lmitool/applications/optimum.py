@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..model import Expression, Solution
-from ..model.arrays import as_array
-from ..model.expression import linear_combination
-from ..model.result import Answer
+from ..expressions.expression import Expression, linear_combination
+from ..model import Solution
+from ..model.answer import Answer
+from ..numerics.arguments import as_array
+from ..numerics.arrays import Array, symmetrized
 from ..proof import Check, Verification
 from ..solver import Status
-from ..solver.cones import symmetrized
-from ..solver.program import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

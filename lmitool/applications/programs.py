@@ -5,7 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..model import Constraint, Expression, Problem, block, scalar, vector
+from ..expressions.constraint import Constraint
+from ..expressions.expression import Expression
+from ..expressions.functions import block
+from ..expressions.variables import scalar, vector
+from ..model import Problem
 from .optimum import Optimum, Quadratic, as_quadratic, shaped
 
 

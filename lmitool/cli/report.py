@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..control import System
-from ..io.json_arrays import encode_number
+from ..codec.arrays import encode_number
 from ..proof import Verification
 from ..solver import Status
+from ..systems.system import System
 from .arguments import Exit
 
 _FACTS = ("holds", "status", "lower", "upper", "frequency", "gamma", "objective", "accuracy", "iterations", "x")

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from ..codec.writing import replacing, require_writable
 from ..control import DesignError
-from ..io.files import replacing, require_writable
 from ..io.result_files import CertificateError, load_and_verify
 from .arguments import Exit, build_parser
 from .commands import compute

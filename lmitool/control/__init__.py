@@ -1,35 +1,39 @@
-"""Systems in, certified results out: one module per question.
+"""The questions that users ask of a system, one folder each.
 
-`inputs` reads the user's systems, `coordinates` scales them, `dissipation` builds the KYP inequality, and
-`certificates` proves the answer on the user's own matrices.
+A builder scales the system, writes an LMI in the modelling layer, takes the solution back to the user's coordinates,
+and returns it in a result whose `claims` hold.
 """
 
-from .box import ParameterBox
-from .constrained import ConstrainedResult, largest_invariant_ellipsoid, region_of_attraction
-from .decay import DecayResult, MarginResult, decay_rate, stability_margin
-from .dissipativity import DissipativityResult, dissipativity
-from .ellipsoid import Ellipsoid
-from .fitting import FitResult, enclosing_ellipsoid, inscribed_ellipsoid
-from .gramian_norms import EnergyToPeakResult, H2Result, energy_to_peak, h2_norm
-from .hinf import HinfResult, hinf_norm
-from .indices import PassivityIndexResult, passivity_index
-from .invariant import InvariantEllipsoidResult, invariant_ellipsoid
-from .kyp import kyp, s_procedure
-from .mu import MuResult, mu_upper_bound
-from .passivity import PassivityResult, passivity
-from .peak_gain import PeakToPeakResult, peak_to_peak
-from .reachable import ReachableResult, reachable_ellipsoid
-from .regions import Region, RegionResult, poles_in_region
+from ..systems.box import ParameterBox
+from ..systems.ellipsoid import Ellipsoid
+from ..systems.regions import Region
+from ..systems.system import System
+from .dissipativity.indices import PassivityIndexResult, passivity_index
+from .dissipativity.kyp import kyp, s_procedure
+from .dissipativity.passivity import PassivityResult, passivity
+from .dissipativity.supply_rate import DissipativityResult, dissipativity
+from .ellipsoids.constrained import ConstrainedResult, largest_invariant_ellipsoid, region_of_attraction
+from .ellipsoids.fitting import FitResult, enclosing_ellipsoid, inscribed_ellipsoid
+from .ellipsoids.invariant import InvariantEllipsoidResult, invariant_ellipsoid
+from .ellipsoids.reachable import ReachableResult, reachable_ellipsoid
+from .norms.h2 import EnergyToPeakResult, H2Result, energy_to_peak, h2_norm
+from .norms.hinf import HinfResult, hinf_norm
+from .norms.peak_to_peak import PeakToPeakResult, peak_to_peak
 from .results import DesignError
-from .robust import (
+from .robust.feedback_stability import (
     RobustResult,
     circle_criterion,
     passive_feedback_stability,
     popov_criterion,
     robust_stability,
 )
-from .stability import StabilityResult, stability
-from .stabilize import StabilizationResult, stabilize
+from .robust.mu import MuResult, mu_upper_bound
+from .robust.worst_case_gain import RobustGainResult, robust_gain
+from .stability.decay import DecayResult, decay_rate
+from .stability.margin import MarginResult, stability_margin
+from .stability.parameter_dependent import ParameterDependentResult, parameter_dependent_stability
+from .stability.quadratic import StabilityResult, stability
+from .stability.regions import RegionResult, poles_in_region
 from .synthesis import (
     ObserverResult,
     OutputFeedbackResult,
@@ -44,9 +48,7 @@ from .synthesis import (
     reduced_order_synthesis,
     state_feedback,
 )
-from .system import System
-from .uncertain_gain import RobustGainResult, robust_gain
-from .varying import ParameterDependentResult, parameter_dependent_stability
+from .synthesis.stabilize import StabilizationResult, stabilize
 
 __all__ = [
     "ConstrainedResult",

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..model import block
-from ..solver.program import Array
-from .system import System
+from ..expressions.functions import block
+from ..numerics.arrays import Array
+from ..systems.system import System
 
 
 def storage_factors(system: System) -> tuple[Array, Array]:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..model import Problem, Solution
+from ..numerics.arrays import Array
 from ..solver import Iteration, Options
-from ..solver.program import Array
 
 
 class InteriorPath:

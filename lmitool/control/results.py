@@ -2,27 +2,20 @@
 
 from __future__ import annotations
 
-import decimal
-import functools
-import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, ParamSpec, TypeVar
+from typing import Any, ClassVar
 
 import numpy as np
 
-from ..model.result import Answer
+from ..model.answer import Answer
+from ..numerics.arrays import Array
+from ..numerics.guard import numerical
+from ..numerics.wording import rounded
 from ..proof import Check, Verification
 from ..solver import Iteration
-from ..solver.program import Array
-from ..solver.threads import single_threaded
-from .ellipsoid import Ellipsoid
-from .magnitudes import range_error
-from .system import System
-
-Arguments = ParamSpec("Arguments")
-Value = TypeVar("Value")
-
+from ..systems.ellipsoid import Ellipsoid
+from ..systems.system import System
 
 ROUNDING_GAP = "no tighter certificate was found that survives rounding in the given coordinates"
 NO_CERTIFICATE = "no certificate was found that survives rounding in the given coordinates"
@@ -31,27 +24,6 @@ POLYTOPE_GAP = "the bounds need not meet: one holds for all time-varying members
 
 class DesignError(ValueError):
     """No controller with the wanted property exists, or none could be proven; the message names the cause."""
-
-
-def numerical(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
-    """Run a public function on one BLAS thread, and without warnings: its result is checked in any case.
-
-    If extreme arguments make the arithmetic break down, the error is a `ValueError` that names them. They are not
-    refused in advance, because most problems with a few extreme entries are solved.
-    """
-
-    @functools.wraps(function)
-    def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Value:
-        with single_threaded(), np.errstate(all="ignore"):
-            try:
-                return function(*args, **kwargs)
-            except (ArithmeticError, ValueError) as error:
-                arguments = inspect.signature(function).bind(*args, **kwargs).arguments
-                if (explained := range_error(error, arguments)) is None:
-                    raise
-                raise explained from error
-
-    return wrapper
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -196,11 +168,3 @@ class Bracket(Certified):
             return [f"{self._quantity}: {self.upper:.9g}"]
         bounds = f"between {rounded(self.lower, False)} and {rounded(self.upper, True)}"
         return [f"{self._quantity}: {bounds}, {'certified' if self._is_decided() else 'not certified'}"]
-
-
-def rounded(value: float, upward: bool, digits: int = 9) -> str:
-    """Format a bound so that it stays a bound."""
-    if not np.isfinite(value):
-        return str(value)
-    context = decimal.Context(digits, decimal.ROUND_CEILING if upward else decimal.ROUND_FLOOR)
-    return f"{float(context.create_decimal(float(value))):.{digits}g}"

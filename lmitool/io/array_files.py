@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from scipy import sparse
 
-from ..solver.limits import ProblemTooLargeError, require_memory
+from ..numerics.limits import ProblemTooLargeError, require_memory
 from .variables import NAMES, Unreadable
 
 _WANTED = {name.lower() for name in NAMES}

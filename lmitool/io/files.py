@@ -3,20 +3,13 @@
 import codecs
 import gzip
 import json
-import os
 import re
-import shutil
-import uuid
 import zlib
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
-from ..solver.limits import default_memory_limit, require_memory
-
-PathLike = str | os.PathLike[str]
+from ..numerics.limits import default_memory_limit, require_memory
 
 # Parsing takes about this many bytes of memory per byte of text.
 _PARSING_FACTOR = 24
@@ -28,12 +21,6 @@ _MARKS = (
 )
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _TYPOGRAPHY = {0x2212: "-", 0xA0: " ", 0x202F: " ", 0x2009: " ", 0x3000: " ", 0xFEFF: None, 0x200B: None}
-
-
-def as_path(path: Any) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must be a string or a path, got {type(path).__name__}")
-    return Path(path)
 
 
 def read_text(path: Path) -> str:
@@ -93,30 +80,3 @@ def parse_json(text: str, name: str) -> Any:
 def shown(text: str) -> str:
     """Quote a piece of a file for a one-line message."""
     return repr(text if len(text) <= 40 else text[:37] + "...")
-
-
-def require_writable(path: Path) -> None:
-    target = path.resolve()
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"cannot write {path}: its folder does not exist")
-    if target.exists() and not target.is_file():
-        raise ValueError(f"cannot write {path}: it is not a regular file")
-
-
-@contextmanager
-def replacing(path: Path, *, binary: bool = False) -> Iterator[IO[Any]]:
-    """Open a file that takes the place of `path` only once it is complete; ``.gz`` compresses it."""
-    require_writable(path)
-    target = path.resolve()
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        opener: Any = gzip.open if path.suffix.lower() == ".gz" else open
-        with opener(draft, "xb") if binary else opener(draft, "xt", encoding="utf-8", newline="\n") as file:
-            yield file
-        with draft.open("rb+") as written:
-            os.fsync(written.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
-    finally:
-        draft.unlink(missing_ok=True)

@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 
 from .. import applications, control, model, solver
-from ..control.feedback_classes import NormBounded, Passive, Sector
-from ..control.frequency_witness import FrequencyWitness
-from ..control.inputs import as_vertices, from_matrices
-from ..control.regions import StrayPole
-from ..control.structure import UncertaintyBlock
-from ..control.synthesis.claims import Claim
+from ..claims.frequency import FrequencyWitness
+from ..claims.instability import UnstableMode
+from ..claims.regions import StrayPole
+from ..codec.arrays import NON_FINITE, decode_array, encode_array, encode_number
+from ..control.synthesis.certification import Claim
 from ..control.synthesis.goals import Goals
-from ..control.witness import UnstableMode
-from ..model.result import Result
-from ..model.statement import Statement
-from .json_arrays import NON_FINITE, decode_array, encode_array, encode_number
-from .json_problems import decode_statement, encode_statement
+from ..expressions.encoding import decode_statement, encode_statement
+from ..expressions.statement import Statement
+from ..numerics.frozen import Result
+from ..systems.inputs import as_vertices, from_matrices
+from ..uncertain.blocks import UncertaintyBlock
+from ..uncertain.feedback_classes import NormBounded, Passive, Sector
 
 # The names of these types and of their fields are the file format: renaming one needs a new version.
 _RESULTS = [getattr(control, name) for name in control.__all__ if name.endswith("Result")]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..solver.program import Array
+from ..numerics.arrays import Array
 from .files import parse_number, shown
 from .variables import Unreadable
 

@@ -4,9 +4,10 @@ import hashlib
 import json
 from typing import Any
 
-from ..model.result import Answer
+from ..codec.writing import PathLike, as_path, replacing
+from ..model.answer import Answer
 from ..proof import Check, Verification
-from .files import PathLike, as_path, parse_json, read_text, replacing
+from .files import parse_json, read_text
 
 FORMAT, VERSION = "lmitool-result", 2
 # What reading or checking raises when the parts of a file do not fit together.

@@ -6,13 +6,14 @@ from typing import NoReturn
 
 import numpy as np
 
+from ..codec.writing import PathLike, as_path
 from ..model import Problem
 from ..model.standard_form import standard_problem
-from ..solver.limits import require_memory
+from ..numerics.arguments import require_choice
+from ..numerics.arrays import Array
+from ..numerics.limits import require_memory
 from ..solver.newton.choice import ITERATE_COPIES
-from ..solver.options import require_choice
-from ..solver.program import Array
-from .files import PathLike, as_path, parse_number, read_text, shown
+from .files import parse_number, read_text, shown
 
 _PUNCTUATION = str.maketrans(",(){}", "     ")
 _COMMENT = re.compile(r'["*].*')

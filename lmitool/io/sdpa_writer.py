@@ -4,12 +4,12 @@ from typing import IO
 
 import numpy as np
 
+from ..codec.writing import PathLike, as_path, replacing
 from ..model import Problem
 from ..model.standard_form import standard_data
-from ..solver.limits import require_memory
-from ..solver.options import require_choice
-from ..solver.program import Array
-from .files import PathLike, as_path, replacing
+from ..numerics.arguments import require_choice
+from ..numerics.arrays import Array
+from ..numerics.limits import require_memory
 
 
 def write_sdpa(problem: Problem, path: PathLike, *, format: str = "auto") -> None:

@@ -3,9 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from ..control.system import System
+from ..codec.writing import PathLike, as_path
+from ..systems.system import System
 from .array_files import HOW_TO_SAVE, read_mat, read_npz
-from .files import PathLike, as_path, parse_json, read_text
+from .files import parse_json, read_text
 from .matlab_text import read_assignments
 from .variables import system_from_variables
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..control.inputs import from_descriptor, from_matrices, require_size
-from ..control.system import System
-from ..model.arrays import as_array
-from ..solver.program import Array
+from ..numerics.arguments import as_array
+from ..numerics.arrays import Array
+from ..systems.inputs import from_descriptor, from_matrices, require_size
+from ..systems.system import System
 
 NAMES = ("A", "B", "C", "D", "E", "Ts", "dt", "B1", "B2", "C1", "C2", "D11", "D12", "D21", "D22")
 _DEEPEST = 8

@@ -1,18 +1,18 @@
-"""Matrix variables, affine expressions, constraints, `Problem` and `Solution`.
+"""`Problem`, `Solution` and searches over a scalar.
 
-An expression is a graph of `nodes` over the user's own matrices. `lowering` turns it into the engine's terms,
-and `checks` evaluates the same graph in enclosures, so a fault in lowering cannot confirm itself.
+`lowering` turns expressions into the engine's terms. The claims evaluate the same expressions in enclosures, so a
+fault in lowering cannot confirm itself.
 """
 
+from ..expressions.constraint import Constraint
+from ..expressions.expression import Expression
+from ..expressions.functions import block, block_diag, diag, kron, multiply, sum_entries, trace
+from ..expressions.logdet import logdet
+from ..expressions.variables import diagonal, hermitian, matrix, scalar, skew, symmetric, vector
 from .center import analytic_center
-from .constraint import Constraint
-from .expression import Expression
-from .functions import block, block_diag, diag, kron, multiply, sum_entries, trace
-from .logdet import logdet
 from .problem import Problem
 from .search import SearchResult, gevp, scalar_search
 from .solution import Solution
-from .variables import diagonal, hermitian, matrix, scalar, skew, symmetric, vector
 
 __all__ = [
     "Constraint",

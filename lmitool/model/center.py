@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from .constraint import Constraint
-from .expression import as_expression
-from .logdet import LogDetObjective
+from ..expressions.constraint import Constraint
+from ..expressions.expression import as_expression
+from ..expressions.logdet import LogDetObjective
 from .problem import Problem, as_constraints
 from .solution import Solution
 

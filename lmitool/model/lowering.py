@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..solver import Block, Coefficients, Multipliers, Program, Rows, Term
-from ..solver.limits import require_memory
+from ..expressions.affine import AffineForm, Product
+from ..expressions.constraint import Constraint
+from ..expressions.statement import Statement
+from ..numerics.arrays import Array
+from ..numerics.coefficients import Coefficients
+from ..numerics.limits import require_memory
+from ..solver import Block, Multipliers, Program, Rows, Term
 from ..solver.newton.choice import ITERATE_COPIES
-from ..solver.program import Array
-from .affine import AffineForm, Product
-from .constraint import Constraint
-from .statement import Statement
 
 # With more terms than this in one variable, sparse coefficients are cheaper, provided that they stay sparse.
 _MANY_TERMS = 6

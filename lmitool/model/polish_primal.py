@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from ..claims import rays as ray_checks
+from ..expressions.statement import Statement
+from ..numerics.arrays import Array
 from ..proof import Enclosure
 from ..solver import Options, Outcome, Program
 from ..solver.cones import Cone
 from ..solver.faces import Faces, Spectrum, cuts, equilibration
-from ..solver.program import Array
-from ..solver.restriction import Restriction
-from . import lowering, ray_checks
-from .statement import Statement
+from ..solver.presolve.restriction import Restriction
+from . import lowering
 
 _MOST_FACES, _MOST_STEPS = 3, 24
 _CONVERGED, _PROGRESS = 1e-31, 0.6

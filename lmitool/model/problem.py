@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 
 from .. import solver
+from ..expressions.constraint import Constraint
+from ..expressions.expression import Expression
+from ..expressions.graph import Graph
+from ..expressions.nodes import Unknown
+from ..expressions.statement import Statement
+from ..numerics.arguments import as_array, require_choice
+from ..numerics.arrays import Array
+from ..numerics.threads import single_threaded
 from ..solver import Iteration, Options, Program, Status, StopReason
-from ..solver.options import METHODS, require_choice
-from ..solver.program import Array
-from ..solver.threads import single_threaded
+from ..solver.options import METHODS
 from . import lowering
-from .arrays import as_array
-from .constraint import Constraint
-from .expression import Expression
-from .graph import Graph
-from .nodes import Unknown
 from .solution import Solution
 from .solving import Solving
-from .statement import Statement
 
 
 class Problem:

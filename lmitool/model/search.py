@@ -9,17 +9,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.linalg import eigh
 
+from ..claims.rays import ROUNDING
+from ..expressions.constraint import Constraint
+from ..expressions.expression import Expression, as_expression
+from ..expressions.functions import sum_entries
+from ..numerics.arguments import as_array, as_count, require_choice, require_positive
 from ..proof import Check, Verification
 from ..solver import Status
-from ..solver.options import require_choice, require_positive
-from .arrays import as_array, as_count
-from .constraint import Constraint
-from .expression import Expression, as_expression
-from .functions import sum_entries
+from .answer import Answer
 from .line_search import Boundary, bisect, minimize_over
 from .problem import Problem, as_constraints
-from .ray_checks import ROUNDING
-from .result import Answer
 from .solution import Solution
 
 if TYPE_CHECKING:

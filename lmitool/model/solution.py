@@ -8,17 +8,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..claims import points as checks
+from ..claims import rays as ray_checks
+from ..expressions.constraint import Constraint
+from ..expressions.expression import Expression
+from ..expressions.graph import Graph
+from ..expressions.statement import Statement
+from ..numerics.arrays import Array
+from ..numerics.threads import single_threaded
 from ..proof import Check, Verification
 from ..solver import Iteration, Options, Status, StopReason
-from ..solver.program import Array
-from ..solver.threads import single_threaded
-from . import checks, lowering, ray_checks
-from .constraint import Constraint
-from .expression import Expression
-from .graph import Graph
-from .result import Answer
+from . import lowering
+from .answer import Answer
 from .solving import Solving
-from .statement import Statement
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from .. import solver
+from ..claims import points as checks
+from ..expressions.statement import Statement
+from ..numerics.arrays import Array
 from ..solver import Multipliers, Options, Outcome, Program
-from ..solver.program import Array
-from . import checks, lowering
+from . import lowering
 from .polish_dual import polish_infeasible
 from .polish_primal import polish_unbounded
-from .statement import Statement
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,14 +6,15 @@ The data are the cost, the block sizes (negative for a diagonal block) and a tab
 
 import numpy as np
 
-from ..solver import Coefficients, Rows
-from ..solver.program import Array
-from .affine import Product
-from .constraint import Constraint
+from ..expressions.affine import Product
+from ..expressions.constraint import Constraint
+from ..expressions.nodes import Constant, EntryMap, Sum
+from ..expressions.variables import vector
+from ..numerics.arrays import Array
+from ..numerics.coefficients import Coefficients
+from ..solver import Rows
 from .lowering import summed
-from .nodes import Constant, EntryMap, Sum
 from .problem import Problem
-from .variables import vector
 
 
 def standard_problem(cost: Array, sizes: list[int], table: Array) -> Problem:

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ..model import Solution
+from ..numerics.arguments import require_choice
 from ..solver import Iteration
-from ..solver.options import require_choice
 from .axes import finish, get_axes
 
 

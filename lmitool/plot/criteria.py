@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..control.frequency_witness import FrequencyWitness, supply_forms
-from ..control.system import System
-from ..solver.program import Array
+from ..claims.frequency import FrequencyWitness
+from ..numerics.arrays import Array
+from ..systems.sweep import supply_forms
+from ..systems.system import System
 from .axes import finish, get_axes
 from .frequency import frequency_label, sweep
 

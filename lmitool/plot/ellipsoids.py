@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..control.ellipsoid import Ellipsoid, as_indices
-from ..control.regions import Region
-from ..control.system import System
-from ..solver.program import Array
+from ..numerics.arguments import as_indices
+from ..numerics.arrays import Array
+from ..systems.ellipsoid import Ellipsoid
+from ..systems.regions import Region
+from ..systems.system import System
 from .axes import finish, get_axes
 from .trajectories import extreme_loops, switched
 

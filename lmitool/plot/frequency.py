@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..control.balancing import system_scales
-from ..control.peak import FrequencyResponse
-from ..control.results import rounded
-from ..control.system import System
-from ..solver.program import Array
-from ..solver.threads import single_threaded
+from ..numerics.arrays import Array
+from ..numerics.balancing import system_scales
+from ..numerics.threads import single_threaded
+from ..numerics.wording import rounded
+from ..systems.response import FrequencyResponse
+from ..systems.system import System
 from .axes import finish, get_axes
 
 _MOST_CURVES = 8

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from scipy.optimize import minimize
 
 from ..model import Problem, Solution
+from ..numerics.arrays import Array
 from ..solver import Options, Program, solve
 from ..solver.operator import Operator
-from ..solver.program import Array
 from .axes import finish, get_axes
 
 _RESOLUTION = 161

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..control.ellipsoid import Ellipsoid
-from ..control.system import System
-from ..solver.program import Array
+from ..numerics.arrays import Array
+from ..systems.ellipsoid import Ellipsoid
+from ..systems.system import System
 from .ellipsoids import View, plot_eigenvalues
 from .trajectories import extreme_responses, saturated
 

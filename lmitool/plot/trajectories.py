@@ -6,9 +6,9 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
-from ..control.system import System
-from ..solver.program import Array
-from ..solver.threads import single_threaded
+from ..numerics.arrays import Array
+from ..numerics.threads import single_threaded
+from ..systems.system import System
 
 STEPS = 400
 _MOST_MODES = 8

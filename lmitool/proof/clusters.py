@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..numerics.arrays import Array
 from .enclosure import Enclosure, rounded_up
-from .error_free import Array
 from .linear import enclose_solution
 
 

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .error_free import Array, balance_product, slices, two_product, two_sum
+from ..numerics.arrays import Array
+from .error_free import balance_product, slices, two_product, two_sum
 
 UNIT = 2.0**-53
 # Added to the radius of each product. It exceeds every underflow error, and keeps radii clear of slow subnormals.

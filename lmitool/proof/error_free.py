@@ -1,10 +1,8 @@
 """Error-free transformations of IEEE doubles: sums (Knuth), products (Dekker), matrix slices (Ozaki et al.)."""
 
-from typing import TypeAlias
-
 import numpy as np
 
-Array: TypeAlias = np.ndarray
+from ..numerics.arrays import Array
 
 
 def two_sum(a: Array, b: Array) -> tuple[Array, Array]:

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from .error_free import Array
+from ..numerics.arrays import Array
 from .rational import as_integers, rational
 from .roots import LARGEST_EXACT_SIZE, characteristic_polynomial, disk_to_half_plane, is_hurwitz
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..numerics.arrays import Array
 from .enclosure import FLOOR, Enclosure, rounded_up
-from .error_free import Array
 
 
 def refined_solution(matrix: Enclosure, right_side: Enclosure, inverse: Array | None = None) -> Enclosure:

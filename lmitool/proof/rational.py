@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ..numerics.arrays import Array
 from .enclosure import FLOOR, UNIT, Enclosure
-from .error_free import Array
 
 # The nonzero coefficients of one equation, by unknown.
 Row = dict[int, Fraction]

@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .error_free import Array
+from ..numerics.arrays import Array
 
 LARGEST_EXACT_SIZE = 24
 

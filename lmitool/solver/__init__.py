@@ -1,14 +1,15 @@
 """The semidefinite programming engine. It knows nothing of systems or expressions.
 
-`program` states a problem, `driver` takes it through presolve and `interior_point`, and `newton`
-holds the ways to solve each iteration's linear system.
+`program` states a problem, `driver` takes it through `presolve` and `iteration`, `newton` holds the ways to solve
+each iteration's linear system, and `methods` the textbook alternatives to the default.
 """
 
+from ..numerics.coefficients import Coefficients, MatrixVariable
+from ..numerics.limits import ProblemTooLargeError
 from .driver import solve
-from .limits import ProblemTooLargeError
 from .options import Options
 from .outcome import Iteration, Outcome, Status, StopReason
-from .program import Block, Coefficients, MatrixVariable, Multipliers, Program, Rows, Term
+from .program import Block, Multipliers, Program, Rows, Term
 
 __all__ = [
     "Block",

@@ -12,18 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .program import Array
-
-
-def transposed(stack: Array) -> Array:
-    return stack.swapaxes(-1, -2)
-
-
-def symmetrized(stack: Array) -> Array:
-    """Average with the transpose. After cancellation, rounding leaves a skew part that is far from negligible."""
-    result = stack + transposed(stack)
-    result *= 0.5
-    return result
+from ..numerics.arrays import Array, symmetrized, transposed
 
 
 class Cone:

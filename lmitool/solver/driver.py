@@ -7,19 +7,20 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ..numerics.arrays import Array
+from ..numerics.limits import require_memory
+from ..numerics.threads import single_threaded
 from . import relaxation
 from .feasibility import extreme_ray, find_feasible
-from .limits import require_memory
 from .methods import run
 from .newton.choice import ITERATE_COPIES
 from .options import Options
 from .outcome import INTERRUPTIONS, Outcome, Status, StopReason
-from .program import Array, Multipliers, Program
+from .presolve.restriction import Restriction
+from .presolve.zero_diagonals import ForcedRows
+from .presolve.zero_rows import without_zero_rows
+from .program import Multipliers, Program
 from .progress import Progress
-from .restriction import Restriction
-from .threads import single_threaded
-from .zero_diagonals import ForcedRows
-from .zero_rows import without_zero_rows
 
 # The statuses that rest on a ray, and what to say instead when the ray does not hold.
 _UNDECIDED = {Status.INFEASIBLE: StopReason.NEARLY_INFEASIBLE, Status.UNBOUNDED: StopReason.NEARLY_UNBOUNDED}

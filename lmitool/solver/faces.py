@@ -11,14 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .cones import Cone, Scaling, symmetrized, transposed
-from .equilibration import row_scales
+from ..numerics.arrays import Array, symmetrized, transposed
+from .cones import Cone, Scaling
 from .newton import NewtonSystem, affords_qr, plan
 from .newton.dense import DenseQR
 from .operator import Operator
 from .options import Options
-from .program import Array, Multipliers, Program
-from .subspace import Subspace
+from .presolve.equilibration import row_scales
+from .presolve.subspace import Subspace
+from .program import Multipliers, Program
 
 # The weights of the directions off the face, to be tried in turn while the way of solving has digits left.
 _QR_WEIGHTS, _CHOLESKY_WEIGHTS = (1e-9, 1e-12, 1e-15), (1e-6,)

@@ -5,11 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from .equilibration import row_scales
+from ..numerics.arrays import Array
+from ..numerics.coefficients import Coefficients
 from .methods import run
 from .operator import Operator
 from .outcome import Outcome, Status, StopReason
-from .program import Array, Coefficients, Multipliers, Program, Rows
+from .presolve.equilibration import row_scales
+from .program import Multipliers, Program, Rows
 from .progress import Progress
 
 

@@ -9,8 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .cones import Cone, transposed
-from .program import Array, Coefficients, Multipliers, Program, Term
+from ..numerics.arrays import Array, transposed
+from ..numerics.coefficients import Coefficients
+from .cones import Cone
+from .program import Multipliers, Program, Term
 
 # Blocks above this size gain nothing from being batched, unless they share matrix variables.
 LARGEST_BATCHED_SIZE = 24

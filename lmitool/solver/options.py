@@ -3,9 +3,10 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
+from ..numerics.arguments import require_choice, require_positive
 from .outcome import Iteration
 
 PHASE1_METHODS = ("big-m", "infeasible")
@@ -20,21 +21,6 @@ METHODS = {
 }
 _WITH_DIRECTIONS = ("predictor-corrector", "short-step", "long-step", "alternating")
 NEWTON_METHODS = ("auto", "dense", "qr", "terms", "kyp", "iterative")
-
-
-def require_positive(name: str, value: Any, below: float = float("inf")) -> None:
-    """Raise unless `value` is a real number strictly between 0 and `below`."""
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"{name} must be a number, got {type(value).__name__}")
-    if not 0 < float(value) < below:
-        wanted = "positive and finite" if below == float("inf") else f"between 0 and {below:g}"
-        raise ValueError(f"{name} must be {wanted}, got {value}")
-
-
-def require_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
-    """Raise unless `value` is one of the strings in `choices`."""
-    if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}")
 
 
 @dataclass(frozen=True, kw_only=True)

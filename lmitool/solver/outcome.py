@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from .program import Array, Multipliers
+from ..numerics.arrays import Array
+from .program import Multipliers
 
 
 class Status(StrEnum):

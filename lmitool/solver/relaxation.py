@@ -5,11 +5,12 @@ Stability usually implies them. A solution without them that satisfies them anyw
 
 import numpy as np
 
+from ..numerics.arrays import Array
 from .newton.kyp_structure import find_occurrence
 from .operator import Operator
-from .program import Array, Block, Program
-from .restriction import Restriction
-from .subspace import Subspace
+from .presolve.restriction import Restriction
+from .presolve.subspace import Subspace
+from .program import Block, Program
 
 # Below this many states elimination saves nothing.
 _WORTHWHILE_STATES = 24

@@ -10,8 +10,8 @@ import scipy.linalg
 from helpers import exact, exactly_stable, random_stable
 
 import lmitool as lmi
-from lmitool.control.gain_search import GainSearch
-from lmitool.control.results import numerical
+from lmitool.control.norms.hinf_stages import GainSearch
+from lmitool.numerics.guard import numerical
 from lmitool.proof.clusters import cluster_radius
 
 

@@ -9,7 +9,7 @@ import scipy.sparse
 from helpers import ROOT, response
 
 import lmitool as lmi
-from lmitool.control.inputs import as_system, as_vertices
+from lmitool.systems.inputs import as_system, as_vertices
 
 A, B, C = np.array([[0, 1], [-2, -3]]), np.array([[0], [1]]), np.array([[4, 0]])
 

@@ -7,11 +7,11 @@ from helpers import PlantedSdp, bounded_real_problem, random_definite, random_st
 import lmitool as lmi
 from lmitool.applications import minimize_spectral_norm
 from lmitool.solver.cones import Cone, Scaling
-from lmitool.solver.directions import Symmetrizer
+from lmitool.solver.iteration.directions import Symmetrizer
 from lmitool.solver.methods.cholesky_variables import Transformed
 from lmitool.solver.options import METHODS
-from lmitool.solver.scaled import ScaledProgram
-from lmitool.solver.subspace import Subspace
+from lmitool.solver.presolve.scaled import ScaledProgram
+from lmitool.solver.presolve.subspace import Subspace
 
 CHOICES = [(method, "nt") for method in METHODS]
 CHOICES += [(m, d) for m in ("predictor-corrector", "short-step", "long-step", "alternating") for d in ("hkm", "aho")]

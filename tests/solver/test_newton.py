@@ -6,14 +6,14 @@ import scipy.linalg
 from helpers import PlantedSdp, bounded_real_problem, random_definite, random_stable, random_symmetric, swept_norm
 
 import lmitool as lmi
+from lmitool.numerics.lyapunov import LyapunovSolver
 from lmitool.solver.cones import Scaling
-from lmitool.solver.lyapunov import LyapunovSolver
 from lmitool.solver.newton.assembled import AssembledCholesky
 from lmitool.solver.newton.dense import DenseCholesky, DenseQR
 from lmitool.solver.newton.kyp import KypElimination
 from lmitool.solver.newton.kyp_structure import find_occurrence
 from lmitool.solver.operator import Operator
-from lmitool.solver.subspace import Subspace
+from lmitool.solver.presolve.subspace import Subspace
 
 
 def assert_matches_dense(rng, problem, build):

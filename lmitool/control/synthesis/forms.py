@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...model import Expression, block, matrix, symmetric
-from ...solver.cones import symmetrized
-from ...solver.program import Array
-from ..coordinates import square_root
-from ..system import System
+from ...expressions.expression import Expression
+from ...expressions.functions import block
+from ...expressions.variables import matrix, symmetric
+from ...numerics.arrays import Array, symmetrized
+from ...systems.coordinates import square_root
+from ...systems.system import System
 from .plant import Plant, Units, balancing
 
 Values = dict[Expression, Array]

@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ...model import Constraint, Expression, block, scalar, symmetric, trace
-from ...solver.options import require_choice, require_positive
-from ...solver.program import Array
-from ..ellipsoid import as_indices
-from ..regions import Region, as_region
+from ...expressions.constraint import Constraint
+from ...expressions.expression import Expression
+from ...expressions.functions import block, trace
+from ...expressions.variables import scalar, symmetric
+from ...numerics.arguments import as_indices, require_choice, require_positive
+from ...numerics.arrays import Array
+from ...systems.regions import Region, as_region
 from .forms import Loop
 from .plant import Units
 

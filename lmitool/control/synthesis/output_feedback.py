@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from ...numerics.arguments import require_positive
+from ...numerics.guard import numerical
 from ...solver import Options
-from ...solver.options import require_positive
-from ..box import ParameterBox
-from ..inputs import as_system, as_vertices
-from ..regions import Region
-from ..results import numerical
-from ..system import System
+from ...systems.box import ParameterBox
+from ...systems.inputs import as_system, as_vertices
+from ...systems.regions import Region
+from ...systems.system import System
 from .forms import OutputFeedbackForm
 from .goals import Goals
 from .result import OutputFeedbackResult, ScheduledResult

@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import solve_continuous_are, solve_discrete_are
 
-from ...solver.program import Array
-from ..balancing import power_of_two
-from ..coordinates import Coordinates, square_root, working_coordinates
-from ..system import System, centre
+from ...numerics.arrays import Array
+from ...numerics.balancing import power_of_two
+from ...systems.coordinates import Coordinates, square_root, working_coordinates
+from ...systems.system import System, centre
 
 
 @dataclass(frozen=True, eq=False)

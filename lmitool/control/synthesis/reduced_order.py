@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag, null_space
 
-from ...model import Problem, block, matrix, scalar, symmetric, trace
-from ...model.arrays import as_count
+from ...expressions.functions import block, trace
+from ...expressions.variables import matrix, scalar, symmetric
+from ...model import Problem
+from ...numerics.arguments import as_count, require_positive
+from ...numerics.arrays import Array
+from ...numerics.guard import numerical
 from ...solver import Options
-from ...solver.options import require_positive
-from ...solver.program import Array
-from ..coordinates import square_root
-from ..inputs import as_system
-from ..results import DesignError, numerical
-from ..system import System
+from ...systems.coordinates import square_root
+from ...systems.inputs import as_system
+from ...systems.system import System
+from ..results import DesignError
 from .forms import Loop
 from .goals import Goals, gain_form
 from .output_feedback import for_plant

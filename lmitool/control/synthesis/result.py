@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...model.arrays import as_array
+from ...claims.plants import ExactLoop, output_loop, rounded_loop, state_loop
+from ...numerics.arguments import as_array
+from ...numerics.arrays import Array
+from ...numerics.wording import rounded
 from ...proof import Check
-from ...solver.program import Array
-from ..box import ParameterBox
-from ..ellipsoid import Ellipsoid
-from ..results import Certified, rounded
-from ..system import System, dual
-from .claims import Claim, ExactLoop, output_loop, rounded_loop, state_loop
+from ...systems.box import ParameterBox
+from ...systems.ellipsoid import Ellipsoid
+from ...systems.system import System, dual
+from ..results import Certified
+from .certification import Claim
 from .goals import Goals
 
 if TYPE_CHECKING:

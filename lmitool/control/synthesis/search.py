@@ -13,13 +13,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...model import Constraint, Problem, Solution, block, logdet, scalar, trace
+from ...expressions.constraint import Constraint
+from ...expressions.functions import block, trace
+from ...expressions.logdet import logdet
+from ...expressions.variables import scalar
+from ...model import Problem, Solution
 from ...model.line_search import minimize_over
 from ...model.problem import evaluate
+from ...numerics.arrays import Array
 from ...solver import Iteration, Options
-from ...solver.program import Array
-from ..coordinates import square_root
-from ..system import System
+from ...systems.coordinates import square_root
+from ...systems.system import System
 from .forms import Form, Loop, StateFeedbackForm, Values
 from .goals import Goals, Specification, decrease_form
 from .plant import Plant, Units, natural_units, riccati_units

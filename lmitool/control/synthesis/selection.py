@@ -6,13 +6,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...model.arrays import as_count
-from ...solver.options import require_positive
-from ..modes import require_reachable, suspected_cause
+from ...numerics.arguments import as_count, require_positive
+from ...systems.system import System, dual
 from ..results import DesignError
-from ..system import System, dual
-from .claims import find_claims
+from .certification import find_claims
 from .goals import Goals
+from .modes import require_reachable, suspected_cause
 from .result import SynthesisResult
 from .search import Design, Search
 

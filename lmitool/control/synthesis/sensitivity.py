@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from ...model.arrays import as_array
-from ..inputs import as_system, require_channels
-from ..results import numerical
-from ..system import System
+from ...numerics.arguments import as_array
+from ...numerics.guard import numerical
+from ...systems.inputs import as_system, require_channels
+from ...systems.system import System
 from .output_feedback import hinf_synthesis
 from .result import OutputFeedbackResult
 

@@ -5,13 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ...model.arrays import as_count
+from ...numerics.arguments import as_count, as_limits, as_points
+from ...numerics.guard import numerical
 from ...solver import Options
-from ..constrained import as_limits
-from ..ellipsoid import as_points
-from ..inputs import as_vertices
-from ..regions import Region
-from ..results import numerical
+from ...systems.inputs import as_vertices
+from ...systems.regions import Region
 from .forms import StateFeedbackForm
 from .goals import Goals
 from .result import ObserverResult, StateFeedbackResult

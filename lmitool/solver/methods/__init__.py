@@ -4,9 +4,10 @@
 `barrier`. `bmz` holds the two that work in the `cholesky_variables` of Burer, Monteiro and Zhang.
 """
 
-from ..interior_point import run as run_predictor_corrector
+from ...numerics.arrays import Array
+from ..iteration.interior_point import run as run_predictor_corrector
 from ..outcome import INTERRUPTIONS, Outcome, Status
-from ..program import Array, Multipliers, Program
+from ..program import Multipliers, Program
 from ..progress import Progress
 from .barrier import CentersMethod, LogBarrier
 from .bmz import run_bmz

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..iterate import Iterate
+from ..iteration.iterate import Iterate
 from ..newton import Direction
 from .feasible import Method
 from .potential import line_search, relative_rates

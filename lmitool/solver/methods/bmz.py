@@ -6,14 +6,14 @@ import numpy as np
 from scipy.linalg import lstsq
 from scipy.optimize import minimize
 
-from ..cones import transposed
-from ..limits import require_memory
+from ...numerics.arrays import Array, transposed
+from ...numerics.limits import require_memory
 from ..options import Options
 from ..outcome import INTERRUPTIONS, Iteration, Outcome, Status, StopReason
-from ..program import Array, Program
+from ..presolve.scaled import ScaledProgram
+from ..presolve.subspace import Subspace
+from ..program import Program
 from ..progress import Progress
-from ..scaled import ScaledProgram
-from ..subspace import Subspace
 from .cholesky_variables import Point, Transformed
 
 _EVALUATIONS, _NEWTON_STEPS = 3000, 60

@@ -12,9 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..cones import transposed
-from ..program import Array
-from ..scaled import ScaledProgram
+from ...numerics.arrays import Array, transposed
+from ..presolve.scaled import ScaledProgram
 
 
 def factor_with_diagonal(H: Array, w: Array) -> Array:

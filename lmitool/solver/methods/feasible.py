@@ -8,20 +8,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..big_m import Bound
+from ...numerics.arrays import Array
+from ...numerics.coefficients import Coefficients
 from ..cones import Cone, Scaling
-from ..equilibration import column_norms
-from ..interior_point import Systems
-from ..iterate import Iterate
+from ..iteration.big_m import Bound
+from ..iteration.interior_point import Systems
+from ..iteration.iterate import Iterate
+from ..iteration.start import initial_iterate
+from ..iteration.termination import Judge
 from ..newton import Direction, plan
 from ..options import Options
 from ..outcome import Outcome, StopReason
-from ..program import Array, Coefficients, Multipliers, Program
+from ..presolve.equilibration import column_norms
+from ..presolve.scaled import ScaledProgram
+from ..presolve.subspace import Subspace
+from ..program import Multipliers, Program
 from ..progress import Progress
-from ..scaled import ScaledProgram
-from ..start import initial_iterate
-from ..subspace import Subspace
-from ..termination import Judge
 
 # Factors on the room under the big-M bounds, tried in turn while a bound is active.
 _BOOSTS = (1.0, 1e3, 1e6)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..directions import Symmetrizer
-from ..iterate import Iterate
+from ..iteration.directions import Symmetrizer
+from ..iteration.iterate import Iterate
 from ..newton import Direction
 from .feasible import Method
 from .potential import relative_rates

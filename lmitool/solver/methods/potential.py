@@ -8,9 +8,9 @@ one, and 1 each from its own.
 import numpy as np
 from scipy.optimize import brentq
 
-from ..iterate import Iterate
+from ...numerics.arrays import Array
+from ..iteration.iterate import Iterate
 from ..newton import Direction
-from ..program import Array
 from .feasible import Method
 
 # The scalings of the primal and of the dual direction.

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ..cones import Scaling, transposed
+from ...numerics.arrays import Array, transposed
+from ..cones import Scaling
 from ..operator import LARGEST_BATCHED_SIZE, Operator
-from ..program import Array, Term
-from ..subspace import Subspace
+from ..presolve.subspace import Subspace
+from ..program import Term
 from .factorization import Cholesky
 from .sparse import LargeBlock, ScalarRows, SmallBlocks, batching_pays
 from .system import CALL, ENTRY, FLOP, Cost, NormalEquations

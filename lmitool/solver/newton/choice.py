@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..limits import default_memory_limit, require_memory
+from ...numerics.limits import default_memory_limit, require_memory
 from ..operator import Operator
 from ..options import Options
-from ..subspace import Subspace
+from ..presolve.subspace import Subspace
 from .assembled import AssembledCholesky, assembled_cost
 from .dense import DenseCholesky, DenseQR, dense_cost
 from .iterative import ConjugateGradients, iterative_cost

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..cones import Scaling, symmetrized, transposed
-from ..dependence import independent_rows
+from ...numerics.arrays import Array, symmetrized, transposed
+from ..cones import Scaling
 from ..operator import Operator
-from ..program import Array
-from ..subspace import Subspace
+from ..presolve.dependence import independent_rows
+from ..presolve.subspace import Subspace
 from .factorization import Cholesky, Householder
 from .system import CALL, ENTRY, FLOP, Cost, Direction, NewtonSystem, NormalEquations
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from ..program import Array
-from ..subspace import Subspace
-from ..threads import multithreaded
+from ...numerics.arrays import Array
+from ...numerics.threads import multithreaded
+from ..presolve.subspace import Subspace
 
 _SHIFTS = (0.0, 1e-15, 1e-14, 1e-13, 1e-11, 1e-9, 1e-7)
 _THREADED_SIZE = 1500

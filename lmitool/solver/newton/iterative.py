@@ -10,10 +10,11 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.sparse.linalg import LinearOperator, cg
 
-from ..cones import Scaling, symmetrized, transposed
+from ...numerics.arrays import Array, symmetrized, transposed
+from ...numerics.coefficients import MatrixVariable
+from ..cones import Scaling
 from ..operator import Operator
-from ..program import Array, MatrixVariable
-from ..subspace import Subspace
+from ..presolve.subspace import Subspace
 from .system import FLOP, Cost, NormalEquations
 
 _RELATIVE_RESIDUAL, _MOST_STEPS = 1e-5, 400

@@ -8,11 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..cones import Scaling, symmetrized
-from ..lyapunov import LyapunovSolver
+from ...numerics.arrays import Array, symmetrized
+from ...numerics.lyapunov import LyapunovSolver
+from ..cones import Scaling
 from ..operator import Operator
-from ..program import Array, Term
-from ..subspace import Subspace
+from ..presolve.subspace import Subspace
+from ..program import Term
 from .dense import dense_cost, scaled_rows
 from .factorization import Cholesky
 from .kyp_bases import ExplicitBasis, ModalBasis, NullBasis

@@ -7,9 +7,9 @@ from typing import Protocol
 
 import numpy as np
 
+from ...numerics.arrays import Array
+from ...numerics.lyapunov import LyapunovSolver
 from ..cones import Cone
-from ..lyapunov import LyapunovSolver
-from ..program import Array
 from .factorization import Cholesky, Householder
 from .kyp_structure import StandardForm
 from .system import UnsuitableError

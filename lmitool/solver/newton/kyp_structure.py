@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack, qr
 
+from ...numerics.arrays import Array
+from ...numerics.coefficients import MatrixVariable
 from ..operator import Operator
-from ..program import Array, MatrixVariable, Term
-from ..subspace import Subspace
+from ..presolve.subspace import Subspace
+from ..program import Term
 from .system import UnsuitableError
 
 _WELL_CONDITIONED = 1e4

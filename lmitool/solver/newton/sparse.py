@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from ..cones import transposed
-from ..program import Array, Coefficients, Term
+from ...numerics.arrays import Array, transposed
+from ...numerics.coefficients import Coefficients
+from ..program import Term
 from .system import CALL, ENTRY, FLOP
 
 # Temporary arrays hold about this many numbers, so that they stay in the cache.

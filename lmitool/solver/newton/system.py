@@ -3,10 +3,10 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
+from ...numerics.arrays import Array
 from ..cones import Scaling
 from ..operator import Operator
-from ..program import Array
-from ..subspace import Subspace
+from ..presolve.subspace import Subspace
 from .factorization import Cholesky
 
 # Rough prices in seconds, only ever compared with each other.

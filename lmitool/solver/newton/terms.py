@@ -12,9 +12,10 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ..cones import transposed
+from ...numerics.arrays import Array, transposed
+from ...numerics.coefficients import MatrixVariable
 from ..operator import Operator
-from ..program import Array, MatrixVariable, Term
+from ..program import Term
 
 
 class TermAssembler:

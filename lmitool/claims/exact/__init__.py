@@ -1,0 +1,1 @@
+"""Proofs in rational arithmetic, for inequalities that cannot be strict and poles on a boundary."""

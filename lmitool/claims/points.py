@@ -1,0 +1,205 @@
+"""Checks of a point and of its optimality on the user's own expressions, in enclosures and without the engine."""
+
+from collections.abc import Sequence
+from functools import cache, cached_property
+
+import numpy as np
+
+from ..expressions.constraint import Constraint
+from ..expressions.statement import Statement, log_determinant
+from ..numerics.arrays import Array
+from ..proof import Check, Enclosure, prove_positive_definite
+from .rays import entry_sizes
+
+# Whatever a result asks for, a constraint is never checked more loosely than this, nor a gap than the second number.
+LOOSEST_FEASIBILITY, LOOSEST_GAP = 1e-3, 1e-1
+# An objective below this share of the terms that make it up, or of 1, may have an absolute accuracy.
+_ZERO_OBJECTIVE = 1e-2
+# The tolerance on x is relative up to this multiple of the size that the data suggest for x, and absolute beyond it.
+_PLAUSIBLE = 1e3
+# What is left of a sum of doubles that should vanish, relative to its terms.
+_ROUNDING = 1e-13
+
+
+def feasibility(statement: Statement, x: Array, tolerance: float, *, strict_only: bool = False) -> list[Check]:
+    """Prove each strict constraint at x. The others are proven if possible, and else checked to `tolerance`.
+
+    That means that they hold if each entry of x moves by ``tolerance (1 + abs(x))``.
+    """
+    graph, tolerance = statement.graph, min(tolerance, LOOSEST_FEASIBILITY)
+
+    @cache
+    def values(precise: bool) -> list[Enclosure]:
+        return graph.evaluate(Enclosure.of(x, precise))[1:]
+
+    @cache
+    def blurred() -> list[Enclosure]:
+        sizes = np.minimum(np.abs(x), _PLAUSIBLE * _natural_size(statement, x))
+        return graph.evaluate(Enclosure(x, tolerance * (1 + sizes) + np.abs(x) * 2.0**-51))[1:]
+
+    def is_proven(k: int, constraint: Constraint) -> bool:
+        value = values(False)[k]
+        if constraint.kind == "entrywise":
+            return value.is_positive() or (bool((value.mid >= -value.radius).all()) and values(True)[k].is_positive())
+        if constraint.kind == "equality":
+            return False
+        if not (constraint.strict or is_semidefinite(value.mid + np.diag(value.radius.diagonal()), 1e-15)):
+            return False
+        return prove_positive_definite(lambda precise: values(precise)[k])
+
+    def check(k: int, constraint: Constraint) -> Check:
+        claim = f"constraint {k} ({constraint.description})"
+        if is_proven(k, constraint):
+            return Check(claim, True)
+        if constraint.strict:
+            return Check(claim, False)
+        value = blurred()[k]
+        radius = value.radius + tolerance * np.abs(value.mid)
+        return Check(claim, _holds_within(constraint, value.mid, radius), tolerance)
+
+    return [check(k, c) for k, c in enumerate(statement.constraints) if c.strict or not strict_only]
+
+
+def _natural_size(statement: Statement, x: Array) -> float:
+    """Return how large x must be to matter beside the constants, or 1 if that is more."""
+    if not np.abs(x).max(initial=0) > _PLAUSIBLE:
+        return 1.0
+    graph = statement.graph
+    constants, slopes = graph.evaluate(0 * x)[1:], graph.evaluate(Enclosure(0 * x, 1 + 0 * x), linear_part=True)[1:]
+    pairs = zip(constants, slopes, strict=True)
+    ratios = (np.abs(F).max(initial=0) / s.radius[s.radius > 1e-200].min(initial=np.inf) for F, s in pairs)
+    return max(1.0, *ratios)
+
+
+def _holds_within(constraint: Constraint, value: Array, slack: Array) -> bool:
+    if not np.isfinite(slack).all():
+        return False
+    if constraint.kind != "definite":
+        return bool(((np.abs(value) if constraint.kind == "equality" else -value) <= slack).all())
+    return is_semidefinite(value + np.diag(slack.max(axis=1, initial=0)))
+
+
+def is_semidefinite(matrix: Array, slack: float = 1e-10) -> bool:
+    """Test, in floating point, to a relative `slack` per row of each diagonal entry; rows of zeros are fine."""
+    used = matrix.any(axis=1) | matrix.any(axis=0)
+    matrix = matrix[np.ix_(used, used)]
+    if not (matrix.diagonal() > 0).all():
+        return False
+    units = matrix.diagonal() ** -0.5
+    scaled = (matrix + matrix.T) / 2 * units[:, None] * units
+    try:
+        return bool(np.isfinite(np.linalg.cholesky(scaled + slack * len(scaled) * np.eye(len(scaled)))).all())
+    except np.linalg.LinAlgError:
+        return False
+
+
+def optimality(statement: Statement, x: Array, duals: Sequence[Array], tolerance: float, unit: float) -> list[Check]:
+    """Check that no feasible point lowers the objective by more than ``tolerance * unit`` below its value at x.
+
+    If ``Z_b >= 0`` and the variables cancel in ``f(x) - sum <Z_b, F_b(x)> - y'E(x)``, that constant bounds f from below
+    on the feasible set, and the gap to f(x) is the sum at x. The variables need cancel only after each row of the
+    multipliers has moved by as much as is worth the tolerance at x. The `unit` is the objective's own size, unless
+    that is nearly zero.
+    """
+    pair = _PrimalDualPair(statement, x, duals)
+    tolerance = min(tolerance, LOOSEST_GAP)
+    unit = min(unit, pair.largest_unit)
+    allowed = tolerance * unit
+    return [
+        Check("the multipliers are positive semidefinite", pair.is_in_cone, tolerance),
+        Check("the variables cancel in the Lagrangian", pair.is_stationary(allowed), tolerance),
+        Check(
+            f"the duality gap vanishes beside {unit:.1e}",
+            pair.gap(False) <= allowed or pair.gap(True) <= allowed,
+            tolerance,
+        ),
+    ]
+
+
+class _PrimalDualPair:
+    def __init__(self, statement: Statement, x: Array, duals: Sequence[Array]) -> None:
+        self._statement, self._graph, self._x = statement, statement.graph, x
+        self._duals = [
+            (Z + Z.T) / 2 if c.kind == "definite" else Z for c, Z in zip(statement.constraints, duals, strict=True)
+        ]
+        self._pairs = list(zip(statement.constraints, self._duals, strict=True))
+
+    @property
+    def is_in_cone(self) -> bool:
+        return all(
+            is_semidefinite(Z, 1e-14) if c.kind == "definite" else c.kind == "equality" or bool((Z >= 0).all())
+            for c, Z in self._pairs
+        )
+
+    @cached_property
+    def _constants(self) -> list[Array]:
+        return self._graph.evaluate(np.zeros(self._graph.count))
+
+    @property
+    def largest_unit(self) -> float:
+        """The most that the gap may be relative to."""
+        objective = self._statement.objective_at(self._x)
+        terms = sum(float(np.vdot(np.abs(F), np.abs(Z))) for F, Z in zip(self._constants[1:], self._duals, strict=True))
+        weights = zip(self._statement.weights, self._duals, strict=True)
+        return max(abs(objective), _ZERO_OBJECTIVE * max(terms, 1.0), *(w for w, _ in weights))
+
+    def _residual(self, duals: Sequence[Array], precise: bool) -> Enclosure:
+        return self._graph.gradient([Enclosure.of(Z, precise) for Z in (np.ones((1, 1)), *(-Z for Z in duals))])
+
+    @cached_property
+    def _rough_residual(self) -> Enclosure:
+        return self._residual(self._duals, False)
+
+    def gap(self, precise: bool) -> float:
+        """Bound the gap, and the part of it that the dual residual makes at x."""
+        residual = self._residual(self._duals, True) if precise else self._rough_residual
+        drift = residual[None] @ self._x[:, None]
+        values = self._graph.evaluate(Enclosure.of(self._x, precise))[1:]
+        flat = [value.rearranged(lambda part: part.reshape(1, -1)) for value in (drift, *values)]
+        total = Enclosure.block([flat]) @ np.concatenate([np.ones(1), *map(np.ravel, self._duals)])[:, None]
+        for value, Z, weight in zip(values, self._duals, self._statement.weights, strict=True):
+            if weight:
+                total = total - weight * (max(Z.shape) + log_determinant(value.mid) + log_determinant(Z / weight))
+        # The multipliers are semidefinite only to their rounding.
+        blur = 2.0**-54 * sum(
+            float(np.vdot(np.abs(value.mid), np.abs(Z))) for value, Z in zip(values, self._duals, strict=True)
+        )
+        return float(np.maximum(total.largest(), drift.largest()).item() + blur)
+
+    def is_stationary(self, allowed: float) -> bool:
+        """Tell whether the dual residual is within what moving the multipliers by `allowed` could remove."""
+        sizes = [entry_sizes(c, Z) for c, Z in self._pairs]
+        spreads = self._graph.evaluate(Enclosure(0 * self._x, np.abs(self._x)), linear_part=True)
+        extents = [spread.radius + np.abs(F) for spread, F in zip(spreads, self._constants, strict=True)]
+        shares = [
+            _free_share(c, size, extent, allowed)
+            for (c, _), size, extent in zip(self._pairs, sizes, extents[1:], strict=True)
+        ]
+        passes = self._cancels(self._rough_residual, [size * share for size, share in zip(sizes, shares, strict=True)])
+        if passes.all():
+            return True
+        # The multipliers of idle rows may also be dropped altogether.
+        masks = [_rows_below_one(c, share) for (c, _), share in zip(self._pairs, shares, strict=True)]
+        residual = self._residual([Z * mask for Z, mask in zip(self._duals, masks, strict=True)], False)
+        moves = [size * share * mask for size, share, mask in zip(sizes, shares, masks, strict=True)]
+        return bool((passes | self._cancels(residual, moves)).all())
+
+    def _cancels(self, residual: Enclosure, moves: Sequence[Array]) -> Array:
+        """Mark the variables whose residual is below what moving each multiplier this far can change."""
+        weights = [Enclosure(np.zeros(size.shape), size) for size in (np.full((1, 1), _ROUNDING), *moves)]
+        reach = self._graph.gradient(weights).radius
+        return (np.abs(residual.mid) <= (1 - 1e-6) * reach) & np.isfinite(reach)
+
+
+def _rows_below_one(constraint: Constraint, shares: Array) -> Array:
+    if constraint.kind != "definite":
+        return shares < 1
+    return np.outer(shares.diagonal() < 1, shares.diagonal() < 1)
+
+
+def _free_share(constraint: Constraint, sizes: Array, extents: Array, allowed: float) -> Array:
+    """Return the share of each multiplier whose product with the terms of its constraint is within `allowed`."""
+    if constraint.kind != "definite":
+        return np.clip(allowed / (sizes * extents + 1e-300), _ROUNDING, 1)
+    roots = np.sqrt(np.clip(allowed / (sizes.diagonal() * extents.diagonal() + 1e-300), _ROUNDING, 1))
+    return np.outer(roots, roots)

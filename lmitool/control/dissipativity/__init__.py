@@ -1,0 +1,1 @@
+"""Supply rates: the KYP lemma, passivity and its indices."""

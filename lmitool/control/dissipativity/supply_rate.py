@@ -1,0 +1,150 @@
+"""Strict dissipativity for a given supply rate, on all frequencies or in a band."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...claims.band import band_weights
+from ...claims.inequalities import positivity, proves_dissipation
+from ...model import Problem
+from ...numerics.arguments import as_array
+from ...numerics.arrays import Array
+from ...numerics.balancing import power_of_two
+from ...numerics.guard import numerical
+from ...proof import Check, Enclosure, prove_positive_definite
+from ...solver import Options
+from ...systems.coordinates import working_coordinates
+from ...systems.enclosed import Enclosed, real_form, signal_maps, supply_form
+from ...systems.inputs import as_vertices, require_channels
+from ...systems.system import System, outputs_vary
+from ..results import Verdict
+from ..stability.quadratic import failure_reason
+from .kyp import as_supply, kyp
+from .violations import find_violation
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DissipativityResult(Verdict):
+    """The result of `dissipativity`.
+
+    Attributes
+    ----------
+    supply : ndarray
+    band : tuple or None
+    Q : ndarray or None
+        The band's multiplier. For a band with two finite edges, P and Q are Hermitian.
+    """
+
+    supply: Array
+    band: tuple[float, float] | None = None
+    Q: Array | None = None
+    _question = "Dissipative"
+
+    def _certificate_checks(self, P: Array) -> list[Check]:
+        supplied = partial(supply_form, self.supply)
+
+        system, weights = self.vertices[0], band_weights(self.band, self.vertices[0])
+        if weights is None or self.Q is None:
+            return [
+                positivity(P),
+                *self._each_vertex("the dissipation inequality", lambda v: proves_dissipation(v, P, supplied)),
+            ]
+        Q = self.Q
+
+        def margin(precise: bool) -> Enclosure:
+            # Complex matrices act on [real; imaginary], so the real data appear twice.
+            plant = Enclosed.of(system, precise)
+            maps = Enclosure.block([[plant.A, plant.B]]), Enclosure.of(np.eye(len(P), len(P) + system.ninputs), precise)
+            maps = tuple(part.rearranged(lambda M: np.kron(np.eye(2), M)) for part in maps)  # type: ignore[assignment]
+            form = supplied(*signal_maps(plant)).rearranged(lambda M: np.kron(np.eye(2), M))
+            boundary = np.diag([1.0, -1.0]) if system.is_discrete else np.array([[0.0, 1], [1, 0]])
+            for factors, matrix in ((boundary, P), (weights, Q)):
+                for i, j in np.argwhere(factors):
+                    scalar = np.kron(real_form(np.array([[factors[i, j] + 0j]])), np.eye(len(P)))
+                    form = form - maps[i].T @ (real_form(matrix + 0j) @ (scalar @ maps[j]))
+            return form
+
+        is_hermitian = np.array_equal(P, P.conj().T)
+        return [
+            positivity(real_form(Q + 0j), "Q"),
+            Check("the generalized KYP inequality", is_hermitian and prove_positive_definite(margin)),
+        ]
+
+    def _witness_checks(self) -> list[Check]:
+        low, high = self.band or (0.0, np.inf)
+        refutes = (
+            low <= self.witness.frequency <= high
+            and not self.witness.growth
+            and self.witness._refutes(self.vertices, self.supply)
+        )
+        return [Check(f"the supply is negative under {self.witness}", refutes)]
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Plot the least eigenvalue of the supply against frequency."""
+        from ...plot import plot_supply
+
+        return plot_supply(self.vertices, self.supply, self.witness, self.band, ax=ax)
+
+
+@numerical
+def dissipativity(
+    sys: Any, supply: Any, *, band: Any = None, dt: Any = None, verbose: bool = False, time_limit: float | None = None
+) -> DissipativityResult:
+    """Decide the strict inequality of `kyp` for a constant supply, with a proof on the user's matrices.
+
+    Without a band, P is also positive definite, so x'Px is a storage function.
+
+    Parameters
+    ----------
+    sys
+        A system or, without a band, a list of vertices; the supply must then be concave in y, or C and D fixed.
+    supply, band
+        As in `kyp`.
+    dt, verbose, time_limit
+        As in `stability`.
+    """
+    options, vertices = Options(verbose=verbose, time_limit=time_limit), as_vertices(sys, dt)
+    system, supply = vertices[0], as_array(supply, "supply")
+    require_channels(system)
+    as_supply(supply, system)
+    if np.abs(supply - supply.T).max() > 1e-12 * np.abs(supply).max():
+        raise ValueError("supply must be symmetric")
+    band = None if band_weights(band, system) is None else (float(band[0]), float(band[1]))
+    p = system.noutputs
+    if len(vertices) > 1 and (band or (outputs_vary(vertices) and np.linalg.eigvalsh(supply[:p, :p])[-1] > 0)):
+        raise ValueError("sys must be one system: with a band, or a supply that is convex in y, vertices prove nothing")
+    result = DissipativityResult(vertices=vertices, supply=(supply + supply.T) / 2, band=band, holds=None, method="lmi")
+    if witness := find_violation(vertices, result.supply, band or (0.0, np.inf)):
+        return replace(
+            result, holds=False, witness=witness, reason=f"the supply is negative under {witness}", method="frequency"
+        )
+    if not system.nstates:
+        found = replace(result, holds=True, P=np.zeros((0, 0)), band=None)
+        return found if found.verify() else replace(result, reason="the supply is zero for some input")
+
+    coordinates = working_coordinates(vertices, precise=True)
+    scaled = [coordinates.system(vertex) for vertex in vertices]
+    edges = [edge for edge in band or () if 0 < edge < np.inf]
+    speed = float(power_of_two(max(edges))) if edges and not system.is_discrete else 1.0
+    scaled = [System(A / speed, B / speed, C, D, system.dt) for A, B, C, D in scaled]
+    constraints = kyp(scaled, result.supply, band=band and (band[0] / speed, band[1] / speed))
+    solution = Problem([*constraints, *([] if band else [constraints.P > 0])])._solve_checked(options)
+    result = replace(result, history=solution.history, reason=failure_reason(solution, "strict quadratic certificate"))
+    if solution.status != "optimal":
+        return result
+
+    def mapped(variable: Any, divisor: float) -> Array:
+        inverse = coordinates.inverse_matrix
+        matrix = inverse.T @ solution[variable] @ inverse / divisor
+        return (matrix + matrix.conj().T) / 2
+
+    Q = mapped(constraints.multipliers, speed**2) if band else None
+    found = replace(result, holds=True, reason="", P=mapped(constraints.P, speed), Q=Q)
+    return found if found.verify() else result

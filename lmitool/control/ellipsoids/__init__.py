@@ -1,0 +1,1 @@
+"""Invariant, reachable and fitted ellipsoids."""

@@ -1,0 +1,214 @@
+"""The largest invariant ellipsoids inside limits on states and inputs, with or without saturation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...claims.containment import proves_support
+from ...claims.inequalities import positivity, proves_decrease
+from ...claims.plants import closed_loop
+from ...expressions.functions import block
+from ...expressions.logdet import logdet
+from ...expressions.variables import matrix, symmetric
+from ...model import Problem
+from ...numerics.arguments import as_array, as_limits
+from ...numerics.arrays import Array, symmetrized
+from ...numerics.guard import numerical
+from ...proof import Check
+from ...solver import Options
+from ...systems.coordinates import Coordinates
+from ...systems.inputs import as_vertices
+from ...systems.system import System, autonomous
+from ..dissipation import state_feedback_decrease
+from ..interior_path import InteriorPath
+from ..results import NO_CERTIFICATE, EllipsoidVerdict
+from ..stability.quadratic import decide_stability
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_SATURATED_INPUTS = 8
+# Where nothing else limits it, the ellipsoid ends at this multiple of the safe level set's extent.
+_FARTHEST = 1e3
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ConstrainedResult(EllipsoidVerdict):
+    """The result of `largest_invariant_ellipsoid` or `region_of_attraction`.
+
+    Attributes
+    ----------
+    K : ndarray
+        The gain of ``u = -Kx``.
+    H : ndarray or None
+        Under saturation, the auxiliary gain that stays within the input limits on the ellipsoid.
+    state_rows, state_limits, input_limits : ndarray
+        The limits ``abs(state_rows @ x) <= state_limits`` and ``abs(u) <= input_limits``.
+    """
+
+    K: Array
+    H: Array | None = None
+    state_rows: Array
+    state_limits: Array
+    input_limits: Array
+    _question = "Invariant ellipsoid within the limits"
+
+    def _certificate_checks(self, P: Array) -> list[Check]:
+        gains = list(_mixed_gains(self.K, self.H))
+        rows = np.vstack([self.state_rows, self.K if self.H is None else self.H])
+        limits = np.append(self.state_limits, self.input_limits)
+        inside = all(proves_support(P, row, limit) for row, limit in zip(rows, limits, strict=True) if limit < np.inf)
+        falls = self._each_vertex(
+            "x'Px falls", lambda v: all(proves_decrease(closed_loop(v, gain), P) for gain in gains)
+        )
+        return [positivity(P), *falls, Check("the ellipsoid keeps every limit", inside)]
+
+    def plot(self, ax: Axes | None = None, *, states: Sequence[int] | None = None) -> Axes:
+        """Draw the ellipsoid with closed-loop trajectories and, for two states, the limits."""
+        from ...plot import plot_constrained
+
+        limits = (self.state_rows, self.state_limits, self.input_limits)
+        return plot_constrained(self.vertices, self.ellipsoid, self.K, *limits, ax=ax, states=states)
+
+
+def _mixed_gains(K: Any, H: Any) -> Iterator[Any]:
+    """Yield each gain that takes some rows from K and the others from H."""
+    if H is None:
+        yield K
+        return
+    for choice in product((1.0, 0.0), repeat=K.shape[0]):
+        yield np.diag(choice) @ K + np.diag(1 - np.array(choice)) @ H
+
+
+@numerical
+def largest_invariant_ellipsoid(
+    sys: Any,
+    K: Any = None,
+    *,
+    state_limits: Any = None,
+    input_limits: Any = None,
+    dt: Any = None,
+    verbose: bool = False,
+    time_limit: float | None = None,
+) -> ConstrainedResult:
+    """Find the invariant ellipsoid of ``u = -Kx`` with the most volume in which no limit is exceeded.
+
+    With ``F = A - BK`` at every vertex, and each limit written as ``abs(h'x) <= c``::
+
+        F'P + PF < 0  (discrete time: F'PF - P < 0),    h' inv(P) h < c^2
+
+    Parameters
+    ----------
+    sys
+        A system, a pair ``(A, B)``, a list of vertices or, without K, a matrix A.
+    K
+    state_limits
+        Bounds on ``abs(x)``, one for all or one each, which may be infinite; or a tuple (H, c) for ``Hx <= c``.
+    input_limits
+        Bounds on ``abs(u)``.
+    dt, verbose, time_limit
+        As in `stability`.
+    """
+    options = Options(verbose=verbose, time_limit=time_limit)
+    return _largest(as_vertices(sys, dt), K, state_limits, input_limits, False, options)
+
+
+@numerical
+def region_of_attraction(
+    sys: Any,
+    K: Any,
+    input_limits: Any,
+    *,
+    state_limits: Any = None,
+    dt: Any = None,
+    verbose: bool = False,
+    time_limit: float | None = None,
+) -> ConstrainedResult:
+    """Find a large ellipsoid from which ``u = saturate(-Kx)`` brings the state to zero.
+
+    By Hu and Lin's condition, x'Px must fall under each of the 2^m gains that mix rows of K with rows of an
+    auxiliary H, where ``abs(Hx)`` keeps the input limits on the ellipsoid. At most 8 inputs are allowed. The
+    arguments are those of `largest_invariant_ellipsoid`.
+    """
+    options = Options(verbose=verbose, time_limit=time_limit)
+    return _largest(as_vertices(sys, dt), K, state_limits, input_limits, True, options)
+
+
+def _largest(
+    vertices: tuple[System, ...], K: Any, state_limits: Any, input_limits: Any, saturates: bool, options: Options
+) -> ConstrainedResult:
+    n, m = vertices[0].B.shape
+    if K is None and (saturates or input_limits is not None):
+        raise ValueError("K is needed to apply input_limits")
+    gain = np.zeros((m, n)) if K is None else np.atleast_2d(as_array(K, "K"))
+    if gain.shape != (m, n) or (saturates and m > MOST_SATURATED_INPUTS):
+        raise ValueError(
+            f"K must have shape {(m, n)}, with at most {MOST_SATURATED_INPUTS} saturating inputs; got {gain.shape}"
+        )
+    rows = np.eye(n)
+    if isinstance(state_limits, tuple) and len(state_limits) == 2 and np.ndim(state_limits[0]) == 2:
+        rows, state_limits = as_array(state_limits[0], "state_limits: H"), state_limits[1]
+        if rows.shape[1] != n:
+            raise ValueError(f"state_limits: H must have {n} columns, got shape {rows.shape}")
+    bounds, pushes = as_limits(state_limits, len(rows), "state_limits"), as_limits(input_limits, m, "input_limits")
+    walls = np.vstack([rows / bounds[:, None], gain / pushes[:, None]])
+    if not walls.any():
+        raise ValueError("state_limits or input_limits must limit something")
+    result = ConstrainedResult(
+        vertices=vertices, holds=None, method="lmi", K=gain, state_rows=rows, state_limits=bounds, input_limits=pushes
+    )
+    stable = decide_stability(tuple(autonomous(v.A - v.B @ gain, v.dt) for v in vertices), options)
+    if stable.P is None:
+        return replace(result, reason=f"the method needs a quadratically stable loop; {stable.reason}")
+
+    # Start from a level set that is within all limits. While the ellipsoid presses on its cap, go on from there.
+    P = stable.P * np.sum(walls.T * np.linalg.solve(stable.P, walls.T), axis=0).max()
+    first = replace(result, reason=NO_CERTIFICATE)
+    for _ in range(4):
+        found = _grown(result, P, saturates, options)
+        if found is None or found.P is None:
+            break
+        if not found.reason:
+            return found
+        first, P = first if first.holds else found, found.P
+    return first
+
+
+def _grown(result: ConstrainedResult, safe: Array, saturates: bool, options: Options) -> ConstrainedResult | None:
+    """Solve in coordinates where the safe ellipsoid ``x' safe x <= 1`` is a ball."""
+    coordinates, (m, n) = Coordinates.of_storage(2 * safe), result.K.shape
+    T, Q = coordinates.matrix, symmetric(n)
+    limited = np.isfinite(result.input_limits)
+    units = np.where(limited, result.input_limits, 1.0)[:, None]
+    gain, Y = result.K @ T / units, matrix(m, n) if saturates else None
+    walls = np.vstack([result.state_rows @ T / result.state_limits[:, None], gain[limited & (not saturates)]])
+    constraints = [Q << _FARTHEST**2 * np.eye(n), *(row @ Q @ row <= 1 for row in walls if row.any())]
+    auxiliary = None
+    if Y is not None:
+        auxiliary = np.diag(1.0 * limited) @ Y + np.diag(1.0 * ~limited) @ gain @ Q
+        constraints += [block([[1, Y[i : i + 1]], [..., Q]]) >> 0 for i in range(m)]
+    for vertex in map(coordinates.system, result.vertices):
+        plant = replace(vertex, B=vertex.B * units.T)
+        constraints += [state_feedback_decrease(plant, Q, W) > 0 for W in _mixed_gains(gain @ Q, auxiliary)]
+    start = {Q: np.eye(n)} | ({} if Y is None else {Y: gain * limited[:, None]})
+    path = InteriorPath(Problem(constraints, maximize=logdet(Q)), options, start)
+    for point in path.candidates(1e-6, 1.0):
+        inverse = symmetrized(np.linalg.inv(point[Q]))
+        H = (
+            None
+            if Y is None
+            else np.where(limited[:, None], units * point[Y] @ inverse @ coordinates.inverse_matrix, result.K)
+        )
+        is_capped = np.linalg.eigvalsh(point[Q])[-1] > 0.9 * _FARTHEST**2
+        reason = "the ellipsoid was cut off in a direction that the limits may leave free" if is_capped else ""
+        found = replace(
+            result, holds=True, P=coordinates.storage(inverse), H=H, reason=reason, history=path.solution.history
+        )
+        if found.verify():
+            return found
+    return None

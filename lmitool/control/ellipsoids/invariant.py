@@ -1,0 +1,200 @@
+"""Invariant ellipsoids under uncertain diagonal feedback (Vandenberghe and Boyd 1996, section 2)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...claims.containment import containment
+from ...claims.inequalities import positivity, proves_dissipation
+from ...expressions.constraint import Constraint
+from ...expressions.expression import Expression
+from ...expressions.logdet import logdet
+from ...expressions.variables import diagonal, symmetric
+from ...model import Problem
+from ...numerics.arguments import as_points
+from ...numerics.arrays import Array
+from ...numerics.balancing import power_of_two
+from ...numerics.guard import numerical
+from ...proof import Check
+from ...solver import Options
+from ...systems.inputs import as_vertices, require_channels
+from ...systems.system import System
+from ...uncertain.blocks import as_blocks
+from ..dissipation import dissipation, sector_supply
+from ..results import EllipsoidVerdict
+from ..robust.channel_scaling import loop_coordinates, with_channel_scales
+from ..robust.feedback_stability import destabilizing_feedback, norm_bounded
+from ..stability.quadratic import failure_reason
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Least volume needs the Newton system of all of P, which beyond this many states takes minutes.
+_LARGEST_LEAST_VOLUME = 80
+# Around points that span only a subspace, no semi-axis falls below this share of their extent.
+_THINNEST = 1e-3
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class InvariantEllipsoidResult(EllipsoidVerdict):
+    """The result of `invariant_ellipsoid`.
+
+    Attributes
+    ----------
+    multipliers : ndarray or None
+        The S-procedure's multipliers, one per channel.
+    points : ndarray or None
+        The points to contain, as rows.
+    """
+
+    multipliers: Array | None = None
+    points: Array | None = None
+    _question = "Invariant ellipsoid"
+
+    def _admits(self, feedback: Array) -> bool:
+        return norm_bounded(self.vertices, None).admits(feedback)
+
+    def _certificate_checks(self, P: Array) -> list[Check]:
+        if self.multipliers is None:
+            return [Check("the multipliers are given", False)]
+        weights = np.diag(self.multipliers)
+
+        def proves(vertex: System) -> bool:
+            return proves_dissipation(vertex, P, lambda y, u: u.T @ (weights @ u) - y.T @ (weights @ y))
+
+        checks = [positivity(P), positivity(weights, "the multipliers")]
+        checks += self._each_vertex("the S-procedure inequality", proves)
+        return checks if self.points is None else [*checks, containment(P, self.points)]
+
+    def plot(self, ax: Axes | None = None, *, states: Sequence[int] | None = None) -> Axes:
+        """Draw the ellipsoid on two or three `states`, with trajectories under switching feedback."""
+        from ...plot import plot_invariant_ellipsoid
+
+        return plot_invariant_ellipsoid(self.vertices, self.ellipsoid, self.points, ax=ax, states=states)
+
+
+@numerical
+def invariant_ellipsoid(
+    sys: Any, *, points: Any = None, dt: Any = None, verbose: bool = False, time_limit: float | None = None
+) -> InvariantEllipsoidResult:
+    """Find an ellipsoid that no trajectory leaves under any feedback with ``abs(u_i) <= abs(y_i)``.
+
+    The certificate is ``P > 0`` and a diagonal ``L > 0`` with, at every vertex::
+
+        [[A'P + PA + C'LC,  PB + C'LD],
+         [B'P + D'LC,       D'LD - L ]] < 0
+
+    In discrete time the terms in P are ``A'PA - P``, ``A'PB`` and ``B'PB``. Every level set of x'Px is then
+    invariant, and all trajectories tend to zero.
+
+    Parameters
+    ----------
+    sys
+        A system with as many inputs as outputs, or a list of vertices.
+    points
+        One point, or rows of points, to contain. The ellipsoid then has least volume; above 80 states, it is
+        only scaled to reach them. Without points its longest semi-axis is about 1.
+    dt, verbose, time_limit
+        As in `stability`.
+
+    Returns
+    -------
+    InvariantEllipsoidResult
+        `holds` is False only with a constant feedback that destabilizes the system as `witness`.
+    """
+    options = Options(verbose=verbose, time_limit=time_limit)
+    vertices = as_vertices(sys, dt)
+    system = vertices[0]
+    require_channels(system)
+    if system.ninputs != system.noutputs or not system.nstates:
+        raise ValueError(f"sys needs states, and one input for each output to close the loops; got {system}")
+    points = None if points is None else as_points(points, system.nstates, "points")
+
+    result, is_final = _certify(vertices, points, False, options)
+    if not is_final:
+        result, _ = _certify(vertices, points, True, options)
+    feedback = norm_bounded(vertices, None)
+    if not result.holds and (witness := destabilizing_feedback(vertices, feedback, on_boundary=False)):
+        reason = f"trajectories grow without bound: {witness}"
+        return replace(result, holds=False, witness=witness, reason=reason, method="eigenvalues")
+    return result
+
+
+class _SectorProblem:
+    """The inequality in balanced states, with each channel's input and output equally strong."""
+
+    def __init__(self, vertices: Sequence[System], careful: bool) -> None:
+        blocks = as_blocks(None, *vertices[0].D.shape)
+        self.coordinates, self.channels = loop_coordinates(vertices, blocks, careful)
+        scaled = [self.coordinates.system(with_channel_scales(vertex, blocks, self.channels)) for vertex in vertices]
+        self.P, self.L = symmetric(vertices[0].nstates), diagonal(len(blocks))
+        self.forms = [dissipation(vertex, self.P, sector_supply(vertex, self.L)) for vertex in scaled]
+
+    def certificate(self, P: Array, L: Array) -> tuple[Array, Array]:
+        return self.coordinates.storage(P), L.diagonal() / self.channels**2
+
+
+def _certify(
+    vertices: tuple[System, ...], points: Array | None, careful: bool, options: Options
+) -> tuple[InvariantEllipsoidResult, bool]:
+    """Return a result, and whether another attempt is pointless."""
+    problem = _SectorProblem(vertices, careful)
+    P, L = problem.P, problem.L
+    solution = Problem([*(form > 0 for form in problem.forms), L > 0, P > 0])._solve_checked(options)
+    reason = failure_reason(solution, "quadratic certificate for this feedback")
+    unknown = InvariantEllipsoidResult(
+        vertices=vertices, holds=None, reason=reason, method="lmi", history=solution.history
+    )
+    if solution.status != "optimal":
+        return unknown, solution.status == "infeasible" or options.is_out_of_time
+
+    inner = solution[P], solution[L]
+    candidates, history = [(inner, "lmi")], solution.history
+    if points is not None and points.any() and len(points[0]) <= _LARGEST_LEAST_VOLUME:
+        rows = points @ problem.coordinates.inverse_matrix.T
+        rows = rows / np.linalg.norm(rows, axis=1).max()
+        constraints = [*(form >> 0 for form in problem.forms), L >> 0, *_containing(P, rows)]
+        shrink = 0.5 / max(np.sum(rows @ inner[0] * rows, axis=1).max(), _THINNEST**2 * np.trace(inner[0]))
+        least = Problem(constraints, maximize=logdet(P))._solve_unchecked(
+            options, {P: shrink * inner[0], L: shrink * inner[1]}
+        )
+        history += least.history
+        if least.x is not None and least.accuracy < 1e-3:
+            blends = [
+                (least[P] + t * shrink * inner[0], least[L] + t * shrink * inner[1]) for t in (1e-8, 1e-6, 1e-4, 1e-2)
+            ]
+            candidates = [*((blend, "lmi, least volume") for blend in blends), *candidates]
+    for pair, method in candidates:
+        user_P, multipliers = problem.certificate(*pair)
+        for scale in _normalizations(user_P, points):
+            facts: dict[str, Any] = {
+                "P": scale * user_P,
+                "multipliers": scale * multipliers,
+                "points": points,
+                "history": history,
+            }
+            result = replace(unknown, holds=True, reason="", method=method, **facts)
+            if result.verify():
+                return result, True
+    return unknown, False
+
+
+def _containing(P: Expression, rows: Array) -> list[Constraint]:
+    constraints = [row @ P @ row <= 1 for row in rows]
+    if len(rows) < rows.shape[1] or np.linalg.cond(rows) > 1e8:
+        constraints.append(P << np.eye(rows.shape[1]) / _THINNEST**2)
+    return constraints
+
+
+def _normalizations(P: Array, points: Array | None) -> Iterator[float]:
+    if points is None or not points.any():
+        sizes = np.abs(P.diagonal()) ** -0.5
+        extent = np.linalg.norm(sizes[:, None] * np.linalg.pinv(P * np.outer(sizes, sizes), 0.0) * sizes, 2)
+        yield float(power_of_two(float(extent)))
+    else:
+        level = np.sum(points @ P * points, axis=1).max()
+        yield from ((1 - slack) / level for slack in (1e-10, 1e-6, 1e-2))

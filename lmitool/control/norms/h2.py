@@ -1,0 +1,249 @@
+"""The two norms that a Gramian bounds: H2, and energy to peak."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...claims.inequalities import positivity
+from ...expressions.functions import trace
+from ...expressions.variables import scalar, symmetric
+from ...model import Problem
+from ...numerics.arguments import require_positive
+from ...numerics.arrays import Array
+from ...numerics.balancing import power_of_two
+from ...numerics.guard import numerical
+from ...proof import Check, Enclosure, prove_positive_definite
+from ...solver import Options
+from ...systems.coordinates import rounding_envelope, working_coordinates
+from ...systems.enclosed import lyapunov_form
+from ...systems.inputs import as_vertices, require_channels
+from ...systems.lyapunov import LyapunovEquation
+from ...systems.system import System, autonomous, dual
+from ..dissipation import storage_change
+from ..interior_path import InteriorPath
+from ..results import NO_CERTIFICATE, POLYTOPE_GAP, ROUNDING_GAP, Bracket
+from ..stability.lyapunov_matrix import proven_lyapunov_matrix
+from ..stability.quadratic import failure_reason, vertex_failure
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class H2Result(Bracket):
+    """The result of `h2_norm`; P bounds the observability Gramian from above.
+
+    Attributes
+    ----------
+    P_lower : ndarray or None
+        Bounds the Gramian of `vertex` from below, and so proves `lower`.
+    vertex : int
+    """
+
+    P_lower: Array | None = None
+    vertex: int = 0
+    _quantity = "H2 norm"
+
+    def _oriented(self, system: System) -> System:
+        return system
+
+    def _size(self, form: Enclosure) -> Enclosure:
+        """Turn ``B'PB + D'D`` into the matrix whose largest eigenvalue is the squared norm."""
+        return np.ones((1, len(form.mid))) @ form.rearranged(lambda part: part.diagonal()[:, None])
+
+    def _form(self, system: System, P: Array) -> Enclosure:
+        _, B, _, D = (Enclosure.of(matrix, True) for matrix in self._oriented(system))
+        return self._size(B.T @ (P @ B) + D.T @ D)
+
+    def _bounds_gramian(self, system: System, P: Array, sign: int) -> bool:
+        A, _, C, _ = self._oriented(system)
+
+        def excess(precise: bool) -> Enclosure:
+            return (
+                lyapunov_form(Enclosure.of(A, precise), P, system.is_discrete) + Enclosure.of(C.T, precise) @ C
+            ) * -sign
+
+        return np.array_equal(P, P.T) and prove_positive_definite(excess)
+
+    def _proves_upper(self, system: System, P: Array) -> bool:
+        form = self._form(system, P)
+        room = Enclosure.of(np.eye(len(form.mid)), True) * self.upper * self.upper - form
+        is_finite = system.is_discrete or not system.D.any()
+        return (
+            is_finite
+            and self.upper > 0
+            and prove_positive_definite(lambda _: room)
+            and self._bounds_gramian(system, P, 1)
+        )
+
+    def _proves_lower(self) -> bool:
+        system = self.vertices[self.vertex]
+        if self.lower <= 0 or self.P_lower is None:
+            return self.lower <= 0
+        form = self._form(system, self.P_lower)
+        v = Enclosure.of(np.linalg.eigh(form.mid)[1][:, -1:], True)
+        reaches = (v.T @ form @ v - v.T @ v * self.lower * self.lower).is_positive()
+        return reaches and self._bounds_gramian(system, self.P_lower, -1)
+
+    def _checks(self) -> list[Check]:
+        if self.lower == np.inf and self.witness is None:
+            system = self.vertices[self.vertex]
+            return [Check("D is not zero in continuous time", bool(system.D.any()) and not system.is_discrete)]
+        if self.lower == np.inf:
+            return self._witness_checks()
+        if (P := self.P) is None:
+            return [Check("a finite upper bound", False)]
+        upper = self._each_vertex("P exceeds the Gramian and gives the upper bound", lambda v: self._proves_upper(v, P))
+        return [positivity(P), *upper, Check("a matrix below the Gramian gives the lower bound", self._proves_lower())]
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Plot the singular values, with the norm in the title."""
+        from ...plot import plot_singular_values
+
+        return plot_singular_values(self.vertices, ax=ax, title=f"Singular values; {self._quantity} {self.upper:.6g}")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class EnergyToPeakResult(H2Result):
+    """The result of `energy_to_peak`; P bounds the controllability Gramian from above."""
+
+    _quantity = "Energy-to-peak gain"
+
+    def _oriented(self, system: System) -> System:
+        return dual(system)
+
+    def _size(self, form: Enclosure) -> Enclosure:
+        return form
+
+
+@numerical
+def h2_norm(
+    sys: Any, tol: float = 1e-6, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
+) -> H2Result:
+    """Bracket the H2 norm of a system, or the worst one in a polytope.
+
+    The upper bound g comes with ``P > 0`` such that, at every vertex::
+
+        A'P + PA + C'C < 0  (discrete time: A'PA - P + C'C < 0),    trace(B'PB + D'D) < g^2
+
+    The norm is infinite if the system is not stable, or if D is nonzero in continuous time. The arguments are
+    those of `hinf_norm`.
+
+    Examples
+    --------
+    >>> import lmitool as lmi
+    >>> round(float(lmi.h2_norm((-2, 1, 2, 0))), 5)
+    1.0
+    """
+    return _gramian_norm(H2Result, sys, tol, dt, Options(verbose=verbose, time_limit=time_limit))
+
+
+@numerical
+def energy_to_peak(
+    sys: Any, tol: float = 1e-6, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
+) -> EnergyToPeakResult:
+    """Bracket the largest Euclidean norm of the output that an input of unit energy causes.
+
+    The upper bound g comes with ``P > 0`` such that, at every vertex::
+
+        AP + PA' + BB' < 0  (discrete time: APA' - P + BB' < 0),    CPC' + DD' < g^2 I
+
+    The arguments are those of `hinf_norm`.
+    """
+    return _gramian_norm(EnergyToPeakResult, sys, tol, dt, Options(verbose=verbose, time_limit=time_limit))
+
+
+def _gramian_norm(kind: Any, sys: Any, tol: float, dt: Any, options: Options) -> Any:
+    require_positive("tol", tol, below=1)
+    vertices = as_vertices(sys, dt)
+    require_channels(vertices[0])
+    blank: H2Result = kind(vertices=vertices, lower=0.0, upper=np.inf, method="lyapunov-equation")
+    for k, vertex in enumerate(vertices):
+        if vertex.D.any() and not vertex.is_discrete:
+            return replace(blank, lower=np.inf, vertex=k, method="feedthrough", reason="D is not zero")
+    singles = [_single(replace(blank, vertices=(vertex,)), tol) for vertex in vertices]
+    if any(single.P is None for single in singles):
+        failure = vertex_failure(vertices)
+        if failure is None:
+            return replace(blank, reason=f"no upper bound was proven: {NO_CERTIFICATE}")
+        lower = np.inf if failure.holds is False else 0.0
+        return replace(blank, lower=lower, witness=failure.witness, reason=failure.reason, method=failure.method)
+    if len(vertices) == 1:
+        return singles[0]
+    worst = int(np.argmax([single.lower for single in singles]))
+    found = replace(singles[worst], vertices=vertices, vertex=worst, method="lmi", reason="")
+    return _common(found, max(single.upper for single in singles), tol, options)
+
+
+def _with_upper(result: H2Result, P: Array) -> H2Result | None:
+    """Return the result with the bound that P gives, if that can be proven."""
+    squared = max(np.linalg.eigvalsh(result._form(vertex, P).mid)[-1] for vertex in result.vertices)
+    bounded = replace(result, P=P, upper=float(max(np.sqrt(abs(squared)), 1e-100) * (1 + 1e-12)))
+    return bounded if positivity(P).passed and all(bounded._proves_upper(v, P) for v in result.vertices) else None
+
+
+def _single(result: H2Result, tol: float) -> H2Result:
+    system = result.vertices[0]
+    for above, below in _gramian_pairs(result._oriented(system), tol):
+        if np.isfinite(above + below).all() and (bounded := _with_upper(result, above)) is not None:
+            squared = np.linalg.eigvalsh(result._form(system, below).mid)[-1]
+            both = replace(bounded, P_lower=below, lower=float(np.sqrt(max(squared, 0)) * (1 - 1e-12)))
+            result = both if both._proves_lower() else bounded
+            if result is both:
+                break
+    is_narrow = result.upper <= result.lower * (1 + tol)
+    return result if is_narrow else replace(result, reason=f"the bracket is wider than tol: {ROUNDING_GAP}")
+
+
+def _gramian_pairs(system: System, tol: float) -> Iterator[tuple[Array, Array]]:
+    """Yield solutions for ``C'C + Q`` and ``C'C - Q``, with a diagonal Q that ever more amply covers rounding."""
+    A, B, C, _ = system
+    if not len(A):
+        yield A, A
+        return
+    if (shape := proven_lyapunov_matrix(system)) is None:
+        return
+    equation = LyapunovEquation(A, system.is_discrete, power_of_two(shape.diagonal() ** -0.5))
+    source = Enclosure.of(C.T, True) @ C
+    gramian = equation.solve(source, refinements=2)
+    # A trace of some Lyapunov matrix keeps P definite where states are unobservable.
+    share = (
+        abs(np.vdot(B, gramian @ B)) / (np.vdot(B, shape @ B) or np.inf)
+        or 1e-20 * (np.abs(gramian).max() or 1) / shape.max()
+    )
+    floor = np.abs(lyapunov_form(Enclosure.of(A), shape, system.is_discrete).mid.diagonal()) * share * 1e-4 * tol
+    envelope = rounding_envelope(system, np.abs(gramian) + shape * share * 1e-4 * tol) * 2.0**-53
+    for factor in (0.003, 0.03, 0.3, 3, 1e3, 1e6, 1e10):
+        margin = np.diag(factor * envelope + floor)
+        yield equation.solve(source + margin, refinements=2), equation.solve(source - margin, refinements=2)
+
+
+def _common(result: H2Result, estimate: float, tol: float, options: Options) -> H2Result:
+    vertices = [result._oriented(vertex) for vertex in result.vertices]
+    n, root = vertices[0].nstates, float(power_of_two(estimate))
+    if not n:
+        return _with_upper(result, np.zeros((0, 0))) or replace(result, upper=np.inf, P=None)
+    coordinates = working_coordinates(vertices, precise=True)
+    scaled = [coordinates.system(vertex) for vertex in vertices]
+    weight = float(power_of_two(max(np.linalg.norm(vertex.B) for vertex in scaled)))
+    P, squared = symmetric(n), scalar()
+    constraints = []
+    for A, B, C, D in scaled:
+        output = C * weight / root
+        constraints.append(storage_change(autonomous(A, vertices[0].dt), P) + output.T @ output < 0)
+        form = B.T @ P @ B / weight**2 + D.T @ D / root**2
+        constraints.append(
+            form << squared * np.eye(len(B.T)) if isinstance(result, EnergyToPeakResult) else trace(form) <= squared
+        )
+    path = InteriorPath(Problem(constraints, minimize=squared + 0.01 * tol / n * trace(P)), options)
+    result = replace(result, history=path.solution.history)
+    for point in path.candidates(tol):
+        if (bounded := _with_upper(result, coordinates.storage(point[P]) * (root / weight) ** 2)) is not None:
+            return bounded if bounded.upper <= bounded.lower * (1 + tol) else replace(bounded, reason=POLYTOPE_GAP)
+    return replace(
+        result, upper=np.inf, P=None, reason=failure_reason(path.solution, "common quadratic Lyapunov function")
+    )

@@ -1,0 +1,258 @@
+"""The H-infinity norm."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...claims.frequency import proven_gain, reaches_gain
+from ...claims.inequalities import positivity, proves_gain
+from ...numerics.arguments import require_choice, require_positive
+from ...numerics.arrays import Array
+from ...numerics.guard import numerical
+from ...numerics.limits import ProblemTooLargeError
+from ...proof import Check
+from ...solver import Options
+from ...systems.coordinates import NotStableError, balanced_coordinates
+from ...systems.inputs import as_vertices, require_channels
+from ...systems.system import System
+from ..results import NO_CERTIFICATE, POLYTOPE_GAP, ROUNDING_GAP, Bracket
+from ..stability.quadratic import failure_reason, vertex_failure
+from .hinf_polytope import common_gain
+from .hinf_stages import GainSearch, Stage
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Beyond both of these sizes of Newton system, by KYP elimination and from terms, the LMI takes minutes.
+_LARGEST_NULL_SPACE, _LARGEST_VARIABLE_COUNT = 4000, 7500
+_OUT_OF_RANGE = "the gain or the matrices are too extreme in scale for double precision"
+
+_LMI_STAGES = (Stage.QUICK_LMI, Stage.CAREFUL_LMI)
+_RICCATI_STAGES = (Stage.QUICK_RICCATI, Stage.CAREFUL_RICCATI)
+# The default includes every stage of the other methods, so it proves whatever they do.
+_STAGES = {
+    "auto": (*_LMI_STAGES, *_RICCATI_STAGES),
+    "lmi": _LMI_STAGES,
+    "hamiltonian": (*_RICCATI_STAGES, Stage.CAREFUL_LMI),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class HinfResult(Bracket):
+    """The result of `hinf_norm`: ``lower <= norm <= upper``.
+
+    Attributes
+    ----------
+    frequency : float
+        In rad/s (rad/sample if ``dt=True``); there the gain reaches `lower`. NaN if the system is unstable.
+    direction : ndarray or None
+        The complex input that reaches it.
+    vertex : int
+        The vertex at which it is reached.
+    P : ndarray or None
+        x'Px is a storage function for the supply rate ``upper^2 |w|^2 - |z|^2``, strictly.
+    """
+
+    frequency: float = np.nan
+    direction: Array | None = None
+    vertex: int = 0
+    _quantity = "H-infinity norm"
+
+    def _checks(self) -> list[Check]:
+        if self.lower == np.inf:
+            return self._witness_checks()
+        P, system = self.P, self.vertices[self.vertex]
+        if P is None:
+            return [Check("a finite upper bound", False)]
+        reached = self.lower <= 0
+        if self.direction is not None:
+            reached = reaches_gain(system, self.frequency, self.direction, self.lower)
+        return [
+            positivity(P),
+            *self._each_vertex(
+                "the bounded-real inequality at the upper bound", lambda v: proves_gain(v, P, self.upper)
+            ),
+            Check(f"the gain at {self.frequency:.6g} rad/s reaches the lower bound", reached),
+        ]
+
+    def _headline(self) -> list[str]:
+        return [*super()._headline(), *([] if np.isnan(self.frequency) else [f"peak at {self.frequency:.6g} rad/s"])]
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Plot the singular values, with the certified bound and the peak."""
+        from ...plot import plot_singular_values
+
+        return plot_singular_values(self.vertices, self.upper, (self.frequency, self.lower), ax=ax)
+
+
+@numerical
+def hinf_norm(
+    sys: Any,
+    tol: float = 1e-6,
+    *,
+    dt: Any = None,
+    method: str = "auto",
+    verbose: bool = False,
+    time_limit: float | None = None,
+) -> HinfResult:
+    """Bracket the H-infinity norm, with a proof of each side.
+
+    A frequency gives the lower bound. The upper bound g comes with ``P > 0`` such that::
+
+        [[A'P + PA + C'C,  PB + C'D    ],
+         [B'P + D'C,       D'D - g^2 I ]] < 0
+
+    In discrete time the terms in P are ``A'PA - P``, ``A'PB`` and ``B'PB``.
+
+    Parameters
+    ----------
+    sys
+        A python-control or SciPy system, a tuple ``(A, B, C, D)``, or a list of vertices. For a polytope, one P
+        bounds every time-varying member, and the lower bound is that of the worst vertex.
+    tol
+        The wanted relative width of the bracket. If double precision cannot prove it, the bracket is wider
+        and `reason` says so.
+    dt
+        The time base of bare matrices: 0 or None is continuous.
+    method : {"auto", "lmi", "hamiltonian"}
+        P comes from the LMI or, several times faster, from a Riccati equation. ``"auto"`` starts with the LMI, unless
+        that would not fit in time or memory. If the bracket is then wider than `tol`, it also tries the Riccati
+        equation and keeps the best bounds. The result's `method` says what produced P.
+    verbose, time_limit
+        As in `Problem.solve`.
+
+    Returns
+    -------
+    HinfResult
+        Both bounds are infinite for an unstable system, unlike ``control.norm(sys, "inf")``.
+
+    Examples
+    --------
+    >>> import lmitool as lmi
+    >>> result = lmi.hinf_norm(([[-2]], [[1]], [[6]], 0))
+    >>> result.lower <= 3 <= result.upper <= 3.000003
+    True
+    """
+    require_positive("tol", tol, below=1)
+    require_choice("method", method, ("auto", "lmi", "hamiltonian"))
+    options = Options(verbose=verbose, time_limit=time_limit)
+    vertices = as_vertices(sys, dt)
+    require_channels(vertices[0])
+    if len(vertices) == 1:
+        return system_gain(vertices[0], float(tol), method, options)
+    if method == "hamiltonian":
+        raise ValueError("method='hamiltonian' needs one system; a polytope's bound comes from the LMI")
+    return _polytope_gain(vertices, float(tol), options)
+
+
+def _polytope_gain(vertices: tuple[System, ...], tol: float, options: Options) -> HinfResult:
+    if (failure := vertex_failure(vertices)) is not None:
+        return unbounded_gain(failure)
+    singles = [system_gain(replace(vertex, _is_realized=False), tol, "hamiltonian", options) for vertex in vertices]
+    worst = int(np.argmax([single.lower for single in singles]))
+    result = replace(singles[worst], vertices=vertices, vertex=worst, reason="")
+    if not vertices[0].nstates:
+        widest = max(singles, key=lambda single: single.upper)
+        return replace(result, upper=widest.upper, P=widest.P, reason=widest.reason)
+    upper, P, path = common_gain(vertices, result.lower or 1.0, tol, replace(options, tol=tol / 10))
+    reason = failure_reason(path.solution, "common storage function") if P is None else POLYTOPE_GAP
+    reason = "the time limit was reached" if options.is_out_of_time else reason
+    reason = "" if upper <= result.lower * (1 + tol) else reason
+    return replace(result, upper=upper, P=P, method="lmi", reason=reason, history=path.solution.history)
+
+
+def system_gain(system: System, tol: float, method: str, options: Options) -> HinfResult:
+    """Bracket the gain in the given states and, if that falls short and they are ours to choose, in balanced ones."""
+    if not system.nstates:
+        return _static_gain(system, tol)
+    search = GainSearch(system, tol, options)
+    note = _run_stages(search, method)
+    if search.P is None and (failure := search.stability_failure) is not None:
+        return unbounded_gain(failure)
+    result = HinfResult(
+        vertices=(system,),
+        lower=search.lower,
+        upper=search.upper,
+        frequency=search.frequency,
+        direction=search.direction,
+        P=search.P,
+        method=search.method + note,
+        reason=_shortfall(search),
+        history=search.history,
+    )
+    if search.is_done or search.is_negligible or options.is_out_of_time or not system._is_realized:
+        return result
+    return _rerealized(result, tol, method, options)
+
+
+def _run_stages(search: GainSearch, method: str) -> str:
+    """Run the method's stages until one settles the question; return a note if the LMI had to be left out."""
+    stages, note = _STAGES[method], ""
+    if method != "lmi" and not _lmi_fits(search.system):
+        stages = _RICCATI_STAGES
+        note = " (the LMI would not fit in time or memory)" if method == "auto" else ""
+    for stage in stages:
+        try:
+            search.run(stage)
+        except ProblemTooLargeError:
+            if method == "lmi":
+                raise
+            note = " (the LMI would not fit in memory)"
+            continue
+        if search.is_settled or search.options.is_out_of_time:
+            break
+    return note
+
+
+def _lmi_fits(system: System) -> bool:
+    n, channels = system.nstates, min(system.D.shape)
+    return channels * (n + channels / 2) <= _LARGEST_NULL_SPACE or n * n / 2 <= _LARGEST_VARIABLE_COUNT
+
+
+def unbounded_gain(failure: Any) -> HinfResult:
+    """Report a system that is unstable, or not provably stable."""
+    lower = np.inf if failure.holds is False else 0.0
+    facts = {name: getattr(failure, name) for name in ("vertices", "method", "reason", "witness")}
+    return HinfResult(lower=lower, upper=np.inf, **facts)
+
+
+def _static_gain(system: System, tol: float) -> HinfResult:
+    _, values, inputs = np.linalg.svd(system.D, full_matrices=False)
+    direction, P = inputs[0].astype(complex), np.zeros((0, 0))
+    candidates = (max(values[0], 1e-100) * (1 + width) for width in np.geomspace(1e-14, 1e-6, 5))
+    upper = next((float(gain) for gain in candidates if proves_gain(system, P, gain)), np.inf)
+    lower = proven_gain(system, 0.0, direction, tol / 100)
+    result = HinfResult(
+        vertices=(system,), lower=lower, upper=upper, frequency=0.0, direction=direction, P=P, method="svd"
+    )
+    if upper == np.inf:
+        return replace(result, P=None, reason=f"no upper bound was proven: {_OUT_OF_RANGE}")
+    is_narrow = upper <= lower * (1 + tol) or not system.D.any()
+    return result if is_narrow else replace(result, reason=f"the bracket is wider than tol: {ROUNDING_GAP}")
+
+
+def _rerealized(result: HinfResult, tol: float, method: str, options: Options) -> HinfResult:
+    """A companion form may hold no certificate in double precision; a transfer function's balanced form does."""
+    system = result.vertices[0]
+    try:
+        balanced = balanced_coordinates([system], precise=True, passes=3)[0].system(system)
+    except (NotStableError, np.linalg.LinAlgError):
+        return result
+    balanced = replace(balanced, input_names=system.input_names, output_names=system.output_names)
+    return min(result, system_gain(balanced, tol, method, options), key=lambda found: found.upper - found.lower)
+
+
+def _shortfall(search: GainSearch) -> str:
+    if search.is_done:
+        return ""
+    if search.is_negligible:
+        return "the gain found is negligible beside the system's matrices, so the bracket is not relatively narrow"
+    found = "no upper bound was proven" if search.P is None else "the bracket is wider than tol"
+    if search.options.is_out_of_time:
+        return f"{found}: the time limit was reached"
+    if search.is_out_of_range:
+        return f"{found}: {_OUT_OF_RANGE}"
+    return f"{found}: {NO_CERTIFICATE if search.P is None else ROUNDING_GAP}"

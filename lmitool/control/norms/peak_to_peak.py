@@ -1,0 +1,144 @@
+"""The peak-to-peak gain, from an ellipsoid around the reachable states."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...claims.frequency import proven_gain, reaches_gain
+from ...claims.inequalities import positivity
+from ...numerics.arrays import Array
+from ...numerics.guard import numerical
+from ...proof import Check, Enclosure, prove_positive_definite
+from ...solver import Options
+from ...systems.enclosed import Enclosed, signal_maps
+from ...systems.inputs import as_vertices, require_channels
+from ...systems.system import System
+from ..ellipsoids.reachable import ReachProblem, proves_reach
+from ..results import NO_CERTIFICATE, Bracket
+from ..stability.quadratic import decide_stability
+from .hinf import system_gain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PeakToPeakResult(Bracket):
+    """The result of `peak_to_peak`; ``x'Px <= 1`` holds under inputs of peak 1.
+
+    Attributes
+    ----------
+    alpha : float
+    weights : tuple of float
+        a and b in ``|z|^2 < a x'Px + b |w|^2``.
+    frequency, direction, vertex
+        A steady input that reaches `lower`.
+    """
+
+    alpha: float = 0.0
+    weights: tuple[float, float] = (0.0, 0.0)
+    frequency: float = 0.0
+    direction: Array | None = None
+    vertex: int = 0
+    _quantity = "Peak-to-peak gain"
+
+    def _checks(self) -> list[Check]:
+        if self.lower == np.inf:
+            return self._witness_checks()
+        P, (a, b), system = self.P, self.weights, self.vertices[self.vertex]
+        if P is None or self.direction is None:
+            return [Check("a finite upper bound", False)]
+
+        def proves(vertex: System) -> bool:
+            def room(precise: bool) -> Enclosure:
+                y, u = signal_maps(Enclosed.of(vertex, precise))
+                return Enclosure.of(np.pad(P, (0, vertex.ninputs)), precise) * a + u.T @ u * b - y.T @ y
+
+            return self.alpha > 0 and proves_reach(vertex, P, self.alpha, 1.0) and prove_positive_definite(room)
+
+        is_real = system.D.size == 1 or not (self.frequency or self.direction.imag.any())
+        reached = reaches_gain(system, self.frequency, self.direction, self.lower)
+        return [
+            positivity(P),
+            *self._each_vertex("the state stays in x'Px <= 1, where the output is small", proves),
+            Check(
+                "the weights add up to the squared bound", min(a, b) >= 0 and np.sqrt(a + b) * (1 + 1e-15) <= self.upper
+            ),
+            Check("a steady input reaches the lower bound", is_real and reached),
+        ]
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Plot the singular values, with the bound."""
+        from ...plot import plot_singular_values
+
+        return plot_singular_values(
+            self.vertices, self.upper, ax=ax, title="Singular values and the peak-to-peak bound"
+        )
+
+
+@numerical
+def peak_to_peak(
+    sys: Any, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
+) -> PeakToPeakResult:
+    """Bound the largest Euclidean norm of the output under inputs whose Euclidean norm never exceeds 1.
+
+    The upper bound is ``sqrt(a + b)``, where P is that of a `reachable_ellipsoid` and, at every vertex::
+
+        [C D]' [C D] < [[aP, 0], [0, bI]]
+
+    It is sufficient only. The lower bound is the steady-state gain or, for one input and output, the H-infinity
+    norm. The arguments are those of `stability`.
+    """
+    options, vertices = Options(verbose=verbose, time_limit=time_limit), as_vertices(sys, dt)
+    require_channels(vertices[0])
+    if not vertices[0].nstates:
+        raise ValueError("sys has no states; its peak-to-peak gain is the spectral norm of D")
+    if not (stable := decide_stability(vertices, options)):
+        lower = np.inf if stable.holds is False else 0.0
+        return PeakToPeakResult(
+            vertices=vertices,
+            lower=lower,
+            upper=np.inf,
+            witness=stable.witness,
+            reason=stable.reason,
+            method=stable.method,
+        )
+
+    reach = ReachProblem(vertices, "peak", options)
+    feedthrough = max(float(np.linalg.norm(vertex.D, 2)) for vertex in vertices)
+
+    def through_states(Q: Array) -> float:
+        return float(np.sqrt(max(np.linalg.eigvalsh(v.C @ Q @ v.C.T)[-1] for v in reach.scaled)))
+
+    steady = max((_steady_gain(vertex, k) for k, vertex in enumerate(vertices)), key=lambda facts: facts["lower"])
+    result = PeakToPeakResult(vertices=vertices, upper=np.inf, reason=NO_CERTIFICATE, method=reach.method, **steady)
+    alpha = reach.best_alpha(through_states)
+    for Q, P in reach.certificates(alpha) if alpha is not None else ():
+        for slack in (1e-7, 1e-3):
+            part = max(through_states(Q), slack * feedthrough, 1e-100)
+            total = (part + feedthrough) * (1 + slack)
+            weights = float(part * total), float(max(feedthrough, slack * part) * total)
+            upper = float(np.sqrt(sum(weights)) * (1 + 1e-14))
+            if (found := replace(result, P=P, alpha=alpha or 0.0, weights=weights, upper=upper, reason="")).verify():
+                return found
+    return result
+
+
+def _steady_gain(system: System, vertex: int) -> dict[str, Any]:
+    if system.D.size == 1 and (peak := system_gain(system, 1e-6, "hamiltonian", Options())).direction is not None:
+        frequency, direction = peak.frequency, peak.direction
+    else:
+        A, B, C, D = system
+        frequency, direction = (
+            0.0,
+            np.linalg.svd(C @ np.linalg.solve(system.is_discrete * np.eye(len(A)) - A, B) + D)[2][0] + 0j,
+        )
+    return {
+        "lower": proven_gain(system, frequency, direction),
+        "frequency": frequency,
+        "direction": direction,
+        "vertex": vertex,
+    }

@@ -1,0 +1,1 @@
+"""Stability and gain under uncertain feedback, and mu."""

@@ -1,0 +1,345 @@
+"""Stability under uncertain feedback: norm-bounded, passive, or in a sector."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...claims.exact.infinite_sectors import as_multipliers, proves_with_equalities, silent_directions, supply_terms
+from ...claims.inequalities import positivity
+from ...claims.instability import UnstableMode
+from ...expressions.expression import Expression
+from ...expressions.functions import block
+from ...expressions.variables import scalar, symmetric, vector
+from ...model import Problem, Solution
+from ...numerics.arrays import Array
+from ...numerics.guard import numerical
+from ...proof import Check, Enclosure, prove_positive_definite
+from ...solver import Options
+from ...systems.enclosed import Enclosed, signal_maps, storage_form
+from ...systems.inputs import as_vertices, require_channels
+from ...systems.system import System, instability, outputs_vary
+from ...uncertain.blocks import UncertaintyBlock, as_blocks
+from ...uncertain.feedback_classes import FeedbackClass, NormBounded, Passive, Sector
+from ..dissipation import dissipation, signals
+from ..dissipativity.deflation import Deflation
+from ..results import Verdict
+from ..stability.quadratic import failure_reason
+from ..stability.unstable_modes import find_unstable_mode
+from .channel_scaling import loop_coordinates, with_channel_scales
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def performance_channels(feedback: FeedbackClass) -> tuple[slice, slice]:
+    """Return the outputs and inputs that the feedback leaves open."""
+    return slice(feedback.blocks[-1].outputs.stop, None), slice(feedback.blocks[-1].inputs.stop, None)
+
+
+def loop_checks(result: Any, P: Array, gain: float | None = None) -> list[Check]:
+    """Prove the dissipation inequality for a result's feedback class and multipliers.
+
+    It is strict or, where the gain of the feedback has no bound, as in `proves_with_equalities`.
+    """
+    feedback, multipliers = result._feedback, result._multipliers
+
+    def proves(vertex: System) -> bool:
+        def margin(precise: bool) -> Enclosure:
+            plant = Enclosed.of(vertex, precise)
+            y, u = signal_maps(plant)
+            supply = feedback.supply(y, u, multipliers, plant.C @ Enclosure.block([[plant.A, plant.B]]))
+            if gain is not None:
+                z, w = (signal[part] for signal, part in zip((y, u), performance_channels(feedback), strict=True))
+                supply = supply + w.T @ w * gain * gain - z.T @ z
+            return supply - storage_form(plant, P)
+
+        return prove_positive_definite(margin)
+
+    def is_valid(M: Array, expected: Expression) -> bool:
+        mirrored = np.array_equal(M, M.T) or not expected._real.pattern.mirror  # type: ignore[attr-defined]
+        return (
+            M.shape == expected.shape and mirrored and prove_positive_definite(lambda precise: Enclosure.of(M, precise))
+        )
+
+    expected = feedback.multipliers()
+    valid = len(multipliers) == len(expected) and all(map(is_valid, multipliers, expected))
+    inequalities = result._each_vertex("the S-procedure inequality", proves)
+    is_repairable = valid and gain is None and not all(check.passed for check in inequalities)
+    if is_repairable and proves_with_equalities(result.vertices, feedback, P, multipliers):
+        claim = "the S-procedure inequality, once the certificate is corrected to meet its equalities exactly"
+        inequalities = [Check(claim, True)]
+    checks = [positivity(P), Check("the multipliers are positive", valid), *inequalities]
+    if isinstance(feedback, Sector) and (fault := _sector_fault(result.vertices, feedback)):
+        checks.append(Check(fault, False))
+    return checks
+
+
+def _sector_fault(vertices: Sequence[System], sector: Sector) -> str:
+    """Name the hypothesis of the circle or Popov criterion that fails, if any."""
+    if sector.popov and (vertices[0].is_discrete or any(vertex.D.any() for vertex in vertices)):
+        return "sys must be in continuous time with D = 0 for the Popov criterion; use circle_criterion"
+    excludes_zero = (sector.low > 0) | (sector.high < 0)
+    if outputs_vary(vertices) and (sector.popov or excludes_zero.any()):
+        return "the vertices of sys must share C and D for this sector, or they would not cover the polytope"
+    return ""
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RobustResult(Verdict):
+    """The result of a test of stability under uncertain feedback."""
+
+    _feedback: FeedbackClass
+    _multipliers: tuple[Array, ...] = ()
+    _question = "Robustly stable"
+
+    @property
+    def multipliers(self) -> Any:
+        """One matrix per block; a 1 x 1 one scales the identity. Popov's multipliers follow the sector's."""
+        return self._multipliers
+
+    def _certificate_checks(self, P: Array) -> list[Check]:
+        return loop_checks(self, P)
+
+    def _admits(self, feedback: Array) -> bool:
+        return self._feedback.admits(feedback)
+
+    def _feedback_checks(self) -> list[Check]:
+        if self.holds is not False or self.witness.feedback is not None:
+            return super()._feedback_checks()
+        return [Check("zero feedback is in the class", self._admits(np.zeros(self.vertices[0].D.T.shape)))]
+
+    def plot(self, ax: Axes | None = None, *, states: Sequence[int] | None = None) -> Axes:
+        """Plot level sets of x'Px under switching feedback; for a sector, the Nyquist or Popov plot."""
+        from ...plot import plot_sector, plot_stability
+
+        feedback = self._feedback
+        if isinstance(feedback, Sector) and len(feedback.low) == 1:
+            slope = self._multipliers[1].item() / self._multipliers[0].item() if feedback.popov and self.holds else 0.0
+            return plot_sector(
+                self.vertices, (feedback.low[0], feedback.high[0]), slope if feedback.popov else None, ax=ax
+            )
+        loops = [
+            replace(v, A=A)
+            for v in self.vertices[:8]
+            for F in feedback.constant_members(v)
+            if (A := closed_matrix(v, F)) is not None
+        ]
+        is_quadratic = not (isinstance(feedback, Sector) and feedback.popov)
+        return plot_stability(loops, self.P if is_quadratic else None, ax=ax, states=states)
+
+
+def closed_matrix(system: System, F: Array) -> Array | None:
+    try:
+        return system.A + system.B @ F @ np.linalg.solve(np.eye(system.noutputs) - system.D @ F, system.C)
+    except np.linalg.LinAlgError:
+        return None
+
+
+def destabilizing_feedback(
+    vertices: Sequence[System], feedback: FeedbackClass, on_boundary: bool = True
+) -> UnstableMode | None:
+    for k, vertex in enumerate(vertices):
+        for F in feedback.constant_members(vertex):
+            if (A := closed_matrix(vertex, F)) is not None and instability(
+                np.linalg.eigvals(A), vertex.is_discrete
+            ).max() >= 0:
+                weights = np.eye(1, len(vertices), k)[0]
+                if witness := find_unstable_mode(vertices, weights, F if F.any() else None, on_boundary=on_boundary):
+                    return witness
+    return None
+
+
+class LoopProblem:
+    """The variables and inequalities of a feedback class, in balanced states and channels."""
+
+    def __init__(
+        self, vertices: Sequence[System], feedback: FeedbackClass, precise: bool, gain_unit: float | None = None
+    ) -> None:
+        self.feedback, system = feedback, vertices[0]
+        blocks = feedback.blocks
+        if gain_unit is not None:
+            z, w = performance_channels(feedback)
+            blocks += (UncertaintyBlock("full", slice(w.start, system.ninputs), slice(z.start, system.noutputs)),)
+            weights = np.where(np.arange(system.noutputs) < z.start, 1.0, 1 / gain_unit)[:, None]
+            vertices = [replace(vertex, C=vertex.C * weights, D=vertex.D * weights) for vertex in vertices]
+        self.coordinates, scales = loop_coordinates(vertices, blocks, precise)
+        self._factor = 1.0 if gain_unit is None else (gain_unit * scales[-1]) ** 2
+        self.P: Expression = symmetric(system.nstates)
+        self.multipliers, self.squared_gain = feedback.multipliers(), scalar()
+        self._scales = np.resize(scales[: len(feedback.blocks)], len(self.multipliers))
+        systems = [self.coordinates.system(with_channel_scales(vertex, blocks, scales)) for vertex in vertices]
+        directions = [silent_directions(vertex, feedback) for vertex in vertices]
+        kept = None
+        if any(Z.size for Z in directions):
+            input_units = np.repeat(scales, [part.shape[0] for part in blocks])
+            terms = [[term.astype(float) for term in supply_terms(system, feedback)] for system in systems]
+            kept = self._deflate(Deflation(vertices, directions, self.coordinates, input_units, systems, terms))
+        self.margins = []
+        for k, scaled in enumerate(systems):
+            y, u = signals(scaled)
+            supply = feedback.supply(y, u, self.multipliers, scaled.C @ np.hstack([scaled.A, scaled.B]))
+            if gain_unit is not None:
+                supply = supply + self.squared_gain * (u[w].T @ u[w]) - y[z].T @ y[z]
+            margin = dissipation(scaled, self.P, supply)
+            self.margins.append(margin if kept is None else kept[k].T @ margin @ kept[k])
+
+    def _deflate(self, deflation: Deflation) -> list[Array] | None:
+        """Make P and the multipliers meet the equalities, if any can, and return the directions that remain."""
+        count, freedom = deflation.weights.shape
+        if not freedom:
+            return None
+        flat = deflation.weights @ vector(freedom)
+        weights = [flat[k] for k in range(count)]
+        places = as_multipliers(self.feedback, np.arange(count))
+        self.multipliers = [block([[weights[k] for k in row] for row in place.tolist()]) for place in places]
+        self.P = deflation.storage(weights)
+        return deflation.kept
+
+    @property
+    def constraints(self) -> list:
+        return [self.P > 0, *(M + M.T > 0 for M in self.multipliers), *(margin > 0 for margin in self.margins)]
+
+    def certificate(self, point: Solution) -> dict[str, Any]:
+        multipliers = tuple(point[M] * self._factor / s**2 for M, s in zip(self.multipliers, self._scales, strict=True))
+        return {"P": self.coordinates.storage(point[self.P]) * self._factor, "_multipliers": multipliers}
+
+
+def _decide(vertices: tuple[System, ...], feedback: FeedbackClass, options: Options) -> RobustResult:
+    result = RobustResult(vertices=vertices, holds=None, method="lmi", _feedback=feedback)
+    for precise in (False, True):
+        problem = LoopProblem(vertices, feedback, precise)
+        solution = Problem(problem.constraints)._solve_checked(options)
+        result = replace(
+            result, history=solution.history, reason=failure_reason(solution, "certificate with constant multipliers")
+        )
+        if (
+            solution.status == "optimal"
+            and (found := replace(result, holds=True, reason="", **problem.certificate(solution))).verify()
+        ):
+            return found
+        if solution.status == "infeasible" or options.is_out_of_time:
+            break
+    if witness := destabilizing_feedback(vertices, feedback):
+        return replace(result, holds=False, witness=witness, reason=f"it has the {witness}", method="eigenvalues")
+    return result
+
+
+def loop_vertices(sys: Any, dt: Any) -> tuple[System, ...]:
+    vertices = as_vertices(sys, dt)
+    require_channels(vertices[0])
+    if not vertices[0].nstates:
+        raise ValueError("sys has no states")
+    return vertices
+
+
+def norm_bounded(vertices: tuple[System, ...], blocks: Any, partial: bool = False) -> NormBounded:
+    return NormBounded(as_blocks(blocks, *vertices[0].D.shape, partial=partial))
+
+
+@numerical
+def robust_stability(
+    sys: Any, blocks: Any = None, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
+) -> RobustResult:
+    """Prove stability under every block-diagonal, time-varying feedback ``u = F(t) y`` of norm at most 1.
+
+    The certificate is ``P > 0`` and a scaling ``S > 0`` that commutes with the blocks, such that at every vertex::
+
+        [[A'P + PA, PB], [B'P, 0]] + [C D]' S [C D] - [0 I]' S [0 I] < 0
+
+    A repeated real scalar adds a skew multiplier. In discrete time the terms in P are ``A'PA - P``, ``A'PB`` and
+    ``B'PB``.
+
+    Parameters
+    ----------
+    sys
+        A system or a list of vertices.
+    blocks
+        A list of ``n`` or ``(rows, columns)`` for a full block, and ``("real", n)`` or ``("complex", n)`` for a
+        scalar that is repeated n times. One 1 x 1 block per channel by default.
+    dt, verbose, time_limit
+        As in `stability`.
+    """
+    vertices = loop_vertices(sys, dt)
+    return _decide(vertices, norm_bounded(vertices, blocks), Options(verbose=verbose, time_limit=time_limit))
+
+
+@numerical
+def passive_feedback_stability(
+    sys: Any, blocks: Any = None, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
+) -> RobustResult:
+    """Prove stability under negative feedback by any block-diagonal passive operator (Meinsma, example 4.2.3).
+
+    The certificate is ``P > 0`` and a constant multiplier E, which commutes with the blocks and has
+    ``E + E' > 0``, that makes EG strictly passive::
+
+        [[A'P + PA,  PB - C'E'], [B'P - EC,  -ED - D'E']] < 0
+
+    Where D is singular, as with ``D = 0``, the inequality is an equality for the inputs that D does not pass on, and
+    strict for all else. The state then decays exponentially under memoryless feedback; under feedback with memory it
+    is bounded and square integrable.
+
+    The arguments are those of `robust_stability`; blocks are square, and a repeated scalar is a gain ``f(t) >= 0``.
+    """
+    vertices = loop_vertices(sys, dt)
+    parsed = as_blocks(blocks, *vertices[0].D.shape)
+    if any(part.shape[0] != part.shape[1] or part.kind == "complex" for part in parsed):
+        raise ValueError("blocks must be square, and repeated scalars real, for passive feedback")
+    return _decide(vertices, Passive(parsed), Options(verbose=verbose, time_limit=time_limit))
+
+
+def _sector(vertices: tuple[System, ...], sector: Any, popov: bool) -> Sector:
+    channels = vertices[0].ninputs
+    if channels != vertices[0].noutputs:
+        raise ValueError(f"sys must have as many inputs as outputs, got {vertices[0]}")
+    try:
+        low, high = (np.array(np.broadcast_to(np.asarray(edge, float), channels)) for edge in sector)
+    except (TypeError, ValueError):
+        raise TypeError(f"sector must be (low, high), each a number or one per channel; got {sector!r}") from None
+    if not (np.isfinite(low) & (low < high)).all():
+        raise ValueError(f"sector must have a finite low below high, got {sector!r}")
+    parsed = Sector(as_blocks(None, channels, channels), low, high, popov)
+    if fault := _sector_fault(vertices, parsed):
+        raise ValueError(fault)
+    return parsed
+
+
+@numerical
+def circle_criterion(
+    sys: Any, sector: Any, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
+) -> RobustResult:
+    """Prove stability under ``u_i = -f_i(t, y_i)`` for all time-varying f with ``low <= f_i(t, y) / y <= high``.
+
+    The certificate is ``P > 0`` and multipliers ``l > 0`` such that, at every vertex, the change of x'Px plus
+    ``2 sum l_i (f_i - low y_i) (high y_i - f_i)`` is a negative definite form in ``[x; u]``.
+    An infinite sector has ``y_i`` as the last factor. The form is then zero for the inputs that D does not pass on,
+    and negative definite for all else, which still gives exponential stability.
+
+    Parameters
+    ----------
+    sys
+        A square system or a list of vertices; it may be unstable if the sector excludes 0.
+    sector
+        (low, high), for all channels or as arrays; high may be infinite.
+    dt, verbose, time_limit
+        As in `stability`.
+    """
+    vertices = loop_vertices(sys, dt)
+    return _decide(vertices, _sector(vertices, sector, False), Options(verbose=verbose, time_limit=time_limit))
+
+
+@numerical
+def popov_criterion(
+    sys: Any, sector: Any, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
+) -> RobustResult:
+    """Prove stability as `circle_criterion` does, for time-invariant f, with Lur'e's Lyapunov function::
+
+        x'Px + 2 sum q_i integral from 0 to y_i of (f_i(s) - low s) ds,    q > 0
+
+    The system must be in continuous time with ``D = 0``; the vertices of a polytope must share C.
+    """
+    vertices = loop_vertices(sys, dt)
+    return _decide(vertices, _sector(vertices, sector, True), Options(verbose=verbose, time_limit=time_limit))

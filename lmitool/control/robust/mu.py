@@ -1,0 +1,246 @@
+"""The upper bound on the structured singular value (Fan, Tits and Doyle)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.linalg import block_diag as dense_diagonal
+from scipy.linalg import eigh
+
+from ...claims.frequency import proven_responses
+from ...claims.inequalities import is_positive
+from ...expressions.functions import block_diag, trace
+from ...expressions.variables import hermitian, scalar
+from ...model import Problem
+from ...numerics.arguments import as_array, require_positive
+from ...numerics.arrays import Array
+from ...numerics.balancing import state_scales
+from ...numerics.guard import numerical
+from ...numerics.wording import rounded
+from ...proof import Check, Enclosure, is_positive_definite
+from ...solver import Options
+from ...systems.enclosed import real_form
+from ...systems.inputs import as_vertices, require_channels
+from ...systems.sweep import Sweep
+from ...systems.system import System
+from ...uncertain.blocks import UncertaintyBlock, as_blocks
+from ..results import Certified
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Blocks = Sequence[UncertaintyBlock]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MuResult(Certified):
+    """The result of `mu_upper_bound`; ``float()`` is the largest bound.
+
+    Attributes
+    ----------
+    frequencies : ndarray
+    bounds : ndarray
+        At each frequency, the largest bound over the vertices; infinite at a pole.
+    scalings : tuple
+        By vertex and frequency: the bound, and the lists of D and of G blocks that prove it.
+    """
+
+    frequencies: Array
+    bounds: Array
+    scalings: tuple
+    _blocks: tuple[UncertaintyBlock, ...]
+
+    @property
+    def upper(self) -> float:
+        return float(self.bounds.max())
+
+    @property
+    def frequency(self) -> float:
+        return float(self.frequencies[self.bounds.argmax()])
+
+    def __float__(self) -> float:
+        return self.upper
+
+    def _checks(self) -> list[Check]:
+        proven = all(
+            bound <= claimed and (bound == np.inf or _proves(vertex, frequency, self._blocks, bound, D, G))
+            for vertex, row in zip(self.vertices, self.scalings, strict=True)
+            for frequency, claimed, (bound, D, G) in zip(self.frequencies, self.bounds, row, strict=True)
+        )
+        return [Check(f"the scaled inequality at each of {len(self.frequencies)} frequencies", proven)]
+
+    def _headline(self) -> list[str]:
+        return [
+            f"Mu at {len(self.frequencies)} frequencies: at most {rounded(self.upper, True, 6)}, certified",
+            f"peak at {self.frequency:.6g} rad/s",
+        ]
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Plot the bound against frequency."""
+        from ...plot import plot_mu
+
+        return plot_mu(self.vertices[0], self.frequencies, self.bounds, ax=ax)
+
+
+@numerical
+def mu_upper_bound(
+    sys: Any, blocks: Any = None, frequencies: Any = None, *, tol: float = 1e-4, dt: Any = None
+) -> MuResult:
+    """Bound the structured singular value of the response M at each of some frequencies.
+
+    Each bound b comes with scalings that commute with the blocks, G being zero except on real blocks::
+
+        M* D M + j (G M - M* G) < b^2 D,    D > 0
+
+    Nothing is claimed between the frequencies or, for a polytope, between the vertices.
+
+    Parameters
+    ----------
+    sys
+        A system or a list of vertices.
+    blocks
+        As in `robust_stability`; here a full block is complex.
+    frequencies
+        In rad/s. By default, about 40 that cover the poles, with 0 and the peaks of the gain.
+    tol
+        About the relative distance of each bound from the least one of this form.
+    dt
+        The time base of bare matrices.
+    """
+    require_positive("tol", tol, below=1)
+    vertices = as_vertices(sys, dt)
+    require_channels(vertices[0])
+    structure, sweeps = as_blocks(blocks, *vertices[0].D.shape), [Sweep(vertex) for vertex in vertices]
+    grid = _default_grid(sweeps) if frequencies is None else as_array(frequencies, "frequencies").ravel()
+    if not len(grid) or grid.min() < 0 or grid.max() > sweeps[0].band[1] * (1 + 1e-12):
+        raise ValueError(f"frequencies must lie between 0 and {sweeps[0].band[1]:g} rad/s")
+    rows = tuple(
+        tuple(
+            _proven_bound(vertex, frequency, M, structure, tol)
+            for frequency, M in zip(grid, sweep.responses(grid), strict=True)
+        )
+        for vertex, sweep in zip(vertices, sweeps, strict=True)
+    )
+    bounds = np.max([[bound for bound, _, _ in row] for row in rows], axis=0)
+    return MuResult(
+        vertices=vertices,
+        frequencies=grid,
+        bounds=bounds,
+        scalings=rows,
+        _blocks=structure,
+        method="lmi, D and G scalings",
+        reason="" if np.isfinite(bounds).all() else "at some frequencies no finite bound could be proven",
+    )
+
+
+def _default_grid(sweeps: Sequence[Sweep]) -> Array:
+    sizes = np.abs(np.concatenate([sweep.roots for sweep in sweeps]))
+    sizes = sizes[(sizes > 0) & (sizes < 1e8 * np.median(sizes))] if sizes.any() else np.ones(1)
+    top = min(10 * sizes.max(initial=1e-300), sweeps[0].band[1])
+    peaks = [
+        w for sweep in sweeps for w in sweep.minima(lambda M: -np.linalg.norm(M, 2, axis=(1, 2))) if np.isfinite(w)
+    ]
+    return np.unique([0.0, *np.geomspace(min(sizes.min(initial=top), top) / 10, top, 36), *peaks])
+
+
+def _assembled(blocks: Blocks, D: Sequence[Any], G: Sequence[Any], join: Any) -> tuple[Any, Any, Any]:
+    """Return D on the outputs, D on the inputs, and G."""
+    on = [
+        [d if block.kind != "full" else d[0, 0] * np.eye(block.shape[side]) for block, d in zip(blocks, D, strict=True)]
+        for side in (1, 0)
+    ]
+    return join(*on[0]), join(*on[1]), join(*G)
+
+
+def _proves(
+    system: System, frequency: float, blocks: Blocks, bound: float, D: Sequence[Array], G: Sequence[Array]
+) -> bool:
+    shapes_fit = all(
+        np.array_equal(g, g.conj().T) if b.kind == "real" else not g.any() for b, g in zip(blocks, G, strict=True)
+    )
+    if not (shapes_fit and all(is_positive(real_form(d + 0j)) for d in D)):
+        return False
+    outer, inner, skew = _assembled(blocks, D, G, dense_diagonal)
+    for response in proven_responses(system, frequency, np.eye(system.ninputs) + 0j):
+        real, imaginary = response[: system.noutputs], response[system.noutputs :]
+        M = Enclosure.block([[real, -imaginary], [imaginary, real]])
+        twist = real_form(1j * skew) @ M
+        room = (
+            Enclosure.of(real_form(inner + 0j), M.precise) * bound * bound
+            - M.T @ (real_form(outer + 0j) @ M)
+            - twist
+            - twist.T
+        )
+        if is_positive_definite(room):
+            return True
+    return False
+
+
+def _proven_bound(
+    system: System, frequency: float, M: Array, blocks: Blocks, tol: float
+) -> tuple[float, list[Array], list[Array]]:
+    if np.isfinite(M).all():
+        for value, D, G in reversed(list(_improving_scalings(M, blocks, tol))):
+            for width in (0.1 * tol, 1e-2):
+                if _proves(system, frequency, blocks, bound := float(max(value * (1 + width), 1e-100)), D, G):
+                    return bound, D, G
+    return np.inf, [], []
+
+
+def _improving_scalings(M: Array, blocks: Blocks, tol: float) -> Iterator[tuple[float, list[Array], list[Array]]]:
+    """Start from Osborne's balancing. Each step lowers the bound as far as it can with D near the last one."""
+    norms = np.array([[np.linalg.norm(M[a.outputs, b.inputs]) * (a is not b) for b in blocks] for a in blocks])
+    roots = [
+        np.eye(1 if b.kind == "full" else b.shape[0]) / s + 0j for b, s in zip(blocks, state_scales(norms), strict=True)
+    ]
+    G = [np.zeros(block.shape, complex) for block in blocks]
+    floor, previous = 0.0, np.inf
+    for _ in range(30):
+        # In these coordinates the last D is the identity.
+        left, right, _ = _assembled(blocks, roots, G, dense_diagonal)
+        inverse = np.linalg.inv(right)
+        scaled = left @ M @ inverse
+        twist = 1j * inverse.conj().T @ dense_diagonal(*G) @ M @ inverse
+        size = float(np.linalg.norm(scaled, 2))
+        floor = floor or 1e-5 * size
+        value = max(
+            np.sqrt(max(eigh(scaled.conj().T @ scaled + twist + twist.conj().T, eigvals_only=True)[-1], 0)), floor
+        )
+        if value > previous:
+            return
+        yield value, [_hermitian(root.conj().T @ root) for root in roots], G
+        if value == floor or value > previous * (1 - tol / 3) or (len(blocks) == 1 and blocks[0].kind == "full"):
+            return
+        previous, step = value, _scaling_step(scaled / size, blocks, value / size)
+        if step is None:
+            return
+        G = [
+            _hermitian(size * root.conj().T @ g @ root) if b.kind == "real" else g
+            for b, root, g in zip(blocks, roots, step[1], strict=True)
+        ]
+        roots = [np.linalg.cholesky(d).conj().T @ root for d, root in zip(step[0], roots, strict=True)]
+
+
+def _hermitian(matrix: Array) -> Array:
+    return (matrix + matrix.conj().T) / 2
+
+
+def _scaling_step(M: Array, blocks: Blocks, value: float) -> tuple[list[Array], list[Array]] | None:
+    D = [hermitian(1 if block.kind == "full" else block.shape[0]) for block in blocks]
+    G = [hermitian(block.shape[0]) if block.kind == "real" else np.zeros(block.shape, complex) for block in blocks]
+    outer, inner, skew = _assembled(blocks, D, G, block_diag)
+    twist, gain = 1j * skew @ M, scalar()
+    constraints = [value**2 * inner - M.conj().T @ outer @ M - twist - twist.H >> gain * value**2 * np.eye(M.shape[1])]
+    constraints += [d >> 1e-3 * np.eye(d.shape[0]) for d in D] + [trace(inner) <= M.shape[1]]
+    constraints += [
+        sign * g << 100 * np.eye(g.shape[0]) for g in G if not isinstance(g, np.ndarray) for sign in (1, -1)
+    ]
+    solution = Problem(constraints, maximize=gain + 1)._solve_unchecked(
+        Options(tol=1e-4), {d: np.eye(d.shape[0]) / 2 for d in D} | {gain: -2 / value**2}
+    )
+    if solution.x is None or not solution[gain] > 0:
+        return None
+    return [_hermitian(solution[d] + 0j) for d in D], [g if isinstance(g, np.ndarray) else solution[g] for g in G]

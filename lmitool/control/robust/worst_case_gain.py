@@ -1,0 +1,98 @@
+"""The L2 gain under norm-bounded uncertain feedback."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...claims.frequency import reaches_gain
+from ...expressions.functions import trace
+from ...model import Problem
+from ...numerics.arguments import require_positive
+from ...numerics.arrays import Array
+from ...numerics.balancing import power_of_two
+from ...numerics.guard import numerical
+from ...proof import Check
+from ...solver import Options
+from ...systems.system import System
+from ...uncertain.feedback_classes import FeedbackClass
+from ..interior_path import InteriorPath
+from ..norms.hinf import system_gain
+from ..results import Bracket
+from ..stability.quadratic import failure_reason
+from .feedback_stability import LoopProblem, loop_checks, loop_vertices, norm_bounded, performance_channels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RobustGainResult(Bracket):
+    """The result of `robust_gain`; `lower` is the gain without uncertainty, at `frequency` and `vertex`."""
+
+    _feedback: FeedbackClass
+    _multipliers: tuple[Array, ...] = ()
+    frequency: float = np.nan
+    direction: Array | None = None
+    vertex: int = 0
+    _quantity = "Worst-case gain"
+
+    @property
+    def multipliers(self) -> tuple[Array, ...]:
+        return self._multipliers
+
+    def _nominal(self, vertex: System) -> System:
+        z, w = performance_channels(self._feedback)
+        return System(vertex.A, vertex.B[:, w], vertex.C[z], vertex.D[z, w], vertex.dt)
+
+    def _checks(self) -> list[Check]:
+        if self.lower == np.inf:
+            return self._witness_checks()
+        if self.P is None or self.direction is None:
+            return [Check("a finite upper bound", False)]
+        nominal = self._nominal(self.vertices[self.vertex])
+        reached = reaches_gain(nominal, self.frequency, self.direction, self.lower)
+        return [*loop_checks(self, self.P, self.upper), Check("the nominal gain reaches the lower bound", reached)]
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Plot the nominal singular values, with the worst-case bound."""
+        from ...plot import plot_singular_values
+
+        nominal = [self._nominal(vertex) for vertex in self.vertices]
+        return plot_singular_values(
+            nominal, self.upper, ax=ax, title="Nominal singular values and the worst-case bound"
+        )
+
+
+@numerical
+def robust_gain(
+    sys: Any, blocks: Any, tol: float = 1e-6, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
+) -> RobustGainResult:
+    """Bound the L2 gain from the last inputs w to the last outputs z, with the first ones closed by uncertainty.
+
+    The inequality is that of `robust_stability` with ``|z|^2 - upper^2 |w|^2`` added, and so are the arguments.
+    """
+    require_positive("tol", tol, below=1)
+    options, vertices = Options(verbose=verbose, time_limit=time_limit), loop_vertices(sys, dt)
+    feedback = norm_bounded(vertices, blocks, partial=True)
+    result = RobustGainResult(vertices=vertices, lower=0.0, upper=np.inf, method="lmi", _feedback=feedback)
+    gains = [system_gain(result._nominal(vertex), tol, "hamiltonian", options) for vertex in vertices]
+    worst = gains[k := int(np.argmax([gain.lower for gain in gains]))]
+    if worst.lower == np.inf:
+        return replace(
+            result, lower=np.inf, witness=replace(worst.witness, weights=np.eye(len(gains))[k]), reason=worst.reason
+        )
+    result = replace(result, lower=worst.lower, frequency=worst.frequency, direction=worst.direction, vertex=k)
+    unit = float(power_of_two(worst.lower))
+    problem = LoopProblem(vertices, feedback, True, unit)
+    cost = problem.squared_gain + 0.01 * tol / vertices[0].nstates * trace(problem.P)
+    path = InteriorPath(Problem(problem.constraints, minimize=cost), options)
+    result = replace(result, history=path.solution.history)
+    for point in path.candidates(tol):
+        if (
+            found := replace(result, upper=unit * abs(point[problem.squared_gain]) ** 0.5, **problem.certificate(point))
+        ).verify():
+            return found
+    return replace(result, reason=failure_reason(path.solution, "certificate with constant multipliers"))

@@ -1,0 +1,1 @@
+"""Stability of systems and polytopes, decay rates, margins, and pole regions."""

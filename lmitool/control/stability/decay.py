@@ -1,0 +1,130 @@
+"""How fast states decay, and how far a box of parameters may grow before quadratic stability is lost."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...claims.inequalities import decay_shift, positivity, proves_common_decrease, proves_decrease
+from ...claims.instability import UnstableMode
+from ...model.line_search import bisect
+from ...numerics.arguments import require_positive
+from ...numerics.arrays import Array
+from ...numerics.guard import numerical
+from ...proof import Check
+from ...solver import Options
+from ...systems.inputs import as_vertices
+from ...systems.lyapunov import lyapunov_candidates
+from ...systems.system import System, centre, instability, slowed
+from ..results import NO_CERTIFICATE, POLYTOPE_GAP, ROUNDING_GAP, Bracket
+from .quadratic import common_lyapunov_matrix
+from .unstable_modes import mode_beyond
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class _LyapunovBracket(Bracket):
+    def __float__(self) -> float:
+        return float(self.lower)
+
+    def plot(self, ax: Axes | None = None, *, states: Sequence[int] | None = None) -> Axes:
+        """Plot level sets of x'Px with trajectories."""
+        from ...plot import plot_stability
+
+        return plot_stability(self.vertices, self.P if self.lower > 0 else None, ax=ax, states=states)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DecayResult(_LyapunovBracket):
+    """The result of `decay_rate`: P proves `lower`, which is ``float()``, and the `witness` mode proves `upper`."""
+
+    _quantity = "Decay rate"
+
+    def _checks(self) -> list[Check]:
+        if (P := self.P) is None:
+            return [Check("a finite lower bound", False)]
+        dt = self.vertices[0].dt
+        claim = "x'Px falls at twice the lower bound"
+        checks = [
+            positivity(P),
+            *self._each_vertex(claim, lambda v: proves_decrease(v, P, decay_shift(self.lower, dt))),
+        ]
+        if self.upper < np.inf:
+            shift = decay_shift(self.upper, dt)
+            slower = self.witness is not None and self.witness._is_proven(self.vertices, shift + 3e-15 * abs(shift))
+            checks.append(Check("a mode decays more slowly than the upper bound", slower))
+        return checks
+
+
+@numerical
+def decay_rate(
+    sys: Any, tol: float = 1e-6, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
+) -> DecayResult:
+    """Bracket the largest a for which all states decay like ``exp(-a t)``; it is negative if they grow.
+
+    The lower bound comes with ``P > 0`` such that, at every vertex::
+
+        A'P + PA + 2aP < 0        (discrete time: A'PA - exp(-2a dt) P < 0)
+
+    The upper bound is the slowest eigenvalue of any vertex. With ``dt=True``, t counts steps. The arguments are
+    those of `hinf_norm`.
+
+    Examples
+    --------
+    >>> import lmitool as lmi
+    >>> round(float(lmi.decay_rate([[-1, 2], [-3, -4]])), 4)
+    2.5
+    """
+    require_positive("tol", tol, below=1)
+    vertices = as_vertices(sys, dt)
+    if not vertices[0].nstates:
+        raise ValueError("sys has no states")
+    return certified_decay(vertices, float(tol), Options(verbose=verbose, time_limit=time_limit))
+
+
+def certified_decay(vertices: tuple[System, ...], tol: float, options: Options) -> DecayResult:
+    dt = vertices[0].dt
+    poles = np.linalg.eigvals(np.array([vertex.A for vertex in vertices]))
+    slowest = np.unravel_index(instability(poles, bool(dt)).argmax(), poles.shape)
+    pole = complex(poles[slowest])
+    rate = float(-np.log(max(abs(pole), 1e-7)) / dt if dt else -pole.real)
+    unit = max(abs(rate), 1e-7 * (np.abs(poles - bool(dt)).max() / (dt or 1) or 1.0))
+    widths = unit * np.geomspace(0.2 * tol, 2e8, int(np.log10(1e9 / tol)) + 1)
+
+    def excess(rate: float) -> float:
+        return float(np.expm1(-rate * dt)) if dt else -rate
+
+    result = DecayResult(vertices=vertices, lower=-np.inf, upper=np.inf, method="lyapunov-equation")
+    mode = UnstableMode(eigenvalue=pole, weights=np.eye(1, len(vertices), int(slowest[0]))[0])
+    for width in widths[:12]:
+        if witness := mode_beyond(vertices, mode, excess(rate + 0.9 * width)):
+            result = replace(result, upper=rate + width, witness=witness)
+            break
+
+    def proves(P: Array | None, rate: float) -> bool:
+        nonlocal result
+        holds = proves_common_decrease(vertices, P, decay_shift(rate, dt))
+        result = replace(result, lower=float(rate), P=P) if holds and rate > result.lower else result
+        return holds
+
+    for width in widths:
+        guesses = lyapunov_candidates(slowed(centre(vertices), excess(rate - 0.9 * width)).A, bool(dt))
+        if any(proves(P, rate - width) for P in guesses):
+            break
+
+    def trial(value: float) -> bool | None:
+        P, solution = common_lyapunov_matrix([slowed(v, excess(value)) for v in vertices], result.P, options)
+        return proves(P, value) or (False if solution.status == "infeasible" else None)
+
+    if len(vertices) > 1 and result.P is not None and result.lower < rate - widths[0]:
+        bisect(trial, result.lower, rate - widths[0], tol / 2, floor=1e-3 * tol * unit)
+        result = replace(result, method="lmi, bisection")
+    is_narrow = result.upper - result.lower <= tol * unit
+    if result.P is None:
+        return replace(result, reason=NO_CERTIFICATE)
+    return result if is_narrow else replace(result, reason=POLYTOPE_GAP if len(vertices) > 1 else ROUNDING_GAP)

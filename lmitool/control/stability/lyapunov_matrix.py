@@ -1,0 +1,16 @@
+"""A Lyapunov matrix of one system that survives rounding."""
+
+import numpy as np
+
+from ...claims.inequalities import proves_common_decrease
+from ...numerics.arrays import Array
+from ...systems.lyapunov import lyapunov_candidates
+from ...systems.system import System
+
+
+def proven_lyapunov_matrix(system: System) -> Array | None:
+    """Return a P that proves stability, if one is found."""
+    if not system.nstates:
+        return np.zeros((0, 0))
+    candidates = lyapunov_candidates(system.A, system.is_discrete)
+    return next((P for P in candidates if proves_common_decrease([system], P)), None)

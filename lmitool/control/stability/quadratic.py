@@ -1,0 +1,177 @@
+"""Stability of one system, and quadratic stability of a polytope."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations, islice
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...claims.inequalities import is_positive, positivity, proves_common_decrease, proves_decrease
+from ...claims.instability import UnstableMode
+from ...expressions.expression import Expression
+from ...expressions.variables import symmetric
+from ...model import Problem, Solution
+from ...numerics.arrays import Array
+from ...numerics.balancing import power_of_two
+from ...numerics.guard import numerical
+from ...proof import Check
+from ...solver import Options, Status
+from ...systems.coordinates import Coordinates
+from ...systems.inputs import as_vertices
+from ...systems.system import System, autonomous, centre, instability
+from ..dissipation import storage_change
+from ..results import Verdict
+from .lyapunov_matrix import proven_lyapunov_matrix
+from .unstable_modes import find_unstable_mode
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class StabilityResult(Verdict):
+    """The result of `stability`; x'Px is a Lyapunov function."""
+
+    _question = "Stable"
+
+    def _certificate_checks(self, P: Array) -> list[Check]:
+        claim = "A'PA - P < 0" if self.vertices[0].is_discrete else "A'P + PA < 0"
+        return [positivity(P), *self._each_vertex(claim, lambda vertex: proves_decrease(vertex, P))]
+
+    def plot(self, ax: Axes | None = None, *, states: Sequence[int] | None = None) -> Axes:
+        """Plot level sets of x'Px with trajectories, on two `states`; without a certificate, the eigenvalues."""
+        from ...plot import plot_stability
+
+        return plot_stability(self.vertices, self.P, ax=ax, states=states)
+
+
+@numerical
+def stability(sys: Any, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None) -> StabilityResult:
+    """Decide whether a system, or every time-varying member of a polytope, is asymptotically stable.
+
+    The certificate is one ``P > 0`` with, at every vertex::
+
+        A'P + PA < 0        (discrete time: A'PA - P < 0)
+
+    Parameters
+    ----------
+    sys
+        A system, a matrix A, or a list of vertices.
+    dt
+        The time base of bare matrices: 0 or None is continuous.
+    verbose, time_limit
+        As in `Problem.solve`.
+
+    Returns
+    -------
+    StabilityResult
+        `holds` is False only with an unstable eigenvalue as `witness`. A polytope that merely has no common P
+        gives None.
+
+    Examples
+    --------
+    >>> import lmitool as lmi
+    >>> lmi.stability([[0, 1], [-2, -1]]).holds, lmi.stability([[0, 1], [-1, 0]]).holds
+    (True, False)
+    """
+    return decide_stability(as_vertices(sys, dt), Options(verbose=verbose, time_limit=time_limit))
+
+
+def decide_stability(vertices: tuple[System, ...], options: Options) -> StabilityResult:
+    guess = proven_lyapunov_matrix(centre(vertices))
+    if guess is not None and (len(vertices) == 1 or proves_common_decrease(vertices, guess)):
+        return StabilityResult(vertices=vertices, holds=True, P=guess, method="lyapunov-equation")
+    if (verdict := vertex_failure(vertices)) is not None:
+        return verdict
+
+    history: tuple = ()
+    reason = "the centre of the polytope could not be proven stable"
+    for _ in range(2 if guess is not None else 0):
+        P, solution = common_lyapunov_matrix(vertices, guess, options)
+        history += solution.history
+        if proves_common_decrease(vertices, P):
+            return StabilityResult(vertices=vertices, holds=True, P=P, method="lmi", history=history)
+        reason = failure_reason(solution, "common quadratic Lyapunov function")
+        if P is None or not is_positive(P):
+            break
+        guess = P
+    if witness := unstable_member(vertices):
+        reason = f"a member is unstable: {witness}"
+        return StabilityResult(vertices=vertices, holds=False, witness=witness, reason=reason, method="eigenvalues")
+    return StabilityResult(vertices=vertices, holds=None, reason=reason, method="lmi", history=history)
+
+
+def vertex_failure(vertices: tuple[System, ...]) -> StabilityResult | None:
+    """Return a negative or unknown verdict unless each vertex, on its own, is proven stable."""
+    doubtful = None
+    for k, vertex in enumerate(vertices):
+        excess = instability(np.linalg.eigvals(vertex.A), vertex.is_discrete).max(initial=-np.inf)
+        if excess < 0 and proven_lyapunov_matrix(vertex) is not None:
+            continue
+        if witness := find_unstable_mode(vertices, np.eye(1, len(vertices), k)[0]):
+            reason = f"not asymptotically stable: {witness}"
+            return StabilityResult(vertices=vertices, holds=False, witness=witness, reason=reason, method="eigenvalues")
+        if doubtful is None and (excess < 0 or proven_lyapunov_matrix(vertex) is None):
+            subject = f"vertex {k}" if len(vertices) > 1 else "the system"
+            doubtful = (
+                f"{subject} was proven neither stable nor unstable (computed margin {-excess:.1e}): it may be within "
+                "rounding of the stability boundary, or too ill-conditioned or extreme in scale for double precision"
+            )
+    if doubtful is None:
+        return None
+    return StabilityResult(vertices=vertices, holds=None, reason=doubtful, method="lyapunov-equation")
+
+
+def lyapunov_problem(vertices: Sequence[System], guess: Any) -> tuple[Problem, Expression, Coordinates]:
+    """Write the LMIs in coordinates where `guess` is the identity. Stable vertices make ``P > 0`` redundant."""
+    coordinates = Coordinates.of_storage(guess)
+    P = symmetric(len(guess))
+    scaled = [coordinates.system(autonomous(vertex.A, vertex.dt), continuous=True) for vertex in vertices]
+    return Problem([storage_change(vertex, P) < 0 for vertex in scaled]), P, coordinates
+
+
+def common_lyapunov_matrix(vertices: Sequence[System], guess: Any, options: Options) -> tuple[Array | None, Solution]:
+    problem, P, coordinates = lyapunov_problem(vertices, guess)
+    solution = problem._solve_checked(options)
+    if solution.x is None:
+        return None, solution
+    return coordinates.storage(solution[P] / power_of_two(np.abs(solution[P]).max())), solution
+
+
+def failure_reason(solution: Solution, wanted: str) -> str:
+    """Say why a sufficient condition gave no certificate."""
+    if solution.status == Status.INFEASIBLE:
+        return f"no {wanted} was found: its LMI is infeasible for the rescaled system, and is only sufficient"
+    if solution.status == Status.OPTIMAL:
+        return f"no {wanted} was proven: the solution of its LMI does not survive rounding in the given coordinates"
+    return f"no {wanted} was found: the search was inconclusive ({solution.reason})"
+
+
+def sample_weights(count: int, limit: int = 300) -> Iterator[Array]:
+    """Yield convex weights whose sums are exactly 1: the centre, points on edges, and seeded random ones."""
+
+    def all_samples() -> Iterator[Array]:
+        yield np.full(count, 1 / count)
+        for share in (0.5, 0.25, 0.75, 0.125, 0.875):
+            for pair in islice(combinations(range(count), 2), limit // 8):
+                yield np.bincount(pair, [share, 1 - share], count)
+        yield from np.random.default_rng(0).dirichlet(np.full(count, 0.5), limit // 2)
+
+    for weights in islice(all_samples(), limit if count > 1 else 0):
+        weights = np.floor(weights * 2**30) / 2**30
+        weights[weights.argmax()] += 1 - weights.sum()
+        yield weights
+
+
+def unstable_member(vertices: Sequence[System]) -> UnstableMode | None:
+    """Search the inside of a polytope for a constant member that is unstable."""
+    stack, discrete = np.array([vertex.A for vertex in vertices]), vertices[0].is_discrete
+    scored = [
+        (instability(np.linalg.eigvals(np.tensordot(weights, stack, 1)), discrete).max(), weights)
+        for weights in sample_weights(len(vertices), 300 if len(stack[0]) <= 60 else 24)
+    ]
+    excess, weights = max(scored, key=lambda pair: pair[0], default=(0.0, np.ones(1)))
+    return find_unstable_mode(vertices, weights) if excess > 0 else None

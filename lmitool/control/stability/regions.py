@@ -1,0 +1,121 @@
+"""LMI regions of the complex plane (Chilali and Gahinet), and whether poles lie in them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...claims.exact.stray_poles import proves_pole_outside
+from ...claims.inequalities import is_positive, positivity
+from ...claims.regions import StrayPole
+from ...expressions.variables import symmetric
+from ...model import Problem
+from ...numerics.arrays import Array, symmetrized
+from ...numerics.balancing import power_of_two, state_scales
+from ...numerics.guard import numerical
+from ...proof import Check
+from ...solver import Options
+from ...systems.coordinates import Coordinates
+from ...systems.inputs import as_vertices
+from ...systems.regions import Region, as_region
+from ...systems.system import System, centre
+from ..results import Verdict
+from .quadratic import failure_reason
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Rounding scatters a repeated pole, so a true stray need not seem the farthest out. This many are tried.
+_MOST_SUSPECTS = 8
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RegionResult(Verdict):
+    """The result of `poles_in_region`."""
+
+    region: Region
+    _question = "Poles in the region"
+
+    def _certificate_checks(self, P: Array) -> list[Check]:
+        return [positivity(P), *self._each_vertex("the region's inequality", lambda v: self.region._proves(v, P))]
+
+    def _witness_checks(self) -> list[Check]:
+        pole = self.witness
+        is_named = isinstance(pole, StrayPole) and 0 <= pole.vertex < len(self.vertices)
+        proven = is_named and proves_pole_outside(self.vertices[pole.vertex].A, self.region.pieces, pole.eigenvalue)
+        return [Check("an eigenvalue lies outside the region", proven)]
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Plot the poles and the region."""
+        from ...plot import plot_eigenvalues
+
+        return plot_eigenvalues(self.vertices, ax=ax, title="Poles and their region", region=self.region)
+
+
+def _stray_pole(vertices: tuple[System, ...], region: Region, options: Options) -> StrayPole | None:
+    """Try to prove the computed eigenvalues that seem to lie outside, the farthest first."""
+    for k, vertex in enumerate(vertices):
+        values = np.linalg.eigvals(vertex.A)
+        values = values[values.imag >= 0]
+        excess = region.excess(values)
+        suspects = [complex(values[i]) for i in np.argsort(-excess) if excess[i] >= 0]
+        for value in suspects[:_MOST_SUSPECTS]:
+            if proves_pole_outside(vertex.A, region.pieces, value):
+                return StrayPole(eigenvalue=value, vertex=k)
+            if options.is_out_of_time:
+                break
+    return None
+
+
+@numerical
+def poles_in_region(
+    sys: Any, region: Region, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
+) -> RegionResult:
+    """Decide whether the poles of a system, or of every member of a polytope, lie in a region.
+
+    The certificate is one ``P > 0`` with, for each piece (L, M) of the region and at every vertex::
+
+        kron(L, P) + kron(M, PA) + kron(M', A'P) < 0
+
+    `holds` is False only with a proof that an eigenvalue lies outside the region or on its boundary.
+    The other arguments are those of `stability`.
+    """
+    options, vertices, region = Options(verbose=verbose, time_limit=time_limit), as_vertices(sys, dt), as_region(region)
+    n = vertices[0].nstates
+    result = RegionResult(vertices=vertices, region=region, holds=None, method="eigenvectors")
+    if not n:
+        return replace(result, holds=True, P=np.zeros((0, 0)))
+    if witness := _stray_pole(vertices, region, options):
+        reason = (
+            f"an eigenvalue of vertex {witness.vertex}, computed as {witness.eigenvalue:.6g}, "
+            f"lies outside {region.description}"
+        )
+        return replace(result, holds=False, witness=witness, reason=reason, method="eigenvalues")
+
+    d = state_scales(np.abs([vertex.A for vertex in vertices]).max(axis=0))
+    inverse = np.linalg.pinv(np.linalg.eig(centre(vertices).A * (d / d[:, None]))[1], 0.0)
+    guess = symmetrized((inverse.conj().T @ inverse).real) / np.outer(d, d)
+    if (found := replace(result, holds=True, P=guess)).verify():
+        return found
+    choices = [Coordinates.diagonal(d)]
+    if np.abs(inverse).max() < 1e6 and is_positive(guess):
+        choices.insert(0, Coordinates.of_storage(guess))
+    for coordinates in choices:
+        matrices, P = [coordinates.system(vertex).A for vertex in vertices], symmetric(n)
+        speed = float(power_of_two(np.abs(matrices).max()))
+        constraints = [region._constraints(P, P @ (A / speed), speed) for A in matrices]
+        solution = Problem([P > 0, *constraints])._solve_checked(options)
+        result = replace(
+            result,
+            method="lmi",
+            history=solution.history,
+            reason=failure_reason(solution, "common matrix for this region"),
+        )
+        if (
+            solution.status == "optimal"
+            and (found := replace(result, holds=True, reason="", P=coordinates.storage(solution[P]))).verify()
+        ):
+            return found
+    return result

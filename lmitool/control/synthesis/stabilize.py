@@ -1,0 +1,194 @@
+"""Quadratic stabilization by state feedback (Meinsma, example 4.2.1)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.linalg import solve_continuous_are, solve_discrete_are
+
+from ...claims.inequalities import decay_shift, is_positive, positivity, proves_decrease
+from ...claims.plants import closed_loop
+from ...expressions.functions import block, trace
+from ...expressions.variables import matrix, symmetric
+from ...model import Problem
+from ...numerics.arguments import require_positive
+from ...numerics.arrays import Array, symmetrized
+from ...numerics.balancing import power_of_two, state_scales
+from ...numerics.guard import numerical
+from ...numerics.lyapunov import LyapunovSolver
+from ...proof import Check
+from ...solver import Options
+from ...systems.coordinates import Coordinates
+from ...systems.inputs import as_vertices
+from ...systems.system import System, slowed
+from ..dissipation import state_feedback_decrease
+from ..results import Certified, DesignError
+from .modes import require_reachable, suspected_cause
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class StabilizationResult(Certified):
+    """The result of `stabilize`; x'Px is a Lyapunov function of every closed loop.
+
+    Attributes
+    ----------
+    K : ndarray
+        The gain of ``u = -Kx``.
+    decay_rate : float
+        The proven rate.
+    """
+
+    K: Array
+    decay_rate: float
+
+    def _checks(self) -> list[Check]:
+        P, shift = self.P, decay_shift(self.decay_rate, self.vertices[0].dt)
+        assert P is not None
+        claim = "x'Px falls along A - BK" + (f" at the rate {self.decay_rate:g}" if shift else "")
+        return [positivity(P), *self._each_vertex(claim, lambda v: proves_decrease(closed_loop(v, self.K), P, shift))]
+
+    def _headline(self) -> list[str]:
+        rate = f" with decay rate {self.decay_rate:g}" if self.decay_rate else ""
+        return [f"Stabilizing gain{rate}: certified", f"u = -Kx, |K| = {np.linalg.norm(self.K, 2):.4g}"]
+
+    def plot(self, ax: Axes | None = None, *, states: Sequence[int] | None = None) -> Axes:
+        """Plot level sets of x'Px with closed-loop trajectories, on two `states`."""
+        from ...plot import plot_stability
+
+        loops = [replace(vertex, A=vertex.A - vertex.B @ self.K) for vertex in self.vertices]
+        return plot_stability(loops, self.P, ax=ax, states=states)
+
+
+@numerical
+def stabilize(
+    vertices: Any, *, decay_rate: float = 0.0, dt: Any = None, verbose: bool = False, time_limit: float | None = None
+) -> StabilizationResult:
+    """Find one gain ``u = -Kx`` and one Lyapunov function for every member of a polytope.
+
+    With ``Y = inv(P)``, ``W = KY`` and the decay rate a, each vertex must satisfy::
+
+        AY + YA' - BW - W'B' + 2aY < 0       or       [[exp(-2a dt) Y, (AY - BW)'], [AY - BW, Y]] > 0
+
+    Among the solutions, the one with the least guaranteed quadratic cost is taken, with weights that put
+    the closed-loop poles near the plant's own speed. This keeps the gain moderate. For a single plant it is
+    an LQR gain, found from a Riccati equation.
+
+    Parameters
+    ----------
+    vertices
+        A list of ``(A, B)`` pairs or systems, or a single one.
+    decay_rate
+        States then decay at least as fast as ``exp(-decay_rate t)``; with ``dt=True``, t counts steps.
+    dt, verbose, time_limit
+        As in `stability`.
+
+    Raises
+    ------
+    DesignError
+        If a mode provably cannot be moved, or no gain was found. In the second case one may still exist.
+    """
+    options = Options(verbose=verbose, time_limit=time_limit)
+    if isinstance(decay_rate, bool) or np.ndim(decay_rate) or decay_rate != 0:
+        require_positive("decay_rate", decay_rate)
+    plants, decay_rate = as_vertices(vertices, dt, "vertices"), float(decay_rate)
+    if not plants[0].B.size:
+        raise ValueError("vertices need states and inputs: pass pairs (A, B), not A alone")
+    period = plants[0].dt
+    limit = float(np.expm1(-decay_rate * period)) if period else -decay_rate
+    if period and limit == -1:
+        raise ValueError(f"decay_rate {decay_rate:g} is too large for double precision with dt = {period:g}")
+    defect = f"stabilizable beyond decay rate {decay_rate:g}" if decay_rate else "stabilizable"
+    require_reachable(plants, limit, defect)
+
+    # Stabilizing these plants gives the original ones the decay rate.
+    faster = [slowed(plant, limit) for plant in plants]
+    design = _Design(faster, abs(limit), options)
+    for K, P, method in design.candidates():
+        result = StabilizationResult(
+            vertices=plants, K=K, P=P, decay_rate=decay_rate, method=method, history=design.history
+        )
+        if np.isfinite(K).all() and result.verify():
+            return result
+    raise DesignError(design.failure + suspected_cause(plants, limit, defect))
+
+
+class _Design:
+    """Guaranteed-cost designs, in ever more carefully chosen units."""
+
+    def __init__(self, plants: Sequence[System], least_speed: float, options: Options) -> None:
+        self.plants, self.options, self.discrete = plants, options, plants[0].is_discrete
+        self.history: tuple = ()
+        self.failure = "no gain was found whose certificate holds in double precision"
+        n = plants[0].nstates
+        self._generators = [plant.A - self.discrete * np.eye(n) for plant in plants]
+        envelope = np.abs(self._generators).max(axis=0)
+        self._scales = state_scales(envelope)
+        poles = np.linalg.eigvals(np.array(self._generators)).ravel()
+        size = np.abs(envelope * (self._scales / self._scales[:, None])).max() or 1.0
+        moving = np.abs(poles) > 1e-6 * size
+        unstable = moving & ((np.abs(poles + 1) >= 1) if self.discrete else (poles.real >= -1e-9 * size))
+        own = np.abs(poles[unstable]).max() if unstable.any() else np.abs(poles[moving]).min(initial=size)
+        self.speed = min(max(own, least_speed), 1.0 if self.discrete else np.inf)
+
+    def candidates(self) -> Iterator[tuple[Array, Array, str]]:
+        for scales in (self._scales, None):
+            coordinates = Coordinates.diagonal(self._reach_scales() if scales is None else scales)
+            for _ in range(3):
+                scaled = [coordinates.system(plant) for plant in self.plants]
+                lengths = np.hypot.reduce([plant.B for plant in scaled], axis=1, initial=0).max(axis=0)
+                inputs = self.speed / np.where(lengths > 0, lengths, np.inf)
+                pairs = [(plant.A, plant.B * inputs) for plant in scaled]
+                storage = None
+                for K, P, method in self._solutions(pairs):
+                    storage = coordinates.storage(P)
+                    yield inputs[:, None] * K @ coordinates.inverse_matrix, storage, method
+                if storage is None or not is_positive(storage) or self.options.is_out_of_time:
+                    break
+                coordinates = Coordinates.of_storage(storage)
+            if self.options.is_out_of_time:
+                self.failure = "the time limit was reached"
+                return
+
+    def _reach_scales(self) -> Array:
+        """Measure each state by how far the inputs move it within the plant's own time."""
+        d, reach = self._scales, np.zeros(len(self._scales))
+        for generator, plant in zip(self._generators, self.plants, strict=True):
+            A, B = generator * (d / d[:, None]), plant.B / d[:, None]
+            B = B / np.maximum(np.hypot.reduce(B, axis=0, initial=0), 1e-300)
+            shift = max(np.linalg.eigvals(A).real.max(), 0) + self.speed
+            reach += np.abs(LyapunovSolver(A - shift * np.eye(len(A))).solve(-B @ B.T).diagonal())
+        return d * power_of_two(np.sqrt(np.where(reach > 0, reach, reach.max())))
+
+    def _solutions(self, pairs: list[tuple[Array, Array]]) -> Iterator[tuple[Array, Array, str]]:
+        n, m = pairs[0][1].shape
+        if len(pairs) == 1:
+            (A, B), Q, R = pairs[0], self.speed * np.eye(n), self.speed * np.eye(m)
+            try:
+                P = (solve_discrete_are if self.discrete else solve_continuous_are)(A, B, Q, R)
+                yield (
+                    np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A) if self.discrete else B.T @ P / self.speed,
+                    P,
+                    "riccati",
+                )
+            except (np.linalg.LinAlgError, ValueError):
+                pass
+        Y, W, effort = symmetric(n), matrix(m, n), symmetric(m)
+        constraints = [block([[effort, W], [..., Y]]) >> 0]
+        for A, B in pairs:
+            decrease = state_feedback_decrease(System(A, B, A[:0], B[:0], self.discrete), Y, W) / self.speed
+            constraints.append(decrease >> np.diag(np.arange(decrease.shape[0]) < n))
+        problem = Problem(constraints, minimize=trace(Y) + trace(effort))
+        solution = problem._solve_checked(replace(self.options, tol=1e-4))
+        self.history += solution.history
+        if solution.status == "infeasible":
+            wanted = "common gain" if len(pairs) > 1 else "gain"
+            self.failure = f"no {wanted} was found: its LMI is infeasible for the rescaled system"
+        elif solution.x is not None and np.linalg.cond(solution[Y]) < 1e30:
+            P = symmetrized(np.linalg.inv(solution[Y]))
+            yield solution[W] @ P, P, "lmi"

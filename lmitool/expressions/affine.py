@@ -1,0 +1,169 @@
+"""A matrix as ``constant + sum L X R + sparse coefficients``: what an expression is lowered to."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..numerics.arrays import Array
+from ..numerics.coefficients import Coefficients, MatrixVariable
+from ..numerics.limits import require_memory
+
+
+class Product(NamedTuple):
+    """``left @ X @ right``, or the same with X transposed. A factor of None is the identity."""
+
+    variable: MatrixVariable
+    left: Array | None
+    right: Array | None
+    transposed: bool = False
+
+    @property
+    def T(self) -> Product:
+        left, right = (None if factor is None else factor.T for factor in (self.right, self.left))
+        return Product(self.variable, left, right, not self.transposed)
+
+    def factors(self) -> tuple[Array, Array]:
+        rows, columns = self.variable.shape[:: -1 if self.transposed else 1]
+        return np.eye(rows) if self.left is None else self.left, np.eye(columns) if self.right is None else self.right
+
+    @property
+    def expanded_size(self) -> int:
+        """The number of coefficients that `expanded` would make."""
+        left, right = self.factors()
+        return int(np.count_nonzero(left)) * int(np.count_nonzero(right))
+
+    def expanded(self) -> Coefficients:
+        require_memory(80.0 * self.expanded_size, "writing out a product of matrices entry by entry")
+        left, right = self.factors()
+        (i, a), (b, j) = np.nonzero(left), np.nonzero(right)
+        positions = i[:, None] * right.shape[1] + j
+        return self._coefficients(positions, a[:, None], b[None, :], left[i, a][:, None] * right[b, j])
+
+    def weighted_sum(self, sources: Array, weights: Array, target: int) -> Coefficients:
+        """Return the coefficients of a weighted sum of entries, placed at `target`."""
+        left, right = self.factors()
+        i, j = np.divmod(sources, right.shape[1])
+        (rows, i), (columns, j) = np.unique(i, return_inverse=True), np.unique(j, return_inverse=True)
+        pattern = np.zeros((len(rows), len(columns)))
+        np.add.at(pattern, (i, j), weights)
+        gradient = left[rows].T @ pattern @ right[:, columns].T
+        a, b = np.nonzero(gradient)
+        return self._coefficients(np.full(len(a), target), a, b, gradient[a, b])
+
+    def _coefficients(self, positions: Array, a: Array, b: Array, values: Array) -> Coefficients:
+        number, sign = (table[(b, a) if self.transposed else (a, b)] for table in self.variable.entry_tables)
+        free = sign != 0
+        return Coefficients(positions[free], self.variable.offset + number[free], (values * sign)[free])
+
+
+@dataclass(slots=True)
+class AffineForm:
+    shape: tuple[int, int]
+    constant: Array | None = None
+    products: tuple[Product, ...] = ()
+    parts: tuple[Coefficients, ...] = ()
+
+    @property
+    def coefficients(self) -> Coefficients:
+        return self.parts[0] if len(self.parts) == 1 else Coefficients.joined(self.parts)
+
+    def dense_constant(self) -> Array:
+        return np.zeros(self.shape) if self.constant is None else self.constant
+
+    def plus(self, other: AffineForm) -> AffineForm:
+        constant = self.constant if other.constant is None else self.dense_constant() + other.constant
+        return AffineForm(self.shape, constant, self.products + other.products, self.parts + other.parts)
+
+    def scaled(self, factor: float) -> AffineForm:
+        products = tuple(p._replace(right=factor * p.factors()[1]) for p in self.products)
+        parts = tuple(part._replace(value=factor * part.value) for part in self.parts)
+        return AffineForm(self.shape, None if self.constant is None else factor * self.constant, products, parts)
+
+    def transposed(self) -> AffineForm:
+        rows, columns = self.shape
+        parts = tuple(p._replace(position=p.position % columns * rows + p.position // columns) for p in self.parts)
+        constant = None if self.constant is None else self.constant.T
+        return AffineForm((columns, rows), constant, tuple(product.T for product in self.products), parts)
+
+    def premultiplied(self, matrix: Array) -> AffineForm:
+        products = tuple(p._replace(left=matrix if p.left is None else matrix @ p.left) for p in self.products)
+        parts: tuple[Coefficients, ...] = ()
+        if self.parts:
+            position, index, value = self.coefficients
+            row, column = np.divmod(position, self.shape[1])
+            row, (column, index), value = _mapped(sparse.csr_array(matrix), row, (column, index), value)
+            parts = (Coefficients(row * self.shape[1] + column, index, value),)
+        constant = None if self.constant is None else matrix @ self.constant
+        return AffineForm((len(matrix), self.shape[1]), constant, products, parts)
+
+    def submatrix(self, rows: Array, columns: Array) -> AffineForm:
+        """Select distinct rows and columns."""
+        products = tuple(
+            p._replace(left=_picked(p.left, rows, self.shape[0]), right=_picked(p.T.left, columns, self.shape[1]).T)
+            for p in self.products
+        )
+        new_row, new_column = np.full(self.shape[0], -1), np.full(self.shape[1], -1)
+        new_row[rows], new_column[columns] = np.arange(len(rows)), np.arange(len(columns))
+        parts = []
+        for part in self.parts:
+            row, column = new_row[part.position // self.shape[1]], new_column[part.position % self.shape[1]]
+            parts.append(part._replace(position=row * len(columns) + column).select((row >= 0) & (column >= 0)))
+        constant = None if self.constant is None else self.constant[np.ix_(rows, columns)]
+        return AffineForm((len(rows), len(columns)), constant, products, tuple(parts))
+
+    def placed(self, shape: tuple[int, int], row: int, column: int) -> AffineForm:
+        """Put this matrix, less its constant, into a larger one of zeros."""
+        height, width = self.shape
+        products = []
+        for product in self.products:
+            left, right = product.factors()
+            tall, wide = np.zeros((shape[0], left.shape[1])), np.zeros((len(right), shape[1]))
+            tall[row : row + height], wide[:, column : column + width] = left, right
+            products.append(product._replace(left=tall, right=wide))
+        parts = (
+            p._replace(position=(p.position // width + row) * shape[1] + p.position % width + column)
+            for p in self.parts
+        )
+        return AffineForm(shape, None, tuple(products), tuple(parts))
+
+    def mapped(self, entries: Coefficients, shape: tuple[int, int]) -> AffineForm:
+        """Apply a sparse linear map to the flattened matrix; products lose their structure."""
+        size, source_size = shape[0] * shape[1], self.shape[0] * self.shape[1]
+        constant = None if self.constant is None else entries.apply(self.constant.ravel(), size).reshape(shape)
+        sources, parts = list(self.parts), []
+        for product in self.products:
+            targets = np.unique(entries.position)
+            if len(targets) > 1 and product.expanded_size <= 4 * len(targets) * product.variable.count:
+                sources.append(product.expanded())
+            else:
+                chosen = (entries.select(entries.position == target) for target in targets)
+                parts += [product.weighted_sum(c.index, c.value, c.position[0]) for c in chosen]
+        position, index, value = Coefficients.joined(sources)
+        if source_size == 1:
+            outer = np.multiply.outer(entries.value, value).ravel()
+            parts.append(
+                Coefficients(np.repeat(entries.position, len(index)), np.tile(index, len(entries.value)), outer)
+            )
+        elif len(index):
+            matrix = sparse.csr_array((entries.value, (entries.position, entries.index)), shape=(size, source_size))
+            position, (index,), value = _mapped(matrix, position, (index,), value)
+            parts.append(Coefficients(position, index, value))
+        return AffineForm(shape, constant, (), tuple(parts))
+
+
+def _picked(factor: Array | None, rows: Array, size: int) -> Array:
+    return 1.0 * (rows[:, None] == np.arange(size)) if factor is None else factor[rows]
+
+
+def _mapped(
+    matrix: sparse.csr_array, row: Array, labels: tuple[Array, ...], value: Array
+) -> tuple[Array, tuple[Array, ...], Array]:
+    """Multiply `matrix` by a sparse array whose columns are the distinct combinations of `labels`."""
+    extents = tuple(int(label.max(initial=0)) + 1 for label in labels)
+    keys, column = np.unique(np.ravel_multi_index(labels, extents), return_inverse=True)
+    product = (matrix @ sparse.csr_array((value, (row, column)), shape=(matrix.shape[1], len(keys)))).tocoo()
+    return product.row.astype(np.intp), np.unravel_index(keys[product.col], extents), product.data

@@ -1,0 +1,130 @@
+"""Constraints, each held as one real matrix that must be definite, non-negative or zero."""
+
+import uuid
+from dataclasses import dataclass, field
+from typing import Any, Literal, NoReturn
+
+import numpy as np
+
+from ..numerics.arrays import Array
+from ..proof import Enclosure
+from .graph import Graph, ordered
+from .nodes import Grid, Node, Scale
+
+_ROUND_OFF = 1e-10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Constraint:
+    """What comparing expressions gives. Pass it to `Problem`, and to `Solution.dual` for its multiplier.
+
+    Attributes
+    ----------
+    kind : {"definite", "entrywise", "equality"}
+    strict : bool
+    shape : tuple of int
+    """
+
+    _node: Node
+    kind: Literal["definite", "entrywise", "equality"]
+    strict: bool
+    shape: tuple[int, ...]
+    _is_complex: bool = False
+    _key: int = field(default_factory=lambda: uuid.uuid4().int)
+
+    def __bool__(self) -> NoReturn:
+        raise TypeError("a constraint is neither true nor false; write a < X < b as the two constraints a < X, X < b")
+
+    def __repr__(self) -> str:
+        return f"<{self.description}>"
+
+    @property
+    def description(self) -> str:
+        size = " x ".join(map(str, self.shape)) or "scalar"
+        name = {"definite": "LMI", "entrywise": "inequality", "equality": "equality"}[self.kind]
+        return f"{'strict ' if self.strict else ''}{size} {name}"
+
+    def _multiplier(self, real: Array) -> Any:
+        """Turn the multiplier of the real matrix into one for what the user wrote."""
+        value = real
+        if self._is_complex and self.kind == "definite":
+            n = len(real) // 2
+            value = real[:n, :n] + real[n:, n:] + 1j * (real[n:, :n] - real[:n, n:])
+        elif self._is_complex:
+            value = real[: len(real) // 2] + 1j * real[len(real) // 2 :]
+        return value.reshape(self.shape).copy() if self.shape else value.item()
+
+    def _real_multiplier(self, value: Array) -> Array:
+        """Undo `_multiplier`."""
+        if not self._is_complex:
+            return value.reshape(self._node.shape)
+        value = value.reshape(self._node.shape[0] // 2, -1)
+        if self.kind == "definite":
+            return np.block([[value.real, -value.imag], [value.imag, value.real]]) / 2
+        return np.vstack([value.real, value.imag])
+
+
+def matrix_constraint(real: Node, imaginary: Node | None, shape: tuple[int, ...], *, strict: bool) -> Constraint:
+    """Require a symmetric or Hermitian matrix to be positive (semi)definite."""
+    size = real.shape[0]
+    if size != real.shape[1]:
+        raise ValueError(f"<, >, << and >> need a square matrix, not shape {shape}; use <= or >= for a vector")
+    _require_mirrored(real, 1, "symmetric" if imaginary is None else "Hermitian")
+    if imaginary is None:
+        return Constraint(real, "definite", strict, shape)
+    _require_mirrored(imaginary, -1, "Hermitian", scale=real)
+    corners = [(real, 0, 0), (Scale(-1, imaginary), 0, size), (imaginary, size, 0), (real, size, size)]
+    return Constraint(Grid((2 * size, 2 * size), corners), "definite", strict, shape, True)
+
+
+def entrywise_constraint(real: Node, imaginary: Node | None, shape: tuple[int, ...]) -> Constraint:
+    """Require a real scalar or vector to be non-negative."""
+    if min(real.shape) > 1:
+        raise TypeError(
+            f"<= and >= compare scalars and vectors entry by entry, not a matrix of shape {shape}. "
+            "Use << or >> for a semidefinite inequality, and < or > for a strict one"
+        )
+    require_real(real, imaginary, "each side of <= or >=")
+    return Constraint(real, "entrywise", False, shape)
+
+
+def equality_constraint(real: Node, imaginary: Node | None, shape: tuple[int, ...]) -> Constraint:
+    if imaginary is None:
+        return Constraint(real, "equality", False, shape)
+    rows, columns = real.shape
+    return Constraint(Grid((2 * rows, columns), [(real, 0, 0), (imaginary, rows, 0)]), "equality", False, shape, True)
+
+
+def require_real(real: Node, imaginary: Node | None, subject: str) -> None:
+    """Raise if an imaginary part is more than round-off."""
+    if imaginary is not None:
+        graph = Graph([real, imaginary])
+        value, extra = graph.evaluate(Enclosure.of(graph.generic_point()))
+        if (extra.smallest() > _ROUND_OFF * np.abs(value.mid)).any():
+            raise ValueError(f"{subject} must be real; take .real of a complex expression")
+
+
+def _require_mirrored(node: Node, sign: int, wanted: str, scale: Node | None = None) -> None:
+    """Compare with the transpose at zero and at a generic point, which tests every coefficient at once."""
+    if node.shape == (1, 1) and sign > 0:
+        return
+    graph = Graph([node, scale or node])
+    for x, linear_part in ((np.zeros(graph.count), False), (graph.generic_point(), True)):
+        value, other = graph.evaluate(x, linear_part=linear_part)
+        roots = np.sqrt(np.maximum(np.abs(value), np.abs(other)).max(axis=1, initial=0))
+        allowed = _ROUND_OFF * np.outer(roots, roots)
+        if (np.abs(value - sign * value.T) > allowed).any():
+            enclosure = graph.evaluate(Enclosure.of(x), linear_part=linear_part)[0]
+            faults = np.argwhere((enclosure - sign * enclosure.T).smallest() > allowed)
+            if len(faults):
+                raise ValueError(f"the LMI is not {wanted}: {_describe(node, *faults[0])}")
+
+
+def _describe(node: Node, row: int, column: int) -> str:
+    entries = f"entry [{row}, {column}] does not mirror entry [{column}, {row}]"
+    grids = [n for n in ordered([node]) if isinstance(n, Grid) and n.shape == node.shape and len(n.edges) > 2]
+    if not grids:
+        return entries
+    i, j = np.searchsorted(grids[-1].edges, [row, column], side="right") - 1
+    fault = "is not its own transpose" if i == j else f"is not the transpose of block [{j}][{i}]"
+    return f"block [{i}][{j}] {fault} ({entries})"

@@ -1,0 +1,172 @@
+"""Functions that build expressions from expressions and arrays."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from ..numerics.arrays import Array
+from ..numerics.coefficients import Coefficients
+from ..numerics.limits import require_memory
+from .expression import Expression, as_expression, constant_data, node_shape
+from .nodes import Constant, EntryMap, Grid, Node, Scale, Submatrix, Transpose
+
+
+def block(rows: Sequence[Sequence[Any]]) -> Expression:
+    """Assemble a block matrix.
+
+    Parameters
+    ----------
+    rows
+        Lists of expressions and arrays. ``0`` is a zero block of the size that fits, ``...`` is the (conjugate)
+        transpose of the mirrored block, and a vector is a column unless it fits only as a row.
+
+    Examples
+    --------
+    >>> import lmitool as lmi
+    >>> lmi.block([[lmi.symmetric(2), lmi.matrix(2, 3)], [..., 0]]).shape
+    (5, 5)
+    """
+    cells = _cells(rows)
+    heights: list[int | None] = [None] * len(rows)
+    widths: list[int | None] = [None] * len(rows[0])
+    # Matrices settle the sizes before vectors choose their direction.
+    for (i, j), cell in sorted(cells.items(), key=lambda item: item[1].ndim == 1):
+        if cell.ndim == 1 and (heights[i] == 1 or widths[j] == cell.size):
+            cells[i, j] = cell = cell._map(Transpose, (1, cell.size))
+        height, width = cell._real.shape
+        if heights[i] not in (None, height):
+            raise ValueError(f"block [{i}][{j}] has {height} rows, but its block row has {heights[i]}{_hint(cell)}")
+        if widths[j] not in (None, width):
+            raise ValueError(f"block [{i}][{j}] has {width} columns, but its block column has {widths[j]}{_hint(cell)}")
+        heights[i], widths[j] = height, width
+    row_edges, column_edges = _edges(heights, widths, "row"), _edges(widths, heights, "column")
+    shape = row_edges[-1], column_edges[-1]
+    require_memory(16.0 * shape[0] * shape[1], f"a block matrix of shape {shape}")
+
+    def grid(nodes: dict[tuple[int, int], Node | None]) -> Node | None:
+        placed = [(node, row_edges[i], column_edges[j]) for (i, j), node in nodes.items() if node is not None]
+        return Grid(shape, placed, row_edges) if placed else None
+
+    real = grid({place: cell._real for place, cell in cells.items()}) or Constant(np.zeros(shape))
+    return Expression(real, grid({place: cell._imaginary for place, cell in cells.items()}), shape)
+
+
+def _cells(rows: Sequence[Sequence[Any]]) -> dict[tuple[int, int], Expression]:
+    """Return the blocks that are not bare zeros."""
+    if not (isinstance(rows, list | tuple) and rows and all(isinstance(row, list | tuple) and row for row in rows)):
+        raise TypeError("rows must be a list of lists of blocks, such as [[A, B], [..., C]]")
+    cells = {}
+    for i, row in enumerate(rows):
+        if len(row) != len(rows[0]):
+            raise ValueError(f"block row {i} has {len(row)} blocks, but row 0 has {len(rows[0])}")
+        for j, item in enumerate(row):
+            if item is not ... and not (isinstance(item, int | float | np.number) and item == 0):
+                cells[i, j] = as_expression(item, f"block [{i}][{j}]")
+    for i, j in ((i, j) for i, row in enumerate(rows) for j, item in enumerate(row) if item is ...):
+        if len(rows) != len(rows[0]) or rows[j][i] is ...:
+            raise ValueError(f"block [{i}][{j}] is ..., but there is no block [{j}][{i}] to mirror")
+        if (j, i) in cells:
+            cells[i, j] = cells[j, i].H
+    return cells
+
+
+def _hint(cell: Expression) -> str:
+    return "; multiply a scalar by np.eye(n) to make it a matrix" if cell.ndim == 0 else ""
+
+
+def _edges(sizes: list[int | None], across: list[int | None], kind: str) -> list[int]:
+    """Return the boundaries; an all-zero row takes its size from the column of the same number."""
+    known = []
+    for k, size in enumerate(sizes):
+        size = across[k] if size is None and len(across) == len(sizes) else size
+        if size is None:
+            raise ValueError(f"block {kind} {k} holds only zeros, so its size is unknown; write one as np.zeros")
+        known.append(size)
+    return list(accumulate(known, initial=0))
+
+
+def block_diag(*blocks: Any) -> Expression:
+    """Place blocks along the diagonal. With variables as blocks, repeats allowed, this is a structured variable."""
+    if not blocks:
+        raise ValueError("block_diag needs at least one block")
+    parts = [as_expression(part, f"block {k}") for k, part in enumerate(blocks)]
+    return block([[part if i == j else 0 for j in range(len(parts))] for i, part in enumerate(parts)])
+
+
+def trace(matrix: Any) -> Expression:
+    """Sum the diagonal of a square matrix."""
+    matrix = as_expression(matrix, "matrix")
+    rows, columns = matrix._real.shape
+    if rows != columns:
+        raise ValueError(f"trace needs a square matrix, got shape {matrix.shape}")
+    return _sum_of(matrix, np.arange(rows) * (rows + 1))
+
+
+def sum_entries(values: Any) -> Expression:
+    """Sum all entries."""
+    values = as_expression(values, "values")
+    return _sum_of(values, np.arange(values.size))
+
+
+def _sum_of(expression: Expression, positions: Array) -> Expression:
+    entries = Coefficients(0 * positions, positions, np.ones(len(positions)))
+    return expression._map(lambda node: EntryMap(node, entries, (1, 1)), ())
+
+
+def diag(values: Any) -> Expression:
+    """Return the diagonal of a square matrix as a vector, or the diagonal matrix of a vector."""
+    values = as_expression(values, "values")
+    rows, columns = values._real.shape
+    if values.ndim == 2 and rows == columns:
+        return values._gathered(np.arange(rows) * (rows + 1))
+    if not values._is_vector:
+        raise ValueError(f"diag needs a vector or a square matrix, got shape {values.shape}")
+    n = values.size
+    entries = Coefficients(np.arange(n) * (n + 1), np.arange(n), np.ones(n))
+    return values._map(lambda node: EntryMap(node, entries, (n, n)), (n, n))
+
+
+def multiply(first: Any, second: Any) -> Expression:
+    """Multiply two arrays of one shape entry by entry; one must be constant."""
+    data, expression, _ = _constant_and_expression(first, second)
+    if data.shape != expression.shape:
+        raise ValueError(f"multiply needs equal shapes, got {data.shape} and {expression.shape}")
+
+    def product(weights: Array, node: Node) -> Node:
+        positions = np.flatnonzero(weights)
+        return EntryMap(node, Coefficients(positions, positions, weights.ravel()[positions]), node.shape)
+
+    return expression._times(data, product, expression.shape)
+
+
+def kron(first: Any, second: Any) -> Expression:
+    """Return the Kronecker product; one factor must be constant."""
+    data, expression, constant_first = _constant_and_expression(first, second)
+    data = data.reshape(node_shape(data.shape))
+    (p, q), (r, c) = data.shape, expression._real.shape
+    shape = p * r, q * c
+    require_memory(16.0 * shape[0] * shape[1], f"a Kronecker product of shape {shape}")
+    if expression.size == 1:
+        return expression * data
+
+    def product(weights: Array, node: Node) -> Node:
+        scaled = [(Scale(float(weights[i, j]), node), i * r, j * c) for i, j in np.argwhere(weights).tolist()]
+        grid = Grid(shape, scaled) if scaled else Constant(np.zeros(shape))
+        if constant_first:
+            return grid
+        return Submatrix(grid, np.arange(p * r).reshape(p, r).T.ravel(), np.arange(q * c).reshape(q, c).T.ravel())
+
+    return expression._times(data, product, shape)
+
+
+def _constant_and_expression(first: Any, second: Any) -> tuple[Array, Expression, bool]:
+    first, second = as_expression(first, "first"), as_expression(second, "second")
+    return (constant_data(first), second, True) if first._is_constant else (constant_data(second), first, False)
+
+
+def quadratic_forms(rows: Array, M: Expression) -> Expression:
+    """Return the vector of ``x'Mx`` over the rows x, for a symmetric M."""
+    i, j = np.triu_indices(rows.shape[1])
+    return rows[:, i] * rows[:, j] * np.where(i == j, 1, 2) @ M[i, j]

@@ -1,0 +1,122 @@
+"""Walks over expression graphs. None is recursive, since a loop of additions makes a very deep graph."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..numerics.arrays import Array
+from ..numerics.coefficients import Coefficients, MatrixVariable
+from ..proof import Enclosure
+from .affine import AffineForm, Product
+from .nodes import Constant, Node, Unknown
+
+
+def ordered(roots: Iterable[Node]) -> list[Node]:
+    """List each node once, after its operands."""
+    order: list[Node] = []
+    seen: set[Node] = set()
+    pending = [(root, False) for root in reversed(list(roots))]
+    while pending:
+        node, is_ready = pending.pop()
+        if is_ready:
+            order.append(node)
+        elif node not in seen:
+            seen.add(node)
+            pending.append((node, True))
+            pending.extend((operand, False) for operand in reversed(node.operands))
+    return order
+
+
+class Graph:
+    """Some expressions, with their variables laid out in one decision vector in the order of creation."""
+
+    def __init__(self, roots: Sequence[Node], layout: dict[Any, MatrixVariable] | None = None) -> None:
+        # Pickling meets the nodes in this order first, which keeps its recursion shallow.
+        self.nodes = ordered(roots)
+        self.roots = list(roots)
+        self.unknowns = {node.key: node for node in self.nodes if isinstance(node, Unknown)}
+        if layout is None:
+            layout, offset = {}, 0
+            for key in sorted(self.unknowns):
+                layout[key] = replace(self.unknowns[key].pattern, offset=offset)
+                offset += layout[key].count
+        self.layout = layout
+        self.count = sum(variable.count for variable in layout.values())
+        self._uses = Counter([*roots, *(operand for node in self.nodes for operand in node.operands)])
+
+    def _fold(self, compute: Callable[[Node, list[Any]], Any]) -> list[Any]:
+        results: dict[Node, Any] = {}
+        uses = dict(self._uses)
+        for node in self.nodes:
+            results[node] = compute(node, [results[operand] for operand in node.operands])
+            for operand in node.operands:
+                uses[operand] -= 1
+                if not uses[operand]:
+                    del results[operand]
+        return [results[root] for root in self.roots]
+
+    def lower(self) -> list[AffineForm]:
+        def compute(node: Node, forms: list[AffineForm]) -> AffineForm:
+            if not isinstance(node, Unknown):
+                return node.lower(*forms)
+            variable = self.layout[node.key]
+            if min(node.shape) > 1:
+                return AffineForm(node.shape, products=(Product(variable, None, None),))
+            numbers = np.arange(variable.count)
+            return AffineForm(
+                node.shape, parts=(Coefficients(numbers, variable.offset + numbers, np.ones(len(numbers))),)
+            )
+
+        return self._fold(compute)
+
+    def evaluate(self, x: Array | Enclosure, *, linear_part: bool = False) -> list[Any]:
+        """Return the roots' values: arrays for an array, enclosures for an enclosure."""
+
+        def compute(node: Node, values: list[Any]) -> Any:
+            if isinstance(node, Unknown):
+                variable = self.layout[node.key]
+                if not isinstance(x, Enclosure):
+                    return variable.unpack(x)
+                value = x.rearranged(variable.unpack)
+                return replace(value, radius=np.abs(value.radius)) if variable.mirror < 0 else value
+            if isinstance(node, Constant):
+                constant = np.zeros(node.shape) if linear_part else node.value
+                return Enclosure.of(constant, x.precise) if isinstance(x, Enclosure) else constant
+            return node.forward(*values)
+
+        return self._fold(compute)
+
+    def gradient(self, weights: Sequence[Enclosure]) -> Enclosure:
+        """Enclose the gradient of the sum of ``<weight, root>``."""
+        pending: dict[Node, Enclosure] = {}
+
+        def credit(nodes: Sequence[Node], shares: Sequence[Enclosure]) -> None:
+            for node, share in zip(nodes, shares, strict=True):
+                pending[node] = pending[node] + share if node in pending else share
+
+        credit(self.roots, weights)
+        mid, radius, low = np.zeros((3, self.count))
+        shares: dict[Any, Enclosure] = {}
+        for node in reversed(self.nodes):
+            weight = pending.pop(node, None)
+            if weight is None or node.is_constant:
+                continue
+            if isinstance(node, Unknown):  # unpickling can leave one variable with several nodes
+                shares[node.key] = shares[node.key] + weight if node.key in shares else weight
+            else:
+                credit(node.operands, node.backward(weight))
+        for key, weight in shares.items():
+            variable = self.layout[key]
+            if variable.mirror:
+                mirrored = weight.rearranged(lambda part: np.tril(part, -1).T)
+                weight = weight + mirrored if variable.mirror > 0 else weight - mirrored
+            own = weight[variable.rows, variable.columns]
+            mid[variable.span], radius[variable.span], low[variable.span] = own.mid, own.radius, own._tail()
+        return Enclosure(mid, radius, low if any(weight.precise for weight in weights) else None)
+
+    def generic_point(self) -> Array:
+        """Return a fixed point with no special relations among its entries."""
+        return 0.5 + np.sqrt(np.arange(2.0, self.count + 2) * 7919.3) % 1.0

@@ -1,0 +1,28 @@
+"""The array type, and small operations on arrays."""
+
+from __future__ import annotations
+
+from typing import TypeAlias
+
+import numpy as np
+
+
+def frozen(array: Array) -> Array:
+    """Mark an array that the caller owns as read-only."""
+    array.flags.writeable = False
+    return array
+
+
+def transposed(stack: Array) -> Array:
+    return stack.swapaxes(-1, -2)
+
+
+def symmetrized(stack: Array) -> Array:
+    """Average with the transpose. After cancellation, rounding leaves a skew part that is far from negligible."""
+    result = stack + transposed(stack)
+    result *= 0.5
+    return result
+
+
+# The plain class, since saved results are checked against their annotations and NumPy's aliases change.
+Array: TypeAlias = np.ndarray

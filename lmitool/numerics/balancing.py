@@ -1,0 +1,41 @@
+"""Exact changes of the states' units, by powers of two."""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .arrays import Array
+
+
+def power_of_two(value: Any) -> Array:
+    """Round to a power of two; zero becomes 1."""
+    return np.ldexp(1.0, np.frexp(np.multiply(value, np.sqrt(0.5)))[1])
+
+
+def state_scales(A: Array) -> Array:
+    """Return d such that ``A * d / d[:, None]`` has rows and columns of similar size."""
+    if len(A) < 2 or not np.isfinite(A).all():  # LAPACK would print a complaint
+        return np.ones(len(A))
+    return lapack.dgebal(A, scale=True)[3]
+
+
+def system_scales(A: Array, B: Array, C: Array) -> Array:
+    """Balance as `state_scales` does, with the inputs and outputs as one more state that closes the loop."""
+    n = len(A)
+    scales = state_scales(A)
+    rows, columns = np.abs(B).max(axis=1, initial=0), np.abs(C).max(axis=0, initial=0)
+    if not (rows.any() and columns.any()):
+        return scales
+    for _ in range(4):
+        loop = np.zeros((n + 1, n + 1))
+        loop[:n, :n] = np.abs(A) * (scales / scales[:, None])
+        rate = np.median(loop.max(axis=1)[:n]) or 1.0
+        np.fill_diagonal(loop, 0)
+        drive, sight = rows / scales, columns * scales
+        loop[:n, n], loop[n, :n] = drive * (rate / drive.max()), sight * (rate / sight.max())
+        change = state_scales(loop)[:n]
+        scales = scales * change
+        if change.max() <= 4 * change.min():
+            break
+    return scales

@@ -1,0 +1,73 @@
+"""Repeated Lyapunov solves on one Schur form."""
+
+import numpy as np
+from scipy.linalg import lapack, schur
+
+from .arrays import Array
+
+_LEAF = 48
+
+
+class LyapunovSolver:
+    """Solves ``A X + X A' = Q`` and ``A' X + X A = Q`` for symmetric Q.
+
+    SciPy's solver factors A on every call and uses LAPACK's unblocked routine. Here the Schur form is kept,
+    and halving the triangular equation moves most of the work into matrix products.
+    """
+
+    def __init__(self, A: Array) -> None:
+        self.triangle, self.basis = schur(A, check_finite=False)
+
+    def solve(self, Q: Array) -> Array:
+        """Solve ``A X + X A' = Q``."""
+        return _solve(self.triangle, self.basis, Q)
+
+    def solve_transposed(self, Q: Array) -> Array:
+        """Solve ``A' X + X A = Q``."""
+        return _solve(np.ascontiguousarray(self.triangle.T[::-1, ::-1]), np.ascontiguousarray(self.basis[:, ::-1]), Q)
+
+
+def schur_eigenvalues(T: Array) -> Array:
+    """Read the eigenvalues off a real Schur form."""
+    imaginary = np.sqrt(np.abs(T.diagonal(1))) * np.sqrt(np.abs(T.diagonal(-1)))
+    values = T.diagonal().astype(complex)
+    values[:-1] += 1j * imaginary
+    values[1:] -= 1j * imaginary
+    return values
+
+
+def _solve(triangle: Array, basis: Array, Q: Array) -> Array:
+    X = basis @ triangular_lyapunov(triangle, basis.T @ Q @ basis) @ basis.T
+    return (X + X.T) / 2
+
+
+def _middle(T: Array) -> int:
+    """Return a split that cuts no 2 x 2 block."""
+    half = len(T) // 2
+    return half + int(T[half, half - 1] != 0)
+
+
+def triangular_lyapunov(T: Array, Q: Array) -> Array:
+    """Solve ``T X + X T' = Q`` for upper quasi-triangular T."""
+    if len(T) <= _LEAF:
+        return _triangular_sylvester(T, T, Q)
+    k = _middle(T)
+    X = np.empty(Q.shape)
+    X[k:, k:] = triangular_lyapunov(T[k:, k:], Q[k:, k:])
+    X[:k, k:] = _triangular_sylvester(T[:k, :k], T[k:, k:], Q[:k, k:] - T[:k, k:] @ X[k:, k:])
+    X[k:, :k] = X[:k, k:].T
+    known = T[:k, k:] @ X[k:, :k]
+    X[:k, :k] = triangular_lyapunov(T[:k, :k], Q[:k, :k] - known - known.T)
+    return X
+
+
+def _triangular_sylvester(S: Array, T: Array, Q: Array) -> Array:
+    """Solve ``S X + X T' = Q``."""
+    if len(T) > max(len(S), _LEAF):
+        return _triangular_sylvester(T, S, Q.T).T
+    if len(S) <= _LEAF:
+        X, scale, _ = lapack.dtrsyl(S, T, Q, tranb="T")
+        return X / scale
+    k = _middle(S)
+    bottom = _triangular_sylvester(S[k:, k:], T, Q[k:])
+    return np.vstack([_triangular_sylvester(S[:k, :k], T, Q[:k] - S[:k, k:] @ bottom), bottom])

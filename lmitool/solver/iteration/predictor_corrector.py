@@ -1,0 +1,124 @@
+"""One step of Mehrotra's predictor-corrector method in Nesterov-Todd scaling."""
+
+import copy
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...numerics.arrays import Array
+from ..newton import NewtonSystem
+from .directions import Symmetrizer
+from .iterate import Iterate
+from .linearization import Linearization, Step
+from .spectrum import spectral_range
+
+# A corrected step that is shorter than this share of the predictor's is taken without the correction.
+_JAMMED = 0.8
+
+
+def search_direction(
+    iterate: Iterate, system: NewtonSystem, tolerance: float, direction: str
+) -> tuple[Step, float, float]:
+    """Return the corrected step, with the two error measures of `Linearization.solve_refined`."""
+    equations, symmetrizer = Linearization(iterate, system), Symmetrizer(direction, iterate.scaling)
+    cone, bounds = iterate.scaling.cone, iterate.bounds
+    products = [bound.multiplier * bound.slack for bound in bounds]
+
+    def target_for(change: Array, wanted: list[float]) -> Array:
+        return symmetrizer.equivalent_target(change, lambda target: equations.solve(target, wanted).direction.primal)
+
+    if direction == "nt":
+        predictor = equations.solve_affine()
+    else:
+        wanted = [-product for product in products]
+        predictor = equations.solve(target_for(cone.diagonal_matrix(-iterate.excess), wanted), wanted)
+    primal, dual = (min(1.0, reach) for reach in _reaches(iterate, predictor, affine=direction == "nt"))
+    shrink = _predicted_complementarity(iterate, predictor, primal, dual) / iterate.complementarity
+    shrink = min(1.0, max(shrink, 0.0)) ** max(1.0, 3 * min(primal, dual) ** 2)
+    centre = shrink * iterate.complementarity / cone.degree
+
+    def corrected(trust: float) -> tuple[Step, float, float]:
+        """Aim at the centre, less `trust` times the predictor's second-order term."""
+        change = -trust * cone.product(predictor.direction.primal, predictor.direction.dual)
+        change[cone.diagonal] += centre - iterate.excess
+        wanted = [
+            max(centre, shrink * product * bound.is_paced) - product - trust * multiplier * slack
+            for bound, product, multiplier, slack in zip(bounds, products, *predictor[1:], strict=True)
+        ]
+        return equations.solve_refined(target_for(change, wanted), wanted, tolerance)
+
+    if not iterate.program.has_logdet:
+        return corrected(1.0)
+    # Far below its weight, a log-det block asks for a huge predictor, whose second-order term points out of the cone.
+    found = corrected(primal * dual)
+    return found if min(_reaches(iterate, found[0])) >= _JAMMED * min(primal, dual) else corrected(0.0)
+
+
+def advance(iterate: Iterate, step: Step) -> Iterate:
+    """Move most of the way to the boundary; back off if rounding has misjudged it."""
+    reaches = _reaches(iterate, step)
+    fraction = 0.9 + 0.09 * min(1.0, *reaches)
+    primal, dual = (min(1.0, fraction * reach) for reach in reaches)
+    for caution in (1.0, 0.8):
+        try:
+            return moved(iterate, step, caution * primal, caution * dual)
+        except np.linalg.LinAlgError:
+            continue
+    return moved(iterate, step, primal / 4, dual / 4)
+
+
+def moved(iterate: Iterate, step: Step, primal: float, dual: float) -> Iterate:
+    """Take a step of the given lengths, and drop the big-M bounds that are no longer needed."""
+    cone, direction = iterate.scaling.cone, step.direction
+    S, Z = primal * direction.primal, dual * direction.dual
+    S[cone.diagonal] += iterate.scaling.values
+    Z[cone.diagonal] += iterate.scaling.values
+    dual_bound, primal_bound = copy.copy(iterate.dual_bound), copy.copy(iterate.primal_bound)
+    for bound, multiplier, slack in zip(filter(None, (dual_bound, primal_bound)), *step[1:], strict=True):
+        own, other = (primal, dual) if bound.multiplier_is_primal else (dual, primal)
+        bound.multiplier += own * multiplier
+        bound.slack += other * slack
+    if dual_bound is not None and cone.is_interior(S - 2 * dual_bound.multiplier * dual_bound.scaled_shift):
+        S -= dual_bound.multiplier * dual_bound.scaled_shift
+        dual_bound = None
+    x, scaling = iterate.x + primal * direction.x, iterate.scaling.moved_to(S, Z)
+    result = Iterate(
+        iterate.program, x, scaling, dual_bound, primal_bound, (1 - primal) * iterate.mismatch, (primal, dual)
+    )
+    if primal_bound is not None and cone.is_interior(result.Z - 2 * primal_bound.multiplier * primal_bound.shift):
+        result.primal_bound = None
+    return result
+
+
+def _border_pairs(iterate: Iterate, step: Step) -> Iterator[tuple[tuple[float, float], tuple[float, float]]]:
+    """Yield each bound's primal and dual member as (value, change)."""
+    for bound, multiplier, slack in zip(iterate.bounds, step.multipliers, step.slacks, strict=True):
+        pair = (bound.multiplier, multiplier), (bound.slack, slack)
+        yield pair if bound.multiplier_is_primal else pair[::-1]
+
+
+def _reaches(iterate: Iterate, step: Step, affine: bool = False) -> tuple[float, float]:
+    """Return the primal and dual step lengths at which the boundary is met."""
+    cone = iterate.scaling.cone
+    normalizer: Array = cone.outer(iterate.scaling.values**-0.5)
+    has_logdet = iterate.program.has_logdet
+    least, largest = spectral_range(cone, step.direction.primal * normalizer)
+    primal = -least
+    # The affine step has dS + dZ = -diag(values), so one spectrum serves both sides.
+    dual = 1 + largest if affine and not has_logdet else -spectral_range(cone, step.direction.dual * normalizer)[0]
+    for (s, ds), (z, dz) in _border_pairs(iterate, step):
+        primal, dual = max(primal, -ds / s), max(dual, -dz / z)
+    if not np.isfinite(primal + dual):
+        raise np.linalg.LinAlgError("the step is not finite")
+    if has_logdet:
+        primal = dual = max(primal, dual)
+    return 1 / max(float(primal), 1e-30), 1 / max(float(dual), 1e-30)
+
+
+def _predicted_complementarity(iterate: Iterate, step: Step, primal: float, dual: float) -> float:
+    """The affine step removes the excess to first order."""
+    values, diagonal, (_, dS, dZ) = iterate.scaling.values, iterate.scaling.cone.diagonal, step.direction
+    first_order = iterate.excess + values * (primal * dS[diagonal] + dual * dZ[diagonal])
+    if iterate.program.has_logdet:
+        first_order = np.where(iterate.program.operator.logdet_weights > 0, np.abs(first_order), first_order)
+    return float(first_order.sum() + primal * dual * (dS @ dZ))

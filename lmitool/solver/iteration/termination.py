@@ -1,0 +1,190 @@
+"""Measuring iterates, keeping the best, and deciding when and how a run ends."""
+
+import numpy as np
+
+from ..outcome import INTERRUPTIONS, Iteration, Outcome, Status, StopReason
+from ..presolve.scaled import ScaledProgram
+from ..program import Program
+from ..progress import Progress
+from .iterate import Iterate
+from .rays import ACCEPTABLE, CONVINCING, Ray, improving_ray, infeasibility_ray, is_nearly_ray
+
+# Growth of the dual trace, relative to the start.
+_DIVERGED, _HOPELESS = 1e4, 1e30
+# Phase I counts as making progress while the bound on the primal trace grows by up to this factor.
+_FARTHEST = 1e16
+# Slacks this far above the constants have more rounding in them than the tolerance allows.
+_DROWNED = 1e10
+# Beyond this error a run has failed rather than being inaccurate, unless its point is feasible.
+_USELESS = 1e-2
+# A primal residual below this is rounding.
+_ON_BOUNDARY = 1e-13
+# However loose `tol` is, an optimal point misses the inequalities by less than this.
+_LOOSEST_FEASIBILITY = 1e-5
+
+
+class Judge:
+    """Follows one run. It aims a digit beyond `tol`, and settles for `tol` when progress ends."""
+
+    def __init__(self, program: ScaledProgram, source: Program, progress: Progress, patience: float = 8) -> None:
+        self.program, self.progress = program, progress
+        self.cost, self.offset, self.wants_interior = source.cost, source.offset, source.has_strict
+        self.tol = progress.options.tol
+        self.aim = self.tol / 10 if program.has_objective else min(self.tol, 1e-12)
+        self.error, self._patience = np.inf, patience
+        self._best: tuple[float, Iterate, Iteration] | None = None
+        self._dual_ray = self._primal_ray = Ray(np.zeros(0))
+        self._records = np.full(6, np.inf)
+        self._primal_limits: list[float] = []
+        self._idle, self._first_trace, self._was_inside = 0, 0.0, False
+
+    @property
+    def is_satisfied(self) -> bool:
+        """Whether an optimum within `tol` is in hand, so that more digits are worth no great cost."""
+        return self.program.has_objective and self._best is not None and self._best[0] < self.tol
+
+    def examine(
+        self, iterate: Iterate, potential: float = np.nan, centrality: float | None = None
+    ) -> StopReason | None:
+        """Record an iterate, and return a reason to stop if there is one."""
+        row = self._measure(iterate, potential, iterate.centrality if centrality is None else centrality)
+        if not np.isfinite(row.gap + row.primal_residual + row.dual_residual) and self._best is not None:
+            return StopReason.NUMERICAL
+        if self._best is not None and self._has_run_away(iterate, row):
+            return StopReason.STALLED
+        self.error = row.error
+        dual_trace = float(iterate.Z[iterate.scaling.cone.diagonal].sum())
+        self._first_trace = self._first_trace or dual_trace
+        merit = max(row.error, self._least_merit(iterate, row.primal_residual, dual_trace / self._first_trace))
+        if self._best is None or merit <= self._best[0] or self._best[0] > _USELESS or self._refutes_best(row):
+            self._best = merit, iterate, row
+        if not (iterate.infeasibility or self._was_inside):
+            self._was_inside = self._dual_ray.error > ACCEPTABLE or iterate.is_clearly_inside
+        distrusted = self.progress.distrusted
+        dual_ray = infeasibility_ray(iterate)
+        primal_ray = Ray(iterate.x) if Status.UNBOUNDED in distrusted else improving_ray(iterate)
+        self._dual_ray = min(self._dual_ray, dual_ray, key=lambda ray: ray.error)
+        self._primal_ray = min(self._primal_ray, primal_ray, key=lambda ray: ray.error)
+
+        measures = np.array([row.error, row.gap, row.primal_residual, row.dual_residual, dual_ray[1], primal_ray[1]])
+        improved = measures < 0.8 * self._records
+        self._records[improved] = measures[improved]
+        self._idle = 0 if improved[: 1 if self._best[0] < 1e-5 else None].any() or self._widens(row) else self._idle + 1
+
+        interruption = self.progress.record(row)
+        if merit <= self.aim:
+            return StopReason.CONVERGED
+        trusts_dual_ray = not self._was_inside and Status.INFEASIBLE not in distrusted
+        if self._primal_ray.error <= CONVINCING or (trusts_dual_ray and self._dual_ray.error <= CONVINCING):
+            return StopReason.CERTIFICATE
+        is_idle = self._idle >= (
+            self._patience / 4 if self._best[0] <= self.tol and row.primal_residual <= _ON_BOUNDARY else self._patience
+        )
+        return interruption or (StopReason.STALLED if is_idle or dual_trace > _HOPELESS * self._first_trace else None)
+
+    def _refutes_best(self, row: Iteration) -> bool:
+        """Tell whether the best iterate, which is outside, lies below a bound that the multipliers now give."""
+        assert self._best is not None
+        _, iterate, best = self._best
+        is_bound = row.dual_residual <= self.tol and self.program.has_objective
+        excess = (row.dual_objective - best.objective) / self._unit(iterate, best.objective)
+        return bool(iterate.infeasibility and is_bound and excess > 3 * self.tol)
+
+    def _has_run_away(self, iterate: Iterate, row: Iteration) -> bool:
+        """Tell whether a small objective has drawn x so far out that rounding hides whether it is feasible."""
+        program = self.program
+        is_small = program.has_objective and abs(row.objective) < program.cost_size * program.base_size
+        if not is_small or iterate.infeasibility or iterate.value.max() < _DROWNED * program.base_size:
+            return False
+        return not iterate.is_clearly_inside
+
+    def _widens(self, row: Iteration) -> bool:
+        """Tell whether phase I has just been let further out, where a feasible point may still lie."""
+        limit, previous = row.big_m[1], self._primal_limits[-1:]
+        if not (row.primal_residual > self.tol and limit < np.inf and previous != [limit]):
+            return False
+        self._primal_limits.append(limit)
+        return limit <= _FARTHEST * self._primal_limits[0]
+
+    def _least_merit(self, iterate: Iterate, primal_residual: float, dual_growth: float) -> float:
+        """Keep an iterate from being called optimal, or from ending the run, whatever its residuals."""
+        # Multipliers that diverge while x stays infeasible are the mark of a duality gap.
+        has_gap = iterate.infeasibility > 0 and dual_growth > _DIVERGED
+        if self.program.has_objective and (has_gap or any(bound.is_active for bound in iterate.bounds)):
+            return 2 * self.tol
+        if primal_residual > _LOOSEST_FEASIBILITY:
+            return 2 * self.tol
+        # A slight miss can hide a constraint that only a far larger multiplier would enforce.
+        is_outside = iterate.infeasibility if self.wants_interior else primal_residual > _ON_BOUNDARY
+        return self.tol if is_outside else 0.0
+
+    def outcome(self, reason: StopReason) -> Outcome:
+        assert self._best is not None
+        merit, iterate, row = self._best
+        program = self.program
+        is_doubted = merit <= self.tol and Status.INFEASIBLE in self.progress.distrusted
+        if self._dual_ray.error <= ACCEPTABLE and not self._was_inside and not is_doubted:
+            ray = program.multipliers(self._dual_ray.vector, np.zeros(len(self.cost)))
+            return Outcome(Status.INFEASIBLE, StopReason.CERTIFICATE, iterate.x, ray, accuracy=self._dual_ray.error)
+        hints_at_ray = not self._was_inside and merit > self.aim and is_nearly_ray(iterate)
+        dual = program.multipliers(iterate.Z * (program.has_objective or hints_at_ray), self.cost)
+        if merit <= self.tol:
+            status, reason = Status.OPTIMAL, StopReason.CONVERGED
+        elif self._primal_ray.error <= ACCEPTABLE:
+            vector, _, error = self._primal_ray
+            return Outcome(Status.UNBOUNDED, StopReason.CERTIFICATE, iterate.x, dual, vector, error)
+        else:
+            usable = reason in INTERRUPTIONS or merit <= _USELESS or row.primal_residual <= self.tol
+            status = Status.INACCURATE if usable else Status.FAILED
+        facts: dict = {"objective_unit": self._unit(iterate, row.objective), "is_interior": not iterate.infeasibility}
+        return Outcome(status, reason, iterate.x, dual, accuracy=row.error, hints_at_ray=hints_at_ray, **facts)
+
+    def _unit(self, iterate: Iterate, objective: float) -> float:
+        return self.program.objective_unit(min(abs(objective), abs(objective + self.offset)), iterate.Z)
+
+    def _measure(self, iterate: Iterate, potential: float, centrality: float) -> Iteration:
+        program = self.program
+        offset = float(self.cost @ program.subspace.origin)
+        objective, dual_objective = float(self.cost @ iterate.x), offset - float(program.base @ iterate.Z)
+        if program.has_logdet:
+            primal_part, dual_part = _logdet_parts(iterate)
+            objective, dual_objective = objective + primal_part, dual_objective + dual_part
+        gap = iterate.complementarity + sum(bound.multiplier * abs(bound.trace) for bound in iterate.bounds)
+        if iterate.mismatch:
+            gap += iterate.mismatch * float(iterate.Z[iterate.scaling.cone.diagonal].sum())
+        primal_residual, relative_gap, dual_residual = iterate.infeasibility / program.active_size(iterate.Z), 0.0, 0.0
+        if program.has_objective:
+            relative_gap = max(gap, abs(objective - dual_objective)) / self._unit(iterate, objective)
+            dual_residual = program.dual_norm(iterate.dual_residual) / iterate.dual_unit
+        else:
+            # A problem with no solution can still have points of tiny residual, far away.
+            primal_residual *= max(1.0, 1e-3 * float(np.abs(iterate.value).max()) / program.base_size)
+            dual_objective = objective
+        M1, M2 = (np.inf if bound is None else bound.limit for bound in (iterate.dual_bound, iterate.primal_bound))
+        return Iteration(
+            number=self.progress.steps,
+            objective=objective,
+            dual_objective=dual_objective,
+            gap=gap,
+            relative_gap=relative_gap,
+            primal_residual=primal_residual,
+            dual_residual=dual_residual,
+            primal_step=iterate.steps[0],
+            dual_step=iterate.steps[1],
+            newton_residual=iterate.newton_residual,
+            big_m=(M1, M2),
+            seconds=self.progress.options.seconds,
+            potential=potential,
+            centrality=centrality,
+            x=iterate.x.copy(),
+        )
+
+
+def _logdet_parts(iterate: Iterate) -> tuple[float, float]:
+    """Return the log-det terms of the primal and the dual objective, for the program's own rows."""
+    scaling, weights = iterate.scaling, iterate.program.operator.logdet_weights
+    cone = scaling.cone
+    volumes = [np.repeat(np.linalg.slogdet(G)[1] / G.shape[1], G.shape[1]) for G in scaling.factors]
+    shift = 2 * weights @ (cone.join(np.log(scaling.linear) / 2, volumes) + np.log(iterate.program.row_scales))
+    logs, used = weights @ np.log(scaling.values), weights[weights > 0]
+    return float(shift - logs), float(shift + logs + used @ (1 - np.log(used)))

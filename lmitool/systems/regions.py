@@ -1,0 +1,113 @@
+"""LMI regions of the complex plane (Chilali and Gahinet)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..expressions.functions import kron
+from ..numerics.arguments import as_array, require_positive
+from ..numerics.arrays import Array
+from ..numerics.frozen import Result
+from ..proof import Enclosure, prove_positive_definite
+from .enclosed import Plant, enclosed
+
+if TYPE_CHECKING:
+    pass
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Region(Result):
+    """The points z with ``L + M z + M' conj(z) < 0`` for each pair (L, M) in `pieces`.
+
+    Make one with the static methods, and intersect with ``&``. In discrete time it is a region of the z-plane.
+
+    Examples
+    --------
+    >>> import lmitool as lmi
+    >>> region = lmi.Region.half_plane(-1) & lmi.Region.sector(0.7) & lmi.Region.disk(10)
+    >>> -2 + 1j in region, -2 + 3j in region
+    (True, False)
+    """
+
+    pieces: tuple[tuple[Array, Array], ...]
+    description: str = "region"
+
+    @staticmethod
+    def half_plane(below: float = 0.0) -> Region:
+        """Real parts below a value."""
+        return Region(((np.array([[-2 * _number(below, "below")]]), np.ones((1, 1))),), f"Re z < {below:g}")
+
+    @staticmethod
+    def strip(low: float, high: float) -> Region:
+        """Real parts between two values."""
+        if not _number(low, "low") < _number(high, "high"):
+            raise ValueError(f"low must be below high, got {low} and {high}")
+        pieces = (np.array([[2.0 * low]]), -np.ones((1, 1))), *Region.half_plane(high).pieces
+        return Region(pieces, f"{low:g} < Re z < {high:g}")
+
+    @staticmethod
+    def horizontal_strip(height: float) -> Region:
+        """Imaginary parts of size below `height`."""
+        require_positive("height", height)
+        return Region(((-2.0 * height * np.eye(2), np.array([[0.0, 1], [-1, 0]])),), f"|Im z| < {height:g}")
+
+    @staticmethod
+    def disk(radius: float, center: float = 0.0) -> Region:
+        """A disk about a point of the real axis."""
+        require_positive("radius", radius)
+        L = -np.array([[radius, _number(center, "center")], [center, radius]], float)
+        return Region(((L, np.eye(2, k=1)),), f"|z - ({center:g})| < {radius:g}")
+
+    @staticmethod
+    def sector(damping: float) -> Region:
+        """The cone in the left half-plane where the damping ratio exceeds `damping`."""
+        require_positive("damping", damping, below=1)
+        sine = np.sqrt(1 - damping**2)
+        return Region(((np.zeros((2, 2)), np.array([[sine, damping], [-damping, sine]])),), f"damping > {damping:g}")
+
+    def __and__(self, other: Region) -> Region:
+        if not isinstance(other, Region):
+            return NotImplemented
+        return Region(self.pieces + other.pieces, f"{self.description}, {other.description}")
+
+    def excess(self, points: Any) -> Array:
+        """Return a number for each point that is negative inside, and outside at most twice its distance."""
+        z = np.asarray(points, complex)[..., None, None]
+        return np.max([np.linalg.eigvalsh(L + M * z + M.T * z.conj())[..., -1] for L, M in self.pieces], axis=0)
+
+    def __contains__(self, point: complex) -> bool:
+        return bool(self.excess(point) < 0)
+
+    def __repr__(self) -> str:
+        return f"<Region: {self.description}>"
+
+    def _constraints(self, X: Any, AX: Any, speed: float = 1.0) -> list:
+        """Return the LMIs on X and the product of the state matrix, divided by `speed`, with X."""
+        halves = (kron(L / (2 * speed), X) + kron(M, AX) for L, M in self.pieces)
+        return [half + half.T < 0 for half in halves]
+
+    def _proves(self, plant: Plant, P: Array) -> bool:
+        def form(L: Array, M: Array, precise: bool) -> Enclosure:
+            product, storage = P @ enclosed(plant, precise).A, Enclosure.of(P, precise)
+            size = range(len(L))
+            return -Enclosure.block(
+                [[storage * L[i, j] + product * M[i, j] + product.T * M[j, i] for j in size] for i in size]
+            )
+
+        return all(prove_positive_definite(lambda precise, L=L, M=M: form(L, M, precise)) for L, M in self.pieces)  # type: ignore[misc]
+
+
+def _number(value: Any, name: str) -> float:
+    data = as_array(value, name)
+    if data.ndim:
+        raise TypeError(f"{name} must be a number, got shape {data.shape}")
+    return float(data)
+
+
+def as_region(value: Any) -> Region:
+    if not isinstance(value, Region):
+        raise TypeError(f"region must be a Region, such as lmi.Region.disk(1); got {type(value).__name__}")
+    return value

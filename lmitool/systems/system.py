@@ -1,0 +1,108 @@
+"""The state-space system that every builder works on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..numerics.arrays import Array
+from ..numerics.frozen import Result
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class System(Result):
+    """``x' = Ax + Bu`` (or ``x+ = Ax + Bu``), ``y = Cx + Du``; it unpacks as ``A, B, C, D``.
+
+    Attributes
+    ----------
+    A, B, C, D : ndarray
+        Read-only copies in double precision.
+    dt : float or True
+        0 in continuous time; otherwise the sampling period, or True where that is unspecified.
+    nmeas, ncon : int or None
+        For a partitioned plant read from a file, how many of the last outputs and inputs belong to the controller.
+    """
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    dt: float = 0
+    state_names: tuple[str, ...] | None = field(default=None, kw_only=True)
+    input_names: tuple[str, ...] | None = field(default=None, kw_only=True)
+    output_names: tuple[str, ...] | None = field(default=None, kw_only=True)
+    nmeas: int | None = field(default=None, kw_only=True)
+    ncon: int | None = field(default=None, kw_only=True)
+    # Set where the states are ours to choose, as for a transfer function.
+    _is_realized: bool = field(default=False, kw_only=True)
+
+    @property
+    def nstates(self) -> int:
+        return len(self.A)
+
+    @property
+    def ninputs(self) -> int:
+        return self.B.shape[1]
+
+    @property
+    def noutputs(self) -> int:
+        return len(self.C)
+
+    @property
+    def is_discrete(self) -> bool:
+        return bool(self.dt)
+
+    def __iter__(self) -> Iterator[Array]:
+        return iter((self.A, self.B, self.C, self.D))
+
+    def to_control(self) -> Any:
+        """Return a ``control.StateSpace`` with the same matrices, time base and signal names."""
+        import control
+
+        names = {"states": self.state_names, "inputs": self.input_names, "outputs": self.output_names}
+        labels = {key: list(value) for key, value in names.items() if value}
+        return control.ss(*(matrix.copy() for matrix in self), self.dt, remove_useless_states=False, **labels)
+
+    def __repr__(self) -> str:
+        time = "continuous" if not self.dt else "discrete" if self.dt is True else f"discrete, dt = {self.dt:g}"
+        return f"<System: {self.nstates} states, {self.ninputs} inputs, {self.noutputs} outputs, {time}>"
+
+
+def dual(system: System) -> System:
+    """Return the system whose transfer matrix is the transpose."""
+    return System(system.A.T, system.C.T, system.B.T, system.D.T, system.dt)
+
+
+def autonomous(A: Array, dt: float) -> System:
+    """Return a system with no inputs or outputs."""
+    return System(A, np.zeros((len(A), 0)), np.zeros((0, len(A))), np.zeros((0, 0)), dt)
+
+
+def centre(vertices: Sequence[System]) -> System:
+    A, B, C, D = (np.mean(matrices, axis=0) for matrices in zip(*vertices, strict=True))
+    return System(A, B, C, D, vertices[0].dt)
+
+
+def outputs_vary(vertices: Sequence[System]) -> bool:
+    """Tell whether C or D differs between vertices; a supply that is convex in y then needs more than the vertices."""
+    return any((v.C != vertices[0].C).any() or (v.D != vertices[0].D).any() for v in vertices)
+
+
+def instability(eigenvalues: Array, discrete: bool) -> Array:
+    """Return how far each eigenvalue lies beyond the stability boundary; negative is stable."""
+    return np.abs(eigenvalues) - 1 if discrete else eigenvalues.real
+
+
+def slowed(system: System, excess: float) -> System:
+    """Return the system that is stable exactly if this one's `instability` is below `excess`."""
+    if system.is_discrete:
+        return System(system.A / (1 + excess), system.B / (1 + excess), system.C, system.D, system.dt)
+    return System(system.A - excess * np.eye(system.nstates), system.B, system.C, system.D)
+
+
+def worst_instability(vertices: Sequence[System]) -> float:
+    poles = np.linalg.eigvals(np.array([vertex.A for vertex in vertices]))
+    return float(instability(poles, vertices[0].is_discrete).max(initial=-np.inf))

@@ -1,0 +1,1 @@
+"""Descriptions of uncertainty: its block structure, and classes of feedback."""
