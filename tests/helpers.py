@@ -164,3 +164,13 @@ class PlantedSdp:
 def sample_member(rng, vertices):
     weights = rng.dirichlet(np.ones(len(vertices)))
     return tuple(np.tensordot(weights, matrices, 1) for matrices in zip(*vertices, strict=True))
+
+
+def unimodular(rng, n):
+    """An integer matrix and its integer inverse, so that a similarity rounds nothing."""
+    T, inverse = np.eye(n), np.eye(n)
+    for _ in range(2 * n):
+        (i, j), sign = rng.choice(n, 2, replace=False), rng.choice([-1, 1])
+        T[i] += sign * T[j]
+        inverse[:, j] -= sign * inverse[:, i]
+    return T, inverse
