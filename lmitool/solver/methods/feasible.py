@@ -27,6 +27,8 @@ from ..progress import Progress
 
 # Factors on the room under the big-M bounds, tried in turn while a bound is active.
 _BOOSTS = (1.0, 1e3, 1e6)
+# A step that moves the dual residual by this share of `tol` calls for a more accurate Newton system.
+_DRIFT = 0.01
 
 
 class Method(ABC):
@@ -37,6 +39,10 @@ class Method(ABC):
 
     @abstractmethod
     def step(self, iterate: Iterate) -> Iterate: ...
+
+    def keeps_promise(self, iterate: Iterate, following: Iterate) -> bool:
+        """Tell whether a step achieved what the method's theory guarantees. Only rounding can prevent that."""
+        return True
 
     def factor(self, iterate: Iterate, power: int = 0) -> None:
         """Prepare for equations in the primal (-1), symmetric (0) or dual (1) scaling."""
@@ -180,18 +186,23 @@ def _iterate(problem: _Augmented, method: Method, judge: Judge) -> tuple[StopRea
         is_limited = any(bound.is_active for bound in view.bounds)
         if reason is not None or is_limited:
             return reason or StopReason.STALLED, is_limited and reason in (None, StopReason.STALLED)
-        while True:
-            try:
-                following = method.step(iterate)
-                drift = following.program.dual_norm(following.dual_residual - iterate.dual_residual)
-                if (
-                    drift <= 0.01 * judge.tol * following.dual_unit
-                    or judge.is_satisfied
-                    or not method.systems.escalate()
-                ):
-                    break
-            except np.linalg.LinAlgError:
-                if not method.systems.escalate():
-                    return StopReason.NUMERICAL, False
+        if (following := _next_iterate(iterate, method, judge)) is None:
+            return StopReason.NUMERICAL, False
         iterate = following
         judge.progress.steps += 1
+
+
+def _next_iterate(iterate: Iterate, method: Method, judge: Judge) -> Iterate | None:
+    """Take a step, with a more accurate Newton system if need be. Return None if rounding spoils it in all."""
+    while True:
+        try:
+            following = method.step(iterate)
+        except np.linalg.LinAlgError:
+            following = None
+        if following is not None and method.keeps_promise(iterate, following):
+            drift = following.program.dual_norm(following.dual_residual - iterate.dual_residual)
+            is_accurate = drift <= _DRIFT * judge.tol * following.dual_unit
+            if is_accurate or judge.is_satisfied or not method.systems.escalate():
+                return following
+        elif not method.systems.escalate():
+            return None

@@ -15,6 +15,8 @@ from .feasible import Method
 
 # The scalings of the primal and of the dual direction.
 _POWERS = {"potential-1": (-1, 1), "potential-2": (-1, -1), "potential-2*": (1, 1), "potential-3": (0, 0)}
+# The least fall of the potential in one step, in exact arithmetic and for nu >= 1.
+_LEAST_GAINS = {"potential-1": 0.78, "potential-2": 0.05, "potential-2*": 0.05, "potential-3": 0.24}
 # No eigenvalue shrinks by more than this in one step, which keeps the new scaling accurate.
 _LEAST_SHARE = 1e-6
 
@@ -33,6 +35,11 @@ class PotentialReduction(Method):
         rates = [relative_rates(iterate, change) for change in direction[1:]]
         slopes = [float(values @ change[iterate.scaling.cone.diagonal]) / gap for change in direction[1:]]
         return self.moved(iterate, direction, *plane_search(weight, slopes, rates))
+
+    def keeps_promise(self, iterate: Iterate, following: Iterate) -> bool:
+        nu = self.options.nu
+        least_gain = _LEAST_GAINS[self.options.method] if nu >= 1 else 0.0
+        return iterate.potential(nu) - following.potential(nu) >= least_gain
 
 
 def relative_rates(iterate: Iterate, change: Array) -> Array:
