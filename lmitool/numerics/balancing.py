@@ -1,4 +1,4 @@
-"""Exact changes of the states' units, by powers of two."""
+"""Balancing: exact changes of the states' units by powers of two, and coordinates that equalize two Gramians."""
 
 from typing import Any
 
@@ -6,6 +6,9 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .arrays import Array
+
+# Hankel singular values below this share of the largest are rounding.
+_LEAST_HANKEL_SHARE = 1e-16
 
 
 def power_of_two(value: Any) -> Array:
@@ -39,3 +42,13 @@ def system_scales(A: Array, B: Array, C: Array) -> Array:
         if change.max() <= 4 * change.min():
             break
     return scales
+
+
+def balancing_transformation(right: Array, left: Array) -> tuple[Array, float]:
+    """Return T that makes ``inv(T) right right' inv(T)'`` and ``T' left left' T`` equal and diagonal.
+
+    The second value is the largest entry of that diagonal: for Gramians, the largest Hankel singular value.
+    """
+    _, hankel, Vt = np.linalg.svd(left.T @ right)
+    floored = np.maximum(hankel, _LEAST_HANKEL_SHARE * hankel[0])
+    return right @ Vt.T / np.sqrt(floored), float(hankel[0])

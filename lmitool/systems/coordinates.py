@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..numerics.arrays import Array, symmetrized
-from ..numerics.balancing import power_of_two, system_scales
+from ..numerics.balancing import balancing_transformation, power_of_two, system_scales
 from ..numerics.lyapunov import LyapunovSolver
 from ..proof import Enclosure, refined_solution
 from .system import System, instability, slowed
@@ -124,7 +124,7 @@ def balanced_coordinates(
         coordinates = _units_from_gramians(vertices, coordinates)
     for _ in range(_RESCALINGS):
         reach, sight = _gramians(vertices, coordinates)
-        T, hankel = _balancing(reach, sight)
+        T, hankel = balancing_transformation(square_root(reach), square_root(sight))
         # Poor units inflate the regularization. The Gramians' diagonals tell better ones.
         change = power_of_two(np.abs(reach.diagonal() / sight.diagonal()) ** 0.25)
         if reach.max() * sight.max() < np.square(100 * hankel) or change.max() <= 8 * change.min():
@@ -132,7 +132,8 @@ def balanced_coordinates(
         coordinates, T = Coordinates.diagonal(coordinates.scales * change, precise), T / change[:, None]
     coordinates = coordinates.then(T, np.linalg.inv(T))
     for _ in range(passes - 1):
-        T, hankel = _balancing(*_gramians(vertices, coordinates))
+        reach, sight = _gramians(vertices, coordinates)
+        T, hankel = balancing_transformation(square_root(reach), square_root(sight))
         coordinates = coordinates.then(T, np.linalg.inv(T))
     return coordinates, hankel
 
@@ -195,12 +196,6 @@ def _gramians(
         reach.append(lyapunov.solve(-_regularized(B @ B.T, share)))
         sight.append(lyapunov.solve_transposed(-_regularized(C.T @ C, share)))
     return sum(reach[1:], reach[0]) / len(reach), sum(sight[1:], sight[0]) / len(sight)
-
-
-def _balancing(reach: Array, sight: Array) -> tuple[Array, float]:
-    right, left = square_root(reach), square_root(sight)
-    _, hankel, Vt = np.linalg.svd(left.T @ right)
-    return right @ Vt.T / np.sqrt(np.maximum(hankel, 1e-16 * hankel[0])), float(hankel[0])
 
 
 def _regularized(gram: Array, share: float) -> Array:

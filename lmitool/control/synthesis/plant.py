@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import solve_continuous_are, solve_discrete_are
 
 from ...numerics.arrays import Array
-from ...numerics.balancing import power_of_two
+from ...numerics.balancing import balancing_transformation, power_of_two
 from ...systems.coordinates import Coordinates, square_root, working_coordinates
 from ...systems.system import System, centre
 
@@ -110,6 +110,5 @@ def _regulator(plant: Plant) -> Array:
 
 
 def balancing(right: Array, left: Array) -> Array:
-    """Return T that makes ``inv(T) right right' inv(T)'`` and ``T' left left' T`` equal and diagonal."""
-    _, values, Vt = np.linalg.svd(left.T @ right)
-    return right @ Vt.T / np.sqrt(values)
+    """Return only the T of `balancing_transformation`."""
+    return balancing_transformation(right, left)[0]
