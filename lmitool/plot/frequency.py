@@ -6,35 +6,32 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..numerics.arrays import Array
-from ..numerics.balancing import system_scales
 from ..numerics.threads import single_threaded
 from ..numerics.wording import rounded
 from ..systems.response import FrequencyResponse
+from ..systems.sweep import frequency_grid, highest_frequency, in_balanced_units, in_s_plane, root_sizes
 from ..systems.system import System
 from .axes import finish, get_axes
 
 _MOST_CURVES = 8
 _DYNAMIC_RANGE = 1e-9
+# The axis reaches this factor beyond the slowest and the fastest pole.
+_MARGIN = 30
+# A marked frequency widens the axis, unless it lies this factor below the slowest pole.
+_FAR_BELOW = 1e4
 
 
 def sweep(system: System, marked: float = np.nan) -> tuple[Array, Array]:
     """Return frequencies in rad/s that resolve the resonances and include `marked`, and the response at each."""
-    d = system_scales(system.A, system.B, system.C) if system.nstates else np.ones(0)
-    response = FrequencyResponse(
-        System(system.A * (d / d[:, None]), system.B / d[:, None], system.C * d, system.D, system.dt)
-    )
-    poles = response.poles.astype(complex)
-    poles = np.log(poles[poles != 0]) / system.dt if system.is_discrete else poles
-    sizes = np.abs(np.append(poles, [marked] if np.abs(poles).min(initial=np.inf) < 1e4 * marked < np.inf else []))
-    sizes = sizes[sizes > 0] if (sizes > 0).any() else np.ones(1)
-    top = np.pi / system.dt if system.is_discrete else 30 * sizes.max()
-    bottom = min(sizes.min(), top / 3) / 30
+    response = FrequencyResponse(in_balanced_units(system))
+    poles = in_s_plane(response.poles, system)
+    shows_mark = np.abs(poles).min(initial=np.inf) < _FAR_BELOW * marked < np.inf
+    sizes = root_sizes(np.append(poles, marked) if shows_mark else poles)
+    top = highest_frequency(system) if system.is_discrete else _MARGIN * sizes.max()
+    bottom = min(sizes.min(), top / 3) / _MARGIN
     count = 500 if system.nstates * system.D.size < 10**5 else 80
     resonant = poles[poles.imag > np.abs(poles.real)][:count]
-    near = resonant.imag + np.maximum(np.abs(resonant.real), 1e-9 * resonant.imag) * np.array(
-        [[-3], [-1], [0.1], [1], [3]]
-    )
-    grid = np.concatenate([np.geomspace(bottom, top, count), near.ravel()[: 5 * count], [marked]])
+    grid = np.append(frequency_grid(resonant, bottom, top, count), marked)
     grid = np.unique(grid[(grid >= bottom) & (grid <= top)])
     with single_threaded(), np.errstate(all="ignore"):
         return grid, np.concatenate([response(part) for part in np.array_split(grid, 20)])

@@ -1,4 +1,4 @@
-"""Searches over frequency."""
+"""Grids of frequencies that resolve resonances, and searches on them."""
 
 from collections.abc import Callable
 
@@ -9,38 +9,67 @@ from ..control.dissipation import storage_factors
 from ..numerics.arrays import Array
 from ..numerics.balancing import system_scales
 from .response import FrequencyResponse, Peak, polished
-from .system import System
+from .system import System, slowed
 
 # How many more frequencies with a negative supply are tried, if none of its minima can be proven.
 _SAMPLES = 12
+# Where a resonance is sampled, in half-widths from its centre. The centre itself may be a pole.
+_OFFSETS = np.array([-3, -1, 0.01, 1, 3])
+# The half-width of an undamped resonance, relative to its frequency.
+_LEAST_WIDTH = 1e-7
+
+
+def in_balanced_units(system: System) -> System:
+    """Rescale the states by powers of two, so that the response is evaluated accurately."""
+    A, B, C, D = system
+    d = system_scales(A - system.is_discrete * np.eye(len(A)), B, C) if len(A) else np.ones(0)
+    return System(A * (d / d[:, None]), B / d[:, None], C * d, D, system.dt)
+
+
+def in_s_plane(roots: Array, system: System) -> Array:
+    """Return a system's poles or zeros as values of s. In discrete time, those at z = 0 have none."""
+    roots = roots.astype(complex)
+    return np.log(roots[roots != 0]) / system.dt if system.is_discrete else roots
+
+
+def highest_frequency(system: System) -> float:
+    """Return the Nyquist frequency, which is infinite in continuous time."""
+    return np.pi / system.dt if system.is_discrete else np.inf
+
+
+def root_sizes(roots: Array) -> Array:
+    """Return the magnitudes that are not zero, or 1 if there are none."""
+    return np.abs(roots[roots != 0]) if roots.any() else np.ones(1)
+
+
+def frequency_grid(roots: Array, low: float, high: float, count: int) -> Array:
+    """Return `count` frequencies from `low` to `high` in equal ratios, then a few across each root's resonance."""
+    widths = np.maximum(np.abs(roots.real), _LEAST_WIDTH * np.abs(roots))
+    resonances = np.abs(roots.imag + np.outer(_OFFSETS, widths))
+    return np.append(np.geomspace(low, high, count), resonances)
+
+
+def _finite_zeros(system: System) -> Array:
+    """Return the invariant zeros of a square system, and none for any other."""
+    A, B, C, D = system
+    if not len(A) or D.shape[0] != D.shape[1]:
+        return np.zeros(0)
+    zeros = eigvals(np.block([[A, B], [C, D]]), np.diag(np.arange(len(A) + len(D)) < len(A)) * 1.0)
+    return zeros[np.isfinite(zeros)]
 
 
 class Sweep:
     """A search over frequency, in a band or everywhere, on a grid that knows the poles and zeros."""
 
     def __init__(self, system: System, band: tuple[float, float] = (0.0, np.inf), growth: float = 0.0) -> None:
-        A, B, C, D = system
-        d = system_scales(A - system.is_discrete * np.eye(len(A)), B, C) if len(A) else np.ones(0)
-        A, B, C = A * (d / d[:, None]), B / d[:, None], C * d
-        self._feedthrough, self._period = D, system.dt
-        moved = (A / (1 + growth), B / (1 + growth)) if system.is_discrete else (A - growth * np.eye(len(A)), B)
-        self._response = FrequencyResponse(System(*moved, C, D, system.dt))
-        roots = self._response.poles.astype(complex)
-        if len(A) and D.shape[0] == D.shape[1]:
-            zeros = eigvals(np.block([[A, B], [C, D]]), np.diag(np.arange(len(A) + len(D)) < len(A)) * 1.0)
-            roots = np.append(roots, zeros[np.isfinite(zeros)])
-        self.roots = np.log(roots[roots != 0]) / system.dt if system.is_discrete else roots
-        self.band = band[0], min(band[1], np.pi / system.dt if system.is_discrete else np.inf)
-        sizes = np.abs(self.roots[self.roots != 0]) if self.roots.any() else np.ones(1)
-        offsets = np.maximum(np.abs(self.roots.real), 1e-7 * np.abs(self.roots)) * np.array(
-            [[-3], [-1], [0.01], [1], [3]]
-        )
-        grid = [
-            *self.band,
-            *np.abs(self.roots.imag + offsets).ravel(),
-            *np.geomspace(sizes.min() / 1e3, sizes.max() * 1e4, 200),
-        ]
-        self.grid = np.unique(np.clip(grid, *self.band))
+        system = in_balanced_units(system)
+        self._feedthrough, self._period = system.D, system.dt
+        self._response = FrequencyResponse(slowed(system, growth))
+        self.roots = in_s_plane(np.append(self._response.poles, _finite_zeros(system)), system)
+        self.band = band[0], min(band[1], highest_frequency(system))
+        sizes = root_sizes(self.roots)
+        grid = frequency_grid(self.roots, sizes.min() / 1e3, sizes.max() * 1e4, 200)
+        self.grid = np.unique(np.clip(np.append(self.band, grid), *self.band))
 
     def add_crossings(self, supply: Array) -> None:
         """Add points between the frequencies at which a supply may change sign, however close those are."""
