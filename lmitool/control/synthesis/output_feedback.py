@@ -1,7 +1,7 @@
 """Full-order output feedback: H-infinity, H2, mixed, and gain-scheduled."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from .result import OutputFeedbackResult, ScheduledResult
 from .search import Design, Search
 from .selection import channel_count, choose, require_designable, require_finite_h2
 
+Result = TypeVar("Result", bound=OutputFeedbackResult)
+
 
 def for_plant(controller: System, plant: System) -> System:
     """Turn a controller for ``D22 = 0`` into one for the plant itself, with its time base and signal names."""
@@ -33,24 +35,65 @@ def for_plant(controller: System, plant: System) -> System:
     )
 
 
-def _design(
-    vertices: tuple[System, ...], nmeas: Any, ncon: Any, backoff: float, options: Options, kind: Any, **wanted: Any
-) -> Any:
-    system = vertices[0]
-    nmeas, ncon = (
-        channel_count(nmeas, "nmeas", system.noutputs, "outputs"),
-        channel_count(ncon, "ncon", system.ninputs, "inputs"),
+def _loop_sizes(plant: System, nmeas: Any, ncon: Any) -> tuple[int, int]:
+    return channel_count(nmeas, "nmeas", plant.noutputs, "outputs"), channel_count(
+        ncon, "ncon", plant.ninputs, "inputs"
     )
+
+
+def _design(
+    kind: type[Result],
+    vertices: tuple[System, ...],
+    nmeas: Any,
+    ncon: Any,
+    wanted: dict[str, Any],
+    backoff: float,
+    options: Options,
+) -> Result:
+    """Design one controller per vertex. `wanted` holds the arguments of `Goals.of`."""
+    system = vertices[0]
+    nmeas, ncon = _loop_sizes(system, nmeas, ncon)
     goals = Goals.of(system.noutputs - nmeas, **wanted)
     require_designable(vertices, nmeas, ncon)
     require_finite_h2(vertices, ncon, goals)
     form = OutputFeedbackForm(system.nstates, nmeas, ncon, len(vertices), system.is_discrete or not goals.has_h2)
 
-    def package(design: Design) -> OutputFeedbackResult:
+    def package(design: Design) -> Result:
         controllers = tuple(for_plant(controller, system) for controller in design.controller)
         return kind(vertices=vertices, controllers=controllers, method="lmi", _goals=goals)
 
     return choose(Search(vertices, nmeas, ncon, form, goals, options), package, backoff)
+
+
+def _design_for_one(
+    plant: Any,
+    nmeas: Any,
+    ncon: Any,
+    wanted: dict[str, Any],
+    backoff: float,
+    dt: Any,
+    verbose: bool,
+    time_limit: float | None,
+) -> OutputFeedbackResult:
+    options = Options(verbose=verbose, time_limit=time_limit)
+    return _design(OutputFeedbackResult, (as_system(plant, dt, "plant"),), nmeas, ncon, wanted, backoff, options)
+
+
+def _require_fixed_loop_channels(vertices: tuple[System, ...], nmeas: int, ncon: int) -> None:
+    """Interpolated controllers give interpolated closed loops only if these parts of the plant are fixed."""
+    first, y, u = vertices[0], -nmeas, -ncon
+    for vertex in vertices:
+        changes = {
+            "B2": (vertex.B - first.B)[:, u:],
+            "C2": (vertex.C - first.C)[y:],
+            "D12": (vertex.D - first.D)[:y, u:],
+            "D21": (vertex.D - first.D)[y:, :u],
+            "D22": vertex.D[y:, u:],
+        }
+        for name, change in changes.items():
+            if change.any():
+                fault = "is not zero" if name == "D22" else "varies"
+                raise ValueError(f"plant: {name} {fault}; put a low-pass filter on the controls or the measurements")
 
 
 def _target(gamma: float | None) -> float | None:
@@ -98,18 +141,8 @@ def hinf_synthesis(
     DesignError
         If a mode is not stabilizable or detectable, or the target or region cannot be met.
     """
-    options, vertices = Options(verbose=verbose, time_limit=time_limit), (as_system(plant, dt, "plant"),)
-    return _design(
-        vertices,
-        nmeas,
-        ncon,
-        backoff,
-        options,
-        OutputFeedbackResult,
-        objective="hinf",
-        hinf_bound=_target(gamma),
-        region=region,
-    )
+    wanted = {"objective": "hinf", "hinf_bound": _target(gamma), "region": region}
+    return _design_for_one(plant, nmeas, ncon, wanted, backoff, dt, verbose, time_limit)
 
 
 @numerical
@@ -131,18 +164,8 @@ def h2_synthesis(
     discrete-time versions. In continuous time the controller is strictly proper. The arguments are those of
     `hinf_synthesis`; `backoff` applies only where the optimum needs infinite gain.
     """
-    options, vertices = Options(verbose=verbose, time_limit=time_limit), (as_system(plant, dt, "plant"),)
-    return _design(
-        vertices,
-        nmeas,
-        ncon,
-        backoff,
-        options,
-        OutputFeedbackResult,
-        objective="h2",
-        h2_bound=_target(gamma),
-        region=region,
-    )
+    wanted = {"objective": "h2", "h2_bound": _target(gamma), "region": region}
+    return _design_for_one(plant, nmeas, ncon, wanted, backoff, dt, verbose, time_limit)
 
 
 @numerical
@@ -167,11 +190,9 @@ def mixed_synthesis(
     The inequalities of `hinf_synthesis`, `h2_synthesis` and `poles_in_region` share one Lyapunov matrix, which is
     sufficient only. The arguments are those of `state_feedback`.
     """
-    options, vertices = Options(verbose=verbose, time_limit=time_limit), (as_system(plant, dt, "plant"),)
-    bounds = {"hinf_bound": hinf_bound, "h2_bound": h2_bound, "hinf_outputs": hinf_outputs, "h2_outputs": h2_outputs}
-    return _design(
-        vertices, nmeas, ncon, backoff, options, OutputFeedbackResult, objective=objective, region=region, **bounds
-    )
+    wanted: dict[str, Any] = {"objective": objective, "hinf_bound": hinf_bound, "h2_bound": h2_bound, "region": region}
+    wanted |= {"hinf_outputs": hinf_outputs, "h2_outputs": h2_outputs}
+    return _design_for_one(plant, nmeas, ncon, wanted, backoff, dt, verbose, time_limit)
 
 
 @numerical
@@ -201,32 +222,7 @@ def gain_scheduled_synthesis(
         As in `hinf_synthesis`.
     """
     options, vertices = Options(verbose=verbose, time_limit=time_limit), as_vertices(plant, dt, "plant")
-    first = vertices[0]
-    y, u = (
-        -channel_count(nmeas, "nmeas", first.noutputs, "outputs"),
-        -channel_count(ncon, "ncon", first.ninputs, "inputs"),
-    )
-    for vertex in vertices:
-        changes = {
-            "B2": (vertex.B - first.B)[:, u:],
-            "C2": (vertex.C - first.C)[y:],
-            "D12": (vertex.D - first.D)[:y, u:],
-            "D21": (vertex.D - first.D)[y:, :u],
-            "D22": vertex.D[y:, u:],
-        }
-        for name, change in changes.items():
-            if change.any():
-                fault = "is not zero" if name == "D22" else "varies"
-                raise ValueError(f"plant: {name} {fault}; put a low-pass filter on the controls or the measurements")
-    result = _design(
-        vertices,
-        nmeas,
-        ncon,
-        backoff,
-        options,
-        ScheduledResult,
-        objective="hinf",
-        hinf_bound=_target(gamma),
-        region=region,
-    )
+    _require_fixed_loop_channels(vertices, *_loop_sizes(vertices[0], nmeas, ncon))
+    wanted = {"objective": "hinf", "hinf_bound": _target(gamma), "region": region}
+    result = _design(ScheduledResult, vertices, nmeas, ncon, wanted, backoff, options)
     return replace(result, box=plant if isinstance(plant, ParameterBox) else None)
