@@ -1,8 +1,9 @@
 """Checking a synthesis problem, and choosing among the designs that the search offers."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -21,6 +22,18 @@ Designed = TypeVar("Designed", bound=SynthesisResult)
 _FASTEST = 1e5
 # Nor does it go on once the objective has fallen by this factor since the first round, and still falls fast.
 _NEGLIGIBLE = 1e-5
+# An objective falls fast if one round divides it by more than this.
+_FAST_FALL = 3
+# With this many designs in hand, one that cannot be proven ends the search.
+_ENOUGH_DESIGNS = 2
+_LARGEST_BACKOFF = 10
+
+# Why a search ended. One that settled needs no explanation.
+_SETTLED = ""
+_UNSETTLED = "the search ended before its optimum settled"
+_OUT_OF_TIME = "the time limit was reached"
+_TOO_FAST = "the search stopped because its next design had far faster poles"
+_VANISHING = f"the search stopped with the objective below {_NEGLIGIBLE:g} of its first value, and still falling"
 
 
 def channel_count(value: Any, name: str, available: int, signals: str, spare: int = 1) -> int:
@@ -77,57 +90,90 @@ def proven(result: Designed, hint: Any = None) -> Designed | None:
 
 def choose(search: Search, package: Callable[[Design], Designed], backoff: float, swapped: bool = False) -> Designed:
     """Return the gentlest proven design that is within `backoff` of the best, or the first that meets a target."""
-    require_positive("backoff", backoff, below=10)
-    goals, vertices = search.goals, search.vertices
-    found: list[Designed] = []
-    optimum, speed, note = np.inf, _speed(vertices), "the search ended before its optimum settled"
-    designs = search.designs(backoff)
-    while True:
-        try:
-            design = next(designs, None)
-            result = None if design is None else proven(package(design), design.P)
-        except np.linalg.LinAlgError:
-            break
-        if design is None:
-            break
-        if result is None:
-            search.failure = "no reconstructed controller could be proven to meet the specification"
-            if len(found) > 1 or search.options.is_out_of_time:
-                break
-            continue
-        optimum, own_speed = min(optimum, design.optimum), _speed(result._closed_systems())
-        if found and own_speed > _FASTEST * speed:
-            note = "the search stopped because its next design had far faster poles"
-            break
-        speed = speed if found or speed else own_speed
-        other_bounds_hold = (goals.objective == "hinf" or not result.hinf > (goals.hinf_bound or np.inf)) and (
-            goals.objective == "h2" or not result.h2 > (goals.h2_bound or np.inf)
-        )
-        if other_bounds_hold:
-            found.append(result)
-        else:
-            search.failure = "no controller was found for which the other bounds could be proven"
-        if found and (
-            (design.is_final and result.gamma <= design.promised * (1 + backoff)) or result.gamma <= (goals.target or 0)
-        ):
-            note = "the time limit was reached" if search.options.is_out_of_time else ""
-            break
-        if (
-            goals.target is None
-            and len(found) > 1
-            and found[-1].gamma < min(_NEGLIGIBLE * found[0].gamma, found[-2].gamma / 3)
-        ):
-            note = f"the search stopped with the objective below {_NEGLIGIBLE:g} of its first value, and still falling"
-            break
-    if not found:
-        failure = "the time limit was reached" if search.options.is_out_of_time else search.failure
-        raise design_error(failure, vertices, len(search.units.y), len(search.units.u), swapped)
-    least = min(result.gamma for result in found)
-    if goals.target is not None and least > goals.target:
-        raise DesignError(f"the target {goals.target:g} was not reached; the best proven value is {least:.6g}")
-    good_enough = goals.target or max(least, min(optimum, least) * (1 + backoff))
-    chosen = next(result for result in found if result.gamma <= good_enough)
-    return replace(chosen, optimum=min(optimum, least), reason=note, history=search.history)
+    require_positive("backoff", backoff, below=_LARGEST_BACKOFF)
+    shortlist: _Shortlist[Designed] = _Shortlist(search, backoff)
+    reason = shortlist.fill(_with_proofs(search.designs(backoff), package))
+    if not shortlist.results:
+        failure = _OUT_OF_TIME if search.options.is_out_of_time else search.failure
+        raise design_error(failure, search.vertices, len(search.units.y), len(search.units.u), swapped)
+    return replace(shortlist.gentlest(), reason=reason, history=search.history)
+
+
+def _with_proofs(
+    designs: Iterator[Design], package: Callable[[Design], Designed]
+) -> Iterator[tuple[Design, Designed | None]]:
+    """Yield each design with its proven result, if it has one, until the linear algebra breaks down."""
+    with suppress(np.linalg.LinAlgError):
+        for design in designs:
+            yield design, proven(package(design), design.P)
+
+
+class _Shortlist(Generic[Designed]):
+    """The proven results that meet all bounds beside the objective, from the gentlest to the most aggressive."""
+
+    def __init__(self, search: Search, backoff: float) -> None:
+        self.search, self.goals, self.backoff = search, search.goals, backoff
+        self.results: list[Designed] = []
+        self._optimum = np.inf
+        self._plant_speed = _speed(search.vertices)
+
+    def fill(self, candidates: Iterator[tuple[Design, Designed | None]]) -> str:
+        """Take candidates until more are of no use, and return the reason for stopping."""
+        search = self.search
+        for design, result in candidates:
+            if result is None:
+                search.failure = "no reconstructed controller could be proven to meet the specification"
+                if len(self.results) >= _ENOUGH_DESIGNS or search.options.is_out_of_time:
+                    return _UNSETTLED
+                continue
+            self._optimum = min(self._optimum, design.optimum)
+            if self._is_too_fast(result):
+                return _TOO_FAST
+            if _meets_other_bounds(result, self.goals):
+                self.results.append(result)
+            else:
+                search.failure = "no controller was found for which the other bounds could be proven"
+            if self.results and self._has_arrived(design, result):
+                return _OUT_OF_TIME if search.options.is_out_of_time else _SETTLED
+            if self._is_vanishing():
+                return _VANISHING
+        return _UNSETTLED
+
+    def gentlest(self) -> Designed:
+        """Return the first result that meets the target or, without one, is within the backoff of the optimum."""
+        target = self.goals.target
+        least = min(result.gamma for result in self.results)
+        if target is not None and least > target:
+            raise DesignError(f"the target {target:g} was not reached; the best proven value is {least:.6g}")
+        optimum = min(self._optimum, least)
+        good_enough = max(least, optimum * (1 + self.backoff)) if target is None else target
+        chosen = next(result for result in self.results if result.gamma <= good_enough)
+        return replace(chosen, optimum=optimum)
+
+    def _is_too_fast(self, result: Designed) -> bool:
+        if not self.results:
+            return False
+        usual_speed = self._plant_speed or _speed(self.results[0]._closed_systems())
+        return _speed(result._closed_systems()) > _FASTEST * usual_speed
+
+    def _has_arrived(self, design: Design, result: Designed) -> bool:
+        """Tell whether a result meets the target, or is the search's last word and as good as its LMIs promised."""
+        meets_target = result.gamma <= (self.goals.target or 0.0)
+        keeps_promise = result.gamma <= design.promised * (1 + self.backoff)
+        return meets_target or (design.is_final and keeps_promise)
+
+    def _is_vanishing(self) -> bool:
+        """Tell whether the objective seems headed for zero, with no target to stop at."""
+        if self.goals.target is not None or len(self.results) < 2:
+            return False
+        first, previous, last = (self.results[k].gamma for k in (0, -2, -1))
+        return last < _NEGLIGIBLE * first and last < previous / _FAST_FALL
+
+
+def _meets_other_bounds(result: SynthesisResult, goals: Goals) -> bool:
+    """Tell whether each norm that is bounded, and is not the objective, is within its bound."""
+    norms = (("hinf", result.hinf, goals.hinf_bound), ("h2", result.h2, goals.h2_bound))
+    return not any(value > bound for name, value, bound in norms if name != goals.objective and bound is not None)
 
 
 def _speed(systems: Sequence[System]) -> float:
