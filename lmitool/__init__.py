@@ -77,6 +77,7 @@ from .expressions.logdet import logdet
 from .expressions.variables import diagonal, hermitian, matrix, scalar, skew, symmetric, vector
 from .io import CertificateError, load_result, load_system, read_sdpa, write_sdpa
 from .model import Problem, SearchResult, Solution, analytic_center, gevp, scalar_search
+from .numerics import drawing
 from .numerics.limits import ProblemTooLargeError
 from .parallel import SweepFailure, sweep
 from .proof import Verification
@@ -84,6 +85,7 @@ from .solver import Iteration, Status, StopReason
 
 __version__ = "0.1.0"
 legacy.keep_old_paths()
+drawing.provide(lambda: importlib.import_module(f"{__name__}.plot"))
 
 __all__ = [
     "CertificateError",

@@ -3,13 +3,20 @@
 import ast
 import re
 import runpy
+from functools import cache
+from graphlib import TopologicalSorter
+from importlib import import_module
+from importlib.util import resolve_name
 
 import pytest
 from helpers import ROOT
 
 import lmitool as lmi
+from lmitool import legacy
 
-LAYERS = {"proof": 0, "solver": 1, "model": 2, "control": 3, "applications": 3, "io": 4, "plot": 4, "cli": 5}
+# Each layer may import those before it.
+LAYERS = ["numerics", "codec", "proof", "systems", "uncertain", "expressions", "claims", "solver", "model", "plot"]
+LAYERS += ["applications", "control", "io", "cvxpy", "parallel", "legacy", "cli"]
 PAGES = [
     page
     for page in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))
@@ -34,13 +41,60 @@ def test_the_manual_runs(page, tmp_path, monkeypatch):
     assert names["lmi"] is lmi
 
 
+def module_name(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+@cache
+def imports():
+    """Map each module to those of the package that it imports, inside functions too."""
+    paths = {module_name(path): path for path in (ROOT / "lmitool").rglob("*.py")}
+    found = {name: set() for name in paths}
+    for name, path in paths.items():
+        package = name if path.stem == "__init__" else name.rpartition(".")[0]
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                source = resolve_name("." * node.level + (node.module or ""), package)
+                found[name] |= {f"{source}.{a.name}" if f"{source}.{a.name}" in paths else source for a in node.names}
+            elif isinstance(node, ast.Import):
+                found[name] |= {alias.name for alias in node.names}
+    return {name: targets & paths.keys() for name, targets in found.items()}
+
+
+def layers_used_by(*layers):
+    pairs = ((name.split("."), target.split(".")) for name, targets in imports().items() for target in targets)
+    return {target[1] for name, target in pairs if name[1:2] and name[1] in layers and target[1:]}
+
+
 def test_imports_point_down_the_layers():
-    for path in (ROOT / "lmitool").glob("*/**/*.py"):
-        layer, *rest = path.relative_to(ROOT / "lmitool").parts
-        for node in ast.parse(path.read_text("utf-8")).body:
-            if isinstance(node, ast.ImportFrom) and node.level > len(rest) and node.module:
-                target = node.module.split(".")[0]
-                assert LAYERS[target] < LAYERS[layer] and layer != "solver", f"{path.name} imports {target}"
+    assert "lmitool.plot" in imports()["lmitool.control.norms.hinf"]  # one inside a function
+    assert {name.split(".")[1] for name in imports() if "." in name} == {*LAYERS, "__main__"}
+    for k, layer in enumerate(LAYERS):
+        assert layers_used_by(layer) <= set(LAYERS[: k + 1]), layer
+
+
+def test_no_files_import_each_other_in_a_circle():
+    assert len(list(TopologicalSorter(imports()).static_order())) == len(imports())
+
+
+def test_the_engine_and_the_checker_share_nothing_but_array_helpers():
+    assert layers_used_by("solver") <= {"solver", "numerics", "codec"}
+    assert "solver" not in layers_used_by(*LAYERS[: LAYERS.index("claims") + 1])
+
+
+def test_builders_use_no_private_method_of_a_problem():
+    assert not [name for name in vars(lmi.Problem) if name.startswith("_") and not name.startswith("__")]
+
+
+@pytest.mark.parametrize("old", legacy.MOVED)
+def test_the_module_paths_of_the_first_release_lead_to_their_classes(old):
+    module = import_module(f"lmitool.{old}")
+    for new in legacy.MOVED[old]:
+        own = {
+            k: v for k, v in vars(import_module(f"lmitool.{new}")).items() if getattr(v, "__module__", "").endswith(new)
+        }
+        assert own and all(getattr(module, name) is value for name, value in own.items())
+    assert callable(lmi.control.stability) and callable(lmi.control.passivity)
 
 
 def test_public_names_are_documented():

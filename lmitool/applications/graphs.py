@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from ..claims.base import Claim, Consistent
+from ..codec.registry import saveable
 from ..expressions.constraint import Constraint
 from ..expressions.expression import Expression, linear_map
 from ..expressions.functions import diag, sum_entries
@@ -18,20 +20,43 @@ from ..model import Problem, Solution
 from ..numerics.arguments import as_count
 from ..numerics.arrays import Array
 from ..numerics.coefficients import Coefficients
+from ..numerics.wording import rounded
 from .optimum import Optimum, symmetric_data
 
 _TRIANGLE_SIGNS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
 _ROUNDINGS = 200
 
 
+@saveable
 @dataclass(frozen=True, eq=False, repr=False)
 class Cut(Optimum):
     """A partition x of the nodes by sign, the `value` of its cut, and a `bound` on the best possible one."""
 
     bound: float
 
-    def __repr__(self) -> str:
-        return f"Cut: weight {self.value:.9g}, bound {self.bound:.9g}, {self.status}"
+    @property
+    def _is_bisection(self) -> bool:
+        """A bisection's relaxation has one inequality, and that is smaller or has one more variable than the graph."""
+        statement, n = self.solution._statement, np.asarray(self.x).size
+        return len(statement.constraints) == 1 and (statement.constraints[0].shape[0], statement.graph.count) != (n, n)
+
+    def _claims_of_value(self) -> list[Claim]:
+        x, solution, graph = np.asarray(self.x), self.solution, self.solution._statement.graph
+        constant, proven = graph.evaluate(np.zeros(graph.count))[1], _safe_bound(solution, len(x))
+        sign, side = (1, _bisection_frame(len(x)).T @ x) if self._is_bisection else (-1, x)
+        is_partition = (np.abs(x) == 1).all() and (abs(x.sum()) <= 1 or not self._is_bisection)
+        is_its_weight = abs(self.value - sign * (side @ constant @ side)) <= 1e-12 * np.abs(constant).sum()
+        return [
+            Consistent("the value is the weight of the partition x", is_partition and is_its_weight),
+            Consistent(
+                "the bound is the relaxation's", -sign * self.bound >= proven - solution._tolerance * abs(proven)
+            ),
+        ]
+
+    def _lines(self) -> list[str]:
+        best = "lightest bisection weighs at least" if self._is_bisection else "heaviest cut weighs at most"
+        bound = f"the {best} {rounded(self.bound, not self._is_bisection)}"
+        return [f"Cut: weight {self.value:.9g}, {self.status}", bound, *self.solution._lines()[1:]]
 
 
 def _laplacian(weights: Any) -> Array:
@@ -48,11 +73,18 @@ def _pair_sums(y: Expression, nodes: Array, signs: Array, size: int) -> Expressi
     )
 
 
-def _safe_bound(solution: Solution, slack: Expression) -> float:
-    """Raise the objective by what any infeasibility could hide; X has a unit diagonal."""
+def _safe_bound(solution: Solution, nodes: int) -> float:
+    """Raise the objective by what infeasibility could hide: X has a unit diagonal, and triangles a slack up to 4."""
     if solution.x is None:
         return np.inf
-    return solution.objective + slack.shape[0] * max(0.0, -float(np.linalg.eigvalsh(solution[slack])[0]))
+    _, slack, *prices = solution._statement.graph.evaluate(solution.x)
+    hidden = nodes * max(0.0, -float(np.linalg.eigvalsh(slack)[0]))
+    return solution.objective + hidden + 4 * sum(float(np.maximum(-price, 0).sum()) for price in prices)
+
+
+def _bisection_frame(n: int) -> Array:
+    """For an even order ``X e = 0``, so the inequality is needed only across e, where it has an interior."""
+    return np.eye(n) if n % 2 else np.linalg.qr(np.ones((n, 1)), mode="complete")[0][:, 1:]
 
 
 def _gram_rows(solution: Solution, constraint: Constraint) -> Array:
@@ -68,7 +100,7 @@ def max_cut(weights: Any, *, triangle_rounds: int = 3, seed: int = 0, **options:
     """
     L, random = _laplacian(weights), np.random.default_rng(seed)
     n, nodes, signs = len(L), np.zeros((0, 3), np.intp), np.zeros((0, 3))
-    best, bound = np.ones(n), np.inf
+    best, relaxations = np.ones(n), []
     for remaining in range(as_count(triangle_rounds, "triangle_rounds", 0), -1, -1):
         z, y = vector(n), vector(max(len(nodes), 1))
         slack = diag(z) - L / 4 - (_pair_sums(y, nodes, signs, n) if len(nodes) else 0)
@@ -77,7 +109,8 @@ def max_cut(weights: Any, *, triangle_rounds: int = 3, seed: int = 0, **options:
             [cone, *[y >= 0] * bool(len(nodes))], minimize=sum_entries(z) + (sum_entries(y) if len(nodes) else 0)
         ).solve(**options)
         prices = solution[y] if len(nodes) and solution.x is not None else np.zeros(0)
-        bound = min(bound, _safe_bound(solution, slack) + 4 * float(np.maximum(-prices, 0).sum()))
+        relaxations.append((_safe_bound(solution, n), solution))
+        bound, tightest = min(relaxations, key=lambda pair: pair[0])
         trials = np.where(_gram_rows(solution, cone) @ random.standard_normal((n, _ROUNDINGS)) >= 0, 1.0, -1.0).T
         best = max(
             [best, *(_improved(L, x) for x in np.unique(trials * trials[:, :1], axis=0)[:40])], key=lambda x: x @ L @ x
@@ -89,7 +122,7 @@ def max_cut(weights: Any, *, triangle_rounds: int = 3, seed: int = 0, **options:
             break
         used = prices > 1e-5 * prices.max(initial=0)
         nodes, signs = np.vstack([nodes[used], added[0]]), np.vstack([signs[used], added[1]])
-    return Cut(float(best @ L @ best / 4), best, solution, bound)
+    return Cut(float(best @ L @ best / 4), best, tightest, bound)
 
 
 def _improved(L: Array, x: Array) -> Array:
@@ -123,16 +156,14 @@ def bisection(weights: Any, *, seed: int = 0, **options: Any) -> Cut:
     if n < 3:
         raise ValueError("weights must have at least 3 nodes")
     z, y = vector(n), vector(1)
-    # For an even order X e = 0, so the inequality is needed only across e, where it has an interior.
-    frame = np.eye(n) if n % 2 else np.linalg.qr(np.ones((n, 1)), mode="complete")[0][:, 1:]
+    frame = _bisection_frame(n)
     slack = frame.T @ (diag(z) + L / 4) @ frame + (y * np.ones((n, n)) if n % 2 else 0)
     cone = slack >> 0
     solution = Problem([cone], minimize=sum_entries(z) + (y[0] if n % 2 else 0)).solve(**options)
     scores = frame @ _gram_rows(solution, cone) @ random.standard_normal((frame.shape[1], 40))
     trials = np.where(scores.argsort(axis=0).argsort(axis=0) < n // 2, 1.0, -1.0).T
     best = min((_swapped(L, x) for x in trials), key=lambda x: x @ L @ x)
-    excess = _safe_bound(solution, slack) - solution.objective
-    return Cut(float(best @ L @ best / 4), best, solution, -solution.objective - excess * n / slack.shape[0])
+    return Cut(float(best @ L @ best / 4), best, solution, -_safe_bound(solution, n))
 
 
 def _swapped(L: Array, x: Array) -> Array:

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..claims.base import Claim, Consistent
+from ..codec.registry import saveable
 from ..expressions.expression import Expression, linear_combination
+from ..expressions.graph import Graph
 from ..model import Solution
 from ..model.answer import Answer
 from ..numerics.arguments import as_array
 from ..numerics.arrays import Array, symmetrized
-from ..proof import Check, Verification
+from ..numerics.wording import counted
 from ..solver import Status
 
 if TYPE_CHECKING:
@@ -22,6 +26,7 @@ if TYPE_CHECKING:
 Quadratic = tuple[Array, Array, float]
 
 
+@saveable
 @dataclass(frozen=True, eq=False, repr=False)
 class Optimum(Answer):
     """An optimal value, which is also ``float()``, with its point and the semidefinite program's solution.
@@ -49,23 +54,56 @@ class Optimum(Answer):
     def __float__(self) -> float:
         return float(self.value)
 
-    def verify(self) -> Verification:
-        """Check the solution of the semidefinite program."""
-        return self.solution.verify()
+    def _meanings(self) -> dict[str, float]:
+        """Return the functions of the program's objective that an application may report as its value."""
+        objective = self.solution.objective
+        return {
+            "the objective": objective,
+            "the logarithm of the objective": float(np.log(max(objective, 1.0))),
+            "the square root of the objective": float(np.sqrt(max(objective, 0.0))),
+        }
 
-    def _is_decided(self) -> bool:
-        return self.solution._is_decided()
+    def _meaning(self) -> str:
+        same = (name for name, value in self._meanings().items() if is_same(self.value, value))
+        return next(same, "")
 
-    def _summary_checks(self) -> list[Check]:
-        return self.solution._summary_checks()
+    def _points(self) -> Iterator[Array]:
+        """Yield what an application may report as x: a variable, or the mean that the first multiplier holds."""
+        solution = self.solution
+        graph = solution._statement.graph
+        if solution.x is not None:
+            yield from Graph(list(graph.unknowns.values()), graph.layout).evaluate(solution.x)
+        for moments in solution._duals[:1]:
+            yield from (moments[:-1, -1], (1 + moments[:-1, -1]) / 2)
+
+    def _claims_of_value(self) -> list[Claim]:
+        has_point = self.x is None or any(is_same(self.x.ravel(), point.ravel()) for point in self._points())
+        return [Consistent("the value is the program's", self._meaning()), Consistent("x is the program's", has_point)]
+
+    def _claims(self) -> list[Claim]:
+        return [*self.solution._claims(), *self._claims_of_value()]
+
+    def _open_claims(self) -> list[Claim]:
+        return self.solution._open_claims()
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the convergence."""
         return self.solution.plot(ax)
 
-    def __repr__(self) -> str:
-        work = f"{self.solution.iterations} iterations of {self.solution.method}"
-        return f"{type(self).__name__}: {self.value:.9g}, {self.status}\n  {work}"
+    def _lines(self) -> list[str]:
+        program = self.solution._lines()[1:]
+        return [f"Optimum: {self.value:.9g}, {self.status}", f"{self._meaning()} of a semidefinite program", *program]
+
+    def _notes(self) -> list[str]:
+        return [f"{counted(self.solution.iterations, 'iteration')} of {self.solution.method}"]
+
+
+def is_same(shown: Any, computed: Any) -> bool:
+    """Compare two computations of one thing, which may have been rounded on different machines."""
+    if np.shape(shown) != np.shape(computed):
+        return False
+    size = np.abs(np.asarray(computed)[np.isfinite(computed)]).max(initial=0)
+    return bool(np.allclose(shown, computed, rtol=0, atol=1e-12 * size, equal_nan=True))
 
 
 def shaped(value: Any, name: str, *shape: int | None) -> Array:

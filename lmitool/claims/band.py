@@ -1,11 +1,86 @@
 """Dissipation in a band of frequencies."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..numerics.arrays import Array
+from ..numerics.wording import rounded
+from ..proof import Enclosure, prove_positive_definite
+from ..systems.enclosed import real_form, signal_maps, supply_form
 from ..systems.system import System
+from .base import Claim, require, require_array
+from .dissipation import require_supply
+from .inequalities import is_positive
+from .plants import Polytope
+
+# The squares of a band's edges must neither overflow nor underflow.
+_EDGES = (1e-150, 1e150)
+
+
+@dataclass(frozen=True, eq=False)
+class DissipatesInBand(Claim):
+    """``[G; I]* supply [G; I] > 0`` at every frequency of a band: the generalized KYP lemma of Iwasaki and Hara.
+
+    With v the derivative or the next state, Hermitian P and ``Q > 0``, and the weights W of `band_weights`, let::
+
+        supply(y, u) > change of x*Px + [v; x]* kron(W, Q) [v; x]        for all complex [x; u] other than zero
+
+    In a steady oscillation the first term on the right is zero, and in the band the second is not negative. That
+    second term is not convex in the system, so the claim is about one system only.
+    """
+
+    plants: Polytope
+    P: Array | None
+    Q: Array | None
+    supply: Array
+    band: tuple[float, float]
+
+    def statement(self) -> str:
+        return f"{self.plants.words()} is strictly dissipative for the given supply rate {band_words(self.band)}"
+
+    def _prove(self) -> None:
+        self.plants.validate()
+        require(self.plants.count == 1, "it is one system")
+        require_supply(self.plants, self.supply)
+        system = self.plants.vertices[0]
+        weights = require_band(system, self.band)
+        P, Q = (require_array(M, system.A.shape, "P and Q", may_be_complex=True) + 0j for M in (self.P, self.Q))
+        require(np.array_equal(P, P.conj().T), "P is Hermitian")
+        require(is_positive(real_form(Q)), "Q > 0")
+        boundary = np.diag([1.0, -1.0]) if system.is_discrete else np.array([[0.0, 1], [1, 0]])
+
+        def margin(precise: bool) -> Enclosure:
+            plant, state = self.plants.vertex(0, precise), np.eye(len(P), len(P) + system.ninputs)
+            maps = [_twice(Enclosure.block([[plant.A, plant.B]])), _twice(Enclosure.of(state, precise))]
+            form = _twice(supply_form(self.supply, *signal_maps(plant)))
+            for factors, matrix in ((boundary, P), (weights, Q)):
+                for i, j in np.argwhere(factors):
+                    scalar = np.kron(real_form(np.array([[factors[i, j] + 0j]])), np.eye(len(P)))
+                    form = form - maps[i].T @ (real_form(matrix) @ (scalar @ maps[j]))
+            return form
+
+        require(prove_positive_definite(margin), "the generalized KYP inequality holds")
+
+
+def _twice(matrix: Enclosure) -> Enclosure:
+    """Complex matrices act on [real; imaginary], so real data appear twice."""
+    return matrix.rearranged(lambda part: np.kron(np.eye(2), part))
+
+
+def band_words(band: tuple[float, float]) -> str:
+    return f"from {rounded(band[0], True)} to {rounded(band[1], False)} rad/s"
+
+
+def require_band(system: System, band: tuple[float, float]) -> Array:
+    """Require a proper part of the frequencies up to Nyquist's, and return its weights."""
+    low, high = band
+    require(0 <= low < min(high, np.pi / system.dt if system.is_discrete else np.inf), "the band is not empty")
+    require(all(_EDGES[0] < edge < _EDGES[1] for edge in band if 0 < edge < np.inf), "its edges are not extreme")
+    weights = band_weights(band, system)
+    require(weights is not None, "the band leaves some frequencies out")
+    return np.asarray(weights)
 
 
 def band_weights(band: Any, system: System) -> Array | None:

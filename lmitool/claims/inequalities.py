@@ -1,25 +1,34 @@
-"""Rigorous checks of control certificates, written from the textbook inequalities and apart from the builders."""
+"""The textbook inequalities in enclosures, written apart from the builders. They are steps of the claims' proofs."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ..numerics.arrays import Array
-from ..proof import Check, Enclosure, prove_positive_definite
+from ..proof import Enclosure, prove_positive_definite
 from ..systems.enclosed import Plant, enclosed, lyapunov_form, signal_maps, storage_form
 from ..systems.system import System
-
-if TYPE_CHECKING:
-    pass
+from .base import require, require_array
+from .plants import Plants
 
 
 def is_positive(P: Array) -> bool:
     return bool(np.array_equal(P, P.T)) and prove_positive_definite(lambda precise: Enclosure.of(P, precise))
 
 
-def positivity(P: Array, name: str = "P") -> Check:
-    return Check(f"{name} > 0", is_positive(P))
+def require_storage(plants: Plants, P: Any) -> Array:
+    """Require a valid set of systems, and a symmetric ``P > 0`` in its states."""
+    plants.validate()
+    states = plants.sizes[0]
+    require(is_positive(require_array(P, (states, states), "P")), "P > 0")
+    return P
+
+
+def require_at_vertices(plants: Plants, inequality: str, proves: Callable[[Plant], bool]) -> None:
+    for k in range(plants.count):
+        require(proves(partial(plants.vertex, k)), f"{inequality} holds" + f" at vertex {k}" * (plants.count > 1))
 
 
 def proves_decrease(plant: Plant, P: Array, shift: float = 0.0) -> bool:
@@ -55,6 +64,11 @@ def proves_gain(plant: Plant, P: Array, gamma: float) -> bool:
     return gamma >= 0 and proves_dissipation(plant, P, lambda y, u: u.T @ u * gamma * gamma - y.T @ y)
 
 
-def decay_shift(rate: float, dt: float) -> float:
-    """Return the relative change of x'Px, per time or per step, that a decay rate allows; rounded down."""
-    return float(np.expm1(-2 * rate * dt)) * (1 + 1e-15 * np.sign(rate)) if dt else -2 * rate
+def decay_shift(rate: float, dt: float, *, upward: bool = False) -> float:
+    """Return the relative change of x'Px, per time or per step, that a decay rate allows; rounded down or up."""
+    if not (dt and rate):
+        return -2 * rate
+    step = 1e-15 if upward else -1e-15
+    exponent = -2 * rate * dt
+    shift = float(np.expm1(exponent + step * abs(exponent)))
+    return shift + step * max(abs(shift), 1e-280)

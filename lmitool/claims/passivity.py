@@ -1,29 +1,98 @@
-"""Checks of the positive-real inequality: strictly, after an exact repair, or for a slightly damped system."""
+"""The positive-real inequality: strictly, after an exact repair, or for a slightly damped system."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..numerics.arrays import Array
-from ..proof import Check, Enclosure
+from ..numerics.wording import rounded
+from ..proof import Enclosure
 from ..proof.rational import TooLargeError, rational
 from ..systems.enclosed import Enclosed, supply_form
+from ..systems.system import System
+from .base import Claim, Proviso, require
 from .exact.lossless import exact_signals, lossless_motions, silent_inputs
 from .exact.repair import Inequality, is_strict_elsewhere, proven_repair
-from .inequalities import is_positive, proves_dissipation
-
-if TYPE_CHECKING:
-    from ..systems.system import System
+from .inequalities import proves_decrease, proves_dissipation, require_at_vertices, require_storage
+from .plants import Polytope
 
 # The relative damping that a system may be given if rounding has left it on the edge of passivity.
 TOLERANCE = 1e-12
 
-_CLAIM = "the positive-real inequality"
-_REPAIRED_CLAIM = f"{_CLAIM}, once P is corrected to meet its equalities exactly"
+_INEQUALITY = "the positive-real inequality holds"
+
+
+@dataclass(frozen=True, eq=False)
+class HasIndices(Claim):
+    """x'Px, with ``P > 0``, grows no faster than ``2 (u'y - input u'u - output y'y)``; there is no tolerance.
+
+    The vertices cover their polytope if the supply is concave in y, which takes ``output >= 0``, or if they share C and
+    D. Where the inequality cannot be strict, it is proven for P corrected to meet its equalities exactly.
+    """
+
+    plants: Polytope
+    P: Array | None
+    input: float = 0.0
+    output: float = 0.0
+
+    def statement(self) -> str:
+        kind, index = ("an output", self.output) if self.output else ("an input", self.input)
+        words = f"has {kind} passivity index of at least {rounded(index, False)}" if index else "is passive"
+        return f"{self.plants.words()} {words}"
+
+    def _prove(self) -> Proviso | None:
+        P = _require_square(self.plants, self.P)
+        require(self.output >= 0 or self.plants.shares_outputs(), "the index is not negative, or C and D do not vary")
+        holds, proviso = _proves_exactly(self.plants.vertices, P, self.input, self.output, strict=False)
+        require(holds, _INEQUALITY)
+        return proviso
+
+
+@dataclass(frozen=True, eq=False)
+class IsPassive(Claim):
+    """x'Px, with ``P > 0``, grows no faster than ``2 u'y``; as in `HasIndices`, or else for the systems of `damped`.
+
+    A system with ``D = 0`` or without losses is on the edge of passivity, and the rounding of its data may put it on
+    either side. The damping depends on the data alone, so no P can stretch it. With `strict`, the inequality is strict
+    except on the null space of ``D + D'``, and x'Px falls without input.
+    """
+
+    plants: Polytope
+    P: Array | None
+    strict: bool = False
+
+    def statement(self) -> str:
+        return f"{self.plants.words()} is {'strictly ' * bool(self.strict)}passive"
+
+    def _prove(self) -> Proviso | None:
+        P, vertices = _require_square(self.plants, self.P), self.plants.vertices
+        if self.strict:
+            require_at_vertices(self.plants, "the Lyapunov inequality", partial(proves_decrease, P=P))
+        holds, proviso = _proves_exactly(vertices, P, 0.0, 0.0, strict=self.strict)
+        if holds:
+            return proviso
+        supply, (rate, gains) = passivity_supply(vertices[0].ninputs), damping(vertices)
+        for vertex in vertices:
+            require(
+                proves_dissipation(partial(damped, vertex, rate, gains), P, partial(supply_form, supply)), _INEQUALITY
+            )
+            if self.strict:
+                inequality = _inequality(vertex, supply, silent_inputs(vertex))
+                require(
+                    is_strict_elsewhere(inequality, Enclosure.of(P, True), rational([1])), f"{_INEQUALITY} strictly"
+                )
+        shift = f"{rate:.1e} {'A' if self.plants.dt else 'I'}"
+        return Proviso(f"with {shift} taken from A and at most {gains.max():.1e} I added to D", TOLERANCE)
+
+
+def _require_square(plants: Polytope, P: Array | None) -> Array:
+    storage = require_storage(plants, P)
+    require(plants.sizes[1] == plants.sizes[2] > 0, "the system has as many inputs as outputs")
+    return storage
 
 
 def passivity_supply(channels: int, input: float = 0.0, output: float = 0.0) -> Array:
@@ -36,48 +105,22 @@ def forced_directions(system: System, *, input: bool = False, output: bool = Fal
     return silent_inputs(system) if strict else lossless_motions(system, poles=not output, zeros=not input)
 
 
-def index_check(
-    vertices: Sequence[System], P: Array, input: float = 0.0, output: float = 0.0, *, strict: bool = False
-) -> Check:
-    """Prove, with no tolerance, that x'Px grows no faster than ``2 (u'y - input u'u - output y'y)``.
-
-    The vertices cover their polytope if the margin is concave in the data. With ``P > 0`` that takes ``output >= 0``,
-    or one C and D. With `strict`, the inequality is strict except on the null space of ``D + D'``.
-    """
-    first, supply = vertices[0], passivity_supply(vertices[0].ninputs, input, output)
-    shares_outputs = all(np.array_equal(v.C, first.C) and np.array_equal(v.D, first.D) for v in vertices)
-    if not (np.isfinite(supply).all() and (output >= 0 or shares_outputs) and is_positive(P)):
-        return Check(_CLAIM, False)
+def _proves_exactly(
+    vertices: Sequence[System], P: Array, input: float, output: float, *, strict: bool
+) -> tuple[bool, Proviso | None]:
+    supply = passivity_supply(vertices[0].ninputs, input, output)
+    require(np.isfinite(supply).all(), "the index is finite")
     if all(proves_dissipation(vertex, P, partial(supply_form, supply)) for vertex in vertices):
-        return Check(_CLAIM, True)
+        return True, None
     try:
         directions = [forced_directions(v, input=bool(input), output=bool(output), strict=strict) for v in vertices]
     except TooLargeError:
-        return Check(_CLAIM, False)
+        return False, None
     if not any(Z.size for Z in directions):
-        return Check(_CLAIM, False)
+        return False, None
     inequalities = [_inequality(v, supply, Z) for v, Z in zip(vertices, directions, strict=True)]
     weight = proven_repair(inequalities, P, np.ones(1))
-    return Check(_REPAIRED_CLAIM, weight is not None and weight.is_positive())
-
-
-def passivity_check(vertices: Sequence[System], P: Array, *, strict: bool = False) -> Check:
-    """Prove passivity as `index_check` does, or else prove it for the systems of `damped`.
-
-    A system with ``D = 0`` or without losses is on the edge of passivity, and the rounding of its data may put it on
-    either side. The damping depends on the data alone, so no P can stretch it.
-    """
-    exact = index_check(vertices, P, strict=strict)
-    if exact.passed or not is_positive(P):
-        return exact
-    supply = passivity_supply(vertices[0].ninputs)
-    rate, gains = damping(vertices)
-    holds = all(proves_dissipation(partial(damped, v, rate, gains), P, partial(supply_form, supply)) for v in vertices)
-    if holds and strict:
-        inequalities = (_inequality(vertex, supply, silent_inputs(vertex)) for vertex in vertices)
-        holds = all(is_strict_elsewhere(item, Enclosure.of(P, True), rational([1])) for item in inequalities)
-    shift = f"{rate:.1e} A" if vertices[0].is_discrete else f"{rate:.1e} I"
-    return Check(f"{_CLAIM}, with {shift} taken from A and at most {gains.max():.1e} I added to D", holds, TOLERANCE)
+    return weight is not None and weight.is_positive(), Proviso("once P is corrected to meet its equalities exactly")
 
 
 def damped(system: System, rate: float, gains: Array, precise: bool) -> Enclosed:

@@ -1,6 +1,7 @@
-"""Checks of a point and of its optimality on the user's own expressions, in enclosures and without the engine."""
+"""Claims about a point and its optimality, on the user's own expressions, in enclosures and without the engine."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
@@ -9,7 +10,8 @@ from ..expressions.constraint import Constraint
 from ..expressions.statement import Statement, log_determinant
 from ..numerics.arrays import Array
 from ..proof import Check, Enclosure, prove_positive_definite
-from .rays import entry_sizes
+from .base import Claim, require, require_array
+from .rays import entry_sizes, require_multipliers
 
 # Whatever a result asks for, a constraint is never checked more loosely than this, nor a gap than the second number.
 LOOSEST_FEASIBILITY, LOOSEST_GAP = 1e-3, 1e-1
@@ -19,6 +21,43 @@ _ZERO_OBJECTIVE = 1e-2
 _PLAUSIBLE = 1e3
 # What is left of a sum of doubles that should vanish, relative to its terms.
 _ROUNDING = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Feasible(Claim):
+    """x satisfies every constraint, in the sense of `feasibility`."""
+
+    problem: Statement
+    x: Array | None
+    tolerance: float
+
+    def statement(self) -> str:
+        return "x satisfies the constraints"
+
+    def _checks(self) -> list[Check]:
+        require(self.tolerance > 0, "the tolerance is positive")
+        return feasibility(self.problem, require_array(self.x, (self.problem.graph.count,), "x"), self.tolerance)
+
+
+@dataclass(frozen=True, eq=False)
+class Optimal(Claim):
+    """No feasible point has a better objective than x, in the sense of `optimality`."""
+
+    problem: Statement
+    x: Array | None
+    duals: Sequence[Array]
+    tolerance: float
+    unit: float
+
+    def statement(self) -> str:
+        return "x is optimal"
+
+    def _checks(self) -> list[Check]:
+        problem = self.problem
+        require(self.tolerance > 0 and self.unit > 0, "the tolerance is positive")
+        require_multipliers(problem, self.duals)
+        x = require_array(self.x, (problem.graph.count,), "x")
+        return optimality(problem, x, self.duals, self.tolerance, self.unit)
 
 
 def feasibility(statement: Statement, x: Array, tolerance: float, *, strict_only: bool = False) -> list[Check]:
@@ -48,7 +87,7 @@ def feasibility(statement: Statement, x: Array, tolerance: float, *, strict_only
         return prove_positive_definite(lambda precise: values(precise)[k])
 
     def check(k: int, constraint: Constraint) -> Check:
-        claim = f"constraint {k} ({constraint.description})"
+        claim = f"x satisfies constraint {k} ({constraint.description})"
         if is_proven(k, constraint):
             return Check(claim, True)
         if constraint.strict:
@@ -109,7 +148,7 @@ def optimality(statement: Statement, x: Array, duals: Sequence[Array], tolerance
         Check("the multipliers are positive semidefinite", pair.is_in_cone, tolerance),
         Check("the variables cancel in the Lagrangian", pair.is_stationary(allowed), tolerance),
         Check(
-            f"the duality gap vanishes beside {unit:.1e}",
+            f"x is optimal: the duality gap vanishes beside {unit:.1e}",
             pair.gap(False) <= allowed or pair.gap(True) <= allowed,
             tolerance,
         ),

@@ -1,4 +1,4 @@
-"""Checks of the rays that show a problem infeasible or unbounded, in doubled precision and without the engine.
+"""Claims that a problem is infeasible or unbounded, by rays in doubled precision and without the engine.
 
 A ray of low rank has no exact form in floating point, and one that is right to working precision proves nothing
 about an ill-conditioned problem. So a ray has to be exact for data that differ by `exactness`, which is far below
@@ -7,6 +7,7 @@ their own rounding.
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ..expressions.constraint import Constraint
 from ..expressions.statement import Statement
 from ..numerics.arrays import Array
 from ..proof import Check, Enclosure, is_positive_definite
+from .base import Claim, require, require_array
 
 # Coefficients of scalars have often been multiplied out, and equalities are often redundant but for rounding.
 # Those data may differ by this much instead, if the ray is decisive.
@@ -26,6 +28,55 @@ _NULL_EXACT, _PLAIN = 1e3, 1e-12
 _SMALLEST = 2.0**-400
 # Enclosures of zero are narrower than this.
 _ZERO_WIDTH = 2.0**-700
+
+
+@dataclass(frozen=True, eq=False)
+class Infeasible(Claim):
+    """No x satisfies the constraints, by `infeasibility`. `must_be_exact` refuses a ray at the level of `ROUNDING`."""
+
+    problem: Statement
+    duals: Sequence[Array]
+    tails: Sequence[Array]
+    must_be_exact: bool = False
+
+    def statement(self) -> str:
+        return "no x satisfies the constraints"
+
+    def _checks(self) -> list[Check]:
+        require_multipliers(self.problem, self.duals)
+        require_multipliers(self.problem, self.tails)
+        checks = infeasibility(self.problem, self.duals, self.tails)
+        require(not self.must_be_exact or all(check.tolerance < ROUNDING for check in checks), "the ray is exact")
+        return checks
+
+
+@dataclass(frozen=True, eq=False)
+class Unbounded(Claim):
+    """From any feasible point the objective improves without end, by `unboundedness`."""
+
+    problem: Statement
+    ray: Array
+    tail: Array
+
+    def statement(self) -> str:
+        return "the objective has no bound"
+
+    def _checks(self) -> list[Check]:
+        _require_log_dets(self.problem)
+        ray, tail = (require_array(part, (self.problem.graph.count,), "the ray") for part in (self.ray, self.tail))
+        return unboundedness(self.problem, ray, tail)
+
+
+def require_multipliers(problem: Statement, duals: Sequence[Array]) -> None:
+    _require_log_dets(problem)
+    require(len(duals) == len(problem.constraints), "each constraint has a multiplier")
+    for constraint, dual in zip(problem.constraints, duals, strict=True):
+        require_array(dual, constraint._node.shape, "each multiplier")
+
+
+def _require_log_dets(problem: Statement) -> None:
+    weighted = (c for c, weight in zip(problem.constraints, problem.weights, strict=True) if weight)
+    require(all(c.strict and c.kind != "equality" for c in weighted), "each log-det has its domain as a constraint")
 
 
 def exactness(statement: Statement) -> float:
@@ -60,7 +111,7 @@ def infeasibility(statement: Statement, duals: Sequence[Array], tails: Sequence[
     return [
         Check("the multipliers are positive semidefinite", in_cone, exact),
         Check("the variables cancel in the weighted sum of the constraints", cancels, tolerance),
-        Check("what remains of that sum is a contradiction", bool(contradicts), exact),
+        Check("no x satisfies the constraints: what remains of that sum is a contradiction", bool(contradicts), exact),
     ]
 
 

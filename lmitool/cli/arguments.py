@@ -67,5 +67,7 @@ def build_parser() -> argparse.ArgumentParser:
     solve = add("solve", "solve a semidefinite program", "a problem in SDPA format")
     solve.add_argument("--tol", type=float, help="the relative gap and residuals (default 1e-7)")
     solve.add_argument("--method", choices=tuple(METHODS), default="predictor-corrector", metavar="NAME")
-    add("verify", "check a saved result again, without the solver", "what --save or result.save wrote")
+    verify = add("verify", "check a saved result again, and say what it proves", "what --save or result.save wrote")
+    verify.add_argument("--system", type=Path, metavar="FILE", help="confirm that the certificate is about this plant")
+    verify.add_argument("--variable", metavar="NAME", help="the plant to read, if that file has several")
     return parser

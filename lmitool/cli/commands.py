@@ -5,7 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from .. import control
-from ..io import load_system, read_sdpa
+from ..io import CertificateError, load_system, read_sdpa
+from ..io.result_files import load_and_verify
+from ..proof import Verification
+from .subject import is_about
 
 
 def compute(arguments: Namespace) -> Any:
@@ -32,6 +35,21 @@ def compute(arguments: Namespace) -> Any:
         case "ellipsoid":
             return control.invariant_ellipsoid(system, **limit)
     return _synthesize(system, arguments, limit)
+
+
+def verify_file(arguments: Namespace) -> tuple[Any, Verification]:
+    """Return a saved result with its checks, among them that it is about the plant in ``--system``."""
+    if arguments.system is None:
+        if arguments.variable is not None:
+            raise ValueError("--variable applies to the file of --system")
+        return load_and_verify(arguments.file)
+    plant = load_system(arguments.system, variable=arguments.variable)
+    result, verification = load_and_verify(arguments.file)
+    subject = is_about(result, plant, arguments.system.name)
+    verification = Verification((subject, *verification.checks))
+    if not subject.passed:
+        raise CertificateError(f"{arguments.file.name} fails its check. Not confirmed: {subject.claim}", verification)
+    return result, verification
 
 
 def _synthesize(plant: control.System, arguments: Namespace, limit: dict[str, Any]) -> Any:

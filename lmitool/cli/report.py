@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..codec.arrays import encode_number
+from ..numerics.wording import one_line
 from ..proof import Verification
 from ..solver import Status
 from ..systems.system import System
@@ -25,6 +26,17 @@ def as_text(result: Any, verification: Verification) -> str:
     lines = [] if result is None else [repr(result)]
     lines += [f"{name} =\n{np.array2string(np.asarray(matrix), 120)}" for name, matrix in _controller(result).items()]
     return "\n".join([*lines, repr(verification)])
+
+
+def as_review(result: Any, verification: Verification) -> str:
+    """Say what a saved file proves, and keep that apart from the words that it brings along."""
+    if result is None:
+        return repr(verification)
+    notes = [f"  {one_line(note)}" for note in result._notes() if note]
+    shown = "\n  ".join(filter(None, map(one_line, result._lines())))
+    return "\n".join(
+        [shown, repr(verification), *["the file's own notes, which no check covers:"] * bool(notes), *notes]
+    )
 
 
 def as_json(result: Any, verification: Verification) -> str:

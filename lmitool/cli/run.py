@@ -9,11 +9,11 @@ from typing import Any
 
 from ..codec.writing import replacing, require_writable
 from ..control import DesignError
-from ..io.result_files import CertificateError, load_and_verify
+from ..io.result_files import CertificateError
 from .arguments import Exit, build_parser
-from .commands import compute
+from .commands import compute, verify_file
 from .progress import progress_line
-from .report import as_json, as_text, exit_code
+from .report import as_json, as_review, as_text, exit_code
 
 _FIGURE_FORMATS = ("png", "pdf", "svg")
 
@@ -44,12 +44,14 @@ def _fail(message: str, code: Exit) -> Exit:
 
 
 def _run(arguments: Namespace) -> Exit:
-    save, show = getattr(arguments, "save", None), as_json if arguments.json else as_text
-    _check_outputs(arguments.file, save, arguments.plot)
+    save, as_words = getattr(arguments, "save", None), as_review if arguments.command == "verify" else as_text
+    show = as_json if arguments.json else as_words
+    for source in filter(None, (arguments.file, getattr(arguments, "system", None))):
+        _check_outputs(source, save, arguments.plot)
     try:
         with progress_line(arguments.command):
             if arguments.command == "verify":
-                result, verification = load_and_verify(arguments.file)
+                result, verification = verify_file(arguments)
             else:
                 result = compute(arguments)
                 verification = result.verify()

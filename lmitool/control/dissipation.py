@@ -4,18 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..expressions.functions import block
+from ..expressions.functions import block, kron
 from ..numerics.arrays import Array
-from ..systems.system import System
-
-
-def storage_factors(system: System) -> tuple[Array, Array]:
-    """Return U and V such that x'Px changes at the rate ``[x; u]' (U'PV + V'PU) [x; u]``.
-
-    In discrete time U gives the step and V the midpoint, so that fast sampling causes no cancellation.
-    """
-    motion, state = np.hstack([system.A, system.B]), np.eye(system.nstates, system.nstates + system.ninputs)
-    return (motion - state, (motion + state) / 2) if system.is_discrete else (motion, state)
+from ..systems.regions import Region
+from ..systems.system import System, storage_factors
 
 
 def storage_change(system: System, P: Any) -> Any:
@@ -56,3 +48,9 @@ def state_feedback_decrease(system: System, Q: Any, W: Any) -> Any:
     motion = motion - system.B @ W if system.ninputs else motion
     decrease = -(motion + motion.T)
     return block([[decrease, motion], [..., Q]]) if system.is_discrete else decrease
+
+
+def region_forms(region: Region, X: Any, AX: Any, speed: float = 1.0) -> list[Any]:
+    """Return the matrices that are positive if the poles lie in a region; AX is in units of `speed`."""
+    halves = (kron(L / (2 * speed), X) + kron(M, AX) for L, M in region.pieces)
+    return [-(half + half.T) for half in halves]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..model import Problem, Solution
+from ..model.runs import inner_point, solve_unchecked, statement_of
 from ..numerics.arrays import Array
 from ..solver import Iteration, Options
 
@@ -27,7 +28,7 @@ class InteriorPath:
         goal: float = -np.inf,
     ) -> None:
         self._problem, self._options = problem, options
-        statement = problem._statement
+        statement = statement_of(problem)
         self._gauge = gauge or (lambda x: statement.sign * statement.objective_at(x))
         self._points: list[Array] = []
         self._values: list[float] = []
@@ -38,7 +39,7 @@ class InteriorPath:
                 self._keep(row.x)
             return self.best <= goal
 
-        self.solution = problem._solve_unchecked(replace(options, callback=watch), start)
+        self.solution = solve_unchecked(problem, replace(options, callback=watch), start)
         if (
             gauge is None
             and self.solution.x is not None
@@ -73,6 +74,6 @@ class InteriorPath:
             scale = max(abs(self.best), self.solution._objective_unit) if unit is None else unit
             yield self.inside(width * scale)
             # Phase I may have lasted to the end, so that no iterate is deep inside.
-            if k == 0 and (inner := self._problem._inner_point(self._options)) is not None:
+            if k == 0 and (inner := inner_point(self._problem, self._options)) is not None:
                 self._keep(inner)
                 yield self.inside(width * scale)

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
+from ..claims.base import Claim, Consistent, Unproven
+from ..claims.instability import Unstable
+from ..claims.plants import Polytope
 from ..model.answer import Answer
 from ..numerics.arrays import Array
-from ..numerics.guard import numerical
-from ..numerics.wording import rounded
-from ..proof import Check, Verification
+from ..numerics.wording import counted, rounded, time_base
 from ..solver import Iteration
 from ..systems.ellipsoid import Ellipsoid
 from ..systems.system import System
@@ -58,40 +58,24 @@ class Certified(Answer):
         """The system, or the tuple of vertices if there are several."""
         return self.vertices[0] if len(self.vertices) == 1 else self.vertices
 
-    @numerical
-    def verify(self) -> Verification:
-        """Check the certificate again on the user's own matrices, without the solver."""
-        return Verification(tuple(self._checks()))
+    @property
+    def _plants(self) -> Polytope:
+        return Polytope(self.vertices)
 
-    def _checks(self) -> list[Check]:
-        raise NotImplementedError
+    def _without(self, *names: str) -> list[Claim]:
+        """Require that fields which no claim covers are empty."""
+        return [Consistent(f"there is no {name} without its claim", getattr(self, name) is None) for name in names]
 
     def _headline(self) -> list[str]:
         raise NotImplementedError
 
-    def _each_vertex(self, claim: str, proves: Callable[[System], bool]) -> list[Check]:
-        place = " at vertex {}" if len(self.vertices) > 1 else ""
-        return [Check(claim + place.format(k), bool(proves(vertex))) for k, vertex in enumerate(self.vertices)]
+    def _lines(self) -> list[str]:
+        system, count = self.vertices[0], len(self.vertices)
+        sizes = [counted(system.nstates, "state"), *[f"{count} vertices"] * (count > 1), time_base(system.dt)]
+        return [*self._headline(), ", ".join(sizes)]
 
-    def _admits(self, feedback: Array) -> bool:
-        """Whether a witness may use this feedback."""
-        return False
-
-    def _witness_checks(self) -> list[Check]:
-        proven = self.witness is not None and self.witness._is_proven(self.vertices)
-        return [Check(f"the witness, {self.witness}", proven), *self._feedback_checks()]
-
-    def _feedback_checks(self) -> list[Check]:
-        feedback = getattr(self.witness, "feedback", None)
-        return [] if feedback is None else [Check("that feedback is in the class", self._admits(feedback))]
-
-    def _summary_checks(self) -> list[Check]:
-        return self._feedback_checks()
-
-    def __repr__(self) -> str:
-        count = f", {len(self.vertices)} vertices" if len(self.vertices) > 1 else ""
-        lines = [*self._headline(), self.reason, f"{self.vertices[0].nstates} states{count}; method: {self.method}"]
-        return "\n  ".join(filter(None, lines))
+    def _notes(self) -> list[str]:
+        return [self.reason, f"method: {self.method}"]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -110,16 +94,21 @@ class Verdict(Certified):
     def __bool__(self) -> bool:
         return self.holds is True
 
-    def _is_decided(self) -> bool:
-        return self.holds is not None
-
-    def _certificate_checks(self, P: Array) -> list[Check]:
+    def _claims_of_yes(self) -> list[Claim]:
         raise NotImplementedError
 
-    def _checks(self) -> list[Check]:
-        if self.holds is False:
-            return self._witness_checks()
-        return self._certificate_checks(self.P) if self.holds and self.P is not None else []
+    def _claims_of_no(self) -> list[Claim]:
+        return [Unproven("a no, for which this question has no kind of witness")]
+
+    def _claims(self) -> list[Claim]:
+        if self.holds is None:
+            return self._without("P", "witness")
+        if self.holds:
+            return [*self._claims_of_yes(), *self._without("witness")]
+        return [*self._claims_of_no(), *self._without("P")]
+
+    def _open_claims(self) -> list[Claim]:
+        return [Unproven("a yes or a no; the verdict is unknown")] if self.holds is None else []
 
     def _headline(self) -> list[str]:
         return [f"{self._question}: { {True: 'yes, certified', False: 'no', None: 'unknown'}[self.holds] }"]
@@ -150,21 +139,54 @@ class Bracket(Certified):
     lower: float
     upper: float
     _quantity: ClassVar[str]
+    # A lower bound up to this one says nothing.
+    _least: ClassVar[float] = 0.0
 
     def __float__(self) -> float:
         return float(self.upper)
 
-    def _is_decided(self) -> bool:
-        return self.P is not None or self.lower == self.upper or bool(np.isfinite(float(self)))
+    def _claims_of_lower(self) -> list[Claim]:
+        raise NotImplementedError
 
-    def _summary_checks(self) -> list[Check]:
-        return [*super()._summary_checks(), Check("the bounds are in order", self.lower <= self.upper)]
+    def _claims_of_upper(self) -> list[Claim]:
+        raise NotImplementedError
+
+    def _claims(self) -> list[Claim]:
+        """An end that says nothing needs no claim. NaN is no such end."""
+        lower = [] if self.lower <= self._least else self._claims_of_lower()
+        upper = [] if self.upper == np.inf else self._claims_of_upper()
+        return [*upper, *lower, Consistent("the bounds are in order", self.lower <= self.upper)]
+
+    @property
+    def _is_decided(self) -> bool:
+        return self.lower == self.upper or bool(np.isfinite(float(self)) and self.P is not None)
+
+    def _open_claims(self) -> list[Claim]:
+        side = "upper" if float(self) == self.upper else "lower"
+        return [] if self._is_decided else [Unproven(f"a finite {side} bound")]
 
     def __format__(self, spec: str) -> str:
         return format(float(self), spec) if spec else repr(self)
 
     def _headline(self) -> list[str]:
-        if self.lower == self.upper:
-            return [f"{self._quantity}: {self.upper:.9g}"]
-        bounds = f"between {rounded(self.lower, False)} and {rounded(self.upper, True)}"
-        return [f"{self._quantity}: {bounds}, {'certified' if self._is_decided() else 'not certified'}"]
+        lower, upper = rounded(self.lower, False), rounded(self.upper, True)
+        if lower == upper:
+            return [f"{self._quantity}: {upper}"]
+        return [
+            f"{self._quantity}: between {lower} and {upper}, {'certified' if self._is_decided else 'not certified'}"
+        ]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class GainBracket(Bracket):
+    """A gain, which counts as infinite if the system is not stable."""
+
+    def _claims_of_finite_lower(self) -> list[Claim]:
+        raise NotImplementedError
+
+    def _claims_of_lower(self) -> list[Claim]:
+        return [Unstable(self._plants, self.witness)] if self.lower == np.inf else self._claims_of_finite_lower()
+
+    def _claims(self) -> list[Claim]:
+        unused = ["P"] * (self.upper == np.inf) + ["witness"] * (self.lower != np.inf)
+        return [*super()._claims(), *self._without(*unused)]

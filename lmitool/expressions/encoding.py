@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..codec.arrays import decode_array, encode_array
+from ..codec.registry import register
 from ..numerics.arrays import Array
 from ..numerics.coefficients import Coefficients, MatrixVariable
 from ..numerics.limits import require_memory
@@ -150,3 +151,6 @@ def _real(content: dict[str, Any], dimensions: int) -> Array:
     array = decode_array(content)
     _require(array.ndim == dimensions and array.dtype.kind != "c" and np.isfinite(array).all(), "bad problem data")
     return array.astype(float)
+
+
+register(Statement, "problem", encode_statement, decode_statement)

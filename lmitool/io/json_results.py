@@ -1,70 +1,25 @@
-"""Results in JSON. Only the types listed here are ever built, and each field must fit its annotation."""
+"""Results from JSON. Only registered types are ever built, and each field must fit its annotation."""
 
-import dataclasses
 import types
 import typing
 from enum import Enum
-from functools import cache
 from typing import Any
 
 import numpy as np
 
-from .. import applications, control, model, solver
-from ..claims.frequency import FrequencyWitness
-from ..claims.instability import UnstableMode
-from ..claims.regions import StrayPole
-from ..codec.arrays import NON_FINITE, decode_array, encode_array, encode_number
-from ..control.synthesis.certification import Claim
-from ..control.synthesis.goals import Goals
-from ..expressions.encoding import decode_statement, encode_statement
-from ..expressions.statement import Statement
+from .. import applications, control, model, solver  # noqa: F401  (each registers its results)
+from ..codec.arrays import NON_FINITE, decode_array
+from ..codec.registry import DECODERS, TYPES, field_types
 from ..numerics.frozen import Result
 from ..systems.inputs import as_vertices, from_matrices
 from ..uncertain.blocks import UncertaintyBlock
-from ..uncertain.feedback_classes import NormBounded, Passive, Sector
 
-# The names of these types and of their fields are the file format: renaming one needs a new version.
-_RESULTS = [getattr(control, name) for name in control.__all__ if name.endswith("Result")]
-_RESULTS += [model.Solution, model.SearchResult, applications.Optimum, applications.Cut]
-_PARTS = [control.System, control.Ellipsoid, control.ParameterBox, control.Region, solver.Iteration, Claim, Goals]
-_PARTS += [UnstableMode, FrequencyWitness, StrayPole, NormBounded, Passive, Sector, UncertaintyBlock]
-TYPES: dict[str, Any] = {kind.__name__: kind for kind in (*_RESULTS, *_PARTS)}
 # Every other array is real, and the proofs rely on that.
 _MAY_BE_COMPLEX = ("direction", "scalings", "Q", "x")
-_ADDED_IN_VERSION_2: dict[str, dict[str, Any]] = {"Solution": {"tails": None}, "SearchResult": {"reason": ""}}
-
-
-@cache
-def field_types(kind: Any) -> dict[str, tuple[str, Any]]:
-    """Map each key in the file to its attribute and annotation."""
-    hints = typing.get_type_hints(kind)
-    names = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else kind._fields
-    return {name.lstrip("_"): (name, hints[name]) for name in names}
-
-
-def encode(value: Any) -> Any:
-    if (kind := TYPES.get(type(value).__name__)) is not None:
-        fields = field_types(kind).items()
-        return {"type": type(value).__name__, **{key: encode(getattr(value, name)) for key, (name, _) in fields}}
-    value = value.item() if isinstance(value, np.generic) else value
-    match value:
-        case Enum():
-            return value.value
-        case None | bool() | int() | str():
-            return value
-        case float():
-            return value if np.isfinite(value) else {"type": "float", "value": encode_number(value)}
-        case complex():
-            return {"type": "complex", "real": encode_number(value.real), "imag": encode_number(value.imag)}
-        case slice():
-            return {"type": "range", "start": int(value.start), "stop": int(value.stop)}
-        case np.ndarray():
-            return encode_array(value)
-        case tuple() | list():
-            return [encode(item) for item in value]
-        case Statement():
-            return encode_statement(value)
-    raise TypeError(f"a {type(value).__name__} cannot be saved")
+_ADDED_IN_VERSION_2: dict[str, dict[str, Any]] = {
+    "Solution": {"tails": None},
+    "SearchResult": {"reason": "", "is_pencil": None},
+}
 
 
 def migrated(content: Any) -> Any:
@@ -90,8 +45,8 @@ def decode(content: Any) -> Any:
             return slice(int(content["start"]), int(content["stop"]))
         case "array":
             return decode_array(content)
-        case "problem":
-            return decode_statement(content)
+        case name if name in DECODERS:
+            return DECODERS[name](content)
         case name if name in TYPES:
             return _built(TYPES[name], {key: decode(value) for key, value in content.items() if key != "type"})
     raise ValueError(f"the type {str(content['type'])[:40]!r} is unknown")

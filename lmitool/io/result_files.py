@@ -1,17 +1,14 @@
 """Certificates that travel: saving a result, and checking it again when it is read."""
 
-import hashlib
-import json
 from typing import Any
 
-from ..codec.writing import PathLike, as_path, replacing
+from ..claims.base import MISFITS
+from ..codec.document import FORMAT, VERSION, checksum
+from ..codec.writing import PathLike, as_path
 from ..model.answer import Answer
 from ..proof import Check, Verification
 from .files import parse_json, read_text
-
-FORMAT, VERSION = "lmitool-result", 2
-# What reading or checking raises when the parts of a file do not fit together.
-_MISFITS = (ArithmeticError, AssertionError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
+from .json_results import decode, migrated
 
 
 class CertificateError(ValueError):
@@ -27,38 +24,44 @@ class CertificateError(ValueError):
         self.verification = Verification(()) if verification is None else verification
 
 
-def save_result(result: Answer, path: PathLike) -> None:
-    from .json_results import encode
+def load_result(path: PathLike, *, check: bool = True) -> Any:
+    """Read what ``result.save`` wrote, and check every claim in it again.
 
-    target, content = as_path(path), encode(result)
-    document = {"format": FORMAT, "version": VERSION, "sha256": checksum(content), "result": content}
-    with replacing(target) as file:
-        file.write(json.dumps(document, allow_nan=False) + "\n")
+    A result that decides nothing, such as an unknown verdict, loads with a false ``verify()``.
 
-
-def checksum(content: Any) -> str:
-    """Hash the content rather than the text, so that indenting a file changes nothing."""
-    return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
-
-
-def load_result(path: PathLike) -> Any:
-    """Read what ``result.save`` wrote, and check its certificate again, without the solver.
-
-    A result that claims nothing, such as an unknown verdict, loads with a false ``verify()``.
+    Parameters
+    ----------
+    path
+    check
+        False opens the file whole even if it is false or was edited. Trust none of it then unless ``verify()`` passes.
 
     Raises
     ------
     CertificateError
-        If the certificate does not support the claim, or the file was edited.
+        If the certificate does not support a claim, or the file was edited.
     ValueError
         If the file is damaged, or in a newer format.
     """
-    return load_and_verify(path)[0]
+    return load_and_verify(path)[0] if check else _read(path)[0]
 
 
 def load_and_verify(path: PathLike) -> tuple[Any, Verification]:
-    from .json_results import decode, migrated
+    result, is_as_saved = _read(path)
+    claimed, unclaimed = result._checked()
+    if not is_as_saved:
+        claimed.append(Check("the file is as it was saved", False))
+    try:
+        repr(result)
+    except MISFITS:
+        claimed.append(Check("the parts of the result fit together", False))
+    verification = Verification((*claimed, *unclaimed))
+    if (fault := next((check for check in claimed if not check.passed), None)) is not None:
+        raise CertificateError(f"{as_path(path).name} fails its check. Not confirmed: {fault.claim}", verification)
+    return result, verification
 
+
+def _read(path: PathLike) -> tuple[Answer, bool]:
+    """Return the result, and whether its checksum fits."""
     source = as_path(path)
     document = parse_json(read_text(source), source.name)
     if not isinstance(document, dict) or document.get("format") != FORMAT:
@@ -72,18 +75,7 @@ def load_and_verify(path: PathLike) -> tuple[Any, Verification]:
         result = decode(document["result"] if version == VERSION else migrated(document["result"]))
         if not isinstance(result, Answer):
             raise ValueError("it holds no result")
-    except _MISFITS as error:
+    except MISFITS as error:
         cause = f"the key {error} is missing" if isinstance(error, KeyError) else error
         raise ValueError(f"{source.name} is damaged: {cause}") from None
-    try:
-        verification, is_decided, needed = result.verify(), result._is_decided(), result._summary_checks()
-        repr(result)
-    except _MISFITS:
-        verification, is_decided, needed = Verification(()), True, [Check("the certificate fits the system", False)]
-    needed.append(Check("the file is as it was saved", document.get("sha256") == checksum(document["result"])))
-    faults = [check for check in needed if not check.passed]
-    if faults or (is_decided and not verification):
-        failed = Verification((*verification.checks, *faults))
-        claim = next((check.claim for check in failed.checks if not check.passed), "there is a certificate")
-        raise CertificateError(f"{source.name} fails its check. Not confirmed: {claim}", failed)
-    return result, verification
+    return result, document.get("sha256") == checksum(document["result"])

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..codec.writing import PathLike, as_path, replacing
 from ..model import Problem
+from ..model.runs import statement_of
 from ..model.standard_form import standard_data
 from ..numerics.arguments import require_choice
 from ..numerics.arrays import Array
@@ -34,7 +35,7 @@ def write_sdpa(problem: Problem, path: PathLike, *, format: str = "auto") -> Non
     dense = format == "dense" or (format == "auto" and path.name.lower().removesuffix(".gz").endswith(".dat"))
     if dense:
         require_memory(8.0 * len(cost) * sum(size * max(size, -1) for size in sizes), "a dense SDPA file")
-    statement = problem._statement
+    statement = statement_of(problem)
     offset = statement.objective_at(np.zeros(len(cost)))
     with replacing(path) as file:
         if offset or statement.sign < 0:

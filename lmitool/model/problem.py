@@ -3,28 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .. import solver
 from ..expressions.constraint import Constraint
 from ..expressions.expression import Expression
 from ..expressions.graph import Graph
 from ..expressions.nodes import Unknown
 from ..expressions.statement import Statement
-from ..numerics.arguments import as_array, require_choice
+from ..numerics.arguments import require_choice
 from ..numerics.arrays import Array
-from ..numerics.threads import single_threaded
-from ..solver import Iteration, Options, Program, Status, StopReason
+from ..solver import Iteration, Options
 from ..solver.options import METHODS
-from . import lowering
+from .runs import Posed, solve_checked
 from .solution import Solution
-from .solving import Solving
 
 
-class Problem:
+class Problem(Posed):
     """A semidefinite program: constraints, and at most one of `minimize` and `maximize`.
 
     Parameters
@@ -49,7 +45,7 @@ class Problem:
         if minimize is not None and maximize is not None:
             raise ValueError("give minimize or maximize, not both")
         listed = as_constraints(constraints)
-        self._statement = Statement.of(listed, *((minimize, 1) if maximize is None else (maximize, -1)))
+        super().__init__(Statement.of(listed, *((minimize, 1) if maximize is None else (maximize, -1))))
         self._listed = len(listed)
         if not self._statement.graph.unknowns:
             raise ValueError("the problem has no variables")
@@ -130,98 +126,7 @@ class Problem:
             verbose=verbose,
             callback=callback,
         )
-        return self._solve_checked(options, start, dual_start)
-
-    def _solve_checked(self, options: Options, start: Any = None, dual_start: Any = None) -> Solution:
-        with single_threaded():
-            solution = self._solve_unchecked(options, start, dual_start)
-            # A ray of multipliers has passed its check already.
-            if solution.status in (Status.INFEASIBLE, Status.INACCURATE, Status.FAILED) or solution.verify():
-                return solution
-        status = Status.INACCURATE if solution.status == Status.OPTIMAL else Status.FAILED
-        x = np.zeros(self._statement.graph.count) if solution.x is None else solution.x
-        objective = self._statement.objective_at(x)
-        return replace(solution, status=status, reason=StopReason.UNCONFIRMED, x=x, ray=None, objective=objective)
-
-    def _solve_unchecked(self, options: Options, start: Any = None, dual_start: Any = None) -> Solution:
-        """Run the engine. Builders that prove their own certificate call this."""
-        statement = self._statement
-        start_vector = None if start is None else self._start_vector(start)
-        outcome = Solving(statement, options).outcome(start_vector, self._start_multipliers(start, dual_start))
-        extremes = {Status.INFEASIBLE: np.inf, Status.UNBOUNDED: -np.inf}
-        with np.errstate(all="ignore"):
-            finite = outcome.status not in extremes
-            objective = statement.objective_at(outcome.x) if finite else statement.sign * extremes[outcome.status]
-        return Solution(
-            _statement=statement,
-            status=outcome.status,
-            reason=outcome.reason,
-            objective=objective,
-            x=None if outcome.status == Status.INFEASIBLE else outcome.x,
-            ray=outcome.ray,
-            accuracy=float(outcome.accuracy),
-            method=outcome.method + (f" ({options.direction})" if options.direction != "nt" else ""),
-            phase1=outcome.phase1,
-            newton=outcome.newton,
-            history=outcome.history,
-            _duals=lowering.per_constraint(outcome.dual, statement.constraints),
-            _tails=outcome.tails,
-            _tol=options.tol,
-            _objective_unit=outcome.objective_unit,
-        )
-
-    def _inner_point(self, options: Options) -> Array | None:
-        """Return a point that satisfies every inequality strictly, if one is found."""
-        program = self._program(options.memory_limit).without_objective()
-        rows = replace(program.inequalities, strict=np.ones(program.inequalities.size, bool))
-        blocks = tuple(replace(block, strict=True) for block in program.blocks)
-        outcome = solver.solve(replace(program, blocks=blocks, inequalities=rows), options)
-        return outcome.x if outcome.status == Status.OPTIMAL else None
-
-    def _program(self, memory_limit: float | None = None) -> Program:
-        return lowering.lowered(self._statement, memory_limit)
-
-    def _start_vector(self, start: Mapping[Expression, Any] | Solution) -> Array:
-        graph = self._statement.graph
-        if isinstance(start, Solution):
-            if start.x is None or len(start.x) != graph.count:
-                raise ValueError(f"start must be a solution with {graph.count} unknowns, as in this problem")
-            return start.x
-        if not isinstance(start, Mapping):
-            raise TypeError(f"start must be a Solution or a dict from variables to values, got {type(start).__name__}")
-        x = np.zeros(graph.count)
-        for variable, value in start.items():
-            parts = variable._parts if isinstance(variable, Expression) else [None]
-            unknowns = [part for part in parts if isinstance(part, Unknown) and part.key in graph.layout]
-            if len(unknowns) < len(parts):
-                raise ValueError(f"start has the key {variable!r}, which is not a variable of this problem")
-            data = _shaped(value, variable.shape, f"the start of {variable!r}", len(parts) > 1)
-            for unknown, part in zip(unknowns, (data.real, data.imag), strict=False):
-                placed = graph.layout[unknown.key]
-                x[placed.span] = part.reshape(unknown.shape)[placed.rows, placed.columns]
-        return x
-
-    def _start_multipliers(self, start: Any, dual_start: Mapping[Constraint, Any] | None) -> solver.Multipliers | None:
-        constraints = self._statement.constraints
-        duals = [np.zeros(constraint._node.shape) for constraint in constraints]
-        if dual_start is not None:
-            if not isinstance(dual_start, Mapping) or not all(key in constraints for key in dual_start):
-                raise ValueError("dual_start must be a dict whose keys are constraints of this problem")
-            for constraint, value in dual_start.items():
-                data = _shaped(value, constraint.shape, f"the dual start of {constraint!r}", constraint._is_complex)
-                duals[constraints.index(constraint)] = constraint._real_multiplier(data)
-        elif isinstance(start, Solution) and [d.shape for d in start._duals] == [d.shape for d in duals]:
-            duals = list(start._duals)
-        else:
-            return None
-        return lowering.joined(duals, constraints)
-
-
-def _shaped(value: Any, shape: tuple[int, ...], name: str, allow_complex: bool) -> Array:
-    data = as_array(value, name, allow_complex=allow_complex)
-    if data.squeeze().shape != tuple(extent for extent in shape if extent != 1):
-        raise ValueError(f"{name} must have shape {shape}, got {data.shape}")
-    return data.reshape(shape)
+        return solve_checked(self, options, start, dual_start)
 
 
 def as_constraints(constraints: Any) -> tuple[Constraint, ...]:

@@ -9,12 +9,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.linalg import eigh
 
-from ..claims.rays import ROUNDING
+from ..claims.base import Claim, Consistent, Qualified, Unproven
+from ..claims.rays import ROUNDING, Infeasible
+from ..claims.searches import OnePencil, pencil_factors
+from ..codec.registry import saveable
 from ..expressions.constraint import Constraint
 from ..expressions.expression import Expression, as_expression
 from ..expressions.functions import sum_entries
 from ..numerics.arguments import as_array, as_count, require_choice, require_positive
-from ..proof import Check, Verification
+from ..numerics.drawing import draw
+from ..numerics.wording import counted, rounded
 from ..solver import Status
 from .answer import Answer
 from .line_search import Boundary, bisect, minimize_over
@@ -33,6 +37,7 @@ _UNDECIDED = "the bracket is wider than tol: trials inside it could not be decid
 _LOCAL = "this is the best of the values tried, and the best of all if the objective has one valley"
 
 
+@saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SearchResult(Answer):
     """The result of `gevp` or `scalar_search`; ``result[X]`` reads the best solution, and ``float()`` is `value`.
@@ -63,6 +68,8 @@ class SearchResult(Answer):
     trials: tuple[tuple[float, Status, float], ...]
     method: str
     reason: str = ""
+    # Whether `gevp` made the problems, so that each holds its scalar. None in a result of version 1.
+    _is_pencil: bool | None = None
 
     def __float__(self) -> float:
         return float(self.value)
@@ -72,44 +79,82 @@ class SearchResult(Answer):
             raise ValueError(f"no feasible point was found; the status is {self.status}")
         return self.solution[expression]
 
-    def verify(self) -> Verification:
-        """Check the solution at `value` and the certificate of infeasibility beyond it."""
-        parts = (("at the value", self.solution), ("beyond it", self.refutation))
-        checks = ((where, check) for where, part in parts if part is not None for check in part.verify().checks)
-        return Verification(tuple(Check(f"{where}, {c.claim}", c.passed, c.tolerance) for where, c in checks))
+    @property
+    def _far_end(self) -> float:
+        return self.lower if self.value == self.upper else self.upper
 
-    def _is_decided(self) -> bool:
-        return self.status != Status.FAILED
-
-    def _summary_checks(self) -> list[Check]:
-        checks = [check for part in (self.solution, self.refutation) if part for check in part._summary_checks()]
+    def _claims(self) -> list[Claim]:
         if self.solution is None:
-            return checks
-        tried = any(trial[:2] == (self.value, self.solution.status) for trial in self.trials)
-        return [*checks, Check("the value is a trial's", tried and self.value in (self.lower, self.upper))]
+            return self._claims_without_solution()
+        solution, far, tried = self.solution, self._far_end, {trial[:2] for trial in self.trials}
+        is_bracket = self.lower != self.upper
+        fits = self.status == solution.status or (is_bracket and self.status in (Status.OPTIMAL, Status.INACCURATE))
+        claims: list[Claim] = [
+            Consistent("the value is an end of the bracket", self.value in (self.lower, self.upper)),
+            Consistent("the ends are in order", self.lower <= self.upper and np.isfinite(self.value)),
+            Consistent("the value is a feasible trial's", (self.value, solution.status) in tried),
+            Consistent("the status fits the solution", solution.status in _FEASIBLE and (fits or self._is_at_limit)),
+            *(Qualified(f"in the problem stored for {self.value:.9g}", claim) for claim in solution._claims()),
+        ]
+        if self.refutation is None:
+            is_open = far == self.value or (np.isinf(far) and self.status == Status.INACCURATE)
+            claims.append(Consistent("the far end is infinite, or has a certificate", is_open))
+        else:
+            is_refuted = self.refutation.status == Status.INFEASIBLE and (far, Status.INFEASIBLE) in tried
+            ray = Infeasible(self.refutation._statement, *self.refutation._exact_ray, must_be_exact=True)
+            claims += [Consistent("the far end is an infeasible trial's", is_bracket and is_refuted)]
+            claims += [*self.refutation._summary(), Qualified(f"in the problem stored for {far:.9g}", ray)]
+        return [*claims, *self._pencil_claims(solution)]
+
+    @property
+    def _is_at_limit(self) -> bool:
+        """Whether a bisection found its given bound feasible."""
+        return self.lower == self.upper and self.status == Status.OPTIMAL and self.method == "bisection"
+
+    def _pencil_claims(self, solution: Solution) -> list[Claim]:
+        problems = tuple(part._statement for part in (solution, self.refutation) if part is not None)
+        is_pencil = self._is_pencil
+        if is_pencil is None:
+            # Only gevp uses the very constraint B > 0 in every trial.
+            shares_last = len(problems) == 2 and problems[0].constraints[-1]._key == problems[1].constraints[-1]._key
+            is_pencil = shares_last and any(abs(factor) != 1 for factor in pencil_factors(problems[0]))
+        if not is_pencil:
+            return []
+        is_least = Consistent("the value is the upper end", self.lower < self.upper == self.value)
+        return [is_least, OnePencil(problems, (self.value, self._far_end)[: len(problems)])]
+
+    def _claims_without_solution(self) -> list[Claim]:
+        is_empty = np.isnan([self.value, self.lower, self.upper]).all()
+        claims: list[Claim] = [Consistent("without a solution there is no value", is_empty)]
+        if self.refutation is None:
+            return [*claims, Consistent("the status fits the certificate", self.status == Status.FAILED)]
+        fits = self.status == self.refutation.status == Status.INFEASIBLE
+        own = (Qualified("for any value", claim) for claim in self.refutation._claims())
+        return [*claims, Consistent("the status fits the certificate", fits), *own]
+
+    def _open_claims(self) -> list[Claim]:
+        return [Unproven("a feasible value")] if self.status == Status.FAILED else []
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the trials."""
-        from ..plot import plot_search
+        return draw("plot_search", self.trials, self.value, ax=ax)
 
-        return plot_search(self.trials, self.value, ax=ax)
+    def _lines(self) -> list[str]:
+        if self.solution is None:
+            return [f"Search: {self.status}"]
+        bracket = f"bracket [{rounded(self.lower, False)}, {rounded(self.upper, True)}]"
+        where = f"objective {self.solution.objective:.9g}" if self.lower == self.upper else bracket
+        return [f"Search: {self.status}", f"value {self.value:.9g}, {where}"]
 
-    def __repr__(self) -> str:
-        lines = [f"Search: {self.status}, {len(self.trials)} trials by {self.method}"]
-        if self.solution is not None:
-            where = f"objective {self.solution.objective:.9g}"
-            lines.append(
-                f"value {self.value:.9g}, "
-                + (where if self.lower == self.upper else f"bracket [{self.lower:.9g}, {self.upper:.9g}]")
-            )
-        return "\n  ".join(filter(None, [*lines, self.reason]))
+    def _notes(self) -> list[str]:
+        return [self.reason, f"{counted(len(self.trials), 'trial')} by {self.method}"]
 
 
 class _Trials:
     """Solves and remembers the problem at each scalar."""
 
-    def __init__(self, build: Callable[[float], Problem], options: dict[str, Any]) -> None:
-        self.build, self.options = build, options
+    def __init__(self, build: Callable[[float], Problem], options: dict[str, Any], *, is_pencil: bool = False) -> None:
+        self.build, self.options, self._is_pencil = build, options, is_pencil
         self.solutions: dict[float, Solution] = {}
         self._has_interior = False
 
@@ -137,7 +182,7 @@ class _Trials:
 
     def result(self, method: str, **facts: Any) -> SearchResult:
         trials = tuple((value, solution.status, solution.objective) for value, solution in self.solutions.items())
-        return SearchResult(trials=trials, method=method, **facts)
+        return SearchResult(trials=trials, method=method, _is_pencil=self._is_pencil, **facts)
 
     def nothing(self, method: str, refutation: Solution | None = None) -> SearchResult:
         status = Status.FAILED if refutation is None else Status.INFEASIBLE
@@ -203,7 +248,11 @@ def gevp(A: Any, B: Any, constraints: Iterable[Constraint] = (), *, tol: float =
         raise ValueError(f"A and B must match in shape, got {[M.shape for M in lefts]} and {[M.shape for M in rights]}")
     pairs = list(zip(lefts, rights, strict=True))
     domain = [*as_constraints(constraints), *(right > 0 for right in dict.fromkeys(rights))]
-    trials = _Trials(lambda value: Problem([*(left < value * right for left, right in pairs), *domain]), options)
+
+    def problem_at(value: float) -> Problem:
+        return Problem([*(left < value * right for left, right in pairs), *domain])
+
+    trials = _Trials(problem_at, options, is_pencil=True)
 
     # The zero term gives the variables that occur only in A a value.
     first = Problem([*domain, *(0 * sum_entries(left.real + left.imag) == 0 for left in lefts)]).solve(**options)

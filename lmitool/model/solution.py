@@ -8,15 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..claims import points as checks
-from ..claims import rays as ray_checks
+from ..claims.base import Claim, Consistent, Unproven
+from ..claims.points import LOOSEST_GAP, Feasible, Optimal
+from ..claims.rays import Infeasible, Unbounded
+from ..codec.registry import saveable
 from ..expressions.constraint import Constraint
 from ..expressions.expression import Expression
 from ..expressions.graph import Graph
 from ..expressions.statement import Statement
 from ..numerics.arrays import Array
+from ..numerics.drawing import draw
 from ..numerics.threads import single_threaded
-from ..proof import Check, Verification
+from ..numerics.wording import counted
 from ..solver import Iteration, Options, Status, StopReason
 from . import lowering
 from .answer import Answer
@@ -27,8 +30,13 @@ if TYPE_CHECKING:
 
 # The independent checks allow this multiple of the engine's tolerance, since they measure in other norms.
 _CHECK_SLACK = 10
+# Whatever was asked for, an accuracy that is shown holds to this multiple of itself, or to the second number.
+_ACCURACY_SLACK, _FINEST_SHOWN = 100, 1e-6
+# The objective that is shown may be off by the checks' tolerance times this share of its size.
+_OBJECTIVE_SLACK = 0.1
 
 
+@saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Solution(Answer):
     """A solved problem. ``solution[expression]`` evaluates any expression in its variables.
@@ -127,23 +135,45 @@ class Solution(Answer):
             raise KeyError("this constraint is not in the problem; keep the object that you passed to Problem")
         return constraint._multiplier(sum(shares[1:], shares[0]))
 
-    def verify(self) -> Verification:
-        """Check the answer against the expressions as written, without the engine.
+    @property
+    def _tolerance(self) -> float:
+        shown = max(_ACCURACY_SLACK * self.accuracy, _FINEST_SHOWN)
+        return min(_CHECK_SLACK * self._tol, LOOSEST_GAP, shown)
 
-        Strict inequalities are proven, with all rounding accounted for. Optimality, equalities, rays and
-        inequalities that hold with no margin are checked to a tolerance.
-        """
-        statement, tolerance = self._statement, _CHECK_SLACK * self._tol
-        with single_threaded(), np.errstate(all="ignore"):
-            if self.x is None:
-                return Verification(tuple(ray_checks.infeasibility(statement, *self._exact_ray)))
-            found = checks.feasibility(statement, self.x, tolerance)
-            if self.ray is not None:
-                (ray,), (tail,) = self._exact_ray
-                found += ray_checks.unboundedness(statement, ray, tail)
-            elif statement.has_objective or not found:
-                found += checks.optimality(statement, self.x, self._duals, tolerance, self._objective_unit)
-        return Verification(tuple(found))
+    def _claims(self) -> list[Claim]:
+        return [*self._summary(), *(self._certificate() if self._is_decided else [])]
+
+    def _open_claims(self) -> list[Claim]:
+        if self._is_decided:
+            return []
+        return [Unproven(f"a solution; the status is {self.status}")] if self.x is None else self._certificate()
+
+    @property
+    def _is_decided(self) -> bool:
+        return self.status not in (Status.INACCURATE, Status.FAILED)
+
+    def _certificate(self) -> list[Claim]:
+        statement, tolerance = self._statement, self._tolerance
+        if self.x is None:
+            return [Infeasible(statement, *self._exact_ray)]
+        claims: list[Claim] = [Feasible(statement, self.x, tolerance)]
+        if self.ray is not None:
+            (ray,), (tail,) = self._exact_ray
+            claims.append(Unbounded(statement, ray, tail))
+        elif statement.has_objective or not statement.constraints:
+            claims.append(Optimal(statement, self.x, self._duals, tolerance, self._objective_unit))
+        return claims
+
+    def _summary(self) -> list[Claim]:
+        statement, is_unbounded = self._statement, self.status == Status.UNBOUNDED
+        fits = (self.x is None) == (self.status == Status.INFEASIBLE) and (self.ray is not None) == is_unbounded
+        if self.x is None or is_unbounded:
+            is_same = self.objective == statement.sign * (-np.inf if is_unbounded else np.inf)
+        else:
+            value = statement.objective_at(self.x)
+            slack = _OBJECTIVE_SLACK * self._tolerance * min(self._objective_unit, max(abs(value), 1e-2))
+            is_same = bool(np.isclose(self.objective, value, rtol=1e-12, atol=slack, equal_nan=not self._is_decided))
+        return [Consistent("the status fits the certificate", fits), Consistent("the objective is that of x", is_same)]
 
     @cached_property
     def _is_inside(self) -> bool:
@@ -164,35 +194,28 @@ class Solution(Answer):
             return lowering.per_constraint(found.dual, self._statement.constraints), found.tails
         return (found.ray,), found.tails
 
-    def _is_decided(self) -> bool:
-        return self.status not in (Status.INACCURATE, Status.FAILED)
-
-    def _summary_checks(self) -> list[Check]:
-        statement, unbounded = self._statement, self.status == Status.UNBOUNDED
-        fits = (self.x is None) == (self.status == Status.INFEASIBLE) and (self.ray is not None) == unbounded
-        if self.x is None or unbounded:
-            same = self.objective == statement.sign * (-np.inf if unbounded else np.inf)
-        else:
-            with np.errstate(all="ignore"):
-                value, slack = statement.objective_at(self.x), self._tol * self._objective_unit
-            same = bool(np.isclose(self.objective, value, rtol=1e-12, atol=slack, equal_nan=True))
-        return [Check("the status fits the certificate", fits), Check("the objective is that of x", same)]
-
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the gap and the residuals against the iteration."""
-        from ..plot import plot_convergence
+        return draw("plot_convergence", self.history, ax=ax)
 
-        return plot_convergence(self.history, ax=ax)
-
-    def __repr__(self) -> str:
+    def _lines(self) -> list[str]:
         lines = [f"Solution: {self.status} ({self.reason})"]
+        if self.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+            with single_threaded():
+                ray = self._certificate()[-1]
+                tolerance = max(check.tolerance for check in ray.checks)
+            words = f"exact for data changed by a relative {tolerance:.0e}" if ray.holds else "not confirmed"
+            return [*lines, f"the ray is {words}"]
+        checked = f"checked to {self._tolerance:.1e}" if self._is_decided else "not confirmed"
         if self._statement.has_objective and self.x is not None:
             is_absolute = self.is_accuracy_absolute
             accuracy = (
                 f"absolute accuracy {self.absolute_accuracy:.1e}" if is_absolute else f"accuracy {self.accuracy:.1e}"
             )
-            lines.append(f"objective {self.objective:.9g}" + ("" if self.ray is not None else f", {accuracy}"))
-        if self.status in (Status.INFEASIBLE, Status.UNBOUNDED):
-            lines.append(f"the ray is exact for data changed by a relative {self.accuracy:.0e}")
-        lines.append(f"{self.iterations} iterations of {self.method}; phase I: {self.phase1}; Newton: {self.newton}")
-        return "\n  ".join(lines)
+            return [*lines, f"objective {self.objective:.9g}, {accuracy}, {checked}"]
+        is_strict = all(constraint.strict for constraint in self._statement.constraints)
+        return lines if is_strict else [*lines, f"feasibility {checked}"]
+
+    def _notes(self) -> list[str]:
+        work = f"{counted(self.iterations, 'iteration')} of {self.method}"
+        return [f"{work}; phase I: {self.phase1}; Newton: {self.newton}"]

@@ -15,6 +15,7 @@ from ..numerics.coefficients import Coefficients
 from ..solver import Rows
 from .lowering import summed
 from .problem import Problem
+from .runs import program_of
 
 
 def standard_problem(cost: Array, sizes: list[int], table: Array) -> Problem:
@@ -37,7 +38,7 @@ def standard_problem(cost: Array, sizes: list[int], table: Array) -> Problem:
 
 def standard_data(problem: Problem) -> tuple[Array, list[int], Array]:
     """Return the data, with the table sorted. All scalar constraints make up one last diagonal block."""
-    program = problem._program()
+    program = program_of(problem)
     if program.has_logdet:
         raise ValueError("problem has a logdet objective, which the standard form cannot hold")
     sizes: list[int] = []

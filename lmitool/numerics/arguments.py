@@ -2,16 +2,13 @@
 
 import math
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from .arrays import Array, frozen
 from .limits import require_memory
-
-if TYPE_CHECKING:
-    pass
 
 
 def as_array(value: Any, name: str, *, allow_complex: bool = False) -> Array:

@@ -13,3 +13,19 @@ def rounded(value: float, upward: bool, digits: int = 9) -> str:
         return str(value)
     context = decimal.Context(digits, decimal.ROUND_CEILING if upward else decimal.ROUND_FLOOR)
     return f"{float(context.create_decimal(float(value))):.{digits}g}"
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    """Return ``"1 state"`` or ``"2 states"``."""
+    return f"{count} {noun if count == 1 else plural or noun + 's'}"
+
+
+def time_base(dt: float) -> str:
+    if not dt:
+        return "continuous time"
+    return "discrete time" if dt is True else f"discrete time, sampling period {dt:.12g}"
+
+
+def one_line(text: str) -> str:
+    """Keep a text from a file on its line, so that it cannot pass for another part of a report."""
+    return " ".join(text.split())

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from scipy.optimize import minimize
 
 from ..model import Problem, Solution
+from ..model.runs import program_of
 from ..numerics.arrays import Array
 from ..solver import Options, Program, solve
 from ..solver.operator import Operator
@@ -36,7 +37,7 @@ def plot_feasible_set(
         ((left, right), (bottom, top)); needed only if the set is unbounded.
     ax
     """
-    if not isinstance(problem, Problem) or (program := problem._program()).count != 2 or program.equalities.size:
+    if not isinstance(problem, Problem) or (program := program_of(problem)).count != 2 or program.equalities.size:
         raise ValueError("problem must be a Problem with exactly two unknowns and no equalities")
     axes, operator = get_axes(ax), Operator.of(program)
 

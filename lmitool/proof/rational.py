@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..numerics.arrays import Array
+from .definite import is_positive_definite
 from .enclosure import FLOOR, UNIT, Enclosure
 
 # The nonzero coefficients of one equation, by unknown.
@@ -37,6 +38,18 @@ def enclose(matrix: Array) -> Enclosure:
         raise TooLargeError from None
     low = (matrix - rational(mid)).astype(float)
     return Enclosure(mid, 2 * UNIT * np.abs(low) + FLOOR, low)
+
+
+def is_semidefinite(matrix: Array) -> bool:
+    """Decide whether a symmetric matrix of doubles or fractions is positive semidefinite."""
+    if is_positive_definite(enclose(rest := rational(matrix))):
+        return True
+    while len(rest):
+        pivot, row = rest[0, 0], rest[0, 1:]
+        if pivot < 0 or (pivot == 0 and row.any()):
+            return False
+        rest = rest[1:, 1:] - np.outer(row, row / pivot) if row.any() else rest[1:, 1:]
+    return True
 
 
 def as_rows(matrix: Array) -> list[Row]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+from ..codec.registry import saveable
 from ..numerics.arrays import Array
 from .program import Multipliers
 
@@ -36,6 +37,7 @@ class StopReason(StrEnum):
 INTERRUPTIONS = (StopReason.ITERATION_LIMIT, StopReason.TIME_LIMIT, StopReason.CALLBACK)
 
 
+@saveable
 @dataclass(frozen=True)
 class Iteration:
     """One row of the history.

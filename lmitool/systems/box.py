@@ -9,16 +9,19 @@ from typing import Any
 
 import numpy as np
 
+from ..codec.registry import saveable
 from ..numerics.arguments import as_array
 from ..numerics.arrays import Array
 from ..numerics.frozen import Result
 from ..numerics.limits import require_memory
+from ..numerics.wording import counted
 from .inputs import as_system
 from .system import System
 
 MOST_VERTICES = 4096
 
 
+@saveable
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class ParameterBox(Result):
     """The systems ``nominal + sum p[k] terms[k]`` with each ``p[k]`` in ``bounds[k]``; usable wherever a polytope is.
@@ -104,7 +107,7 @@ class ParameterBox(Result):
         )
 
     def __repr__(self) -> str:
-        return f"<ParameterBox: {self.nominal.nstates} states, bounds {self.bounds.tolist()}>"
+        return f"<ParameterBox: {counted(self.nominal.nstates, 'state')}, bounds {self.bounds.tolist()}>"
 
 
 def _term(value: Any, nominal: System, name: str) -> System:

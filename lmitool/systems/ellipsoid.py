@@ -10,14 +10,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from ..codec.registry import saveable
 from ..numerics.arguments import as_array, as_indices
 from ..numerics.arrays import Array, symmetrized
+from ..numerics.drawing import draw
 from ..numerics.frozen import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@saveable
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Ellipsoid(Result):
     """The set ``{x : (x - center)' P (x - center) <= 1}``.
@@ -123,9 +126,7 @@ class Ellipsoid(Result):
 
     def plot(self, ax: Axes | None = None, *, states: Sequence[int] | None = None, **style: Any) -> Axes:
         """Draw the projection on two or three coordinates; `style` goes to Matplotlib."""
-        from ..plot import plot_ellipsoid
-
-        return plot_ellipsoid(self, ax=ax, states=states, **style)
+        return draw("plot_ellipsoid", self, ax=ax, states=states, **style)
 
     def __repr__(self) -> str:
         axes = self.semi_axes

@@ -3,21 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ..expressions.functions import kron
+from ..codec.registry import saveable
 from ..numerics.arguments import as_array, require_positive
 from ..numerics.arrays import Array
 from ..numerics.frozen import Result
-from ..proof import Enclosure, prove_positive_definite
-from .enclosed import Plant, enclosed
-
-if TYPE_CHECKING:
-    pass
 
 
+@saveable
 @dataclass(frozen=True, eq=False, repr=False)
 class Region(Result):
     """The points z with ``L + M z + M' conj(z) < 0`` for each pair (L, M) in `pieces`.
@@ -84,20 +80,24 @@ class Region(Result):
     def __repr__(self) -> str:
         return f"<Region: {self.description}>"
 
-    def _constraints(self, X: Any, AX: Any, speed: float = 1.0) -> list:
-        """Return the LMIs on X and the product of the state matrix, divided by `speed`, with X."""
-        halves = (kron(L / (2 * speed), X) + kron(M, AX) for L, M in self.pieces)
-        return [half + half.T < 0 for half in halves]
 
-    def _proves(self, plant: Plant, P: Array) -> bool:
-        def form(L: Array, M: Array, precise: bool) -> Enclosure:
-            product, storage = P @ enclosed(plant, precise).A, Enclosure.of(P, precise)
-            size = range(len(L))
-            return -Enclosure.block(
-                [[storage * L[i, j] + product * M[i, j] + product.T * M[j, i] for j in size] for i in size]
-            )
+def region_words(region: Region) -> str:
+    """Describe a region by its pieces, since its `description` is only a label."""
+    return " and ".join(_piece_words(L, M) for L, M in region.pieces)
 
-        return all(prove_positive_definite(lambda precise, L=L, M=M: form(L, M, precise)) for L, M in self.pieces)  # type: ignore[misc]
+
+def _piece_words(L: Array, M: Array) -> str:
+    if M.tolist() in ([[1]], [[-1]]):
+        return f"Re z {'<' if M.item() > 0 else '>'} {-L.item() * M.item() / 2 + 0.0:.15g}"
+    if M.shape == L.shape == (2, 2) and L[0, 0] == L[1, 1]:
+        (sine, cosine), other = M
+        if M.tolist() == [[0, 1], [0, 0]]:
+            return f"|z - ({-L[0, 1] + 0.0:.15g})| < {-L[0, 0]:.15g}"
+        if M.tolist() == [[0, 1], [-1, 0]] and not L[0, 1]:
+            return f"|Im z| < {-L[0, 0] / 2:.15g}"
+        if not L.any() and sine > 0 and other.tolist() == [-cosine, sine]:
+            return f"damping > {abs(cosine) / np.hypot(sine, cosine):.12g}"
+    return f"L + Mz + M' conj(z) < 0 for L = {L.tolist()}, M = {M.tolist()}"
 
 
 def _number(value: Any, name: str) -> float:

@@ -5,14 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import eigvals
 
-from ..control.dissipation import storage_factors
 from ..numerics.arrays import Array
 from ..numerics.balancing import system_scales
 from .response import FrequencyResponse, Peak, polished
-from .system import System, slowed
+from .system import System, slowed, storage_factors
 
-# How many more frequencies with a negative supply are tried, if none of its minima can be proven.
-_SAMPLES = 12
 # Where a resonance is sampled, in half-widths from its centre. The centre itself may be a pole.
 _OFFSETS = np.array([-3, -1, 0.01, 1, 3])
 # The half-width of an undamped resonance, relative to its frequency.

@@ -8,10 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from ..codec.registry import saveable
 from ..numerics.arrays import Array
 from ..numerics.frozen import Result
+from ..numerics.wording import counted, time_base
 
 
+@saveable
 @dataclass(frozen=True, eq=False, repr=False)
 class System(Result):
     """``x' = Ax + Bu`` (or ``x+ = Ax + Bu``), ``y = Cx + Du``; it unpacks as ``A, B, C, D``.
@@ -67,8 +70,8 @@ class System(Result):
         return control.ss(*(matrix.copy() for matrix in self), self.dt, remove_useless_states=False, **labels)
 
     def __repr__(self) -> str:
-        time = "continuous" if not self.dt else "discrete" if self.dt is True else f"discrete, dt = {self.dt:g}"
-        return f"<System: {self.nstates} states, {self.ninputs} inputs, {self.noutputs} outputs, {time}>"
+        sizes = counted(self.nstates, "state"), counted(self.ninputs, "input"), counted(self.noutputs, "output")
+        return f"<System: {', '.join(sizes)}, {time_base(self.dt)}>"
 
 
 def dual(system: System) -> System:
@@ -106,3 +109,12 @@ def slowed(system: System, excess: float) -> System:
 def worst_instability(vertices: Sequence[System]) -> float:
     poles = np.linalg.eigvals(np.array([vertex.A for vertex in vertices]))
     return float(instability(poles, vertices[0].is_discrete).max(initial=-np.inf))
+
+
+def storage_factors(system: System) -> tuple[Array, Array]:
+    """Return U and V such that x'Px changes at the rate ``[x; u]' (U'PV + V'PU) [x; u]``.
+
+    In discrete time U gives the step and V the midpoint, so that fast sampling causes no cancellation.
+    """
+    motion, state = np.hstack([system.A, system.B]), np.eye(system.nstates, system.nstates + system.ninputs)
+    return (motion - state, (motion + state) / 2) if system.is_discrete else (motion, state)

@@ -1,10 +1,13 @@
 """The block structure of an uncertainty."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from ..codec.registry import saveable
 from ..numerics.arguments import as_count
 
 
+@saveable
 class UncertaintyBlock(NamedTuple):
     """One diagonal block of the uncertainty: it reads the system's `outputs` and drives its `inputs`."""
 
@@ -15,6 +18,24 @@ class UncertaintyBlock(NamedTuple):
     @property
     def shape(self) -> tuple[int, int]:
         return self.inputs.stop - self.inputs.start, self.outputs.stop - self.outputs.start
+
+
+def covers(blocks: Sequence[UncertaintyBlock], outputs: int, inputs: int, *, partial: bool = False) -> bool:
+    """Tell whether valid blocks follow each other over all channels or, if `partial`, over all but some last ones."""
+    row = column = 0
+    for block in blocks:
+        rows, columns = block.shape
+        is_valid = block.kind == "full" or (block.kind in ("real", "complex") and rows == columns)
+        if not (is_valid and min(rows, columns) > 0 and (block.inputs.start, block.outputs.start) == (row, column)):
+            return False
+        row, column = row + rows, column + columns
+    return row > 0 and (row < inputs and column < outputs if partial else (row, column) == (inputs, outputs))
+
+
+def blocks_words(blocks: Sequence[UncertaintyBlock]) -> str:
+    """Describe the blocks in the form that `as_blocks` reads."""
+    sizes = [block.shape if block.kind == "full" else (block.kind, block.shape[0]) for block in blocks]
+    return f"the blocks {[size[0] if size[0] == size[1] else size for size in sizes]}"
 
 
 def as_blocks(blocks: Any, outputs: int, inputs: int, *, partial: bool = False) -> tuple[UncertaintyBlock, ...]:

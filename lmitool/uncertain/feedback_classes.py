@@ -1,6 +1,6 @@
 """Classes of uncertain feedback, each described by the supply rates that it makes non-positive.
 
-A class makes one multiplier per block and turns their values into a supply. The same few lines serve the builder,
+A class turns one multiplier per block into a supply. The same few lines serve the builder,
 with variables, and the proof, with enclosures.
 """
 
@@ -14,11 +14,12 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..expressions.expression import Expression
-from ..expressions.variables import matrix, symmetric
+from ..codec.registry import saveable
 from ..numerics.arrays import Array
+from ..numerics.wording import rounded
+from ..proof.rational import is_semidefinite, rational
 from ..systems.system import System
-from .blocks import UncertaintyBlock
+from .blocks import UncertaintyBlock, blocks_words, covers
 
 
 def _weighted(left: Any, multiplier: Any, right: Any) -> Any:
@@ -40,9 +41,20 @@ class FeedbackClass:
 
     blocks: tuple[UncertaintyBlock, ...]
 
-    def multipliers(self) -> list[Expression]:
-        """Make the variables; each one's symmetric part must be positive definite."""
-        return [symmetric(1 if block.kind == "full" else block.shape[0]) for block in self.blocks]
+    def words(self) -> str:
+        raise NotImplementedError
+
+    def is_well_formed(self, outputs: int, inputs: int, *, partial: bool = False) -> bool:
+        """Tell whether the fields describe a class of feedback around a system of this size."""
+        return covers(self.blocks, outputs, inputs, partial=partial)
+
+    def open_channels(self) -> tuple[slice, slice]:
+        """Return the outputs and the inputs that the feedback leaves open."""
+        return slice(self.blocks[-1].outputs.stop, None), slice(self.blocks[-1].inputs.stop, None)
+
+    def multiplier_forms(self) -> list[tuple[int, bool]]:
+        """Return each multiplier's size, and whether it is symmetric. Its symmetric part is positive definite."""
+        return [(1, True) if block.kind == "full" else (block.shape[0], block.kind != "real") for block in self.blocks]
 
     def supply(self, y: Any, u: Any, multipliers: Sequence[Any], motion: Any = None) -> Any:
         """Return the form in ``[x; u]``; `motion` is the map to the derivative of y."""
@@ -53,6 +65,7 @@ class FeedbackClass:
         raise NotImplementedError
 
     def admits(self, F: Array) -> bool:
+        """Decide, without rounding, whether a constant feedback is in the class."""
         raise NotImplementedError
 
     def _has_structure(self, F: Array) -> bool:
@@ -63,13 +76,13 @@ class FeedbackClass:
         )
 
 
+@saveable
 @dataclass(frozen=True, eq=False)
 class NormBounded(FeedbackClass):
     """Each block has a norm of at most 1. A repeated real scalar also admits a skew multiplier."""
 
-    def multipliers(self) -> list[Expression]:
-        pairs = zip(super().multipliers(), self.blocks, strict=True)
-        return [matrix(*block.shape) if block.kind == "real" else scaling for scaling, block in pairs]
+    def words(self) -> str:
+        return f"feedback of norm at most 1 in {blocks_words(self.blocks)}"
 
     def supply(self, y: Any, u: Any, multipliers: Sequence[Any], motion: Any = None) -> Any:
         total: Any = 0
@@ -99,15 +112,21 @@ class NormBounded(FeedbackClass):
                 yield block_diag(*(size * sign * part for sign, part in zip(signs, aligned, strict=True)))
 
     def admits(self, F: Array) -> bool:
-        return self._has_structure(F) and bool(np.linalg.norm(F, 2) <= 1)
+        parts = (rational(F[block.inputs, block.outputs]) for block in self.blocks)
+        return self._has_structure(F) and all(is_semidefinite(rational(np.eye(len(M))) - M @ M.T) for M in parts)
 
 
+@saveable
 @dataclass(frozen=True, eq=False)
 class Passive(FeedbackClass):
     """``u = -F(y)`` with each block of F passive."""
 
-    def multipliers(self) -> list[Expression]:
-        return [symmetric(1) if block.kind == "full" else matrix(*block.shape) for block in self.blocks]
+    def words(self) -> str:
+        return f"passive negative feedback in {blocks_words(self.blocks)}"
+
+    def is_well_formed(self, outputs: int, inputs: int, *, partial: bool = False) -> bool:
+        are_valid = all(block.shape[0] == block.shape[1] and block.kind != "complex" for block in self.blocks)
+        return are_valid and super().is_well_formed(outputs, inputs, partial=partial)
 
     def supply(self, y: Any, u: Any, multipliers: Sequence[Any], motion: Any = None) -> Any:
         half: Any = sum(_weighted(u[b.inputs], M, y[b.outputs]) for b, M in zip(self.blocks, multipliers, strict=True))
@@ -121,9 +140,10 @@ class Passive(FeedbackClass):
                 )
 
     def admits(self, F: Array) -> bool:
-        return self._has_structure(F) and bool(np.linalg.eigvalsh(F + F.T)[-1] <= 0)
+        return self._has_structure(F) and is_semidefinite(-rational(F) - rational(F.T))
 
 
+@saveable
 @dataclass(frozen=True, eq=False)
 class Sector(FeedbackClass):
     """``u_i = -f_i(y_i)`` with ``low <= f_i(y) / y <= high``.
@@ -135,8 +155,19 @@ class Sector(FeedbackClass):
     high: Array
     popov: bool = False
 
-    def multipliers(self) -> list[Expression]:
-        return [symmetric(1) for _ in range(len(self.blocks) * (1 + self.popov))]
+    def words(self) -> str:
+        edges = (
+            f"[{rounded(low, True)}, {rounded(high, False)}]" for low, high in zip(self.low, self.high, strict=True)
+        )
+        return f"{'time-invariant ' * self.popov}negative feedback in the sector {', '.join(edges)}"
+
+    def is_well_formed(self, outputs: int, inputs: int, *, partial: bool = False) -> bool:
+        are_scalar = self.low.shape == self.high.shape == (len(self.blocks),) == (inputs,) == (outputs,)
+        are_ordered = are_scalar and bool((np.isfinite(self.low) & (self.low < self.high)).all())
+        return are_ordered and super().is_well_formed(outputs, inputs, partial=partial)
+
+    def multiplier_forms(self) -> list[tuple[int, bool]]:
+        return [(1, True)] * (len(self.blocks) * (1 + self.popov))
 
     def supply(self, y: Any, u: Any, multipliers: Sequence[Any], motion: Any = None) -> Any:
         half: Any = 0

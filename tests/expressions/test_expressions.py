@@ -9,6 +9,7 @@ import scipy.sparse
 from helpers import PlantedSdp, random_definite, random_symmetric
 
 import lmitool as lmi
+from lmitool.model.runs import program_of
 
 NUMPY = SimpleNamespace(
     trace=np.trace,
@@ -67,7 +68,7 @@ def test_expressions_mean_what_they_mean_in_numpy(rng, formula):
 
 def test_terms_reach_the_engine_as_terms(rng):
     P, Q = lmi.symmetric(3), lmi.symmetric(2)
-    block = lmi.Problem([lmi.block([[A.T @ P + P @ A, P @ B], [..., -Q]]) << 0])._program().blocks[0]
+    block = program_of(lmi.Problem([lmi.block([[A.T @ P + P @ A, P @ B], [..., -Q]]) << 0])).blocks[0]
     assert len(block.terms) == 2 and not len(block.coefficients.value)
 
 

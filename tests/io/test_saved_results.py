@@ -8,8 +8,9 @@ from helpers import ROOT, bounded_real_problem
 
 import lmitool as lmi
 from lmitool import applications
-from lmitool.io.json_results import TYPES, encode, field_types, migrated
-from lmitool.io.result_files import checksum
+from lmitool.codec.document import checksum
+from lmitool.codec.registry import TYPES, encode, field_types
+from lmitool.io.json_results import migrated
 
 SAVED = ROOT / "tests" / "io" / "saved"
 A, B, C = np.array([[0.0, 1], [-2, -1]]), np.array([[0.0], [1]]), np.array([[0.5, 0]])
@@ -140,7 +141,7 @@ def test_a_mangled_file_is_refused_or_still_true(name, rng, tmp_path):
     for _ in range(80):
         with contextlib.suppress(ValueError):
             loaded = lmi.load_result(forge(made(name), tmp_path / "r.json", mangle))
-            assert loaded.verify() or not loaded._is_decided()
+            assert loaded.verify() or loaded._open_claims()
             accepted += 1
     assert accepted < 80
 

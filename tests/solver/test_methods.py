@@ -6,6 +6,7 @@ from helpers import PlantedSdp, bounded_real_problem, random_definite, random_st
 
 import lmitool as lmi
 from lmitool.applications import minimize_spectral_norm
+from lmitool.model.runs import program_of
 from lmitool.solver.cones import Cone, Scaling
 from lmitool.solver.iteration.directions import Symmetrizer
 from lmitool.solver.methods.cholesky_variables import Transformed
@@ -106,7 +107,7 @@ def test_directions_solve_their_textbook_equations(rng, direction):
 
 @pytest.mark.parametrize("name", ["cut", "blocks and equalities"])
 def test_the_gradient_in_cholesky_variables(rng, name):
-    program = common_set()[name]._program()
+    program = program_of(common_set()[name])
     problem = Transformed(ScaledProgram.of(program, Subspace(program.equalities, program.count)))
     variables, change = 1 + 0.1 * rng.standard_normal((2, problem.count))
     difference = (problem.at(variables + 1e-6 * change).value - problem.at(variables - 1e-6 * change).value) / 2e-6

@@ -6,6 +6,7 @@ import scipy.linalg
 from helpers import PlantedSdp, bounded_real_problem, random_definite, random_stable, random_symmetric, swept_norm
 
 import lmitool as lmi
+from lmitool.model.runs import program_of
 from lmitool.numerics.lyapunov import LyapunovSolver
 from lmitool.solver.cones import Scaling
 from lmitool.solver.newton.assembled import AssembledCholesky
@@ -17,7 +18,7 @@ from lmitool.solver.presolve.subspace import Subspace
 
 
 def assert_matches_dense(rng, problem, build):
-    program = problem._program()
+    program = program_of(problem)
     operator, subspace = Operator.of(program), Subspace(program.equalities, program.count)
     cone = operator.cone
 
@@ -62,7 +63,7 @@ def test_sparse_coefficients(rng, density):
 def test_entry_by_entry_lmi(rng):
     X = lmi.symmetric(9)
     problem = lmi.Problem([lmi.block([[X[i, j] for j in range(9)] for i in range(9)]) >> 0])
-    assert not problem._program().blocks[0].terms
+    assert not program_of(problem).blocks[0].terms
     assert_matches_dense(rng, problem, AssembledCholesky)
 
 

@@ -52,9 +52,9 @@ def silent_directions(system: System, feedback: FeedbackClass) -> Array:
 def as_multipliers(feedback: FeedbackClass, weights: Any) -> list[Any]:
     """Cut a flat array or enclosure into the multipliers of a class, row by row."""
     multipliers, start = [], 0
-    for rows, columns in (M.shape for M in feedback.multipliers()):
-        multipliers.append(weights[start + np.arange(rows * columns).reshape(rows, columns)])
-        start += rows * columns
+    for size, _ in feedback.multiplier_forms():
+        multipliers.append(weights[start + np.arange(size * size).reshape(size, size)])
+        start += size * size
     return multipliers
 
 
@@ -65,7 +65,7 @@ def supply_terms(system: System, feedback: FeedbackClass) -> list[Array]:
         feedback = replace(feedback, low=rational(feedback.low), high=high)
     y, u = exact_signals(system)
     motion = rational(system.C) @ exact_factors(system)[0]
-    count = sum(int(np.prod(M.shape)) for M in feedback.multipliers())
+    count = sum(size * size for size, _ in feedback.multiplier_forms())
     return [feedback.supply(y, u, as_multipliers(feedback, unit), motion) for unit in rational(np.eye(count))]
 
 

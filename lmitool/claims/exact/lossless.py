@@ -8,7 +8,6 @@ hold only with ``M(P) z = 0``, and never strictly. No proof depends on these dir
 from __future__ import annotations
 
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,9 +22,7 @@ from ...proof.rational import (
     polynomial_gcd,
     rational,
 )
-
-if TYPE_CHECKING:
-    from ...systems.system import System
+from ...systems.system import System
 
 # Up to this many states, poles and zeros are sought on the whole axis; beyond it, only at its two ends.
 LARGEST_OSCILLATING = 16

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,10 +12,8 @@ from ...numerics.arrays import Array
 from ...proof import Enclosure, is_positive_definite
 from ...proof.rational import RIGHT_SIDE, Row, TooLargeError, column_basis, eliminate, enclose, rational
 from ...systems.enclosed import Enclosed, storage_form
+from ...systems.system import System
 from .lossless import exact_factors
-
-if TYPE_CHECKING:
-    from ...systems.system import System
 
 # A repair may change P[i, j] by this share of sqrt(P[i, i] P[j, j]), and a weight by this share of the largest.
 # The proof is exact whatever this is; the limit only keeps the certificate that is shown near the one that is proven.

@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...claims.frequency import FrequencyWitness
-from ...claims.inequalities import positivity
-from ...claims.passivity import forced_directions, index_check, passivity_supply
+from ...claims.base import Claim, all_hold
+from ...claims.frequency import FrequencyWitness, SupplyIsNegative
+from ...claims.passivity import HasIndices, forced_directions, passivity_supply
+from ...codec.registry import saveable
 from ...expressions.variables import scalar
 from ...model import Problem
 from ...numerics.arguments import require_choice, require_positive
 from ...numerics.arrays import Array
 from ...numerics.guard import numerical
-from ...proof import Check
+from ...numerics.wording import rounded
 from ...solver import Options
 from ...systems.sweep import Sweep
 from ...systems.system import outputs_vary, worst_instability
@@ -24,7 +24,7 @@ from ..interior_path import InteriorPath
 from ..results import POLYTOPE_GAP, Bracket
 from ..stability.quadratic import vertex_failure
 from .passivity import square_vertices
-from .positive_real import PositiveRealProblem, rechecked
+from .positive_real import PositiveRealProblem, with_polished_storage
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,6 +41,7 @@ _UNPROVEN = (
 )
 
 
+@saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PassivityIndexResult(Bracket):
     """The result of `passivity_index`: P proves `lower`, which is ``float()``, and the `witness` input `upper`.
@@ -52,6 +53,7 @@ class PassivityIndexResult(Bracket):
 
     kind: str
     _quantity = "Passivity index"
+    _least = -np.inf
 
     def __float__(self) -> float:
         return float(self.lower)
@@ -64,19 +66,17 @@ class PassivityIndexResult(Bracket):
     def _supply(self, index: float) -> Array:
         return passivity_supply(self.vertices[0].ninputs, **{self.kind: index})
 
-    def _checks(self) -> list[Check]:
-        checks = []
-        if self.P is not None:
-            input, output = {"input": (self.lower, 0.0), "output": (0.0, self.lower)}[self.kind]
-            prove = partial(index_check, self.vertices, input=input, output=output)
-            inequality = prove(self.P)
-            if self.method.endswith("tolerance"):
-                inequality = rechecked(inequality, self.vertices, self.P, prove, input=input, output=output)
-            checks += [positivity(self.P), inequality]
-        if self.upper < np.inf:
-            refutes = self.witness is not None and self.witness._refutes(self.vertices, self._supply(self.upper))
-            checks.append(Check(f"the upper bound fails under {self.witness}", refutes))
-        return checks if self.P is not None else [*checks, Check("a finite lower bound", False)]
+    def _claims_of_lower(self) -> list[Claim]:
+        input, output = {"input": (self.lower, 0.0), "output": (0.0, self.lower)}[self.kind]
+        claim = HasIndices(self._plants, self.P, input, output)
+        return [with_polished_storage(claim) if self.method.endswith("tolerance") else claim]
+
+    def _claims_of_upper(self) -> list[Claim]:
+        conclusion = f"has an {self.kind} passivity index below {rounded(self.upper, True)}"
+        return [SupplyIsNegative(self._plants, self.witness, self._supply(self.upper), conclusion)]
+
+    def _headline(self) -> list[str]:
+        return [line.replace("Passivity", f"{self.kind.capitalize()} passivity") for line in super()._headline()]
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the least eigenvalue of the supply at the index, which touches zero."""
@@ -174,6 +174,7 @@ def _with_frequency_bound(result: PassivityIndexResult) -> PassivityIndexResult:
             witness = FrequencyWitness(frequency=frequency, direction=direction, vertex=k)
             for slack in _SLACKS:
                 upper = float(values[0] + slack * np.abs(matrix).max() + 1e-150)
-                if upper < result.upper and witness._refutes(result.vertices, result._supply(upper)):
-                    result = replace(result, upper=upper, witness=witness)
+                found = replace(result, upper=upper, witness=witness)
+                if upper < result.upper and all_hold(found._claims_of_upper()):
+                    result = found
     return result

@@ -4,27 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...claims.frequency import FrequencyWitness
-from ...claims.inequalities import positivity, proves_decrease
-from ...claims.instability import UnstableMode
-from ...claims.passivity import forced_directions, passivity_check, passivity_supply
+from ...claims.base import Claim
+from ...claims.frequency import FrequencyWitness, SupplyIsNegative
+from ...claims.instability import Unstable, UnstableMode
+from ...claims.passivity import IsPassive, forced_directions, passivity_supply
+from ...codec.registry import saveable
 from ...model import Problem, Solution
-from ...numerics.arrays import Array
+from ...model.runs import solve_checked
 from ...numerics.guard import numerical
-from ...proof import Check
 from ...solver import Options
 from ...systems.inputs import as_vertices, require_channels
 from ...systems.system import System, instability, worst_instability
 from ..results import Verdict
 from ..stability.quadratic import failure_reason
 from ..stability.unstable_modes import find_unstable_mode
-from .positive_real import PositiveRealProblem, rechecked
+from .positive_real import PositiveRealProblem, with_polished_storage
 from .violations import find_violation
 
 if TYPE_CHECKING:
@@ -41,6 +40,7 @@ _GROWTHS = (1e-5, 0.3, 1e-11)
 _USABLE_ACCURACY = 1e-6
 
 
+@saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PassivityResult(Verdict):
     """The result of `passivity`; x'Px is a storage function for the supply rate ``2 u'y``.
@@ -53,21 +53,15 @@ class PassivityResult(Verdict):
     strict: bool = False
     _question = "Passive"
 
-    def _certificate_checks(self, P: Array) -> list[Check]:
-        prove = partial(passivity_check, self.vertices, strict=self.strict)
-        inequality = prove(P)
-        if self.method.endswith("tolerance"):
-            inequality = rechecked(inequality, self.vertices, P, prove)
-        checks = [positivity(P), inequality]
-        return checks + (
-            self._each_vertex("x'Px falls without input", lambda v: proves_decrease(v, P)) if self.strict else []
-        )
+    def _claims_of_yes(self) -> list[Claim]:
+        claim = IsPassive(self._plants, self.P, self.strict)
+        return [with_polished_storage(claim) if self.method.endswith("tolerance") else claim]
 
-    def _witness_checks(self) -> list[Check]:
+    def _claims_of_no(self) -> list[Claim]:
         if isinstance(self.witness, FrequencyWitness):
-            refutes = self.witness._refutes(self.vertices, passivity_supply(self.vertices[0].ninputs))
-            return [Check(f"the system delivers energy under {self.witness}", refutes)]
-        return super()._witness_checks() if self.strict or self.witness._X is not None else []
+            supply = passivity_supply(self.vertices[0].ninputs)
+            return [SupplyIsNegative(self._plants, self.witness, supply, "is not passive")]
+        return [Unstable(self._plants, self.witness, grows=not self.strict)]
 
     def _headline(self) -> list[str]:
         line = super()._headline()[0].replace("Passive", "Strictly passive" if self.strict else "Passive")
@@ -140,7 +134,7 @@ def passivity(
         reason = "the equalities leave one candidate for the storage function, and it could not be proven"
         return _confirmed(result, problem, None) or replace(result, reason=reason)
     for sliver in (False,) if strict else (False, True):
-        solution = Problem(problem.constraints(strict=not sliver, sliver=sliver))._solve_checked(options)
+        solution = solve_checked(Problem(problem.constraints(strict=not sliver, sliver=sliver)), options)
         result = replace(
             result, history=solution.history, reason=failure_reason(solution, "quadratic storage function")
         )

@@ -1,19 +1,19 @@
 """The search for a storage function: the positive-real inequality, set up to have an interior where possible."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ...claims.base import Claim, Qualified
 from ...claims.exact.repair import is_near
 from ...claims.inequalities import is_positive
-from ...claims.passivity import forced_directions
+from ...claims.passivity import HasIndices, IsPassive, forced_directions
 from ...expressions.constraint import Constraint
 from ...model import Solution
 from ...numerics.arrays import Array, symmetrized
 from ...numerics.balancing import power_of_two
-from ...proof import Check
 from ...systems.coordinates import Coordinates, working_coordinates
 from ...systems.system import System, worst_instability
 from ..dissipation import dissipation, signals
@@ -91,13 +91,12 @@ def _supply(system: System, input: Any = 0.0, output: Any = 0.0) -> Any:
     return y.T @ u + u.T @ y - 2 * input * (u.T @ u) - 2 * output * (y.T @ y)
 
 
-def rechecked(
-    check: Check, vertices: Sequence[System], P: Array, prove: Callable[[Array], Check], **indices: float
-) -> Check:
-    """Retry a failed check on polished neighbours of P, as the coarser P of a file from an earlier version may need."""
-    if check.passed or not is_positive(P):
-        return check
-    nonzero = {kind: bool(index) for kind, index in indices.items()}
+def with_polished_storage(claim: IsPassive | HasIndices) -> Claim:
+    """Retry a failed claim on polished neighbours of P, as the coarser P of a file of version 1 may need."""
+    if claim.holds or claim.P is None or not is_positive(claim.P):
+        return claim
+    indices = {"input": claim.input, "output": claim.output} if isinstance(claim, HasIndices) else {}
+    vertices, nonzero = claim.plants.vertices, {kind: bool(index) for kind, index in indices.items()}
     problem = PositiveRealProblem(vertices, [forced_directions(vertex, **nonzero) for vertex in vertices])
-    passed = next((found for found in map(prove, problem.neighbours(P, **indices)) if found.passed), None)
-    return check if passed is None else replace(passed, claim=f"{passed.claim}, after polishing P")
+    polished = (replace(claim, P=P) for P in problem.neighbours(claim.P, **indices))
+    return next((Qualified("after polishing P", found) for found in polished if found.holds), claim)

@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...claims.band import band_weights
-from ...claims.inequalities import positivity, proves_dissipation
+from ...claims.band import DissipatesInBand, band_weights, band_words
+from ...claims.base import Claim
+from ...claims.dissipation import Dissipates
+from ...claims.frequency import SupplyIsNegative
+from ...codec.registry import saveable
 from ...model import Problem
+from ...model.runs import solve_checked
 from ...numerics.arguments import as_array
 from ...numerics.arrays import Array
 from ...numerics.balancing import power_of_two
 from ...numerics.guard import numerical
-from ...proof import Check, Enclosure, prove_positive_definite
 from ...solver import Options
 from ...systems.coordinates import working_coordinates
-from ...systems.enclosed import Enclosed, real_form, signal_maps, supply_form
 from ...systems.inputs import as_vertices, require_channels
 from ...systems.system import System, outputs_vary
 from ..results import Verdict
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DissipativityResult(Verdict):
     """The result of `dissipativity`.
@@ -47,44 +49,17 @@ class DissipativityResult(Verdict):
     Q: Array | None = None
     _question = "Dissipative"
 
-    def _certificate_checks(self, P: Array) -> list[Check]:
-        supplied = partial(supply_form, self.supply)
+    def _claims_of_yes(self) -> list[Claim]:
+        if self.band is None or self.Q is None:
+            return [Dissipates(self._plants, self.P, self.supply), *self._without("Q")]
+        return [DissipatesInBand(self._plants, self.P, self.Q, self.supply, self.band)]
 
-        system, weights = self.vertices[0], band_weights(self.band, self.vertices[0])
-        if weights is None or self.Q is None:
-            return [
-                positivity(P),
-                *self._each_vertex("the dissipation inequality", lambda v: proves_dissipation(v, P, supplied)),
-            ]
-        Q = self.Q
+    def _claims_of_no(self) -> list[Claim]:
+        where = "" if self.band is None else f" {band_words(self.band)}"
+        return [SupplyIsNegative(self._plants, self.witness, self.supply, f"is not dissipative{where}", self.band)]
 
-        def margin(precise: bool) -> Enclosure:
-            # Complex matrices act on [real; imaginary], so the real data appear twice.
-            plant = Enclosed.of(system, precise)
-            maps = Enclosure.block([[plant.A, plant.B]]), Enclosure.of(np.eye(len(P), len(P) + system.ninputs), precise)
-            maps = tuple(part.rearranged(lambda M: np.kron(np.eye(2), M)) for part in maps)  # type: ignore[assignment]
-            form = supplied(*signal_maps(plant)).rearranged(lambda M: np.kron(np.eye(2), M))
-            boundary = np.diag([1.0, -1.0]) if system.is_discrete else np.array([[0.0, 1], [1, 0]])
-            for factors, matrix in ((boundary, P), (weights, Q)):
-                for i, j in np.argwhere(factors):
-                    scalar = np.kron(real_form(np.array([[factors[i, j] + 0j]])), np.eye(len(P)))
-                    form = form - maps[i].T @ (real_form(matrix + 0j) @ (scalar @ maps[j]))
-            return form
-
-        is_hermitian = np.array_equal(P, P.conj().T)
-        return [
-            positivity(real_form(Q + 0j), "Q"),
-            Check("the generalized KYP inequality", is_hermitian and prove_positive_definite(margin)),
-        ]
-
-    def _witness_checks(self) -> list[Check]:
-        low, high = self.band or (0.0, np.inf)
-        refutes = (
-            low <= self.witness.frequency <= high
-            and not self.witness.growth
-            and self.witness._refutes(self.vertices, self.supply)
-        )
-        return [Check(f"the supply is negative under {self.witness}", refutes)]
+    def _headline(self) -> list[str]:
+        return [*super()._headline(), *([] if self.band is None else [band_words(self.band)])]
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the least eigenvalue of the supply against frequency."""
@@ -121,7 +96,7 @@ def dissipativity(
     if len(vertices) > 1 and (band or (outputs_vary(vertices) and np.linalg.eigvalsh(supply[:p, :p])[-1] > 0)):
         raise ValueError("sys must be one system: with a band, or a supply that is convex in y, vertices prove nothing")
     result = DissipativityResult(vertices=vertices, supply=(supply + supply.T) / 2, band=band, holds=None, method="lmi")
-    if witness := find_violation(vertices, result.supply, band or (0.0, np.inf)):
+    if witness := find_violation(vertices, result.supply, band):
         return replace(
             result, holds=False, witness=witness, reason=f"the supply is negative under {witness}", method="frequency"
         )
@@ -135,7 +110,7 @@ def dissipativity(
     speed = float(power_of_two(max(edges))) if edges and not system.is_discrete else 1.0
     scaled = [System(A / speed, B / speed, C, D, system.dt) for A, B, C, D in scaled]
     constraints = kyp(scaled, result.supply, band=band and (band[0] / speed, band[1] / speed))
-    solution = Problem([*constraints, *([] if band else [constraints.P > 0])])._solve_checked(options)
+    solution = solve_checked(Problem([*constraints, *([] if band else [constraints.P > 0])]), options)
     result = replace(result, history=solution.history, reason=failure_reason(solution, "strict quadratic certificate"))
     if solution.status != "optimal":
         return result

@@ -4,16 +4,20 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...claims.frequency import FrequencyWitness
+from ...claims.frequency import FrequencyWitness, SupplyIsNegative
+from ...claims.plants import Polytope
 from ...numerics.arrays import Array
-from ...systems.sweep import _SAMPLES, Sweep, supply_forms
+from ...systems.sweep import Sweep, supply_forms
 from ...systems.system import System
+
+# Where the supply is negative over a range, this many plain frequencies are tried as well as its minima.
+_SAMPLES = 12
 
 
 def find_violation(
     vertices: Sequence[System],
     supply: Array,
-    band: tuple[float, float] = (0.0, np.inf),
+    band: tuple[float, float] | None = None,
     growths: Sequence[float] = (0.0,),
     blur: float = 0.0,
 ) -> FrequencyWitness | None:
@@ -48,7 +52,7 @@ def find_violation(
 
     for growth in growths:
         for k, vertex in enumerate(vertices):
-            sweep = Sweep(vertex, band, growth)
+            sweep = Sweep(vertex, band or (0.0, np.inf), growth)
             for frequency in candidates(sweep):
                 response = sweep.responses(np.array([frequency]))
                 forms, units = balanced(response)
@@ -57,6 +61,6 @@ def find_violation(
                 direction = units[0] * np.linalg.eigh(forms[0])[1][:, 0]
                 direction /= np.linalg.norm(direction)
                 witness = FrequencyWitness(frequency=frequency, direction=direction, growth=growth, vertex=k)
-                if witness._refutes(vertices, supply, blur):
+                if SupplyIsNegative(Polytope(tuple(vertices)), witness, supply, band=band, blur=blur).holds:
                     return witness
     return None

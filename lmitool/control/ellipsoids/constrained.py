@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...claims.containment import proves_support
-from ...claims.inequalities import positivity, proves_decrease
-from ...claims.plants import closed_loop
+from ...claims.base import Claim, Consistent
+from ...claims.containment import KeepsLimits
+from ...claims.dissipation import Decays
+from ...claims.plants import MOST_SATURATED_INPUTS, SaturatedLoops, StateLoops
+from ...codec.registry import saveable
 from ...expressions.functions import block
 from ...expressions.logdet import logdet
 from ...expressions.variables import matrix, symmetric
@@ -19,7 +21,6 @@ from ...model import Problem
 from ...numerics.arguments import as_array, as_limits
 from ...numerics.arrays import Array, symmetrized
 from ...numerics.guard import numerical
-from ...proof import Check
 from ...solver import Options
 from ...systems.coordinates import Coordinates
 from ...systems.inputs import as_vertices
@@ -32,11 +33,11 @@ from ..stability.quadratic import decide_stability
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_SATURATED_INPUTS = 8
 # Where nothing else limits it, the ellipsoid ends at this multiple of the safe level set's extent.
 _FARTHEST = 1e3
 
 
+@saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ConstrainedResult(EllipsoidVerdict):
     """The result of `largest_invariant_ellipsoid` or `region_of_attraction`.
@@ -58,15 +59,14 @@ class ConstrainedResult(EllipsoidVerdict):
     input_limits: Array
     _question = "Invariant ellipsoid within the limits"
 
-    def _certificate_checks(self, P: Array) -> list[Check]:
-        gains = list(_mixed_gains(self.K, self.H))
-        rows = np.vstack([self.state_rows, self.K if self.H is None else self.H])
-        limits = np.append(self.state_limits, self.input_limits)
-        inside = all(proves_support(P, row, limit) for row, limit in zip(rows, limits, strict=True) if limit < np.inf)
-        falls = self._each_vertex(
-            "x'Px falls", lambda v: all(proves_decrease(closed_loop(v, gain), P) for gain in gains)
-        )
-        return [positivity(P), *falls, Check("the ellipsoid keeps every limit", inside)]
+    def _claims_of_yes(self) -> list[Claim]:
+        P, K, H = self.P, self.K, self.H
+        return [
+            Consistent("the gain drives every input", len(K) == self.vertices[0].ninputs),
+            Decays(StateLoops(self._plants, K) if H is None else SaturatedLoops(self._plants, K, H), P),
+            KeepsLimits(P, self.state_rows, self.state_limits, "states"),
+            KeepsLimits(P, K if H is None else H, self.input_limits, "inputs" if H is None else "rows of Hx"),
+        ]
 
     def plot(self, ax: Axes | None = None, *, states: Sequence[int] | None = None) -> Axes:
         """Draw the ellipsoid with closed-loop trajectories and, for two states, the limits."""

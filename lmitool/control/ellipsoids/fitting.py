@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...claims.containment import proves_support
+from ...claims.base import Claim, Unproven
+from ...claims.containment import ContainsEllipsoids, ContainsPoints, InsideWalls
+from ...codec.registry import saveable
 from ...expressions.functions import block, quadratic_forms
 from ...expressions.logdet import logdet
 from ...expressions.variables import symmetric, vector
@@ -18,7 +20,6 @@ from ...model.center import analytic_center
 from ...numerics.arguments import as_array
 from ...numerics.arrays import Array, symmetrized
 from ...numerics.guard import numerical
-from ...proof import Check, Enclosure, Verification, is_positive_definite
 from ...solver import Options
 from ...systems.ellipsoid import Ellipsoid
 from ..dissipativity.kyp import s_procedure
@@ -31,6 +32,7 @@ _SLACKS = (1e-9, 1e-6, 1e-3)
 _RESCALE = "the set may be too thin, or its scale too extreme"
 
 
+@saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class FitResult(Answer):
     """The result of `enclosing_ellipsoid` or `inscribed_ellipsoid`.
@@ -61,34 +63,13 @@ class FitResult(Answer):
     def center(self) -> Array:
         return self.ellipsoid.center
 
-    @numerical
-    def verify(self) -> Verification:
-        """Prove every containment, with all rounding accounted for."""
-        P, center, one = self.P, Enclosure.of(self.center[None], True), np.ones((1, 1))
-        checks = []
-        if len(self.points):
-            offsets = self.points - center
-            # The levels are the row sums of (offsets P) times offsets, whose low parts and radii are tiny.
-            image, error = offsets @ P, offsets.spread()
-            levels = Enclosure((image * offsets.mid).mid, (image * offsets.mid).spread() + image.largest() * error * 2)
-            checks.append(Check("it contains the points", (1 - levels @ np.ones((len(P), 1))).is_positive()))
-        for k, (member, weight) in enumerate(zip(self.members, self.multipliers, strict=True)):
-            d = (member.center[None] - center).T
-            form = Enclosure.block(
-                [
-                    [Enclosure.of(member.P, True) * weight - P, -(P @ d)],
-                    [-(P @ d).T, one - d.T @ (P @ d) - weight * one],
-                ]
-            )
-            checks.append(Check(f"it contains ellipsoid {k}", weight > 0 and is_positive_definite(form)))
-        if len(self.walls):
-            gaps = [wall[-1] * one - center @ wall[:-1, None] for wall in self.walls]
-            inside = all(
-                gap.is_positive() and proves_support(P, wall[:-1], gap)
-                for wall, gap in zip(self.walls, gaps, strict=True)
-            )
-            checks.append(Check("it lies inside every half-space", inside))
-        return Verification(tuple(checks))
+    def _claims(self) -> list[Claim]:
+        claims: list[Claim] = [
+            *[ContainsPoints(self.P, self.points, self.center)] * bool(len(self.points)),
+            *[ContainsEllipsoids(self.ellipsoid, self.members, self.multipliers)] * bool(self.members),
+            *[InsideWalls(self.ellipsoid, self.walls)] * bool(len(self.walls)),
+        ]
+        return claims or [Unproven("that the ellipsoid encloses, or lies inside, anything")]
 
     def plot(self, ax: Axes | None = None, *, states: Sequence[int] | None = None) -> Axes:
         """Draw the ellipsoid with what it encloses or, in two dimensions, the walls."""
@@ -96,8 +77,8 @@ class FitResult(Answer):
 
         return plot_fit(self.ellipsoid, self.points, self.members, self.walls, ax=ax, states=states)
 
-    def __repr__(self) -> str:
-        return f"{'Inscribed' if len(self.walls) else 'Enclosing'} ellipsoid: certified\n  {self.ellipsoid}"
+    def _lines(self) -> list[str]:
+        return [f"{'Inscribed' if len(self.walls) else 'Enclosing'} ellipsoid: certified", repr(self.ellipsoid)]
 
 
 @numerical

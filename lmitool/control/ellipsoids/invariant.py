@@ -8,18 +8,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...claims.containment import containment
-from ...claims.inequalities import positivity, proves_dissipation
+from ...claims.base import Claim
+from ...claims.containment import ContainsPoints
+from ...claims.feedback import LoopIsStable
+from ...claims.instability import Unstable
+from ...codec.registry import saveable
 from ...expressions.constraint import Constraint
 from ...expressions.expression import Expression
 from ...expressions.logdet import logdet
 from ...expressions.variables import diagonal, symmetric
 from ...model import Problem
+from ...model.runs import solve_checked, solve_unchecked
 from ...numerics.arguments import as_points
 from ...numerics.arrays import Array
 from ...numerics.balancing import power_of_two
 from ...numerics.guard import numerical
-from ...proof import Check
 from ...solver import Options
 from ...systems.inputs import as_vertices, require_channels
 from ...systems.system import System
@@ -39,6 +42,7 @@ _LARGEST_LEAST_VOLUME = 80
 _THINNEST = 1e-3
 
 
+@saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class InvariantEllipsoidResult(EllipsoidVerdict):
     """The result of `invariant_ellipsoid`.
@@ -55,20 +59,13 @@ class InvariantEllipsoidResult(EllipsoidVerdict):
     points: Array | None = None
     _question = "Invariant ellipsoid"
 
-    def _admits(self, feedback: Array) -> bool:
-        return norm_bounded(self.vertices, None).admits(feedback)
+    def _claims_of_yes(self) -> list[Claim]:
+        multipliers = [np.full((1, 1), weight) for weight in np.asarray(self.multipliers).tolist()]
+        claim = LoopIsStable(self._plants, self.P, norm_bounded(self.vertices, None), multipliers)
+        return [claim] if self.points is None else [claim, ContainsPoints(self.P, self.points)]
 
-    def _certificate_checks(self, P: Array) -> list[Check]:
-        if self.multipliers is None:
-            return [Check("the multipliers are given", False)]
-        weights = np.diag(self.multipliers)
-
-        def proves(vertex: System) -> bool:
-            return proves_dissipation(vertex, P, lambda y, u: u.T @ (weights @ u) - y.T @ (weights @ y))
-
-        checks = [positivity(P), positivity(weights, "the multipliers")]
-        checks += self._each_vertex("the S-procedure inequality", proves)
-        return checks if self.points is None else [*checks, containment(P, self.points)]
+    def _claims_of_no(self) -> list[Claim]:
+        return [Unstable(self._plants, self.witness, norm_bounded(self.vertices, None), grows=True)]
 
     def plot(self, ax: Axes | None = None, *, states: Sequence[int] | None = None) -> Axes:
         """Draw the ellipsoid on two or three `states`, with trajectories under switching feedback."""
@@ -144,7 +141,7 @@ def _certify(
     """Return a result, and whether another attempt is pointless."""
     problem = _SectorProblem(vertices, careful)
     P, L = problem.P, problem.L
-    solution = Problem([*(form > 0 for form in problem.forms), L > 0, P > 0])._solve_checked(options)
+    solution = solve_checked(Problem([*(form > 0 for form in problem.forms), L > 0, P > 0]), options)
     reason = failure_reason(solution, "quadratic certificate for this feedback")
     unknown = InvariantEllipsoidResult(
         vertices=vertices, holds=None, reason=reason, method="lmi", history=solution.history
@@ -159,8 +156,8 @@ def _certify(
         rows = rows / np.linalg.norm(rows, axis=1).max()
         constraints = [*(form >> 0 for form in problem.forms), L >> 0, *_containing(P, rows)]
         shrink = 0.5 / max(np.sum(rows @ inner[0] * rows, axis=1).max(), _THINNEST**2 * np.trace(inner[0]))
-        least = Problem(constraints, maximize=logdet(P))._solve_unchecked(
-            options, {P: shrink * inner[0], L: shrink * inner[1]}
+        least = solve_unchecked(
+            Problem(constraints, maximize=logdet(P)), options, {P: shrink * inner[0], L: shrink * inner[1]}
         )
         history += least.history
         if least.x is not None and least.accuracy < 1e-3:

@@ -8,7 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...claims.inequalities import decay_shift, is_positive, positivity, proves_dissipation
+from ...claims.base import Claim
+from ...claims.dissipation import Reaches
+from ...claims.inequalities import decay_shift, is_positive
+from ...codec.registry import saveable
 from ...expressions.functions import trace
 from ...expressions.logdet import logdet
 from ...expressions.variables import scalar, symmetric
@@ -18,7 +21,7 @@ from ...numerics.arguments import require_choice, require_positive
 from ...numerics.arrays import Array, symmetrized
 from ...numerics.balancing import power_of_two
 from ...numerics.guard import numerical
-from ...proof import Check
+from ...numerics.wording import rounded
 from ...solver import Options
 from ...systems.coordinates import Coordinates, rounding_envelope, square_root
 from ...systems.inputs import as_vertices
@@ -38,13 +41,7 @@ _SEARCH_THICKNESS = 1e-11
 _THICKNESSES = tuple(10.0 ** np.arange(-14, 0, 1.5))
 
 
-def proves_reach(system: System, P: Array, alpha: float, bound: float) -> bool:
-    """Prove that x'Px changes at less than ``alpha (|w|^2 / bound^2 - x'Px)``; for alpha 0, ``|w|^2 / bound^2``."""
-    weight = (alpha or 1.0) / bound / bound * (1 - 1e-15)
-    is_valid = alpha >= 0 and not (system.is_discrete and alpha > 1)
-    return is_valid and proves_dissipation(system, P, lambda _, u: u.T @ u * weight, alpha)
-
-
+@saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ReachableResult(EllipsoidVerdict):
     """The result of `reachable_ellipsoid`.
@@ -60,9 +57,12 @@ class ReachableResult(EllipsoidVerdict):
     alpha: float = 0.0
     _question = "Reachable set bounded"
 
-    def _certificate_checks(self, P: Array) -> list[Check]:
-        claim = "no admissible input drives x'Px above 1"
-        return [positivity(P), *self._each_vertex(claim, lambda v: proves_reach(v, P, self.alpha, self.bound))]
+    def _claims_of_yes(self) -> list[Claim]:
+        return [Reaches(self._plants, self.P, self.alpha, self.bound)]
+
+    def _headline(self) -> list[str]:
+        inputs = f"for inputs of {'peak' if self.alpha else 'L2 norm'} up to {rounded(self.bound, False)}"
+        return [*super()._headline(), *[inputs] * bool(self)]
 
     def plot(self, ax: Axes | None = None, *, states: Sequence[int] | None = None) -> Axes:
         """Draw the ellipsoid, with trajectories under worst-case inputs."""

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from ...claims.inequalities import positivity
+from ...claims.base import Claim, all_hold
+from ...claims.gramians import NormAbove, NormBelow, squared_norm
+from ...codec.registry import saveable
 from ...expressions.functions import trace
 from ...expressions.variables import scalar, symmetric
 from ...model import Problem
@@ -16,7 +18,8 @@ from ...numerics.arguments import require_positive
 from ...numerics.arrays import Array
 from ...numerics.balancing import power_of_two
 from ...numerics.guard import numerical
-from ...proof import Check, Enclosure, prove_positive_definite
+from ...numerics.wording import rounded
+from ...proof import Enclosure
 from ...solver import Options
 from ...systems.coordinates import rounding_envelope, working_coordinates
 from ...systems.enclosed import lyapunov_form
@@ -25,7 +28,7 @@ from ...systems.lyapunov import LyapunovEquation
 from ...systems.system import System, autonomous, dual
 from ..dissipation import storage_change
 from ..interior_path import InteriorPath
-from ..results import NO_CERTIFICATE, POLYTOPE_GAP, ROUNDING_GAP, Bracket
+from ..results import NO_CERTIFICATE, POLYTOPE_GAP, ROUNDING_GAP, GainBracket
 from ..stability.lyapunov_matrix import proven_lyapunov_matrix
 from ..stability.quadratic import failure_reason, vertex_failure
 
@@ -33,8 +36,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class H2Result(Bracket):
+class H2Result(GainBracket):
     """The result of `h2_norm`; P bounds the observability Gramian from above.
 
     Attributes
@@ -47,77 +51,37 @@ class H2Result(Bracket):
     P_lower: Array | None = None
     vertex: int = 0
     _quantity = "H2 norm"
+    _is_peak: ClassVar[bool] = False
 
     def _oriented(self, system: System) -> System:
-        return system
+        return dual(system) if self._is_peak else system
 
-    def _size(self, form: Enclosure) -> Enclosure:
-        """Turn ``B'PB + D'D`` into the matrix whose largest eigenvalue is the squared norm."""
-        return np.ones((1, len(form.mid))) @ form.rearranged(lambda part: part.diagonal()[:, None])
+    def _claims_of_upper(self) -> list[Claim]:
+        return [NormBelow(self._plants, self.P, self.upper, self._is_peak)]
 
-    def _form(self, system: System, P: Array) -> Enclosure:
-        _, B, _, D = (Enclosure.of(matrix, True) for matrix in self._oriented(system))
-        return self._size(B.T @ (P @ B) + D.T @ D)
+    def _claims_of_finite_lower(self) -> list[Claim]:
+        return [NormAbove(self._plants, self.vertex, self.P_lower, self.lower, self._is_peak)]
 
-    def _bounds_gramian(self, system: System, P: Array, sign: int) -> bool:
-        A, _, C, _ = self._oriented(system)
-
-        def excess(precise: bool) -> Enclosure:
-            return (
-                lyapunov_form(Enclosure.of(A, precise), P, system.is_discrete) + Enclosure.of(C.T, precise) @ C
-            ) * -sign
-
-        return np.array_equal(P, P.T) and prove_positive_definite(excess)
-
-    def _proves_upper(self, system: System, P: Array) -> bool:
-        form = self._form(system, P)
-        room = Enclosure.of(np.eye(len(form.mid)), True) * self.upper * self.upper - form
-        is_finite = system.is_discrete or not system.D.any()
-        return (
-            is_finite
-            and self.upper > 0
-            and prove_positive_definite(lambda _: room)
-            and self._bounds_gramian(system, P, 1)
-        )
-
-    def _proves_lower(self) -> bool:
-        system = self.vertices[self.vertex]
-        if self.lower <= 0 or self.P_lower is None:
-            return self.lower <= 0
-        form = self._form(system, self.P_lower)
-        v = Enclosure.of(np.linalg.eigh(form.mid)[1][:, -1:], True)
-        reaches = (v.T @ form @ v - v.T @ v * self.lower * self.lower).is_positive()
-        return reaches and self._bounds_gramian(system, self.P_lower, -1)
-
-    def _checks(self) -> list[Check]:
-        if self.lower == np.inf and self.witness is None:
-            system = self.vertices[self.vertex]
-            return [Check("D is not zero in continuous time", bool(system.D.any()) and not system.is_discrete)]
-        if self.lower == np.inf:
-            return self._witness_checks()
-        if (P := self.P) is None:
-            return [Check("a finite upper bound", False)]
-        upper = self._each_vertex("P exceeds the Gramian and gives the upper bound", lambda v: self._proves_upper(v, P))
-        return [positivity(P), *upper, Check("a matrix below the Gramian gives the lower bound", self._proves_lower())]
+    def _claims_of_lower(self) -> list[Claim]:
+        has_feedthrough = self.lower == np.inf and self.witness is None
+        return self._claims_of_finite_lower() if has_feedthrough else super()._claims_of_lower()
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the singular values, with the norm in the title."""
         from ...plot import plot_singular_values
 
-        return plot_singular_values(self.vertices, ax=ax, title=f"Singular values; {self._quantity} {self.upper:.6g}")
+        return plot_singular_values(
+            self.vertices, ax=ax, title=f"Singular values; {self._quantity} {rounded(self.upper, True, 6)}"
+        )
 
 
+@saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class EnergyToPeakResult(H2Result):
     """The result of `energy_to_peak`; P bounds the controllability Gramian from above."""
 
     _quantity = "Energy-to-peak gain"
-
-    def _oriented(self, system: System) -> System:
-        return dual(system)
-
-    def _size(self, form: Enclosure) -> Enclosure:
-        return form
+    _is_peak = True
 
 
 @numerical
@@ -181,18 +145,18 @@ def _gramian_norm(kind: Any, sys: Any, tol: float, dt: Any, options: Options) ->
 
 def _with_upper(result: H2Result, P: Array) -> H2Result | None:
     """Return the result with the bound that P gives, if that can be proven."""
-    squared = max(np.linalg.eigvalsh(result._form(vertex, P).mid)[-1] for vertex in result.vertices)
+    squared = max(np.linalg.eigvalsh(squared_norm(vertex, P, result._is_peak).mid)[-1] for vertex in result.vertices)
     bounded = replace(result, P=P, upper=float(max(np.sqrt(abs(squared)), 1e-100) * (1 + 1e-12)))
-    return bounded if positivity(P).passed and all(bounded._proves_upper(v, P) for v in result.vertices) else None
+    return bounded if all_hold(bounded._claims_of_upper()) else None
 
 
 def _single(result: H2Result, tol: float) -> H2Result:
     system = result.vertices[0]
     for above, below in _gramian_pairs(result._oriented(system), tol):
         if np.isfinite(above + below).all() and (bounded := _with_upper(result, above)) is not None:
-            squared = np.linalg.eigvalsh(result._form(system, below).mid)[-1]
+            squared = np.linalg.eigvalsh(squared_norm(system, below, result._is_peak).mid)[-1]
             both = replace(bounded, P_lower=below, lower=float(np.sqrt(max(squared, 0)) * (1 - 1e-12)))
-            result = both if both._proves_lower() else bounded
+            result = both if not both.lower or all_hold(both._claims_of_lower()) else bounded
             if result is both:
                 break
     is_narrow = result.upper <= result.lower * (1 + tol)

@@ -7,18 +7,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...claims.frequency import proven_gain, reaches_gain
-from ...claims.inequalities import positivity, proves_gain
+from ...claims.base import Claim
+from ...claims.dissipation import GainBelow
+from ...claims.frequency import GainReached, proven_gain
+from ...claims.inequalities import proves_gain
+from ...codec.registry import saveable
 from ...numerics.arguments import require_choice, require_positive
 from ...numerics.arrays import Array
 from ...numerics.guard import numerical
 from ...numerics.limits import ProblemTooLargeError
-from ...proof import Check
 from ...solver import Options
 from ...systems.coordinates import NotStableError, balanced_coordinates
 from ...systems.inputs import as_vertices, require_channels
 from ...systems.system import System
-from ..results import NO_CERTIFICATE, POLYTOPE_GAP, ROUNDING_GAP, Bracket
+from ..results import NO_CERTIFICATE, POLYTOPE_GAP, ROUNDING_GAP, GainBracket
 from ..stability.quadratic import failure_reason, vertex_failure
 from .hinf_polytope import common_gain
 from .hinf_stages import GainSearch, Stage
@@ -40,8 +42,9 @@ _STAGES = {
 }
 
 
+@saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class HinfResult(Bracket):
+class HinfResult(GainBracket):
     """The result of `hinf_norm`: ``lower <= norm <= upper``.
 
     Attributes
@@ -61,25 +64,14 @@ class HinfResult(Bracket):
     vertex: int = 0
     _quantity = "H-infinity norm"
 
-    def _checks(self) -> list[Check]:
-        if self.lower == np.inf:
-            return self._witness_checks()
-        P, system = self.P, self.vertices[self.vertex]
-        if P is None:
-            return [Check("a finite upper bound", False)]
-        reached = self.lower <= 0
-        if self.direction is not None:
-            reached = reaches_gain(system, self.frequency, self.direction, self.lower)
-        return [
-            positivity(P),
-            *self._each_vertex(
-                "the bounded-real inequality at the upper bound", lambda v: proves_gain(v, P, self.upper)
-            ),
-            Check(f"the gain at {self.frequency:.6g} rad/s reaches the lower bound", reached),
-        ]
+    def _claims_of_upper(self) -> list[Claim]:
+        return [GainBelow(self._plants, self.P, self.upper)]
+
+    def _claims_of_finite_lower(self) -> list[Claim]:
+        return [GainReached(self._plants, self.vertex, self.frequency, self.direction, self.lower)]
 
     def _headline(self) -> list[str]:
-        return [*super()._headline(), *([] if np.isnan(self.frequency) else [f"peak at {self.frequency:.6g} rad/s"])]
+        return [*super()._headline(), *([f"peak at {self.frequency:.6g} rad/s"] if 0 < self.lower < np.inf else [])]
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the singular values, with the certified bound and the peak."""

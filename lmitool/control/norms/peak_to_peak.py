@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...claims.frequency import proven_gain, reaches_gain
-from ...claims.inequalities import positivity
+from ...claims.base import Claim
+from ...claims.dissipation import PeakGainBelow
+from ...claims.frequency import GainReached, proven_gain
+from ...codec.registry import saveable
 from ...numerics.arrays import Array
 from ...numerics.guard import numerical
-from ...proof import Check, Enclosure, prove_positive_definite
 from ...solver import Options
-from ...systems.enclosed import Enclosed, signal_maps
 from ...systems.inputs import as_vertices, require_channels
 from ...systems.system import System
-from ..ellipsoids.reachable import ReachProblem, proves_reach
-from ..results import NO_CERTIFICATE, Bracket
+from ..ellipsoids.reachable import ReachProblem
+from ..results import NO_CERTIFICATE, GainBracket
 from ..stability.quadratic import decide_stability
 from .hinf import system_gain
 
@@ -25,8 +25,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class PeakToPeakResult(Bracket):
+class PeakToPeakResult(GainBracket):
     """The result of `peak_to_peak`; ``x'Px <= 1`` holds under inputs of peak 1.
 
     Attributes
@@ -45,30 +46,11 @@ class PeakToPeakResult(Bracket):
     vertex: int = 0
     _quantity = "Peak-to-peak gain"
 
-    def _checks(self) -> list[Check]:
-        if self.lower == np.inf:
-            return self._witness_checks()
-        P, (a, b), system = self.P, self.weights, self.vertices[self.vertex]
-        if P is None or self.direction is None:
-            return [Check("a finite upper bound", False)]
+    def _claims_of_upper(self) -> list[Claim]:
+        return [PeakGainBelow(self._plants, self.P, self.alpha, self.weights, self.upper)]
 
-        def proves(vertex: System) -> bool:
-            def room(precise: bool) -> Enclosure:
-                y, u = signal_maps(Enclosed.of(vertex, precise))
-                return Enclosure.of(np.pad(P, (0, vertex.ninputs)), precise) * a + u.T @ u * b - y.T @ y
-
-            return self.alpha > 0 and proves_reach(vertex, P, self.alpha, 1.0) and prove_positive_definite(room)
-
-        is_real = system.D.size == 1 or not (self.frequency or self.direction.imag.any())
-        reached = reaches_gain(system, self.frequency, self.direction, self.lower)
-        return [
-            positivity(P),
-            *self._each_vertex("the state stays in x'Px <= 1, where the output is small", proves),
-            Check(
-                "the weights add up to the squared bound", min(a, b) >= 0 and np.sqrt(a + b) * (1 + 1e-15) <= self.upper
-            ),
-            Check("a steady input reaches the lower bound", is_real and reached),
-        ]
+    def _claims_of_finite_lower(self) -> list[Claim]:
+        return [GainReached(self._plants, self.vertex, self.frequency, self.direction, self.lower, is_peak=True)]
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the singular values, with the bound."""

@@ -8,20 +8,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...claims.exact.infinite_sectors import as_multipliers, proves_with_equalities, silent_directions, supply_terms
-from ...claims.inequalities import positivity
-from ...claims.instability import UnstableMode
+from ...claims.base import Claim
+from ...claims.exact.infinite_sectors import as_multipliers, silent_directions, supply_terms
+from ...claims.feedback import LoopIsStable, sector_fault
+from ...claims.instability import Unstable, UnstableMode
+from ...codec.registry import saveable
 from ...expressions.expression import Expression
 from ...expressions.functions import block
-from ...expressions.variables import scalar, symmetric, vector
+from ...expressions.variables import matrix, scalar, symmetric, vector
 from ...model import Problem, Solution
+from ...model.runs import solve_checked
 from ...numerics.arrays import Array
 from ...numerics.guard import numerical
-from ...proof import Check, Enclosure, prove_positive_definite
 from ...solver import Options
-from ...systems.enclosed import Enclosed, signal_maps, storage_form
 from ...systems.inputs import as_vertices, require_channels
-from ...systems.system import System, instability, outputs_vary
+from ...systems.system import System, instability
 from ...uncertain.blocks import UncertaintyBlock, as_blocks
 from ...uncertain.feedback_classes import FeedbackClass, NormBounded, Passive, Sector
 from ..dissipation import dissipation, signals
@@ -35,59 +36,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def performance_channels(feedback: FeedbackClass) -> tuple[slice, slice]:
-    """Return the outputs and inputs that the feedback leaves open."""
-    return slice(feedback.blocks[-1].outputs.stop, None), slice(feedback.blocks[-1].inputs.stop, None)
-
-
-def loop_checks(result: Any, P: Array, gain: float | None = None) -> list[Check]:
-    """Prove the dissipation inequality for a result's feedback class and multipliers.
-
-    It is strict or, where the gain of the feedback has no bound, as in `proves_with_equalities`.
-    """
-    feedback, multipliers = result._feedback, result._multipliers
-
-    def proves(vertex: System) -> bool:
-        def margin(precise: bool) -> Enclosure:
-            plant = Enclosed.of(vertex, precise)
-            y, u = signal_maps(plant)
-            supply = feedback.supply(y, u, multipliers, plant.C @ Enclosure.block([[plant.A, plant.B]]))
-            if gain is not None:
-                z, w = (signal[part] for signal, part in zip((y, u), performance_channels(feedback), strict=True))
-                supply = supply + w.T @ w * gain * gain - z.T @ z
-            return supply - storage_form(plant, P)
-
-        return prove_positive_definite(margin)
-
-    def is_valid(M: Array, expected: Expression) -> bool:
-        mirrored = np.array_equal(M, M.T) or not expected._real.pattern.mirror  # type: ignore[attr-defined]
-        return (
-            M.shape == expected.shape and mirrored and prove_positive_definite(lambda precise: Enclosure.of(M, precise))
-        )
-
-    expected = feedback.multipliers()
-    valid = len(multipliers) == len(expected) and all(map(is_valid, multipliers, expected))
-    inequalities = result._each_vertex("the S-procedure inequality", proves)
-    is_repairable = valid and gain is None and not all(check.passed for check in inequalities)
-    if is_repairable and proves_with_equalities(result.vertices, feedback, P, multipliers):
-        claim = "the S-procedure inequality, once the certificate is corrected to meet its equalities exactly"
-        inequalities = [Check(claim, True)]
-    checks = [positivity(P), Check("the multipliers are positive", valid), *inequalities]
-    if isinstance(feedback, Sector) and (fault := _sector_fault(result.vertices, feedback)):
-        checks.append(Check(fault, False))
-    return checks
-
-
-def _sector_fault(vertices: Sequence[System], sector: Sector) -> str:
-    """Name the hypothesis of the circle or Popov criterion that fails, if any."""
-    if sector.popov and (vertices[0].is_discrete or any(vertex.D.any() for vertex in vertices)):
-        return "sys must be in continuous time with D = 0 for the Popov criterion; use circle_criterion"
-    excludes_zero = (sector.low > 0) | (sector.high < 0)
-    if outputs_vary(vertices) and (sector.popov or excludes_zero.any()):
-        return "the vertices of sys must share C and D for this sector, or they would not cover the polytope"
-    return ""
-
-
+@saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class RobustResult(Verdict):
     """The result of a test of stability under uncertain feedback."""
@@ -101,16 +50,14 @@ class RobustResult(Verdict):
         """One matrix per block; a 1 x 1 one scales the identity. Popov's multipliers follow the sector's."""
         return self._multipliers
 
-    def _certificate_checks(self, P: Array) -> list[Check]:
-        return loop_checks(self, P)
+    def _claims_of_yes(self) -> list[Claim]:
+        return [LoopIsStable(self._plants, self.P, self._feedback, self._multipliers)]
 
-    def _admits(self, feedback: Array) -> bool:
-        return self._feedback.admits(feedback)
+    def _claims_of_no(self) -> list[Claim]:
+        return [Unstable(self._plants, self.witness, self._feedback)]
 
-    def _feedback_checks(self) -> list[Check]:
-        if self.holds is not False or self.witness.feedback is not None:
-            return super()._feedback_checks()
-        return [Check("zero feedback is in the class", self._admits(np.zeros(self.vertices[0].D.T.shape)))]
+    def _headline(self) -> list[str]:
+        return [*super()._headline(), f"under {self._feedback.words()}"]
 
     def plot(self, ax: Axes | None = None, *, states: Sequence[int] | None = None) -> Axes:
         """Plot level sets of x'Px under switching feedback; for a sector, the Nyquist or Popov plot."""
@@ -148,7 +95,8 @@ def destabilizing_feedback(
                 np.linalg.eigvals(A), vertex.is_discrete
             ).max() >= 0:
                 weights = np.eye(1, len(vertices), k)[0]
-                if witness := find_unstable_mode(vertices, weights, F if F.any() else None, on_boundary=on_boundary):
+                gain = F if F.any() else None
+                if witness := find_unstable_mode(vertices, weights, gain, within=feedback, on_boundary=on_boundary):
                     return witness
     return None
 
@@ -162,14 +110,15 @@ class LoopProblem:
         self.feedback, system = feedback, vertices[0]
         blocks = feedback.blocks
         if gain_unit is not None:
-            z, w = performance_channels(feedback)
+            z, w = feedback.open_channels()
             blocks += (UncertaintyBlock("full", slice(w.start, system.ninputs), slice(z.start, system.noutputs)),)
             weights = np.where(np.arange(system.noutputs) < z.start, 1.0, 1 / gain_unit)[:, None]
             vertices = [replace(vertex, C=vertex.C * weights, D=vertex.D * weights) for vertex in vertices]
         self.coordinates, scales = loop_coordinates(vertices, blocks, precise)
         self._factor = 1.0 if gain_unit is None else (gain_unit * scales[-1]) ** 2
         self.P: Expression = symmetric(system.nstates)
-        self.multipliers, self.squared_gain = feedback.multipliers(), scalar()
+        self.multipliers = [symmetric(k) if mirrored else matrix(k, k) for k, mirrored in feedback.multiplier_forms()]
+        self.squared_gain = scalar()
         self._scales = np.resize(scales[: len(feedback.blocks)], len(self.multipliers))
         systems = [self.coordinates.system(with_channel_scales(vertex, blocks, scales)) for vertex in vertices]
         directions = [silent_directions(vertex, feedback) for vertex in vertices]
@@ -212,7 +161,7 @@ def _decide(vertices: tuple[System, ...], feedback: FeedbackClass, options: Opti
     result = RobustResult(vertices=vertices, holds=None, method="lmi", _feedback=feedback)
     for precise in (False, True):
         problem = LoopProblem(vertices, feedback, precise)
-        solution = Problem(problem.constraints)._solve_checked(options)
+        solution = solve_checked(Problem(problem.constraints), options)
         result = replace(
             result, history=solution.history, reason=failure_reason(solution, "certificate with constant multipliers")
         )
@@ -302,7 +251,7 @@ def _sector(vertices: tuple[System, ...], sector: Any, popov: bool) -> Sector:
     if not (np.isfinite(low) & (low < high)).all():
         raise ValueError(f"sector must have a finite low below high, got {sector!r}")
     parsed = Sector(as_blocks(None, channels, channels), low, high, popov)
-    if fault := _sector_fault(vertices, parsed):
+    if fault := sector_fault(vertices, parsed):
         raise ValueError(fault)
     return parsed
 

@@ -10,19 +10,20 @@ import numpy as np
 from scipy.linalg import block_diag as dense_diagonal
 from scipy.linalg import eigh
 
-from ...claims.frequency import proven_responses
-from ...claims.inequalities import is_positive
+from ...claims.base import Claim, Unproven
+from ...claims.mu import Blocks, MuBelow, assembled
+from ...claims.plants import Polytope
+from ...codec.registry import saveable
 from ...expressions.functions import block_diag, trace
 from ...expressions.variables import hermitian, scalar
 from ...model import Problem
+from ...model.runs import solve_unchecked
 from ...numerics.arguments import as_array, require_positive
 from ...numerics.arrays import Array
 from ...numerics.balancing import state_scales
 from ...numerics.guard import numerical
-from ...numerics.wording import rounded
-from ...proof import Check, Enclosure, is_positive_definite
+from ...numerics.wording import counted, rounded
 from ...solver import Options
-from ...systems.enclosed import real_form
 from ...systems.inputs import as_vertices, require_channels
 from ...systems.sweep import Sweep
 from ...systems.system import System
@@ -32,9 +33,8 @@ from ..results import Certified
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Blocks = Sequence[UncertaintyBlock]
 
-
+@saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class MuResult(Certified):
     """The result of `mu_upper_bound`; ``float()`` is the largest bound.
@@ -64,19 +64,18 @@ class MuResult(Certified):
     def __float__(self) -> float:
         return self.upper
 
-    def _checks(self) -> list[Check]:
-        proven = all(
-            bound <= claimed and (bound == np.inf or _proves(vertex, frequency, self._blocks, bound, D, G))
-            for vertex, row in zip(self.vertices, self.scalings, strict=True)
-            for frequency, claimed, (bound, D, G) in zip(self.frequencies, self.bounds, row, strict=True)
-        )
-        return [Check(f"the scaled inequality at each of {len(self.frequencies)} frequencies", proven)]
+    def _claims(self) -> list[Claim]:
+        claim = MuBelow(self._plants, self._blocks, self.frequencies, self.bounds, self.scalings)
+        return [*[claim] * bool((self.bounds != np.inf).any()), *self._without("P", "witness")]
+
+    def _open_claims(self) -> list[Claim]:
+        return [Unproven("a finite bound")] if (self.bounds == np.inf).all() else []
 
     def _headline(self) -> list[str]:
-        return [
-            f"Mu at {len(self.frequencies)} frequencies: at most {rounded(self.upper, True, 6)}, certified",
-            f"peak at {self.frequency:.6g} rad/s",
-        ]
+        count, peak = counted(len(self.frequencies), "frequency", "frequencies"), f"{self.frequency:.6g} rad/s"
+        if self.upper == np.inf:
+            return [f"Mu at {count}: no finite bound at {peak}"]
+        return [f"Mu at {count}: at most {rounded(self.upper, True, 6)}, certified", f"peak at {peak}"]
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the bound against frequency."""
@@ -146,46 +145,16 @@ def _default_grid(sweeps: Sequence[Sweep]) -> Array:
     return np.unique([0.0, *np.geomspace(min(sizes.min(initial=top), top) / 10, top, 36), *peaks])
 
 
-def _assembled(blocks: Blocks, D: Sequence[Any], G: Sequence[Any], join: Any) -> tuple[Any, Any, Any]:
-    """Return D on the outputs, D on the inputs, and G."""
-    on = [
-        [d if block.kind != "full" else d[0, 0] * np.eye(block.shape[side]) for block, d in zip(blocks, D, strict=True)]
-        for side in (1, 0)
-    ]
-    return join(*on[0]), join(*on[1]), join(*G)
-
-
-def _proves(
-    system: System, frequency: float, blocks: Blocks, bound: float, D: Sequence[Array], G: Sequence[Array]
-) -> bool:
-    shapes_fit = all(
-        np.array_equal(g, g.conj().T) if b.kind == "real" else not g.any() for b, g in zip(blocks, G, strict=True)
-    )
-    if not (shapes_fit and all(is_positive(real_form(d + 0j)) for d in D)):
-        return False
-    outer, inner, skew = _assembled(blocks, D, G, dense_diagonal)
-    for response in proven_responses(system, frequency, np.eye(system.ninputs) + 0j):
-        real, imaginary = response[: system.noutputs], response[system.noutputs :]
-        M = Enclosure.block([[real, -imaginary], [imaginary, real]])
-        twist = real_form(1j * skew) @ M
-        room = (
-            Enclosure.of(real_form(inner + 0j), M.precise) * bound * bound
-            - M.T @ (real_form(outer + 0j) @ M)
-            - twist
-            - twist.T
-        )
-        if is_positive_definite(room):
-            return True
-    return False
-
-
 def _proven_bound(
     system: System, frequency: float, M: Array, blocks: Blocks, tol: float
 ) -> tuple[float, list[Array], list[Array]]:
     if np.isfinite(M).all():
         for value, D, G in reversed(list(_improving_scalings(M, blocks, tol))):
             for width in (0.1 * tol, 1e-2):
-                if _proves(system, frequency, blocks, bound := float(max(value * (1 + width), 1e-100)), D, G):
+                bound = float(max(value * (1 + width), 1e-100))
+                if MuBelow(
+                    Polytope((system,)), blocks, np.array([frequency]), np.array([bound]), (((bound, D, G),),)
+                ).holds:
                     return bound, D, G
     return np.inf, [], []
 
@@ -200,7 +169,7 @@ def _improving_scalings(M: Array, blocks: Blocks, tol: float) -> Iterator[tuple[
     floor, previous = 0.0, np.inf
     for _ in range(30):
         # In these coordinates the last D is the identity.
-        left, right, _ = _assembled(blocks, roots, G, dense_diagonal)
+        left, right, _ = assembled(blocks, roots, G, dense_diagonal)
         inverse = np.linalg.inv(right)
         scaled = left @ M @ inverse
         twist = 1j * inverse.conj().T @ dense_diagonal(*G) @ M @ inverse
@@ -231,15 +200,17 @@ def _hermitian(matrix: Array) -> Array:
 def _scaling_step(M: Array, blocks: Blocks, value: float) -> tuple[list[Array], list[Array]] | None:
     D = [hermitian(1 if block.kind == "full" else block.shape[0]) for block in blocks]
     G = [hermitian(block.shape[0]) if block.kind == "real" else np.zeros(block.shape, complex) for block in blocks]
-    outer, inner, skew = _assembled(blocks, D, G, block_diag)
+    outer, inner, skew = assembled(blocks, D, G, block_diag)
     twist, gain = 1j * skew @ M, scalar()
     constraints = [value**2 * inner - M.conj().T @ outer @ M - twist - twist.H >> gain * value**2 * np.eye(M.shape[1])]
     constraints += [d >> 1e-3 * np.eye(d.shape[0]) for d in D] + [trace(inner) <= M.shape[1]]
     constraints += [
         sign * g << 100 * np.eye(g.shape[0]) for g in G if not isinstance(g, np.ndarray) for sign in (1, -1)
     ]
-    solution = Problem(constraints, maximize=gain + 1)._solve_unchecked(
-        Options(tol=1e-4), {d: np.eye(d.shape[0]) / 2 for d in D} | {gain: -2 / value**2}
+    solution = solve_unchecked(
+        Problem(constraints, maximize=gain + 1),
+        Options(tol=1e-4),
+        {d: np.eye(d.shape[0]) / 2 for d in D} | {gain: -2 / value**2},
     )
     if solution.x is None or not solution[gain] > 0:
         return None

@@ -7,29 +7,33 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...claims.frequency import reaches_gain
+from ...claims.base import Claim, Consistent
+from ...claims.feedback import LoopIsStable
+from ...claims.frequency import GainReached
+from ...claims.plants import Polytope
+from ...codec.registry import saveable
 from ...expressions.functions import trace
 from ...model import Problem
 from ...numerics.arguments import require_positive
 from ...numerics.arrays import Array
 from ...numerics.balancing import power_of_two
 from ...numerics.guard import numerical
-from ...proof import Check
 from ...solver import Options
 from ...systems.system import System
-from ...uncertain.feedback_classes import FeedbackClass
+from ...uncertain.feedback_classes import FeedbackClass, NormBounded
 from ..interior_path import InteriorPath
 from ..norms.hinf import system_gain
-from ..results import Bracket
+from ..results import GainBracket
 from ..stability.quadratic import failure_reason
-from .feedback_stability import LoopProblem, loop_checks, loop_vertices, norm_bounded, performance_channels
+from .feedback_stability import LoopProblem, loop_vertices, norm_bounded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class RobustGainResult(Bracket):
+class RobustGainResult(GainBracket):
     """The result of `robust_gain`; `lower` is the gain without uncertainty, at `frequency` and `vertex`."""
 
     _feedback: FeedbackClass
@@ -44,17 +48,23 @@ class RobustGainResult(Bracket):
         return self._multipliers
 
     def _nominal(self, vertex: System) -> System:
-        z, w = performance_channels(self._feedback)
+        z, w = self._feedback.open_channels()
         return System(vertex.A, vertex.B[:, w], vertex.C[z], vertex.D[z, w], vertex.dt)
 
-    def _checks(self) -> list[Check]:
-        if self.lower == np.inf:
-            return self._witness_checks()
-        if self.P is None or self.direction is None:
-            return [Check("a finite upper bound", False)]
-        nominal = self._nominal(self.vertices[self.vertex])
-        reached = reaches_gain(nominal, self.frequency, self.direction, self.lower)
-        return [*loop_checks(self, self.P, self.upper), Check("the nominal gain reaches the lower bound", reached)]
+    def _claims_of_upper(self) -> list[Claim]:
+        return [LoopIsStable(self._plants, self.P, self._feedback, self._multipliers, self.upper)]
+
+    def _claims_of_finite_lower(self) -> list[Claim]:
+        nominal, subject = (
+            Polytope(tuple(map(self._nominal, self.vertices))),
+            f"without uncertainty, {self._plants.words()}",
+        )
+        return [GainReached(nominal, self.vertex, self.frequency, self.direction, self.lower, subject=subject)]
+
+    def _claims(self) -> list[Claim]:
+        feedback, shape = self._feedback, self.vertices[0].D.shape
+        has_zero = isinstance(feedback, NormBounded) and feedback.is_well_formed(*shape, partial=True)
+        return [*super()._claims(), Consistent("the uncertainty is norm-bounded, and fits the channels", has_zero)]
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the nominal singular values, with the worst-case bound."""

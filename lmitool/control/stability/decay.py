@@ -1,4 +1,4 @@
-"""How fast states decay, and how far a box of parameters may grow before quadratic stability is lost."""
+"""How fast states decay."""
 
 from __future__ import annotations
 
@@ -8,27 +8,32 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...claims.inequalities import decay_shift, positivity, proves_common_decrease, proves_decrease
-from ...claims.instability import UnstableMode
+from ...claims.base import Claim
+from ...claims.dissipation import Decays
+from ...claims.inequalities import decay_shift, proves_common_decrease
+from ...claims.instability import Unstable, UnstableMode
+from ...claims.plants import Polytope
+from ...codec.registry import saveable
 from ...model.line_search import bisect
 from ...numerics.arguments import require_positive
 from ...numerics.arrays import Array
 from ...numerics.guard import numerical
-from ...proof import Check
 from ...solver import Options
 from ...systems.inputs import as_vertices
 from ...systems.lyapunov import lyapunov_candidates
 from ...systems.system import System, centre, instability, slowed
 from ..results import NO_CERTIFICATE, POLYTOPE_GAP, ROUNDING_GAP, Bracket
 from .quadratic import common_lyapunov_matrix
-from .unstable_modes import mode_beyond
+from .unstable_modes import modes_beyond
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class _LyapunovBracket(Bracket):
+class LyapunovBracket(Bracket):
+    """A bracket whose lower end a Lyapunov function proves, and whose upper end a witness."""
+
     def __float__(self) -> float:
         return float(self.lower)
 
@@ -39,26 +44,19 @@ class _LyapunovBracket(Bracket):
         return plot_stability(self.vertices, self.P if self.lower > 0 else None, ax=ax, states=states)
 
 
+@saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class DecayResult(_LyapunovBracket):
+class DecayResult(LyapunovBracket):
     """The result of `decay_rate`: P proves `lower`, which is ``float()``, and the `witness` mode proves `upper`."""
 
     _quantity = "Decay rate"
+    _least = -np.inf
 
-    def _checks(self) -> list[Check]:
-        if (P := self.P) is None:
-            return [Check("a finite lower bound", False)]
-        dt = self.vertices[0].dt
-        claim = "x'Px falls at twice the lower bound"
-        checks = [
-            positivity(P),
-            *self._each_vertex(claim, lambda v: proves_decrease(v, P, decay_shift(self.lower, dt))),
-        ]
-        if self.upper < np.inf:
-            shift = decay_shift(self.upper, dt)
-            slower = self.witness is not None and self.witness._is_proven(self.vertices, shift + 3e-15 * abs(shift))
-            checks.append(Check("a mode decays more slowly than the upper bound", slower))
-        return checks
+    def _claims_of_lower(self) -> list[Claim]:
+        return [Decays(self._plants, self.P, self.lower)]
+
+    def _claims_of_upper(self) -> list[Claim]:
+        return [Unstable(self._plants, self.witness, rate=self.upper)]
 
 
 @numerical
@@ -88,7 +86,7 @@ def decay_rate(
 
 
 def certified_decay(vertices: tuple[System, ...], tol: float, options: Options) -> DecayResult:
-    dt = vertices[0].dt
+    plants, dt = Polytope(vertices), vertices[0].dt
     poles = np.linalg.eigvals(np.array([vertex.A for vertex in vertices]))
     slowest = np.unravel_index(instability(poles, bool(dt)).argmax(), poles.shape)
     pole = complex(poles[slowest])
@@ -102,7 +100,8 @@ def certified_decay(vertices: tuple[System, ...], tol: float, options: Options) 
     result = DecayResult(vertices=vertices, lower=-np.inf, upper=np.inf, method="lyapunov-equation")
     mode = UnstableMode(eigenvalue=pole, weights=np.eye(1, len(vertices), int(slowest[0]))[0])
     for width in widths[:12]:
-        if witness := mode_beyond(vertices, mode, excess(rate + 0.9 * width)):
+        candidates = modes_beyond(plants, mode, excess(rate + 0.9 * width))
+        if witness := next((found for found in candidates if Unstable(plants, found, rate=rate + width).holds), None):
             result = replace(result, upper=rate + width, witness=witness)
             break
 

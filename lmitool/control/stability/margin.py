@@ -3,31 +3,35 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from functools import cached_property
 
 import numpy as np
 
-from ...claims.inequalities import positivity, proves_common_decrease, proves_decrease
+from ...claims.base import Claim, Consistent, all_hold
+from ...claims.dissipation import Decays
+from ...claims.instability import Unstable
+from ...claims.parameters import AreCorners, NoCommonLyapunov, lyapunov_statement
+from ...claims.plants import BoxCorners
+from ...codec.registry import saveable
 from ...model import Solution
 from ...model.line_search import bisect
+from ...model.runs import Posed, solve_checked
 from ...numerics.arguments import require_positive
 from ...numerics.arrays import Array
 from ...numerics.guard import numerical
-from ...proof import Check
+from ...numerics.wording import rounded
 from ...solver import Options
 from ...systems.box import ParameterBox, as_box
 from ...systems.system import worst_instability
 from ..results import ROUNDING_GAP
-from .decay import _LyapunovBracket
+from .decay import LyapunovBracket
 from .lyapunov_matrix import proven_lyapunov_matrix
-from .quadratic import common_lyapunov_matrix, decide_stability, lyapunov_problem
-
-if TYPE_CHECKING:
-    pass
+from .quadratic import common_lyapunov_matrix, decide_stability
 
 
+@saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class MarginResult(_LyapunovBracket):
+class MarginResult(LyapunovBracket):
     """The result of `stability_margin`; `vertices` are those of the box scaled by `lower`, which is ``float()``.
 
     Attributes
@@ -39,22 +43,35 @@ class MarginResult(_LyapunovBracket):
 
     box: ParameterBox
     refutation: Solution | None = None
-    # The storage matrix that set the coordinates of `refutation`.
+    # In a result of version 1, the storage matrix that set the coordinates of `refutation`.
     _frame: Array | None = None
     _quantity = "Quadratic stability margin"
 
-    def _checks(self) -> list[Check]:
-        checks = []
-        if (P := self.P) is not None:
-            proven = all(proves_decrease(vertex, P) for vertex in self.box.scaled(self.lower).vertices)
-            checks += [positivity(P), Check("x'Px falls at every vertex of the scaled box", proven)]
-        if self.refutation is not None:
-            problem = lyapunov_problem(self.box.scaled(self.upper).vertices, self._frame)[0]
-            checks += replace(self.refutation, _statement=problem._statement, x=None).verify().checks
-        elif self.upper < np.inf:
-            unstable = self.witness is not None and self.witness._is_proven(self.box.scaled(self.upper).vertices)
-            checks.append(Check(f"at the upper bound, {self.witness}", unstable))
-        return checks
+    def _subject(self, factor: float, upward: bool) -> str:
+        return f"{BoxCorners(self.box).words()}, stretched by {rounded(factor, upward)},"
+
+    def _claims_of_lower(self) -> list[Claim]:
+        return [Decays(BoxCorners(self.box, self.lower), self.P, subject=self._subject(self.lower, False))]
+
+    def _claims_of_upper(self) -> list[Claim]:
+        if self.refutation is None:
+            return [Unstable(BoxCorners(self.box, self.upper), self.witness, subject=self._subject(self.upper, True))]
+        ray = self.refutation if self._frame is None else self._refutation_in_own_states
+        is_refuted = Consistent("the refutation is infeasible", self.refutation.status == ray.status == "infeasible")
+        return [NoCommonLyapunov(self.box, self.upper, *ray._exact_ray), is_refuted, *self._without("witness")]
+
+    @cached_property
+    def _refutation_in_own_states(self) -> Solution:
+        """Version 1 kept a ray in rounded coordinates, so the engine finds it again."""
+        return _refutation(self.box, self.upper, Options())
+
+    def _claims(self) -> list[Claim]:
+        at_centre = self._claims_of_lower() if self.lower == 0 and self.P is not None else []
+        return [*super()._claims(), *at_centre, AreCorners(self.box, self.vertices, self.lower)]
+
+
+def _refutation(box: ParameterBox, factor: float, options: Options) -> Solution:
+    return solve_checked(Posed(lyapunov_statement(box, factor)), options)
 
 
 @numerical
@@ -74,23 +91,28 @@ def stability_margin(
     )
     if result.P is None:
         failure = decide_stability(point, options)
-        upper = 0.0 if failure.holds is False else np.inf
-        return replace(result, upper=upper, witness=failure.witness, reason=f"at the centre: {failure.reason}")
+        result = replace(result, reason=f"at the centre: {failure.reason}")
+        unstable = replace(result, upper=0.0, witness=failure.witness)
+        return unstable if failure.holds is False and unstable.verify() else result
+
+    def accept(found: MarginResult) -> bool:
+        """Keep a narrower bracket if its new end is proven for the exact box."""
+        nonlocal result
+        is_proven = all_hold(found._claims_of_upper() if found.lower == result.lower else found._claims_of_lower())
+        if is_proven and found.lower >= result.lower and found.upper <= result.upper:
+            result = found
+        return is_proven
 
     def trial(factor: float) -> bool | None:
-        nonlocal result
         vertices = box.scaled(factor).vertices
         if worst_instability(vertices) >= 0:
-            if (verdict := decide_stability(vertices, options)).holds is False and factor < result.upper:
-                result = replace(result, upper=factor, witness=verdict.witness, refutation=None)
-            return False if verdict.holds is False else None
-        P, solution = common_lyapunov_matrix(vertices, result.P, options)
-        if proves_common_decrease(vertices, P):
-            result = replace(result, lower=factor, P=P, vertices=vertices) if factor > result.lower else result
-            return True
-        if solution.status == "infeasible" and factor < result.upper:
-            result = replace(result, upper=factor, witness=None, refutation=solution, _frame=result.P)
-        return False if solution.status == "infeasible" else None
+            beyond = replace(result, upper=factor, witness=decide_stability(vertices, options).witness, refutation=None)
+            return False if accept(beyond) else None
+        P, _ = common_lyapunov_matrix(vertices, result.P, options)
+        if P is not None:
+            return accept(replace(result, lower=factor, P=P, vertices=vertices)) or None
+        beyond = replace(result, upper=factor, witness=None, refutation=_refutation(box, factor, options))
+        return False if accept(beyond) else None
 
     bisect(trial, 0.0, np.inf, tol)
     if result.upper <= result.lower * (1 + tol):

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...claims.base import Claim
+from ...claims.instability import Unstable
+from ...claims.parameters import AreCorners, StableAtRates, combined, rate_inequalities
+from ...claims.plants import BoxCorners
+from ...codec.registry import saveable
 from ...expressions.functions import block
 from ...expressions.variables import matrix, symmetric
 from ...model import Problem
+from ...model.runs import solve_checked
 from ...numerics.arrays import Array
 from ...numerics.balancing import power_of_two
 from ...numerics.guard import numerical
-from ...proof import Check, Enclosure, is_positive_definite
 from ...solver import Options
 from ...systems.box import MOST_VERTICES, ParameterBox, as_box
 from ...systems.coordinates import Coordinates
@@ -28,6 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ParameterDependentResult(Verdict):
     """The result of `parameter_dependent_stability`; the Lyapunov matrix is ``P + sum p[k] P_terms[k]``.
@@ -53,19 +58,14 @@ class ParameterDependentResult(Verdict):
             raise ValueError(f"there is no certificate: {self.reason}")
         return self.P + np.tensordot(self.box._values(parameters), self.P_terms, 1)
 
-    def _certificate_checks(self, P: Array) -> list[Check]:
-        if self.P_terms is None or self.slack is None:
-            return [Check("the certificate is complete", False)]
-        terms, F, box = self.P_terms, self.slack, self.box
+    def _claims_of_yes(self) -> list[Claim]:
+        return [StableAtRates(self.box, self.vertices, self.rates, self.P, self.P_terms, self.slack)]
 
-        def forms(precise: bool) -> Iterator[Enclosure]:
-            A, lift = (lambda M: Enclosure.of(M, precise)), Enclosure.block
-            matrices = [A(box.nominal.A), *(A(term.A) for term in box.terms)]
-            yield from _inequalities(box, self.rates, matrices, [A(P), *map(A, terms)], A(F), lift)
+    def _claims_of_no(self) -> list[Claim]:
+        return [Unstable(BoxCorners(self.box), self.witness), Unstable(self._plants, self.witness)]
 
-        is_valid = all(np.array_equal(M, M.T) for M in (P, *terms)) and not terms[np.isinf(self.rates)].any()
-        holds = any(all(map(is_positive_definite, forms(precise))) for precise in (False, True))
-        return [Check("P(p) > 0 and it falls, at every corner of the parameters and their rates", is_valid and holds)]
+    def _claims(self) -> list[Claim]:
+        return [*super()._claims(), AreCorners(self.box, self.vertices)]
 
     def plot(self, ax: Axes | None = None, *, states: Sequence[int] | None = None) -> Axes:
         """Draw the unit level set of the Lyapunov function at each corner of the box."""
@@ -73,31 +73,6 @@ class ParameterDependentResult(Verdict):
 
         matrices = [] if self.P is None else [self.P_at(corner) for corner in self.box.corners]
         return plot_level_sets(self.vertices, matrices, ax=ax, states=states)
-
-
-def _rate_corners(box: ParameterBox, rates: Array) -> list[tuple[float, ...]]:
-    limits = np.where(np.isfinite(rates), rates, 0.0)
-    if box.nominal.is_discrete:
-        limits = np.minimum(limits, np.ptp(box.bounds, axis=1) * (1 + 1e-15))
-    return list(product(*({-limit, limit} for limit in limits.tolist())))
-
-
-def _inequalities(box: ParameterBox, rates: Array, A: list, P: list, F: Any, join: Callable) -> Iterator[Any]:
-    """Yield the matrices that must be positive definite, for variables or for enclosures."""
-    n = box.nominal.nstates
-
-    def combined(start: Any, parts: list, weights: Any) -> Any:
-        return sum((part * float(weight) for part, weight in zip(parts, weights, strict=True) if weight), start)
-
-    zero = P[0] * 0.0
-    for corner in box.corners:
-        now = combined(P[0], P[1:], corner)
-        yield now
-        dynamics = F @ combined(A[0], A[1:], corner) @ np.eye(n, 2 * n, n) - F @ np.eye(n, 2 * n)
-        for change in _rate_corners(box, rates):
-            drift = combined(zero, P[1:], change)
-            storage = [[now + drift, zero], [zero, -now]] if box.nominal.is_discrete else [[zero, now], [now, drift]]
-            yield -(join(storage) + dynamics + dynamics.T)
 
 
 @numerical
@@ -130,9 +105,7 @@ def parameter_dependent_stability(
         raise ValueError(f"box and rates give {count} inequalities; the limit is {MOST_VERTICES}")
     result = ParameterDependentResult(vertices=box.vertices, box=box, rates=limits, holds=None, method="lmi")
     if (failure := vertex_failure(box.vertices)) is not None:
-        return replace(
-            result, holds=failure.holds, witness=failure.witness, reason=failure.reason, method=failure.method
-        )
+        return _refuted(replace(result, method=failure.method), failure.witness, failure.reason)
 
     reason = "the centre of the box could not be proven stable"
     if (guess := proven_lyapunov_matrix(centre(box.vertices))) is not None:
@@ -152,8 +125,9 @@ def parameter_dependent_stability(
             ),
         ]
         F = matrix(2 * n, n)
-        forms = _inequalities(box, limits / speed, [M / speed for M in A], P, F, block)
-        solution = Problem([form > 0 for form in forms])._solve_checked(options)
+        at_corners = (combined(A[1:], corner, A[0]) / speed for corner in box.corners)
+        forms = rate_inequalities(box, limits / speed, at_corners, P, F, block)
+        solution = solve_checked(Problem([form > 0 for form in forms]), options)
         reason, result = failure_reason(solution, "affine Lyapunov function"), replace(result, history=solution.history)
         if solution.status == "optimal":
             inverse = coordinates.inverse_matrix
@@ -164,7 +138,13 @@ def parameter_dependent_stability(
             ).verify():
                 return found
     if witness := unstable_member(box.vertices):
-        return replace(
-            result, holds=False, witness=witness, reason=f"a member is unstable: {witness}", method="eigenvalues"
-        )
+        return _refuted(replace(result, method="eigenvalues"), witness, f"a member is unstable: {witness}")
     return replace(result, reason=reason)
+
+
+def _refuted(result: ParameterDependentResult, witness: Any, reason: str) -> ParameterDependentResult:
+    """Say no if a mode that was found among the rounded vertices is one of the exact box too."""
+    if witness is None:
+        return replace(result, reason=reason)
+    refuted = replace(result, holds=False, witness=witness, reason=reason)
+    return refuted if refuted.verify() else replace(result, reason="a member is within rounding of instability")

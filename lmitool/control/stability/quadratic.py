@@ -9,15 +9,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...claims.inequalities import is_positive, positivity, proves_common_decrease, proves_decrease
-from ...claims.instability import UnstableMode
-from ...expressions.expression import Expression
+from ...claims.base import Claim
+from ...claims.dissipation import Decays
+from ...claims.inequalities import is_positive, proves_common_decrease
+from ...claims.instability import Unstable, UnstableMode
+from ...codec.registry import saveable
 from ...expressions.variables import symmetric
 from ...model import Problem, Solution
+from ...model.runs import solve_checked
 from ...numerics.arrays import Array
 from ...numerics.balancing import power_of_two
 from ...numerics.guard import numerical
-from ...proof import Check
 from ...solver import Options, Status
 from ...systems.coordinates import Coordinates
 from ...systems.inputs import as_vertices
@@ -31,15 +33,18 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class StabilityResult(Verdict):
     """The result of `stability`; x'Px is a Lyapunov function."""
 
     _question = "Stable"
 
-    def _certificate_checks(self, P: Array) -> list[Check]:
-        claim = "A'PA - P < 0" if self.vertices[0].is_discrete else "A'P + PA < 0"
-        return [positivity(P), *self._each_vertex(claim, lambda vertex: proves_decrease(vertex, P))]
+    def _claims_of_yes(self) -> list[Claim]:
+        return [Decays(self._plants, self.P)]
+
+    def _claims_of_no(self) -> list[Claim]:
+        return [Unstable(self._plants, self.witness)]
 
     def plot(self, ax: Axes | None = None, *, states: Sequence[int] | None = None) -> Axes:
         """Plot level sets of x'Px with trajectories, on two `states`; without a certificate, the eigenvalues."""
@@ -125,17 +130,11 @@ def vertex_failure(vertices: tuple[System, ...]) -> StabilityResult | None:
     return StabilityResult(vertices=vertices, holds=None, reason=doubtful, method="lyapunov-equation")
 
 
-def lyapunov_problem(vertices: Sequence[System], guess: Any) -> tuple[Problem, Expression, Coordinates]:
-    """Write the LMIs in coordinates where `guess` is the identity. Stable vertices make ``P > 0`` redundant."""
-    coordinates = Coordinates.of_storage(guess)
-    P = symmetric(len(guess))
-    scaled = [coordinates.system(autonomous(vertex.A, vertex.dt), continuous=True) for vertex in vertices]
-    return Problem([storage_change(vertex, P) < 0 for vertex in scaled]), P, coordinates
-
-
 def common_lyapunov_matrix(vertices: Sequence[System], guess: Any, options: Options) -> tuple[Array | None, Solution]:
-    problem, P, coordinates = lyapunov_problem(vertices, guess)
-    solution = problem._solve_checked(options)
+    """Solve the LMIs in coordinates where `guess` is the identity. Stable vertices make ``P > 0`` redundant."""
+    coordinates, P = Coordinates.of_storage(guess), symmetric(len(guess))
+    scaled = [coordinates.system(autonomous(vertex.A, vertex.dt), continuous=True) for vertex in vertices]
+    solution = solve_checked(Problem([storage_change(vertex, P) < 0 for vertex in scaled]), options)
     if solution.x is None:
         return None, solution
     return coordinates.storage(solution[P] / power_of_two(np.abs(solution[P]).max())), solution

@@ -1,4 +1,4 @@
-"""LMI regions of the complex plane (Chilali and Gahinet), and whether poles lie in them."""
+"""Whether poles lie in an LMI region (Chilali and Gahinet)."""
 
 from __future__ import annotations
 
@@ -7,20 +7,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...claims.exact.stray_poles import proves_pole_outside
-from ...claims.inequalities import is_positive, positivity
-from ...claims.regions import StrayPole
+from ...claims.base import Claim
+from ...claims.inequalities import is_positive
+from ...claims.plants import Polytope
+from ...claims.regions import PoleOutside, PolesInside, StrayPole
+from ...codec.registry import saveable
 from ...expressions.variables import symmetric
 from ...model import Problem
-from ...numerics.arrays import Array, symmetrized
+from ...model.runs import solve_checked
+from ...numerics.arrays import symmetrized
 from ...numerics.balancing import power_of_two, state_scales
 from ...numerics.guard import numerical
-from ...proof import Check
 from ...solver import Options
 from ...systems.coordinates import Coordinates
 from ...systems.inputs import as_vertices
-from ...systems.regions import Region, as_region
+from ...systems.regions import Region, as_region, region_words
 from ...systems.system import System, centre
+from ..dissipation import region_forms
 from ..results import Verdict
 from .quadratic import failure_reason
 
@@ -31,6 +34,7 @@ if TYPE_CHECKING:
 _MOST_SUSPECTS = 8
 
 
+@saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class RegionResult(Verdict):
     """The result of `poles_in_region`."""
@@ -38,14 +42,14 @@ class RegionResult(Verdict):
     region: Region
     _question = "Poles in the region"
 
-    def _certificate_checks(self, P: Array) -> list[Check]:
-        return [positivity(P), *self._each_vertex("the region's inequality", lambda v: self.region._proves(v, P))]
+    def _claims_of_yes(self) -> list[Claim]:
+        return [PolesInside(self._plants, self.P, self.region)]
 
-    def _witness_checks(self) -> list[Check]:
-        pole = self.witness
-        is_named = isinstance(pole, StrayPole) and 0 <= pole.vertex < len(self.vertices)
-        proven = is_named and proves_pole_outside(self.vertices[pole.vertex].A, self.region.pieces, pole.eigenvalue)
-        return [Check("an eigenvalue lies outside the region", proven)]
+    def _claims_of_no(self) -> list[Claim]:
+        return [PoleOutside(self._plants, self.region, self.witness)]
+
+    def _headline(self) -> list[str]:
+        return [*super()._headline(), region_words(self.region)]
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the poles and the region."""
@@ -62,8 +66,9 @@ def _stray_pole(vertices: tuple[System, ...], region: Region, options: Options) 
         excess = region.excess(values)
         suspects = [complex(values[i]) for i in np.argsort(-excess) if excess[i] >= 0]
         for value in suspects[:_MOST_SUSPECTS]:
-            if proves_pole_outside(vertex.A, region.pieces, value):
-                return StrayPole(eigenvalue=value, vertex=k)
+            pole = StrayPole(eigenvalue=value, vertex=k)
+            if PoleOutside(Polytope(vertices), region, pole).holds:
+                return pole
             if options.is_out_of_time:
                 break
     return None
@@ -105,8 +110,8 @@ def poles_in_region(
     for coordinates in choices:
         matrices, P = [coordinates.system(vertex).A for vertex in vertices], symmetric(n)
         speed = float(power_of_two(np.abs(matrices).max()))
-        constraints = [region._constraints(P, P @ (A / speed), speed) for A in matrices]
-        solution = Problem([P > 0, *constraints])._solve_checked(options)
+        constraints = [form > 0 for A in matrices for form in region_forms(region, P, P @ (A / speed), speed)]
+        solution = solve_checked(Problem([P > 0, *constraints]), options)
         result = replace(
             result,
             method="lmi",

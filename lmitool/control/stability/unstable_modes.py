@@ -1,40 +1,52 @@
 """Proofs that a system, or a member of a polytope, is not stable."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
-from ...claims.instability import UnstableMode, member
+from ...claims.instability import Unstable, UnstableMode, member
+from ...claims.plants import Polytope
 from ...numerics.arrays import Array
 from ...systems.lyapunov import lyapunov_candidates
 from ...systems.system import System, instability
+from ...uncertain.feedback_classes import FeedbackClass
+
+# Where to put the dividing line, as shares of the computed distance from the boundary to the worst eigenvalue.
+_SHARES = (0.53, 0.97, 0.011)
 
 
 def find_unstable_mode(
-    vertices: Sequence[System], weights: Array, feedback: Array | None = None, *, on_boundary: bool = True
+    vertices: Sequence[System],
+    weights: Array,
+    feedback: Array | None = None,
+    *,
+    within: FeedbackClass | None = None,
+    on_boundary: bool = True,
 ) -> UnstableMode | None:
-    """Prove that a member has an eigenvalue beyond the stability boundary or, if `on_boundary`, on it."""
-    A, discrete = member(vertices, weights, feedback)(False).A.mid, vertices[0].is_discrete
+    """Prove that a member has an eigenvalue beyond the stability boundary or, if `on_boundary`, on it.
+
+    A `feedback` comes with the class that it is `within`.
+    """
+    plants = Polytope(tuple(vertices))
+    A = member(plants, weights, feedback)(False).A.mid
     if not (A.size and np.isfinite(A).all()):
         return None
     values = np.linalg.eigvals(A)
-    excess = instability(values, discrete)
+    excess = instability(values, bool(plants.dt))
     eigenvalue, worst = complex(values[excess.argmax()]), excess.max()
     mode = UnstableMode(eigenvalue=eigenvalue, weights=weights, feedback=feedback)
-    for share in (0.53, 0.97, 0.011) if worst > 0 else ():
-        if proven := mode_beyond(vertices, mode, share * worst):
-            return proven
-    return mode if on_boundary and mode._is_proven(vertices) else None
+    beyond = (found for share in _SHARES if worst > 0 for found in modes_beyond(plants, mode, share * worst))
+    candidates = chain(beyond, [mode] if on_boundary else [])
+    return next((found for found in candidates if Unstable(plants, found, within).holds), None)
 
 
-def mode_beyond(vertices: Sequence[System], mode: UnstableMode, excess: float) -> UnstableMode | None:
-    """Prove, by the inertia of a Lyapunov solution, that a mode lies more than `excess` beyond the boundary."""
-    A, discrete = member(vertices, mode.weights, mode.feedback)(False).A.mid, vertices[0].is_discrete
+def modes_beyond(plants: Polytope, mode: UnstableMode, excess: float) -> Iterator[UnstableMode]:
+    """Yield Lyapunov solutions whose inertia may prove that a mode lies more than `excess` beyond the boundary."""
+    A, discrete = member(plants, mode.weights, mode.feedback)(False).A.mid, bool(plants.dt)
     shift = excess * (2 + excess * discrete)
     for X in lyapunov_candidates(A / (1 + excess) if discrete else A - excess * np.eye(len(A)), discrete):
         sizes = np.abs(X.diagonal()) ** -0.5
         state = sizes * np.linalg.eigh(X * np.outer(sizes, sizes))[1][:, 0]
-        if (proven := replace(mode, _X=X, _state=state, _shift=shift))._is_proven(vertices, shift):
-            return proven
-    return None
+        yield replace(mode, _X=X, _state=state, _shift=shift)

@@ -1,4 +1,4 @@
-"""Finding and checking certificates for a closed loop that is formed without rounding."""
+"""Finding certificates for a closed loop that is formed without rounding."""
 
 from __future__ import annotations
 
@@ -7,14 +7,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...claims.containment import containment, proves_support
-from ...claims.inequalities import positivity, proves_decrease, proves_dissipation, proves_gain
-from ...claims.plants import ExactLoop, _rows, rounded_loop
+from ...claims import base
+from ...claims.containment import ContainsPoints, KeepsLimits
+from ...claims.dissipation import Decays, GainBelow, Reaches
+from ...claims.gramians import NormBelow
+from ...claims.plants import ErrorLoops, Plants, SomeOutputs, StateLoops
+from ...claims.regions import PolesInside
+from ...codec.registry import saveable
 from ...numerics.arrays import Array
 from ...numerics.frozen import Result
-from ...proof import Check, Enclosure, prove_positive_definite
 from ...solver import Options
-from ...systems.enclosed import lyapunov_form
 from ...systems.system import System
 from ..ellipsoids.reachable import reachable_ellipsoid
 from ..norms.h2 import h2_norm
@@ -24,6 +26,7 @@ from ..stability.regions import poles_in_region
 from .goals import Goals
 
 
+@saveable
 @dataclass(frozen=True, eq=False)
 class Claim(Result):
     """One property of the closed loops, with the matrix that proves it.
@@ -40,55 +43,31 @@ class Claim(Result):
     P: Array
     value: float = np.nan
 
-    def checks(self, loops: Sequence[ExactLoop], goals: Goals, K: Array | None) -> list[Check]:
+    def stated(self, loops: Plants, goals: Goals) -> list[base.Claim]:
+        """Return what this says of the closed loops. Only state feedback has a reachable set and limits."""
         P, value = self.P, self.value
-        if self.kind == "hinf":
-            holds = all(proves_gain(_rows(loop, goals.hinf_outputs), P, value) for loop in loops)
-            claim = f"the closed loop's H-infinity norm is below {value:.6g}"
-        elif self.kind == "h2":
-            holds = all(_proves_h2(_rows(loop, goals.h2_outputs), P, value) for loop in loops)
-            claim = f"the closed loop's H2 norm is below {value:.6g}"
-        elif self.kind == "reachable":
-            is_valid = value > 0 and (value <= 1 or not loops[0](False).is_discrete)
-            holds = is_valid and all(proves_dissipation(loop, P, lambda _, u: u.T @ u * value, value) for loop in loops)
-            claim = "no disturbance of peak 1 drives x'Px above 1"
-        elif self.kind == "region":
-            holds = goals.region is not None and all(goals.region._proves(loop, P) for loop in loops)
-            claim = "the poles lie in the region"
-        else:
-            holds = self.kind in ("stable", "limits") and all(proves_decrease(loop, P) for loop in loops)
-            claim = "the closed loop is stable"
-        if self.kind == "limits":
-            assert K is not None and goals.initial_states is not None and goals.input_limits is not None
-            within = all(
-                limit == np.inf or proves_support(P, row, limit)
-                for row, limit in zip(K, goals.input_limits, strict=True)
-            )
-            holds, claim = (
-                holds and within and containment(P, goals.initial_states).passed,
-                "the controls keep their limits",
-            )
-        return [Check(claim, holds and positivity(P).passed)]
+        match self.kind, loops:
+            case "stable", _:
+                return [Decays(loops, P)]
+            case "hinf", _:
+                return [GainBelow(SomeOutputs(loops, goals.hinf_outputs), P, value)]
+            case "h2", _:
+                return [NormBelow(SomeOutputs(loops, goals.h2_outputs), P, value)]
+            case "region", _ if goals.region is not None:
+                return [PolesInside(loops, P, goals.region)]
+            case _, ErrorLoops():
+                pass
+            case "reachable", StateLoops() if value > 0:
+                return [Reaches(SomeOutputs(loops, goals.h2_outputs), P, value)]
+            case "limits", StateLoops(K=K) if goals.initial_states is not None and goals.input_limits is not None:
+                limits = KeepsLimits(P, K, goals.input_limits, "controls")
+                return [Decays(loops, P), ContainsPoints(P, goals.initial_states), limits]
+        return [base.Unproven("a property that this design cannot have")]
 
 
-def _proves_h2(loop: ExactLoop, P: Array, bound: float) -> bool:
-    """In continuous time, the caller sees to it that the feedthrough is exactly zero."""
-
-    def excess(precise: bool) -> Enclosure:
-        A, _, C, _, discrete = loop(precise)
-        return -(lyapunov_form(A, P, discrete) + C.T @ C)
-
-    _, B, _, D, _ = loop(True)
-    diagonal = (B.T @ (P @ B) + D.T @ D).rearranged(lambda part: part.diagonal()[:, None])
-    room = Enclosure.of(np.ones((1, 1)), True) * bound * bound - np.ones((1, B.shape[1])) @ diagonal
-    return bound > 0 and room.is_positive() and prove_positive_definite(excess)
-
-
-def find_claims(
-    loops: Sequence[ExactLoop], dt: float, goals: Goals, K: Array | None, hint: Array | None
-) -> tuple[Claim, ...] | None:
+def find_claims(loops: Plants, goals: Goals, hint: Array | None) -> tuple[Claim, ...] | None:
     """Analyse the closed loops afresh; return one proven claim per goal, or None if a goal is missed."""
-    systems = [rounded_loop(loop, dt) for loop in loops]
+    systems = loops.rounded()
     if not all(np.isfinite(matrix).all() for system in systems for matrix in system):
         return None
     lyapunov = decide_stability(tuple(systems), Options()).P
@@ -134,7 +113,7 @@ def find_claims(
     claims = []
     for finder in (finder for finder, is_wanted in wanted.items() if is_wanted):
         attempts = (finder(tol) for tol in ((1e-5, 1e-3, 2e-2) if finder in (hinf, h2) else (0.0,)))
-        claim = next((c for c in attempts if c is not None and c.checks(loops, goals, K)[0].passed), None)
+        claim = next((c for c in attempts if c is not None and base.all_hold(c.stated(loops, goals))), None)
         if claim is None:
             return None
         claims.append(claim)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...codec.registry import saveable
 from ...expressions.constraint import Constraint
 from ...expressions.expression import Expression
 from ...expressions.functions import block, trace
@@ -15,10 +16,12 @@ from ...expressions.variables import scalar, symmetric
 from ...numerics.arguments import as_indices, require_choice, require_positive
 from ...numerics.arrays import Array
 from ...systems.regions import Region, as_region
+from ..dissipation import region_forms
 from .forms import Loop
 from .plant import Units
 
 
+@saveable
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Goals:
     """The objective, and the bounds and limits beside it; outputs are numbers within z."""
@@ -110,8 +113,8 @@ class Specification:
                     block([row[:size] for row in cells[:size]]) >> 0,
                 ]
             if goals.region is not None:
-                regional = goals.region._constraints(loop.X, loop.F + loop.X if loop.is_discrete else loop.F)
-                constraints += [Constraint(c._node, c.kind, False, c.shape) for c in regional]
+                AX = loop.F + loop.X if loop.is_discrete else loop.F
+                constraints += [form >> 0 for form in region_forms(goals.region, loop.X, AX)]
         if len(self.variables) > 1:
             constraints.append(trace(self._covariance) <= squared("h2", goals.h2_bound))
         if goals.initial_states is not None and goals.input_limits is not None:

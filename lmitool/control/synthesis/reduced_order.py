@@ -10,6 +10,7 @@ from scipy.linalg import block_diag, null_space
 from ...expressions.functions import block, trace
 from ...expressions.variables import matrix, scalar, symmetric
 from ...model import Problem
+from ...model.runs import solve_unchecked
 from ...numerics.arguments import as_count, require_positive
 from ...numerics.arrays import Array
 from ...numerics.guard import numerical
@@ -159,8 +160,8 @@ class _ConeComplementarity:
         best: tuple[float, Array | None] = np.inf, None
         values: list[float] = []
         for _ in range(_ITERATIONS):
-            solution = Problem(constraints, minimize=trace(last_S @ Y) + trace(last_Y @ S))._solve_unchecked(
-                self.options
+            solution = solve_unchecked(
+                Problem(constraints, minimize=trace(last_S @ Y) + trace(last_Y @ S)), self.options
             )
             if solution.x is None or solution.accuracy > 1e-2:
                 break
@@ -193,7 +194,7 @@ class _ConeComplementarity:
         problem = Problem(
             [gain_form(loop, range(len(p.C1)), squared) >> 0, bounded, squared >= 0.5], minimize=squared + 1e-4 * size
         )
-        solution = problem._solve_unchecked(self.options)
+        solution = solve_unchecked(problem, self.options)
         return (
             (np.inf, None) if solution.x is None or solution.accuracy > 1e-2 else (solution[squared], solution[gains])
         )

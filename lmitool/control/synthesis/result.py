@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from ...claims.plants import ExactLoop, output_loop, rounded_loop, state_loop
+from ...claims import base
+from ...claims.base import Consistent
+from ...claims.parameters import AreCorners
+from ...claims.plants import ErrorLoops, OutputLoops, Plants, Polytope, StateLoops
+from ...codec.registry import saveable
 from ...numerics.arguments import as_array
 from ...numerics.arrays import Array
 from ...numerics.wording import rounded
-from ...proof import Check
 from ...systems.box import ParameterBox
 from ...systems.ellipsoid import Ellipsoid
+from ...systems.regions import region_words
 from ...systems.system import System, dual
 from ..results import Certified
 from .certification import Claim
@@ -38,12 +42,10 @@ class SynthesisResult(Certified):
     claims: tuple[Claim, ...] = ()
     optimum: float = np.nan
     _goals: Goals
+    _title: ClassVar[str]
 
-    def _loops(self) -> list[ExactLoop]:
+    def _loops(self) -> Plants:
         raise NotImplementedError
-
-    def _state_gain(self) -> Array | None:
-        return None
 
     def _value(self, kind: str) -> float:
         return next((claim.value for claim in self.claims if claim.kind == kind), np.nan)
@@ -64,7 +66,7 @@ class SynthesisResult(Certified):
         return self._value(self._goals.objective)
 
     def _closed_systems(self) -> list[System]:
-        return [rounded_loop(loop, self.vertices[0].dt) for loop in self._loops()]
+        return self._loops().rounded()
 
     @property
     def closed_loop(self) -> Any:
@@ -76,33 +78,33 @@ class SynthesisResult(Certified):
             models.append(replace(system, input_names=inputs, output_names=outputs).to_control())
         return models[0] if len(models) == 1 else tuple(models)
 
-    def _has_zero_feedthrough(self) -> bool:
-        rows = list(self._goals.h2_outputs)
-        return not any(
-            vertex.D[rows, : loop(False).B.shape[1]].any()
-            for vertex, loop in zip(self._design_vertices(), self._loops(), strict=True)
-        )
-
-    def _design_vertices(self) -> tuple[System, ...]:
-        return self.vertices
-
-    def _checks(self) -> list[Check]:
-        loops, goals = self._loops(), self._goals
-        checks = [check for claim in self.claims for check in claim.checks(loops, goals, self._state_gain())]
-        if goals.has_h2 and not self.vertices[0].is_discrete:
-            checks.append(Check("the closed loop has no feedthrough", self._has_zero_feedthrough()))
+    def _claims(self) -> list[base.Claim]:
+        loops, goals, kinds = self._loops(), self._goals, [claim.kind for claim in self.claims]
+        claims = [stated for claim in self.claims for stated in claim.stated(loops, goals)]
         for name, value, bound in (("H-infinity", self.hinf, goals.hinf_bound), ("H2", self.h2, goals.h2_bound)):
-            checks += [] if bound is None else [Check(f"the {name} bound of {bound:g} is met", value <= bound)]
-        return checks
+            claims.append(Consistent(f"the {name} bound that was asked for is met", bound is None or value <= bound))
+        has_all = (goals.region is None or "region" in kinds) and (goals.initial_states is None or "limits" in kinds)
+        return [
+            *claims,
+            Consistent("each goal has its claim", has_all and goals.objective in (*kinds, "stable") and kinds),
+            Consistent("P is the first claim's", self.claims and np.array_equal(np.asarray(self.P), self.claims[0].P)),
+            *self._without("witness"),
+        ]
 
     def _headline(self) -> list[str]:
-        bounds = [
-            f"{name} below {rounded(value, True, 6)}"
-            for name, value in (("H-infinity norm", self.hinf), ("H2 norm", self.h2))
-            if value == value
-        ]
-        others = [claim.kind for claim in self.claims if claim.kind not in ("hinf", "h2")]
-        return [f"{type(self).__name__}: certified", ", ".join(bounds + others)]
+        return [f"{self._title}: certified", ", ".join(map(self._property_words, self.claims))]
+
+    def _property_words(self, claim: Claim) -> str:
+        goals = self._goals
+        if claim.kind == "region" and goals.region is not None:
+            return f"poles with {region_words(goals.region)}"
+        if claim.kind not in ("hinf", "h2"):
+            return {"reachable": "a bounded reachable set", "limits": "controls within limits"}.get(
+                claim.kind, "stable"
+            )
+        name, rows = ("H-infinity", goals.hinf_outputs) if claim.kind == "hinf" else ("H2", goals.h2_outputs)
+        part = "" if sorted(rows) == list(range(self._loops().sizes[2])) else f" to the outputs {list(rows)}"
+        return f"{name} norm{part} below {rounded(claim.value, True, 6)}"
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the closed loop's singular values with the bound or, without performance channels, its poles."""
@@ -117,6 +119,7 @@ class SynthesisResult(Certified):
         )
 
 
+@saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class StateFeedbackResult(SynthesisResult):
     """The result of `state_feedback`.
@@ -128,12 +131,10 @@ class StateFeedbackResult(SynthesisResult):
     """
 
     K: Array
+    _title = "State-feedback gain"
 
-    def _loops(self) -> list[ExactLoop]:
-        return [state_loop(vertex, self.K) for vertex in self.vertices]
-
-    def _state_gain(self) -> Array:
-        return self.K
+    def _loops(self) -> Plants:
+        return StateLoops(self._plants, self.K)
 
     @property
     def ellipsoid(self) -> Ellipsoid | None:
@@ -149,6 +150,7 @@ class StateFeedbackResult(SynthesisResult):
         return max(float(np.linalg.norm(system.C[rows] @ ellipsoid.generator)) for system in self._closed_systems())
 
 
+@saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ObserverResult(SynthesisResult):
     """The result of `observer`. The claims' matrices belong to the transpose of `closed_loop`, the error system.
@@ -161,13 +163,19 @@ class ObserverResult(SynthesisResult):
 
     L: Array
     _controls: int = 0
+    _title = "Observer"
 
     def _design_vertices(self) -> tuple[System, ...]:
         w = self.vertices[0].ninputs - self._controls
         return tuple(dual(replace(vertex, B=vertex.B[:, :w], D=vertex.D[:, :w])) for vertex in self.vertices)
 
-    def _loops(self) -> list[ExactLoop]:
-        return [state_loop(vertex, self.L.T) for vertex in self._design_vertices()]
+    def _loops(self) -> Plants:
+        return ErrorLoops(Polytope(self._design_vertices()), self.L.T, self._plants)
+
+    def _claims(self) -> list[base.Claim]:
+        disturbances = tuple(range(self.vertices[0].ninputs - self._controls))
+        has_all = self._controls >= 0 and self._goals.hinf_outputs == self._goals.h2_outputs == disturbances
+        return [*super()._claims(), Consistent("the norms are from all disturbances", has_all)]
 
     def _closed_systems(self) -> list[System]:
         return [dual(system) for system in super()._closed_systems()]
@@ -193,6 +201,7 @@ class ObserverResult(SynthesisResult):
         return models[0] if len(models) == 1 else tuple(models)
 
 
+@saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class OutputFeedbackResult(SynthesisResult):
     """The result of an output-feedback design.
@@ -204,14 +213,16 @@ class OutputFeedbackResult(SynthesisResult):
     """
 
     controllers: tuple[System, ...]
+    _title = "Output-feedback controller"
 
-    def _loops(self) -> list[ExactLoop]:
-        return [
-            output_loop(vertex, controller) for vertex, controller in zip(self.vertices, self.controllers, strict=True)
-        ]
+    def _loops(self) -> Plants:
+        return OutputLoops(self._plants, self.controllers)
 
-    def _has_zero_feedthrough(self) -> bool:
-        return super()._has_zero_feedthrough() and not any(controller.D.any() for controller in self.controllers)
+    def _claims_of_plant(self) -> list[base.Claim]:
+        return [Consistent("one controller has one plant", len(self.vertices) == 1)]
+
+    def _claims(self) -> list[base.Claim]:
+        return [*super()._claims(), *self._claims_of_plant()]
 
     @property
     def K(self) -> Any:
@@ -219,6 +230,7 @@ class OutputFeedbackResult(SynthesisResult):
         return self.controllers[0].to_control()
 
 
+@saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ScheduledResult(OutputFeedbackResult):
     """The result of `gain_scheduled_synthesis`.
@@ -229,6 +241,10 @@ class ScheduledResult(OutputFeedbackResult):
     """
 
     box: ParameterBox | None = None
+    _title = "Gain-scheduled controller"
+
+    def _claims_of_plant(self) -> list[base.Claim]:
+        return [] if self.box is None else [AreCorners(self.box, self.vertices)]
 
     @property
     def K(self) -> Any:

@@ -20,6 +20,7 @@ from ...expressions.variables import scalar
 from ...model import Problem, Solution
 from ...model.line_search import minimize_over
 from ...model.problem import evaluate
+from ...model.runs import inner_point, solve_unchecked
 from ...numerics.arrays import Array
 from ...solver import Iteration, Options
 from ...systems.coordinates import square_root
@@ -76,11 +77,11 @@ class Search:
             return bool(rows) and row.error <= tol / 10
 
         # Without a start, the run must go on until it is inside, however small its gap.
-        solution = problem._solve_unchecked(replace(self.options, tol=tol if start else 1e-7, callback=watch), start)
+        solution = solve_unchecked(problem, replace(self.options, tol=tol if start else 1e-7, callback=watch), start)
         self.history += solution.history
         x = min(rows, key=lambda row: row.objective).x if rows else None
         if x is None and solution.x is not None and not self.options.is_out_of_time:
-            x = problem._inner_point(self.options)
+            x = inner_point(problem, self.options)
             x = (
                 x
                 if x is None or solution.accuracy > 1e-3

@@ -84,7 +84,7 @@ def require_finite_h2(vertices: Sequence[System], ncon: int, goals: Goals) -> No
 
 def proven(result: Designed, hint: Any = None) -> Designed | None:
     """Return the design with claims for all its goals, if they can be proven."""
-    claims = find_claims(result._loops(), result.vertices[0].dt, result._goals, result._state_gain(), hint)
+    claims = find_claims(result._loops(), result._goals, hint)
     return None if claims is None else replace(result, claims=claims, P=claims[0].P)
 
 

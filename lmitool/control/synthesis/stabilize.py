@@ -9,17 +9,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.linalg import solve_continuous_are, solve_discrete_are
 
-from ...claims.inequalities import decay_shift, is_positive, positivity, proves_decrease
-from ...claims.plants import closed_loop
+from ...claims.base import Claim, Consistent
+from ...claims.dissipation import Decays
+from ...claims.inequalities import is_positive
+from ...claims.plants import StateLoops
+from ...codec.registry import saveable
 from ...expressions.functions import block, trace
 from ...expressions.variables import matrix, symmetric
 from ...model import Problem
+from ...model.runs import solve_checked
 from ...numerics.arguments import require_positive
 from ...numerics.arrays import Array, symmetrized
 from ...numerics.balancing import power_of_two, state_scales
 from ...numerics.guard import numerical
 from ...numerics.lyapunov import LyapunovSolver
-from ...proof import Check
+from ...numerics.wording import rounded
 from ...solver import Options
 from ...systems.coordinates import Coordinates
 from ...systems.inputs import as_vertices
@@ -32,6 +36,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class StabilizationResult(Certified):
     """The result of `stabilize`; x'Px is a Lyapunov function of every closed loop.
@@ -47,14 +52,16 @@ class StabilizationResult(Certified):
     K: Array
     decay_rate: float
 
-    def _checks(self) -> list[Check]:
-        P, shift = self.P, decay_shift(self.decay_rate, self.vertices[0].dt)
-        assert P is not None
-        claim = "x'Px falls along A - BK" + (f" at the rate {self.decay_rate:g}" if shift else "")
-        return [positivity(P), *self._each_vertex(claim, lambda v: proves_decrease(closed_loop(v, self.K), P, shift))]
+    def _claims(self) -> list[Claim]:
+        return [
+            Consistent("the gain drives every input", len(self.K) == self.vertices[0].ninputs),
+            Consistent("the rate is not negative", self.decay_rate >= 0),
+            Decays(StateLoops(self._plants, self.K), self.P, self.decay_rate),
+            *self._without("witness"),
+        ]
 
     def _headline(self) -> list[str]:
-        rate = f" with decay rate {self.decay_rate:g}" if self.decay_rate else ""
+        rate = f" with decay rate {rounded(self.decay_rate, False)}" if self.decay_rate else ""
         return [f"Stabilizing gain{rate}: certified", f"u = -Kx, |K| = {np.linalg.norm(self.K, 2):.4g}"]
 
     def plot(self, ax: Axes | None = None, *, states: Sequence[int] | None = None) -> Axes:
@@ -184,7 +191,7 @@ class _Design:
             decrease = state_feedback_decrease(System(A, B, A[:0], B[:0], self.discrete), Y, W) / self.speed
             constraints.append(decrease >> np.diag(np.arange(decrease.shape[0]) < n))
         problem = Problem(constraints, minimize=trace(Y) + trace(effort))
-        solution = problem._solve_checked(replace(self.options, tol=1e-4))
+        solution = solve_checked(problem, replace(self.options, tol=1e-4))
         self.history += solution.history
         if solution.status == "infeasible":
             wanted = "common gain" if len(pairs) > 1 else "gain"

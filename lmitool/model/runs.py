@@ -1,0 +1,86 @@
+"""The ways to run the engine on a problem. `Problem.solve` is the first; builders use them all."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .. import solver
+from ..expressions.statement import Statement
+from ..numerics.arrays import Array
+from ..numerics.threads import single_threaded
+from ..solver import Multipliers, Options, Program, Status, StopReason
+from . import lowering
+from .solution import Solution
+from .solving import Solving
+from .starts import Start, start_multipliers, start_vector
+
+
+class Posed:
+    """The base of `Problem`: a statement to run."""
+
+    def __init__(self, statement: Statement) -> None:
+        self._statement = statement
+
+
+def statement_of(problem: Posed) -> Statement:
+    return problem._statement
+
+
+def program_of(problem: Posed, memory_limit: float | None = None) -> Program:
+    """Return the problem in the engine's terms."""
+    return lowering.lowered(problem._statement, memory_limit)
+
+
+def solve_checked(problem: Posed, options: Options, start: Start | None = None, dual_start: object = None) -> Solution:
+    """Run the engine, and withdraw a status whose claims do not hold."""
+    statement = problem._statement
+    with single_threaded():
+        solution = _run(statement, options, start, start_multipliers(statement, start, dual_start))
+        # A ray of multipliers has passed its check already.
+        if solution.status in (Status.INFEASIBLE, Status.INACCURATE, Status.FAILED) or solution.verify():
+            return solution
+    status = Status.INACCURATE if solution.status == Status.OPTIMAL else Status.FAILED
+    x = np.zeros(statement.graph.count) if solution.x is None else solution.x
+    objective = statement.objective_at(x)
+    return replace(solution, status=status, reason=StopReason.UNCONFIRMED, x=x, ray=None, objective=objective)
+
+
+def solve_unchecked(problem: Posed, options: Options, start: Start | None = None) -> Solution:
+    """Run the engine, for a builder that proves its own certificate."""
+    return _run(problem._statement, options, start, start_multipliers(problem._statement, start, None))
+
+
+def inner_point(problem: Posed, options: Options) -> Array | None:
+    """Return a point that satisfies every inequality strictly, if one is found."""
+    program = program_of(problem, options.memory_limit).without_objective()
+    rows = replace(program.inequalities, strict=np.ones(program.inequalities.size, bool))
+    blocks = tuple(replace(block, strict=True) for block in program.blocks)
+    outcome = solver.solve(replace(program, blocks=blocks, inequalities=rows), options)
+    return outcome.x if outcome.status == Status.OPTIMAL else None
+
+
+def _run(statement: Statement, options: Options, start: Start | None, dual_start: Multipliers | None) -> Solution:
+    outcome = Solving(statement, options).outcome(None if start is None else start_vector(statement, start), dual_start)
+    extremes = {Status.INFEASIBLE: np.inf, Status.UNBOUNDED: -np.inf}
+    with np.errstate(all="ignore"):
+        finite = outcome.status not in extremes
+        objective = statement.objective_at(outcome.x) if finite else statement.sign * extremes[outcome.status]
+    return Solution(
+        _statement=statement,
+        status=outcome.status,
+        reason=outcome.reason,
+        objective=objective,
+        x=None if outcome.status == Status.INFEASIBLE else outcome.x,
+        ray=outcome.ray,
+        accuracy=float(outcome.accuracy),
+        method=outcome.method + (f" ({options.direction})" if options.direction != "nt" else ""),
+        phase1=outcome.phase1,
+        newton=outcome.newton,
+        history=outcome.history,
+        _duals=lowering.per_constraint(outcome.dual, statement.constraints),
+        _tails=outcome.tails,
+        _tol=options.tol,
+        _objective_unit=outcome.objective_unit,
+    )
