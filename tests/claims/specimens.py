@@ -1,0 +1,116 @@
+"""Small true results of every kind that can be saved."""
+
+from functools import cache
+
+import numpy as np
+
+import lmitool as lmi
+from lmitool import applications
+
+A, B, C, D = np.array([[0.0, 1], [-2, -1]]), np.array([[0.0], [1]]), np.array([[0.5, 0]]), np.zeros((1, 1))
+PLANT, STRONG, UNSTABLE = (A, B, C, D), (A, B, 9 * C, D), (-A, B, C, D)
+SAMPLED = lmi.System(A / 3, B, C, D, 0.5)
+LAG, PASSIVE = ([[-1.0]], [[1.0]], [[1.0]], [[0.5]]), (A, B, B.T, D)
+POLYTOPE = [PLANT, (A - 0.2 * np.eye(2), B, C, D)]
+SQUARE = (A, np.array([[0, 0.2], [1, 0.5]]), np.array([[0.5, 0], [0.1, 0.2]]), np.zeros((2, 2)))
+# Inputs [w; u] and outputs z, or [z; y].
+FULL_STATE = (-A, np.hstack([B, B]), [[1.0, 0], [0, 0]], [[0.0, 0], [0, 1]])
+SMALL = ([[0.5]], [[1.0, 0, 1]], [[1.0], [0], [1]], [[0.0, 0, 0], [0, 0, 1], [0, 1, 0]])
+BOX = lmi.ParameterBox(PLANT, [[[0, 0], [1, 0]]])
+GAIN_BELOW_ONE = np.diag([-1.0, 1])
+x, P, H = lmi.vector(2), lmi.symmetric(2), lmi.hermitian(2)
+
+
+def decays_at(rate):
+    return lmi.Problem([P >> np.eye(2), A.T @ P + P @ A + 2 * rate * P << 0])
+
+
+def least_above(level):
+    return lmi.Problem([x >= np.array([level, 1 / level])], minimize=x[0] + x[1])
+
+
+MAKERS = {
+    "stable": lambda: lmi.stability(PLANT),
+    "stable box": lambda: lmi.stability(BOX),
+    "stable discrete": lambda: lmi.stability(SAMPLED),
+    "unstable": lambda: lmi.stability(UNSTABLE),
+    "unstable mixture": lambda: lmi.stability([np.array([[-1.0, 4], [0, -1]]), np.array([[-1.0, 0], [4, -1]])]),
+    "decay": lambda: lmi.decay_rate(A),
+    "decay discrete": lambda: lmi.decay_rate(SAMPLED),
+    "margin": lambda: lmi.stability_margin(BOX, 0.1),
+    "margin by a mode": lambda: lmi.stability_margin(lmi.ParameterBox([[-1.0]], [[[2.0]]]), 0.1),
+    "slowly varying": lambda: lmi.parameter_dependent_stability(BOX, 0.1),
+    "unstable box": lambda: lmi.parameter_dependent_stability(BOX.scaled(3), 0.1),
+    "in region": lambda: lmi.poles_in_region(A, lmi.Region.disk(2) & lmi.Region.half_plane(-0.3)),
+    "outside region": lambda: lmi.poles_in_region(A, lmi.Region.disk(1)),
+    "hinf": lambda: lmi.hinf_norm(PLANT),
+    "hinf discrete": lambda: lmi.hinf_norm(SAMPLED),
+    "hinf polytope": lambda: lmi.hinf_norm(POLYTOPE),
+    "hinf unstable": lambda: lmi.hinf_norm(UNSTABLE),
+    "h2": lambda: lmi.h2_norm(PLANT),
+    "h2 discrete": lambda: lmi.h2_norm(SAMPLED),
+    "h2 feedthrough": lambda: lmi.h2_norm(LAG),
+    "energy to peak": lambda: lmi.energy_to_peak(SQUARE),
+    "peak to peak": lambda: lmi.peak_to_peak(PLANT),
+    "passive": lambda: lmi.passivity(PASSIVE),
+    "strictly passive": lambda: lmi.passivity(LAG, strict=True),
+    "active": lambda: lmi.passivity(PLANT),
+    "input index": lambda: lmi.passivity_index(PLANT),
+    "output index": lambda: lmi.passivity_index(LAG, "output"),
+    "dissipative polytope": lambda: lmi.dissipativity(POLYTOPE, GAIN_BELOW_ONE),
+    "dissipative in band": lambda: lmi.dissipativity(STRONG, GAIN_BELOW_ONE, band=(3, 5)),
+    "dissipative in low band": lambda: lmi.dissipativity(SAMPLED, np.diag([-1, 0.04]), band=(0, 1)),
+    "not dissipative": lambda: lmi.dissipativity(STRONG, GAIN_BELOW_ONE),
+    "not dissipative in band": lambda: lmi.dissipativity(SAMPLED, np.diag([-1, 0.04]), band=(3, 5)),
+    "invariant": lambda: lmi.invariant_ellipsoid(PLANT, points=np.eye(2)),
+    "no invariant": lambda: lmi.invariant_ellipsoid(STRONG),
+    "reachable": lambda: lmi.reachable_ellipsoid(PLANT),
+    "reachable by energy": lambda: lmi.reachable_ellipsoid(SAMPLED, input="energy"),
+    "unknown reach": lambda: lmi.reachable_ellipsoid(UNSTABLE),
+    "limits": lambda: lmi.largest_invariant_ellipsoid((A, B), [[1, 1]], state_limits=[1, 2], input_limits=1),
+    "attraction": lambda: lmi.region_of_attraction(([[1.0]], [[1.0]]), [[3.0]], 1),
+    "around points": lambda: lmi.enclosing_ellipsoid([[0, 0], [1, 0], [0, 1]]),
+    "around ellipsoids": lambda: lmi.enclosing_ellipsoid([lmi.Ellipsoid(np.eye(2), c) for c in ([0, 0], [1, 1])]),
+    "within walls": lambda: lmi.inscribed_ellipsoid([[-1, 0], [0, -1], [1, 1]], [0, 0, 1]),
+    "robust": lambda: lmi.robust_stability(SQUARE, [("real", 1), 1]),
+    "robust discrete": lambda: lmi.robust_stability(SAMPLED),
+    "fragile": lambda: lmi.robust_stability(STRONG),
+    "passive feedback": lambda: lmi.passive_feedback_stability(LAG),
+    "circle": lambda: lmi.circle_criterion(POLYTOPE, (-1, 2)),
+    "circle fails": lambda: lmi.circle_criterion(PLANT, (-8, 1)),
+    "popov": lambda: lmi.popov_criterion(PLANT, (0, 20)),
+    "robust gain": lambda: lmi.robust_gain(SQUARE, [1]),
+    "mu": lambda: lmi.mu_upper_bound(SQUARE, frequencies=[0.0, 1.0]),
+    "mixed mu": lambda: lmi.mu_upper_bound(SQUARE, [("real", 1), 1], [1.0]),
+    "stabilize": lambda: lmi.stabilize([(-A, B), (-A, 2 * B)], decay_rate=0.2),
+    "state feedback": lambda: lmi.state_feedback(FULL_STATE, 1, region=lmi.Region.disk(20)),
+    "limited feedback": lambda: lmi.state_feedback(
+        FULL_STATE, 1, objective="h2", initial_states=[[1, 0]], input_limits=5
+    ),
+    "reach feedback": lambda: lmi.state_feedback(
+        ([[0.5]], [[1.0, 1]], [[1.0], [0]], [[0, 0], [0, 1]]), 1, objective="reachable", dt=True
+    ),
+    "observer": lambda: lmi.observer(SMALL, 1, 1),
+    "hinf controller": lambda: lmi.hinf_synthesis(SMALL, 1, 1),
+    "h2 controller": lambda: lmi.h2_synthesis(SMALL, 1, 1, dt=0.5),
+    "scheduled": lambda: lmi.gain_scheduled_synthesis(lmi.ParameterBox(SMALL, [[[0.2]]]), 1, 1),
+    "optimal": lambda: lmi.Problem([A.T @ P + P @ A + np.eye(2) << 0], minimize=lmi.trace(P)).solve(),
+    "linear": lambda: lmi.Problem([x >= 1, x[0] + x[1] <= 5], maximize=x[0]).solve(),
+    "feasible": lambda: lmi.Problem([P > 0, A.T @ P + P @ A < 0]).solve(),
+    "log-det": lambda: lmi.Problem([P << np.eye(2), P[0, 1] == 0.1], maximize=lmi.logdet(P)).solve(),
+    "complex": lambda: lmi.Problem([H >> np.array([[1, 1j], [-1j, 1]])], minimize=lmi.trace(H).real).solve(),
+    "infeasible": lambda: lmi.Problem([P >> np.eye(2), A.T @ P + P @ A >> 0]).solve(),
+    "unbounded": lambda: lmi.Problem([x >= 1], maximize=x[0]).solve(),
+    "gevp": lambda: lmi.gevp(A.T @ P + P @ A, 2 * P, tol=1e-2),
+    "greatest scalar": lambda: lmi.scalar_search(decays_at, (0.1, 2), find="greatest", tol=0.1),
+    "best scalar": lambda: lmi.scalar_search(least_above, (0.5, 3), tol=0.1, grid=4),
+    "optimum": lambda: applications.lovasz_theta(np.eye(3, k=1) + np.eye(3, k=-1)),
+    "cut": lambda: applications.max_cut(1 - np.eye(3), triangle_rounds=0),
+}
+
+UNDECIDED = ("unknown reach",)
+
+
+@cache
+def specimen(name):
+    return MAKERS[name]()

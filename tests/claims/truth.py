@@ -1,0 +1,51 @@
+"""Refute what a result shows, by NumPy, SciPy and CVXPY. No oracle relies on a check of lmitool's."""
+
+import numpy as np
+from claims import truth_analysis as analysis
+from claims import truth_feedback as feedback
+from claims import truth_programs as programs
+
+ORACLES = {
+    "StabilityResult": analysis.quadratic_stability,
+    "ParameterDependentResult": analysis.parameter_dependent,
+    "DecayResult": analysis.decay,
+    "MarginResult": analysis.margin,
+    "RegionResult": analysis.region,
+    "HinfResult": analysis.hinf,
+    "H2Result": analysis.h2,
+    "EnergyToPeakResult": analysis.energy_to_peak,
+    "PeakToPeakResult": analysis.peak_to_peak,
+    "DissipativityResult": analysis.dissipativity,
+    "PassivityResult": analysis.passivity,
+    "PassivityIndexResult": analysis.passivity_index,
+    "ReachableResult": analysis.reachable,
+    "ConstrainedResult": analysis.constrained,
+    "FitResult": analysis.fit,
+    "InvariantEllipsoidResult": feedback.invariant,
+    "RobustResult": feedback.robust,
+    "RobustGainResult": feedback.robust_gain,
+    "MuResult": feedback.mu,
+    "StabilizationResult": feedback.stabilization,
+    "StateFeedbackResult": feedback.state_feedback,
+    "ObserverResult": feedback.observer,
+    "OutputFeedbackResult": feedback.output_feedback,
+    "ScheduledResult": feedback.output_feedback,
+    "Solution": programs.solution,
+    "SearchResult": programs.search,
+    "Optimum": programs.optimum,
+    "Cut": programs.cut,
+}
+
+
+def refutations(result):
+    """List what is false in a result. An overflow ends the search, since floating point then cannot tell."""
+    oracle, found = ORACLES[type(result).__name__], []
+    try:
+        with np.errstate(all="raise", under="ignore"):
+            for fault in oracle(result):
+                found.append(fault)
+    except (ArithmeticError, np.linalg.LinAlgError):
+        pass
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
+        found.append(f"its claim cannot be read ({type(error).__name__}: {str(error)[:70]})")
+    return list(dict.fromkeys(found))
