@@ -115,7 +115,7 @@ def test_the_oracle_accepts_the_specimen_and_refutes_false_variants(name):
     assert refutations(result) == []
     for changes in false_variants(result):
         faults = refutations(replace(result, **changes))
-        assert any("cannot be read" not in fault for fault in faults), f"{changes} gives {faults}"
+        assert any("do not fit together" not in fault for fault in faults), f"{changes} gives {faults}"
 
 
 def test_the_oracle_refutes_a_feasible_point_that_is_not_optimal():

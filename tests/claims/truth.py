@@ -47,5 +47,6 @@ def refutations(result):
     except (ArithmeticError, np.linalg.LinAlgError):
         pass
     except (AttributeError, LookupError, TypeError, ValueError) as error:
-        found.append(f"its claim cannot be read ({type(error).__name__}: {str(error)[:70]})")
+        # No truth can confirm a statement whose shapes or types disagree.
+        found.append(f"its parts do not fit together ({type(error).__name__}: {str(error)[:70]})")
     return list(dict.fromkeys(found))

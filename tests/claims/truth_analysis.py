@@ -149,7 +149,7 @@ def _supply_signs(model, supply, grid, growth=0.0, direction=None):
     least = np.linalg.eigvalsh(signals.conj().swapaxes(1, 2) @ (supply + supply.T) @ signals).min(
         axis=1, initial=np.inf
     )
-    room = facts.ROOM * np.abs(supply).max() * (np.abs(signals) ** 2).sum(axis=(1, 2)) + 1e-200
+    room = facts.ROOM * np.abs(supply).max(initial=0) * (np.abs(signals) ** 2).sum(axis=(1, 2)) + 1e-200
     return np.sign(least) * (np.abs(least) > room)
 
 
@@ -190,7 +190,8 @@ def _does_not_dissipate(result, supply, band=None):
 
 def dissipativity(result):
     if result.holds is not None:
-        yield from (_dissipates if result.holds else _does_not_dissipate)(result, result.supply, result.band)
+        supply = result.supply.reshape((sum(result.vertices[0].D.shape),) * 2)
+        yield from (_dissipates if result.holds else _does_not_dissipate)(result, supply, result.band)
 
 
 def _passivity_supply(result, input=0.0, output=0.0):
@@ -226,8 +227,8 @@ def reachable(result):
         elif not result.alpha and facts.stability_sign(member) > 0:
             if exceeds(np.linalg.eigvals(facts.gramian(member) @ P).real.max() * bound**2, 1):
                 yield "an input of that energy leaves the ellipsoid"
-        elif facts.stability_sign(member) < 0:
-            yield "a member is unstable"
+        elif bound > 0 and facts.stability_sign(member) < 0 and facts.is_controllable(member):
+            yield "the input drives an unstable mode"
 
 
 def constrained(result):
@@ -239,12 +240,13 @@ def constrained(result):
     if result.ellipsoid is None:
         return
     P = result.ellipsoid.P
+    K, input_limits = result.K.reshape(-1, len(P)), result.input_limits.ravel()
     if facts.is_any_beyond(P, result.state_rows, result.state_limits):
         yield "the ellipsoid breaks a state limit"
-    if result.H is None and facts.is_any_beyond(P, result.K, result.input_limits):
+    if result.H is None and facts.is_any_beyond(P, K, input_limits):
         yield "the ellipsoid breaks an input limit"
     X = facts.directions(len(P)) @ facts.generator(P).T
-    U = np.clip(-X @ result.K.T, -result.input_limits, result.input_limits)
+    U = np.clip(-X @ K.T, -input_limits, input_limits)
     for vertex in vertices:
         terms = facts.dissipation_terms(vertex, P)
         if any(sign_of_sum(*(z[None] @ term @ z[:, None] for term in terms)) < 0 for z in np.hstack([X, U])):

@@ -26,7 +26,7 @@ def _block_matrix(blocks, values, shape):
 def _sampled_feedback(feedback, shape):
     kind = type(feedback).__name__
     if kind == "Sector":
-        low, high = np.maximum(feedback.low, -1e3), np.minimum(feedback.high, 1e3)
+        low, high = np.maximum(feedback.low.ravel(), -1e3), np.minimum(feedback.high.ravel(), 1e3)
         shares = product((0, 0.1, 0.5, 1), repeat=len(low)) if (low <= high).all() else ()
         return [-np.diag(low + np.array(share) * (high - low)) for share in shares]
     values = (0, -0.1, -1, -10, -1e3) if kind == "Passive" else (0, -1, 1)
@@ -37,7 +37,7 @@ def _admits(feedback, F):
     kind = type(feedback).__name__
     if kind == "Sector":
         gains = -F.diagonal()
-        return not any(map(exceeds, [*feedback.low, *gains], [*gains, *feedback.high]))
+        return not any(map(exceeds, [*feedback.low.flat, *gains], [*gains, *feedback.high.flat]))
     return sign_of_sum(-F) >= 0 if kind == "Passive" else not exceeds(np.linalg.norm(F, 2), 1)
 
 
@@ -146,7 +146,7 @@ def _design(result, loops, selects_outputs=True):
 
 
 def state_feedback(result):
-    loops = [_state_loop(member, result.K) for member in members(models(result.vertices))]
+    loops = [_state_loop(member, np.atleast_2d(result.K)) for member in members(models(result.vertices))]
     yield from _design(result, loops)
     if result.ellipsoid is None:
         return
@@ -176,6 +176,8 @@ def output_feedback(result):
         facts.require_moderate(result.box.bounds)
         for values in (*product(*result.box.bounds), result.box.bounds.mean(axis=1)):
             pairs.append((facts.mixture(parts, [1, *values]), *models([result.at(values)])))
-    if any(controller.A.size and controller.dt != plant.dt for plant, controller in pairs):
+    # An unspecified period, True, fits any other period.
+    systems = (*result.vertices, *result.controllers, *([result.box.nominal] if getattr(result, "box", None) else ()))
+    if len({bool(s.dt) for s in systems}) > 1 or len({s.dt for s in systems if s.dt is not True}) > 1:
         yield "the controller and the plant have different time bases"
     yield from _design(result, [_output_loop(*pair) for pair in pairs])

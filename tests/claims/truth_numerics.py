@@ -92,6 +92,11 @@ def is_any_unstable(systems, rate=0.0):
     return any(stability_sign(model, rate) < 0 for model in systems)
 
 
+def is_controllable(model):
+    steps = [np.linalg.matrix_power(model.A, k) @ model.B for k in range(len(model.A))]
+    return np.linalg.matrix_rank(np.hstack(steps), tol=1e-4) == len(model.A)
+
+
 def gramian(model):
     """The controllability Gramian of a stable model."""
     drive = model.B @ model.B.T
@@ -196,7 +201,8 @@ def is_any_outside(points, P):
 
 def is_any_beyond(P, rows, limits):
     """Whether ``rows @ x`` exceeds its limit somewhere on ``x'Px <= 1``."""
-    return any(exceeds(np.linalg.norm(row @ generator(P)), limit) for row, limit in zip(rows, limits, strict=True))
+    reaches = np.linalg.norm(rows.reshape(-1, len(P)) @ generator(P), axis=1)
+    return any(exceeds(reach, limit) for reach, limit in zip(reaches, limits.ravel(), strict=True))
 
 
 def can_leave(model, P, peak):
