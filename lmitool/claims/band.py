@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..numerics.arrays import Array
-from ..numerics.wording import rounded
+from ..numerics.wording import exactly
 from ..proof import Enclosure, prove_positive_definite
 from ..systems.enclosed import real_form, signal_maps, supply_form
 from ..systems.system import System
@@ -70,7 +70,7 @@ def _twice(matrix: Enclosure) -> Enclosure:
 
 
 def band_words(band: tuple[float, float]) -> str:
-    return f"from {rounded(band[0], True)} to {rounded(band[1], False)} rad/s"
+    return f"from {exactly(band[0])} to {exactly(band[1])} rad/s"
 
 
 def require_band(system: System, band: tuple[float, float]) -> Array:

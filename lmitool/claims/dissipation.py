@@ -17,7 +17,7 @@ from functools import partial
 import numpy as np
 
 from ..numerics.arrays import Array
-from ..numerics.wording import rounded
+from ..numerics.wording import exactly, rounded
 from ..proof import Enclosure, prove_positive_definite
 from ..proof.rational import is_semidefinite
 from ..systems.enclosed import Plant, enclosed, signal_maps, supply_form
@@ -90,7 +90,7 @@ class Reaches(Claim):
 
     def statement(self) -> str:
         size = "peak" if self.alpha else "L2 norm"
-        return f"no input of {size} up to {rounded(self.bound, False)} drives {self.plants.words()} out of x'Px <= 1"
+        return f"no input of {size} up to {exactly(self.bound)} drives {self.plants.words()} out of x'Px <= 1"
 
     def _prove(self) -> None:
         P = require_storage(self.plants, self.P)

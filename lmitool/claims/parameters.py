@@ -13,7 +13,7 @@ import numpy as np
 from ..expressions.statement import Statement
 from ..expressions.variables import symmetric
 from ..numerics.arrays import Array
-from ..numerics.wording import rounded
+from ..numerics.wording import exactly, rounded
 from ..proof import Enclosure, is_positive_definite
 from ..proof.enclosure import rounded_up
 from ..systems.box import MOST_VERTICES, ParameterBox
@@ -47,7 +47,7 @@ class StableAtRates(Claim):
     F: Array | None
 
     def statement(self) -> str:
-        limits = ", ".join(rounded(rate, False) for rate in self.rates)
+        limits = ", ".join(map(exactly, self.rates))
         return f"{BoxCorners(self.box).words()} is asymptotically stable at rates of change up to {limits}"
 
     def _prove(self) -> None:

@@ -17,7 +17,7 @@ def is_about(result: Any, plant: System, name: str) -> Check:
 
 
 def _difference(result: Any, plant: System) -> str:
-    vertices = getattr(result, "vertices", ())
+    vertices: tuple[System, ...] = getattr(result, "vertices", ())
     if len(vertices) != 1:
         return f"it is about a polytope of {len(vertices)} systems" if vertices else "it is about no system"
     own = vertices[0]

@@ -40,7 +40,7 @@ class Constraint:
 
     @property
     def description(self) -> str:
-        size = " x ".join(map(str, self.shape)) or "scalar"
+        size = f"{self.shape[0]}-entry" if len(self.shape) == 1 else " x ".join(map(str, self.shape)) or "scalar"
         name = {"definite": "LMI", "entrywise": "inequality", "equality": "equality"}[self.kind]
         return f"{'strict ' if self.strict else ''}{size} {name}"
 

@@ -18,7 +18,7 @@ from ..expressions.expression import Expression, as_expression
 from ..expressions.functions import sum_entries
 from ..numerics.arguments import as_array, as_count, require_choice, require_positive
 from ..numerics.drawing import draw
-from ..numerics.wording import counted, rounded
+from ..numerics.wording import counted, exactly, rounded
 from ..solver import Status
 from .answer import Answer
 from .line_search import Boundary, bisect, minimize_over
@@ -94,7 +94,7 @@ class SearchResult(Answer):
             Consistent("the ends are in order", self.lower <= self.upper and np.isfinite(self.value)),
             Consistent("the value is a feasible trial's", (self.value, solution.status) in tried),
             Consistent("the status fits the solution", solution.status in _FEASIBLE and (fits or self._is_at_limit)),
-            *(Qualified(f"in the problem stored for {self.value:.9g}", claim) for claim in solution._claims()),
+            *(Qualified(f"in the problem stored for {exactly(self.value)}", claim) for claim in solution._claims()),
         ]
         if self.refutation is None:
             is_open = far == self.value or (np.isinf(far) and self.status == Status.INACCURATE)
@@ -103,7 +103,7 @@ class SearchResult(Answer):
             is_refuted = self.refutation.status == Status.INFEASIBLE and (far, Status.INFEASIBLE) in tried
             ray = Infeasible(self.refutation._statement, *self.refutation._exact_ray, must_be_exact=True)
             claims += [Consistent("the far end is an infeasible trial's", is_bracket and is_refuted)]
-            claims += [*self.refutation._summary(), Qualified(f"in the problem stored for {far:.9g}", ray)]
+            claims += [*self.refutation._summary(), Qualified(f"in the problem stored for {exactly(far)}", ray)]
         return [*claims, *self._pencil_claims(solution)]
 
     @property
@@ -142,9 +142,11 @@ class SearchResult(Answer):
     def _lines(self) -> list[str]:
         if self.solution is None:
             return [f"Search: {self.status}"]
-        bracket = f"bracket [{rounded(self.lower, False)}, {rounded(self.upper, True)}]"
-        where = f"objective {self.solution.objective:.9g}" if self.lower == self.upper else bracket
-        return [f"Search: {self.status}", f"value {self.value:.9g}, {where}"]
+        if self.lower == self.upper:
+            return [f"Search: {self.status}", f"value {self.value:.9g}, objective {self.solution.objective:.9g}"]
+        lower, upper = rounded(self.lower, False), rounded(self.upper, True)
+        value = upper if self.value == self.upper else lower
+        return [f"Search: {self.status}", f"value {value}, bracket [{lower}, {upper}]"]
 
     def _notes(self) -> list[str]:
         return [self.reason, f"{counted(len(self.trials), 'trial')} by {self.method}"]

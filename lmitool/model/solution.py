@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -20,7 +21,7 @@ from ..numerics.arrays import Array
 from ..numerics.drawing import draw
 from ..numerics.threads import single_threaded
 from ..numerics.wording import counted
-from ..solver import Iteration, Options, Status, StopReason
+from ..solver import Iteration, Options, Outcome, Status, StopReason
 from . import lowering
 from .answer import Answer
 from .solving import Solving
@@ -97,7 +98,7 @@ class Solution(Answer):
         """The improving `ray` if unbounded; otherwise the multipliers of all constraints, in order."""
         if self.status == Status.UNBOUNDED:
             return self.ray
-        return tuple(c._multiplier(dual) for c, dual in zip(self._statement.constraints, self._duals, strict=True))
+        return tuple(c._multiplier(dual) for c, dual in self._multipliers)
 
     def __getitem__(self, expression: Expression) -> Any:
         if self.x is None:
@@ -130,7 +131,7 @@ class Solution(Answer):
         """
         if not isinstance(constraint, Constraint):
             raise TypeError(f"constraint must be one of the problem's constraints, got {type(constraint).__name__}")
-        shares = [d for c, d in zip(self._statement.constraints, self._duals, strict=True) if c._key == constraint._key]
+        shares = [d for c, d in self._multipliers if c._key == constraint._key]
         if not shares:
             raise KeyError("this constraint is not in the problem; keep the object that you passed to Problem")
         return constraint._multiplier(sum(shares[1:], shares[0]))
@@ -183,16 +184,24 @@ class Solution(Answer):
 
     @cached_property
     def _exact_ray(self) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
-        """The leading and the trailing digits of the ray. Version 1 kept too few, so the engine finds them again."""
+        """The leading and the trailing digits of the ray. Version 1 kept too few, so its ray is polished first."""
         heads = self._duals if self.ray is None else (self.ray,)
         if self._tails is not None:
             return heads, self._tails or tuple(0 * head for head in heads)
-        found = Solving(self._statement, Options()).outcome()
-        if found.status != (Status.INFEASIBLE if self.ray is None else Status.UNBOUNDED):
+        constraints, x = (
+            self._statement.constraints,
+            np.zeros(self._statement.graph.count) if self.x is None else self.x,
+        )
+        saved = Outcome(self.status, self.reason, x, lowering.joined(self._duals, constraints), self.ray)
+        found = Solving(self._statement, Options()).restored(saved)
+        if found is None:
             return heads, tuple(0 * head for head in heads)
-        if found.ray is None:
-            return lowering.per_constraint(found.dual, self._statement.constraints), found.tails
-        return (found.ray,), found.tails
+        return (lowering.per_constraint(found.dual, constraints) if found.ray is None else (found.ray,)), found.tails
+
+    @property
+    def _multipliers(self) -> Iterator[tuple[Constraint, Array]]:
+        """Each constraint with its multiplier; for an infeasible problem, the very ones that are checked."""
+        return zip(self._statement.constraints, self._exact_ray[0] if self.x is None else self._duals, strict=True)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the gap and the residuals against the iteration."""

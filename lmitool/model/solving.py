@@ -1,13 +1,14 @@
 """One run of the engine on a statement, with the exact checks that the engine cannot make itself."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from .. import solver
 from ..claims import points as checks
+from ..claims.rays import ROUNDING
 from ..expressions.statement import Statement
 from ..numerics.arrays import Array
-from ..solver import Multipliers, Options, Outcome, Program
+from ..solver import Multipliers, Options, Outcome, Program, Status
 from . import lowering
 from .polish_dual import polish_infeasible
 from .polish_primal import polish_unbounded
@@ -37,3 +38,12 @@ class Solving:
     def confirmed(self, outcome: Outcome) -> Outcome | None:
         polish = polish_infeasible if outcome.ray is None else polish_unbounded
         return polish(self.statement, self.program, outcome, self.options)
+
+    def restored(self, saved: Outcome) -> Outcome | None:
+        """Polish a ray that was saved in working precision; multipliers may need the engine's help."""
+        found = self.confirmed(saved)
+        if saved.ray is not None or (found is not None and found.accuracy < ROUNDING):
+            return found
+        fresh = self.outcome()
+        # Even a run that decides nothing ends at a point that exposes the face of the ray.
+        return fresh if fresh.status == Status.INFEASIBLE else self.confirmed(replace(saved, x=fresh.x)) or found

@@ -23,9 +23,14 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 def time_base(dt: float) -> str:
     if not dt:
         return "continuous time"
-    return "discrete time" if dt is True else f"discrete time, sampling period {dt:.12g}"
+    return "discrete time" if dt is True else f"discrete time, sampling period {exactly(dt)}"
 
 
 def one_line(text: str) -> str:
     """Keep a text from a file on its line, so that it cannot pass for another part of a report."""
     return " ".join(text.split())
+
+
+def exactly(value: float) -> str:
+    """Format a number that the user gave with the fewest digits that name it."""
+    return repr(float(value) + 0.0).removesuffix(".0")

@@ -11,6 +11,7 @@ from ..codec.registry import saveable
 from ..numerics.arguments import as_array, require_positive
 from ..numerics.arrays import Array
 from ..numerics.frozen import Result
+from ..numerics.wording import exactly
 
 
 @saveable
@@ -88,13 +89,14 @@ def region_words(region: Region) -> str:
 
 def _piece_words(L: Array, M: Array) -> str:
     if M.tolist() in ([[1]], [[-1]]):
-        return f"Re z {'<' if M.item() > 0 else '>'} {-L.item() * M.item() / 2 + 0.0:.15g}"
+        return f"Re z {'<' if M.item() > 0 else '>'} {exactly(-L.item() * M.item() / 2)}"
     if M.shape == L.shape == (2, 2) and L[0, 0] == L[1, 1]:
         (sine, cosine), other = M
         if M.tolist() == [[0, 1], [0, 0]]:
-            return f"|z - ({-L[0, 1] + 0.0:.15g})| < {-L[0, 0]:.15g}"
+            offset = f" {'+' if L[0, 1] > 0 else '-'} {exactly(abs(L[0, 1]))}" if L[0, 1] else ""
+            return f"|z{offset}| < {exactly(-L[0, 0])}"
         if M.tolist() == [[0, 1], [-1, 0]] and not L[0, 1]:
-            return f"|Im z| < {-L[0, 0] / 2:.15g}"
+            return f"|Im z| < {exactly(-L[0, 0] / 2)}"
         if not L.any() and sine > 0 and other.tolist() == [-cosine, sine]:
             return f"damping > {abs(cosine) / np.hypot(sine, cosine):.12g}"
     return f"L + Mz + M' conj(z) < 0 for L = {L.tolist()}, M = {M.tolist()}"

@@ -16,7 +16,7 @@ from scipy.linalg import block_diag
 
 from ..codec.registry import saveable
 from ..numerics.arrays import Array
-from ..numerics.wording import rounded
+from ..numerics.wording import exactly
 from ..proof.rational import is_semidefinite, rational
 from ..systems.system import System
 from .blocks import UncertaintyBlock, blocks_words, covers
@@ -156,9 +156,7 @@ class Sector(FeedbackClass):
     popov: bool = False
 
     def words(self) -> str:
-        edges = (
-            f"[{rounded(low, True)}, {rounded(high, False)}]" for low, high in zip(self.low, self.high, strict=True)
-        )
+        edges = (f"[{exactly(low)}, {exactly(high)}]" for low, high in zip(self.low, self.high, strict=True))
         return f"{'time-invariant ' * self.popov}negative feedback in the sector {', '.join(edges)}"
 
     def is_well_formed(self, outputs: int, inputs: int, *, partial: bool = False) -> bool:

@@ -4,6 +4,7 @@ import select
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -86,6 +87,25 @@ def test_a_changed_certificate_and_an_unknown_answer(run, tmp_path):
     status, output, errors = run("verify r.json --json")
     assert status == 1 and json.loads(output)["verified"] is False and "bounded-real" in errors
     assert run("solve two.dat-s --time-limit 1e-9")[0] == 3
+
+
+def test_verify_says_what_is_proven_and_about_which_plant(run, tmp_path):
+    run("norm spring.m --save r.json")
+    status, output, _ = run("verify r.json --system spring.m")
+    assert status == 0 and "proven: the certificate is about the plant in spring.m" in output
+    assert "(2 states, 1 input, 1 output, continuous time) is stable, with an H-infinity norm below" in output
+    assert output.index("verified rigorously") < output.index("which no check covers") < output.index("method:")
+    plant = lmi.load_system(tmp_path / "spring.m")
+    for changes, cause in (({"C": plant.C * (1 + 1e-15)}, "they differ in C"), ({"dt": 0.1}, "sampling period 0.1")):
+        np.savez(tmp_path / "other.npz", **dict(zip("ABCD", plant, strict=True)) | changes)
+        status, output, errors = run("verify r.json --system other.npz")
+        assert status == 1 and output.startswith("not verified") and cause in errors
+
+
+def test_a_file_that_proves_nothing_does_not_pass(run):
+    replace(lmi.stability([[-1]]), holds=None, P=None, reason="all is well\nverified rigorously").save("r.json")
+    status, output, _ = run("verify r.json")
+    assert status == 3 and "\nnot verified" in output and "\nverified" not in output
 
 
 def test_the_building(run, tmp_path):

@@ -170,6 +170,9 @@ def test_version_1_still_opens():
 def test_rays_of_version_1_are_judged_afresh():
     assert lmi.load_result(SAVED / "v1-infeasible.json").status == "infeasible"
     assert lmi.load_result(SAVED / "v1-unbounded.json").verify()
+    assert lmi.load_result(SAVED / "v1-search.json").verify()  # a pole at 2e-7, whose ray needs the engine's help
+    assert lmi.load_result(SAVED / "v1-margin.json").verify()
+    assert lmi.load_result(SAVED / "v1-false-infeasible.json", check=False).status == "infeasible"
     assert lmi.load_result(SAVED / "v2-infeasible.json").verify()
     with pytest.raises(lmi.CertificateError):  # a double pole at 0.999
         lmi.load_result(SAVED / "v1-false-infeasible.json")

@@ -21,7 +21,7 @@ from ...numerics.arguments import require_choice, require_positive
 from ...numerics.arrays import Array, symmetrized
 from ...numerics.balancing import power_of_two
 from ...numerics.guard import numerical
-from ...numerics.wording import rounded
+from ...numerics.wording import exactly
 from ...solver import Options
 from ...systems.coordinates import Coordinates, rounding_envelope, square_root
 from ...systems.inputs import as_vertices
@@ -61,7 +61,7 @@ class ReachableResult(EllipsoidVerdict):
         return [Reaches(self._plants, self.P, self.alpha, self.bound)]
 
     def _headline(self) -> list[str]:
-        inputs = f"for inputs of {'peak' if self.alpha else 'L2 norm'} up to {rounded(self.bound, False)}"
+        inputs = f"for inputs of {'peak' if self.alpha else 'L2 norm'} up to {exactly(self.bound)}"
         return [*super()._headline(), *[inputs] * bool(self)]
 
     def plot(self, ax: Axes | None = None, *, states: Sequence[int] | None = None) -> Axes:

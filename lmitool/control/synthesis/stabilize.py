@@ -23,7 +23,7 @@ from ...numerics.arrays import Array, symmetrized
 from ...numerics.balancing import power_of_two, state_scales
 from ...numerics.guard import numerical
 from ...numerics.lyapunov import LyapunovSolver
-from ...numerics.wording import rounded
+from ...numerics.wording import exactly
 from ...solver import Options
 from ...systems.coordinates import Coordinates
 from ...systems.inputs import as_vertices
@@ -61,7 +61,7 @@ class StabilizationResult(Certified):
         ]
 
     def _headline(self) -> list[str]:
-        rate = f" with decay rate {rounded(self.decay_rate, False)}" if self.decay_rate else ""
+        rate = f" with decay rate {exactly(self.decay_rate)}" if self.decay_rate else ""
         return [f"Stabilizing gain{rate}: certified", f"u = -Kx, |K| = {np.linalg.norm(self.K, 2):.4g}"]
 
     def plot(self, ax: Axes | None = None, *, states: Sequence[int] | None = None) -> Axes:
