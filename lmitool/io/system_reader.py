@@ -6,9 +6,9 @@ from typing import Any
 from ..codec.writing import PathLike, as_path
 from ..systems.system import System
 from .array_files import HOW_TO_SAVE, read_mat, read_npz
+from .choice import Choice, choose_system
 from .files import parse_json, read_text
 from .matlab_text import read_assignments
-from .variables import system_from_variables
 
 
 def load_system(path: PathLike, *, variable: str | None = None) -> System:
@@ -30,10 +30,15 @@ def load_system(path: PathLike, *, variable: str | None = None) -> System:
     System
         For a partitioned plant, with `nmeas` and `ncon` set. With E, it holds ``inv(E) A`` and ``inv(E) B``.
     """
+    return read_system(path, variable).system
+
+
+def read_system(path: PathLike, variable: str | None) -> Choice:
+    """Return the system, and the name of the variable that holds it."""
     if variable is not None and not isinstance(variable, str):
         raise TypeError(f"variable must be a name, got {type(variable).__name__}")
     source = as_path(path)
-    return system_from_variables(_variables(source), source.name, variable)
+    return choose_system(_variables(source), source.name, variable)
 
 
 def _variables(path: Path) -> dict[str, Any]:

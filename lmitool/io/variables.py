@@ -1,4 +1,4 @@
-"""Finding the system among a file's named variables."""
+"""A file's named variables, and the system that its matrices make."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -22,16 +22,33 @@ class Unreadable:
     cause: str
 
 
-class _Scope:
+@dataclass(frozen=True, eq=False)
+class Model:
+    """An ss, tf or zpk object that a file holds or a script builds.
+
+    Attributes
+    ----------
+    system : System or Unreadable
+    given_A : ndarray or None
+        The state matrix that it was made from, before any descriptor matrix was divided out.
+    is_named : bool
+        False for one that a script builds without assigning it, which only tells what its matrices mean.
+    """
+
+    system: System | Unreadable
+    given_A: Array | None = None
+    is_named: bool = True
+
+
+class Scope:
     """The variables of one file or struct, looked up in either letter case."""
 
     def __init__(self, values: Mapping[str, Any], label: str) -> None:
         self.values, self.label = values, label
 
     def spelling(self, name: str) -> str | None:
-        if name in self.values:
-            return name
-        return next((key for key in self.values if key.lower() == name.lower()), None)
+        names = [key for key, value in self.values.items() if not isinstance(value, Model)]
+        return name if name in names else next((key for key in names if key.lower() == name.lower()), None)
 
     def __contains__(self, name: str) -> bool:
         return self.spelling(name) is not None
@@ -68,25 +85,11 @@ def _size(value: Any) -> int:
     return int(np.prod(value.shape if hasattr(value, "shape") else np.array(value, object).shape))
 
 
-def system_from_variables(values: Mapping[str, Any], label: str, variable: str | None) -> System:
-    """Build the system from the file's own variables or, failing that, from its one struct with a field A."""
-    found = {path: scope for path, scope in _scopes(values, "", label) if "A" in scope}
-    # A lone variable named a does not hide a whole system in a struct.
-    whole = {path: scope for path, scope in found.items() if "B" in scope or "B1" in scope}
-    if variable is not None:
-        if variable not in found:
-            raise ValueError(f"variable: {label} has no struct {variable!r} with a field A; it has {list(found)}")
-        scope = found[variable]
-    elif len(candidates := whole or found) == 1 or "" in whole:
-        scope = next(iter(candidates.values()))
-    elif candidates:
-        raise ValueError(f"{label} holds several systems, {list(candidates)}; choose one by its variable name")
-    else:
-        causes = [value.cause for value in values.values() if isinstance(value, Unreadable)]
-        raise ValueError(f"{label} has no matrix named A" + (f"; {causes[0]}" if causes else ""))
+def system_in(scope: Scope) -> System:
+    """Build the system from a scope's matrices."""
     A = scope.get("A")
     if A is None:
-        raise ValueError(f"{label}: A has no value")
+        raise ValueError(f"{scope.label}: A has no value")
     is_partitioned = ("B1" in scope and "C1" in scope) or any(f"{k}1" in scope and k not in scope for k in "BC")
     system = _partitioned(scope, A) if is_partitioned else _plain(scope, A)
     E = scope.optional("E", (system.nstates,) * 2, np.eye(system.nstates))
@@ -94,21 +97,21 @@ def system_from_variables(values: Mapping[str, Any], label: str, variable: str |
     return system if E is None else from_descriptor(system, E, scope.label)
 
 
-def _scopes(values: Mapping[str, Any], path: str, label: str) -> Iterator[tuple[str, _Scope]]:
+def scopes(values: Mapping[str, Any], path: str, label: str) -> Iterator[tuple[str, Scope]]:
     matrices = {key: value for key, value in values.items() if not isinstance(value, Mapping) or key in NAMES}
-    yield path, _Scope(matrices, f"{label}, {path}" if path else label)
+    yield path, Scope(matrices, f"{label}, {path}" if path else label)
     for key, value in values.items():
         if isinstance(value, Mapping) and path.count(".") < _DEEPEST:
-            yield from _scopes(value, f"{path}.{key}" if path else key, label)
+            yield from scopes(value, f"{path}.{key}" if path else key, label)
 
 
-def _plain(scope: _Scope, A: Array) -> System:
+def _plain(scope: Scope, A: Array) -> System:
     B, C = scope.get("B"), scope.get("C")
     shape = from_matrices(A, B, C, dt=0, name=scope.label).D.shape
     return from_matrices(A, B, C, scope.optional("D", (shape[0], shape[1]), 0.0), dt=0, name=scope.label)
 
 
-def _partitioned(scope: _Scope, A: Array) -> System:
+def _partitioned(scope: Scope, A: Array) -> System:
     """Stack ``[B1 B2]`` and ``[C1; C2]``. As in COMPleib, B and C may stand for B2 and C2."""
     B, C = ([f"{k}1", f"{k}2" if f"{k}2" in scope or k not in scope else k] for k in "BC")
     n, rows = len(np.atleast_2d(A)), []
@@ -129,7 +132,7 @@ def _partitioned(scope: _Scope, A: Array) -> System:
     return replace(stacked, nmeas=rows[1][1].noutputs, ncon=rows[1][1].ninputs)
 
 
-def _time_base(scope: _Scope) -> float:
+def _time_base(scope: Scope) -> float:
     periods: set[float] = set()
     for name in ("Ts", "dt"):
         if (value := scope.get(name)) is not None:
