@@ -19,6 +19,9 @@ from ..solver.options import METHODS
 from .runs import Posed, solve_checked
 from .solution import Solution
 
+_ADVICE = "Use fewer variables, or raise memory_limit."
+_ITERATIVE_ADVICE = "In Problem.solve, newton='iterative' stores no Newton matrix."
+
 
 class Problem(Posed):
     """A semidefinite program: constraints, and at most one of `minimize` and `maximize`.
@@ -125,6 +128,7 @@ class Problem(Posed):
             newton=newton,
             verbose=verbose,
             callback=callback,
+            size_advice=_ADVICE if newton == "iterative" else f"{_ADVICE} {_ITERATIVE_ADVICE}",
         )
         return solve_checked(self, options, start, dual_start)
 

@@ -38,6 +38,8 @@ class Options:
     nu: float = 10.0
     verbose: bool = False
     callback: Callable[[Iteration], Any] | None = None
+    # What the caller can do about a problem that is too large.
+    size_advice: str = "Reduce the order of the model."
     # Copies keep this clock, so the time limit spans all the runs of one call.
     started: float = field(default_factory=time.perf_counter)
 

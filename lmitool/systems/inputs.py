@@ -1,6 +1,7 @@
 """Every form in which users pass a system or a polytope, validated and copied."""
 
 import sys as interpreter
+from collections.abc import Iterable
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -40,7 +41,8 @@ def as_vertices(value: Any, dt: Any = None, name: str = "sys") -> tuple[System, 
         raise ValueError(f"{name} is an empty list; a polytope needs at least one vertex")
     hint = "; to pass the matrices of one system, use a tuple (A, B, C, D), not a list"
     try:
-        vertices = [_single(item, dt, f"{name}[{k}]") for k, item in enumerate(value)]
+        shared = common_time_base(value) if dt is None else dt
+        vertices = [_single(v, shared if has_open_time_base(v) else dt, f"{name}[{k}]") for k, v in enumerate(value)]
     except ValueError as error:
         raise (ValueError(f"{error}{hint}") if "square" in str(error) and len(value) in (2, 4) else error) from None
     periods = [vertex.dt for vertex in vertices if vertex.dt is not True] or [True]
@@ -54,9 +56,26 @@ def as_vertices(value: Any, dt: Any = None, name: str = "sys") -> tuple[System, 
     return tuple(replace(vertex, dt=periods[0]) for vertex in vertices)
 
 
+def has_open_time_base(value: Any) -> bool:
+    """Tell whether a python-control system has ``dt=None``, which fits any time base. For SciPy that is continuous."""
+    control = interpreter.modules.get("control")
+    return control is not None and isinstance(value, control.LTI) and value.dt is None
+
+
+def common_time_base(values: Iterable[Any]) -> Any:
+    """Return the first time base that a system among the values specifies, if any does."""
+    return next((value.dt or 0 for value in values if _is_system_object(value) and not has_open_time_base(value)), None)
+
+
 def require_channels(system: System, name: str = "sys") -> None:
     if not system.D.size:
         raise ValueError(f"{name} needs inputs and outputs: pass (A, B, C, D), not A alone")
+
+
+def is_bare_matrix(value: Any) -> bool:
+    """Tell whether a value is one matrix or number, rather than a system or a polytope."""
+    is_other = isinstance(value, tuple) or hasattr(value, "_as_vertices") or _is_system_object(value)
+    return not (is_other or _is_polytope(value))
 
 
 def _is_system_object(value: Any) -> bool:
@@ -81,7 +100,7 @@ def _is_row(value: Any) -> bool:
 
 def _single(value: Any, dt: Any, name: str) -> System:
     if _is_system_object(value):
-        system = _from_object(value, name)
+        system = _from_object(value, name, dt if has_open_time_base(value) else getattr(value, "dt", 0))
         if dt is not None and (
             bool(dt) != system.is_discrete or (dt != system.dt and dt is not True and system.dt is not True)
         ):
@@ -91,15 +110,16 @@ def _single(value: Any, dt: Any, name: str) -> System:
         if len(value) not in (2, 3, 4):
             raise ValueError(f"{name} must be (A, B, C, D), (A, B, C) or (A, B), got a tuple of length {len(value)}")
         return from_matrices(*value, dt=dt or 0, name=name)
-    if value is None or isinstance(value, str | bytes | dict | set) or callable(value):
+    is_container = isinstance(value, str | bytes | dict | set) and not sparse.issparse(value)
+    if value is None or is_container or callable(value):
         raise TypeError(f"{name} must be {_FORMS}; got {type(value).__name__}")
     return from_matrices(value, dt=dt or 0, name=name)
 
 
-def _from_object(value: Any, name: str) -> System:
+def _from_object(value: Any, name: str, dt: Any) -> System:
     # A module that made the object is loaded already, so neither needs importing here.
     control, signal = interpreter.modules.get("control"), interpreter.modules.get("scipy.signal")
-    dt = _time_base(getattr(value, "dt", 0) or 0, f"the dt of {name}")
+    dt = _time_base(dt or 0, f"the dt of {name}")
     if isinstance(value, System):
         checked = from_matrices(*value, dt=dt, name=name)
         return replace(value, A=checked.A, B=checked.B, C=checked.C, D=checked.D, dt=dt)

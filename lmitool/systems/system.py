@@ -76,7 +76,7 @@ class System(Result):
 
 def dual(system: System) -> System:
     """Return the system whose transfer matrix is the transpose."""
-    return System(system.A.T, system.C.T, system.B.T, system.D.T, system.dt)
+    return System(system.A.T, system.C.T, system.B.T, system.D.T, system.dt, _is_realized=system._is_realized)
 
 
 def autonomous(A: Array, dt: float) -> System:

@@ -1,9 +1,10 @@
 """State-space realizations of transfer functions.
 
-They keep the coefficients as they are and cancel nothing, so the poles are exactly those of the entries.
+They keep the coefficients as they are and cancel nothing within an entry, so the poles are those of the entries.
 python-control needs Slycot for this, and SciPy drops small leading coefficients.
 """
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,22 +12,39 @@ from scipy.linalg import block_diag
 
 from ..numerics.arguments import as_array
 from ..numerics.arrays import Array
-from .system import System
+from ..numerics.balancing import state_scales
+from ..proof.roots import proves_not_stable
+from .pole_factors import NEAR, factored, outline
+from .shared_poles import Entry, Realization, without_copies
+from .system import System, instability
 
 Fraction = tuple[Array, Array]
+Entries = list[list[Fraction]]
+
+# How far numerators may be off for a residue to lose rank, tried in turn: beside the neighbouring coefficients, as
+# after a conversion from state space; by a few roundings; and by one.
+_DOUBTS = ((1e-13, True), (1e-14, False), (1e-16, False))
+# The errors of such a conversion grow about as the fourth power of the order, from this one on; and up to this factor.
+_SHORT, _LOST_DIGITS = 4, 100
+# A smaller realization must match each entry to this share of its largest value around the poles.
+_MISMATCH = 1e-9
+# The search for copies takes seconds at this many states.
+_MOST_SHARING_STATES = 600
 
 
 def realize_transfer_matrix(numerators: Any, denominators: Any, dt: float, name: str) -> System:
-    """Realize by columns or by rows, whichever needs fewer states; equal denominators share theirs."""
+    """Realize by columns or by rows, whichever needs fewer states, and without copies of shared poles."""
     entries = [
         [_monic(*pair, f"{name}[{i}, {j}]") for j, pair in enumerate(zip(*rows, strict=True))]
         for i, rows in enumerate(zip(numerators, denominators, strict=True))
     ]
-    A, B, C, D = _by_columns(entries)
-    At, Ct, Bt, _ = _by_columns([list(column) for column in zip(*entries, strict=True)])
-    if len(At) < len(A):
-        A, B, C = At.T, Bt.T, Ct.T
-    return System(A, B, C, D, dt, _is_realized=True)
+    transposed = [list(column) for column in zip(*entries, strict=True)]
+    choices = [_by_columns(entries), _transposed(_by_columns(transposed))]
+    whole = min(choices, key=lambda choice: len(choice[0]))
+    if len(whole[0]) <= _MOST_SHARING_STATES and _may_share_poles(entries):
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError, ArithmeticError):
+            whole = _smallest(entries, whole, bool(dt))
+    return System(*whole, np.array([[top[0] for top, _ in row] for row in entries]), dt, _is_realized=True)
 
 
 def realize_zeros_poles(zeros: Any, poles: Any, gain: Any, dt: float, name: str) -> System:
@@ -43,7 +61,7 @@ def realize_zeros_poles(zeros: Any, poles: Any, gain: Any, dt: float, name: str)
         raise ValueError(f"{name} has complex zeros or poles without their conjugates; it must be real") from None
     A, B, C, D = np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)), as_array(gain, f"{name}: the gain").reshape(1, 1)
     for section in sections:
-        a, b, c, d = _by_columns([[_monic(section[:3], section[3:], name)]])
+        a, b, c, d = realize_transfer_matrix([[section[:3]]], [[section[3:]]], dt, name)
         A = np.block([[A, np.zeros((len(A), len(a)))], [b @ C, a]])
         B, C, D = np.vstack([B, b @ D]), np.hstack([d @ C, c]), d @ D
     return System(A, B, C, D, dt, _is_realized=True)
@@ -68,10 +86,9 @@ def _monic(numerator: Any, denominator: Any, name: str) -> Fraction:
     return numerator, denominator
 
 
-def _by_columns(entries: list[list[Fraction]]) -> tuple[Array, Array, Array, Array]:
+def _by_columns(entries: Entries) -> Realization:
     """Use one companion matrix for each distinct denominator in each column."""
     outputs, inputs = len(entries), len(entries[0])
-    D = np.array([[top[0] for top, _ in row] for row in entries])
     As, Bs, Cs = [np.zeros((0, 0))], [np.zeros((0, inputs))], [np.zeros((outputs, 0))]
     for j in range(inputs):
         shared: dict[bytes, Array] = {}
@@ -83,4 +100,77 @@ def _by_columns(entries: list[list[Fraction]]) -> tuple[Array, Array, Array, Arr
                 Cs.append(shared.setdefault(bottom.tobytes(), np.zeros((outputs, order))))
             if order:
                 shared[bottom.tobytes()][i] = top[1:] - top[0] * bottom[1:]
-    return block_diag(*As), np.vstack(Bs), np.hstack(Cs), D
+    return block_diag(*As), np.vstack(Bs), np.hstack(Cs)
+
+
+def _transposed(system: Realization) -> Realization:
+    A, B, C = system
+    return A.T, C.T, B.T
+
+
+def _may_share_poles(entries: Entries) -> bool:
+    earlier = np.zeros(0)
+    for roots in (np.roots(bottom) for row in entries for _, bottom in row):
+        if (np.abs(roots[:, None] - earlier) <= NEAR * np.abs(earlier)).any():
+            return True
+        earlier = np.append(earlier, roots)
+    return False
+
+
+def _smallest(entries: Entries, whole: Realization, is_discrete: bool) -> Realization:
+    """Return the realization with the fewest states that behaves as `whole` does."""
+    places = [(i, j, *pair) for i, row in enumerate(entries) for j, pair in enumerate(row) if len(pair[1]) > 1]
+    products = factored([bottom for *_, bottom in places], is_discrete)
+    shape, best = (len(entries), len(entries[0])), whole
+    for doubt, by_neighbours in _DOUBTS:
+        parts = [
+            Entry(i, j, top[1:] - top[0] * bottom[1:], _numerator_sizes(top, bottom, by_neighbours), factors)
+            for (i, j, top, bottom), factors in zip(places, products, strict=True)
+        ]
+        by_rows = [part._replace(row=part.column, column=part.row) for part in parts]
+        for found in (without_copies(parts, shape, doubt), _transposed(without_copies(by_rows, shape[::-1], doubt))):
+            is_smaller = len(found[0]) < len(best[0])
+            if is_smaller and _has_same_response(found, whole) and _keeps_instability(found[0], whole[0], is_discrete):
+                best = found
+    return best
+
+
+def _numerator_sizes(top: Array, bottom: Array, by_neighbours: bool) -> Array:
+    """Return the sizes to which the errors in the numerator of the strictly proper part are relative."""
+    own = np.abs(top[1:]) + np.abs(top[0] * bottom[1:])
+    if not by_neighbours:
+        return own
+    likely = outline(bottom, 1e-7)
+    gain = np.max(np.abs(top) / likely)
+    # SciPy finds a numerator as a difference of denominators, so a small one has lost some digits.
+    gain = np.clip(1, gain, _LOST_DIGITS * gain)
+    return np.maximum(own, gain * likely[1:] * (own > 0)) * max(len(own) / _SHORT, 1) ** 4
+
+
+def _has_same_response(smaller: Realization, whole: Realization) -> bool:
+    """Compare beside each pole, and well away from it."""
+    poles = np.linalg.eigvals(whole[0])
+    sizes = np.maximum(np.abs(poles), 1e-4 * np.abs(poles).max() or 1.0)
+    points = np.concatenate([(poles + share * np.exp(0.7j) * sizes)[poles.imag >= 0] for share in (NEAR, 0.9)])
+    points = points[:: len(points) // 64 + 1]
+    own, given = (_responses(system, points) for system in (smaller, whole))
+    # An entry that is zero is judged beside its row and its column.
+    peaks = np.abs(given).max(axis=0)
+    beside = np.minimum(peaks.max(axis=1, keepdims=True), peaks.max(axis=0))
+    return bool((np.abs(own - given) <= _MISMATCH * np.where(peaks > 0, peaks, beside)).all())
+
+
+def _responses(system: Realization, points: Array) -> Array:
+    A, B, C = system
+    scales = state_scales(A)
+    A, B, C = A * (scales / scales[:, None]), B / scales[:, None], C * scales
+    return np.array([C @ np.linalg.solve(point * np.eye(len(A)) - A, B) for point in points])
+
+
+def _keeps_instability(smaller: Array, whole: Array, is_discrete: bool) -> bool:
+    """Tell whether rounding the factors has not made a system stable that was not."""
+    poles = np.linalg.eigvals(whole)
+    excess, doubt = instability(poles, is_discrete), NEAR * np.abs(poles)
+    if (excess < -doubt).all() or (excess > doubt).any():
+        return True
+    return proves_not_stable(smaller, is_discrete) or not proves_not_stable(whole, is_discrete)

@@ -101,3 +101,46 @@ def test_importing_and_computing_load_neither_matplotlib_nor_control():
     code = "import sys, lmitool; lmitool.hinf_norm((-1, 1, 1, 0));"
     code += "print({'matplotlib', 'control', 'slycot', 'cvxpy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True, cwd=ROOT).strip() == "set()"
+
+
+def test_an_unspecified_time_base_takes_that_of_its_company():
+    open_ended, sampled = control.ss(0.5, 1, 1, 0, None), control.ss(0.2, 1, 1, 0, 0.1)
+    assert lmi.stability(open_ended, dt=0.1).holds and lmi.stability(open_ended).holds is False
+    assert lmi.stability([open_ended, sampled]).system[0].dt == 0.1
+    assert float(lmi.hinf_norm(control.tf(2, 1), dt=0.1)) == pytest.approx(2)
+    assert lmi.mixed_sensitivity(open_ended, sampled, control.ss(0.1, 1, 1, 1, None)).K.dt == 0.1
+
+
+@pytest.mark.parametrize("kind", ["array", "matrix"])
+@pytest.mark.parametrize("format", ["bsr", "coo", "csc", "csr", "dia", "dok", "lil"])
+def test_every_sparse_format(format, kind):
+    make = getattr(scipy.sparse, f"{format}_{kind}")
+    A, one = make(-np.eye(2)), make(np.ones((2, 2)))
+    assert (
+        lmi.stability(A).holds and lmi.stability([A, A]).holds and lmi.stability(lmi.ParameterBox(A, [one / 4])).holds
+    )
+    assert float(lmi.hinf_norm((A, one, one, 0 * one))) == pytest.approx(4, rel=1e-5)
+    assert float(lmi.mu_upper_bound(one)) == pytest.approx(2, rel=1e-3)
+    assert lmi.Ellipsoid(-A).project(make([[1.0, 0]])).volume == pytest.approx(2)
+    assert lmi.largest_invariant_ellipsoid((A, one), one, state_limits=(one, [1, 1]), input_limits=1).holds
+
+
+def test_mu_of_a_constant_matrix():
+    assert float(lmi.mu_upper_bound(np.outer([1, 1j], [2, 3]), [1, 1])) == pytest.approx(5, rel=1e-3)
+    assert float(lmi.mu_upper_bound([[1, 9], [0, 3]])) == pytest.approx(3, rel=1e-2)
+    assert float(lmi.mu_upper_bound([[3, 4j]], [(2, 1)])) == pytest.approx(5, rel=1e-3)
+    assert float(lmi.mu_upper_bound(2j, [("real", 1)])) < 1e-3
+    with pytest.raises(ValueError, match="constant matrix"):
+        lmi.mu_upper_bound(np.eye(2), frequencies=[1])
+
+
+@pytest.mark.parametrize(
+    "name", ["hinf_norm", "h2_norm", "passivity", "passivity_index", "robust_stability", "decay_rate", "peak_to_peak"]
+)
+def test_an_oversize_polytope_is_refused_before_the_work(name, monkeypatch):
+    n = 900
+    vertices = [(-k * np.eye(n), np.ones((n, 1)), np.ones((1, n)), 0) for k in (1, 2)]
+    for routine in ("eig", "eigvals", "cholesky"):
+        monkeypatch.setattr(np.linalg, routine, None)
+    with pytest.raises(lmi.ProblemTooLargeError, match=r"900 states.*each vertex alone"):
+        getattr(lmi, name)(vertices)

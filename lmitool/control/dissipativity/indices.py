@@ -22,6 +22,7 @@ from ...systems.sweep import Sweep
 from ...systems.system import outputs_vary, worst_instability
 from ..interior_path import InteriorPath
 from ..results import POLYTOPE_GAP, Bracket
+from ..sizes import require_storage_room
 from ..stability.quadratic import vertex_failure
 from .passivity import square_vertices
 from .positive_real import PositiveRealProblem, with_polished_storage
@@ -116,6 +117,7 @@ def passivity_index(
         Options(tol=min(tol / 20, 1e-7), verbose=verbose, time_limit=time_limit),
         square_vertices(sys, dt),
     )
+    require_storage_room(vertices)
     result = _with_frequency_bound(
         PassivityIndexResult(vertices=vertices, kind=kind, lower=-np.inf, upper=np.inf, method="lmi")
     )

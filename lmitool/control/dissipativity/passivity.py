@@ -21,6 +21,7 @@ from ...solver import Options
 from ...systems.inputs import as_vertices, require_channels
 from ...systems.system import System, instability, worst_instability
 from ..results import Verdict
+from ..sizes import require_storage_room
 from ..stability.quadratic import failure_reason
 from ..stability.unstable_modes import find_unstable_mode
 from .positive_real import PositiveRealProblem, with_polished_storage
@@ -83,6 +84,7 @@ def square_vertices(sys: Any, dt: Any) -> tuple[System, ...]:
     require_channels(vertices[0])
     if vertices[0].ninputs != vertices[0].noutputs:
         raise ValueError(f"sys must have as many inputs as outputs, got {vertices[0]}")
+    require_storage_room(vertices, before_witness=True)
     return vertices
 
 
@@ -129,6 +131,7 @@ def passivity(
         reason = f"it {verb} {witness}"
         return replace(result, holds=False, witness=witness, reason=reason, method="frequency and eigenvalues")
 
+    require_storage_room(vertices)
     problem = PositiveRealProblem(vertices, [forced_directions(vertex, strict=bool(strict)) for vertex in vertices])
     if problem.is_fixed:
         reason = "the equalities leave one candidate for the storage function, and it could not be proven"

@@ -23,6 +23,7 @@ from ...systems.coordinates import working_coordinates
 from ...systems.inputs import as_vertices, require_channels
 from ...systems.system import System, outputs_vary
 from ..results import Verdict
+from ..sizes import require_storage_room
 from ..stability.quadratic import failure_reason
 from .kyp import as_supply, kyp
 from .violations import find_violation
@@ -96,6 +97,7 @@ def dissipativity(
     if len(vertices) > 1 and (band or (outputs_vary(vertices) and np.linalg.eigvalsh(supply[:p, :p])[-1] > 0)):
         raise ValueError("sys must be one system: with a band, or a supply that is convex in y, vertices prove nothing")
     result = DissipativityResult(vertices=vertices, supply=(supply + supply.T) / 2, band=band, holds=None, method="lmi")
+    require_storage_room(vertices, before_witness=True)
     if witness := find_violation(vertices, result.supply, band):
         return replace(
             result, holds=False, witness=witness, reason=f"the supply is negative under {witness}", method="frequency"
@@ -104,6 +106,7 @@ def dissipativity(
         found = replace(result, holds=True, P=np.zeros((0, 0)), band=None)
         return found if found.verify() else replace(result, reason="the supply is zero for some input")
 
+    require_storage_room(vertices)
     coordinates = working_coordinates(vertices, precise=True)
     scaled = [coordinates.system(vertex) for vertex in vertices]
     edges = [edge for edge in band or () if 0 < edge < np.inf]

@@ -28,6 +28,7 @@ from ...systems.system import System, autonomous
 from ..dissipation import state_feedback_decrease
 from ..interior_path import InteriorPath
 from ..results import NO_CERTIFICATE, EllipsoidVerdict
+from ..sizes import require_room
 from ..stability.quadratic import decide_stability
 
 if TYPE_CHECKING:
@@ -162,6 +163,7 @@ def _largest(
     result = ConstrainedResult(
         vertices=vertices, holds=None, method="lmi", K=gain, state_rows=rows, state_limits=bounds, input_limits=pushes
     )
+    require_room(n * (n + 1) / 2, f"an ellipsoid of most volume in {n} states")
     stable = decide_stability(tuple(autonomous(v.A - v.B @ gain, v.dt) for v in vertices), options)
     if stable.P is None:
         return replace(result, reason=f"the method needs a quadratically stable loop; {stable.reason}")

@@ -31,6 +31,7 @@ from ..dissipation import dissipation, sector_supply
 from ..results import EllipsoidVerdict
 from ..robust.channel_scaling import loop_coordinates, with_channel_scales
 from ..robust.feedback_stability import destabilizing_feedback, norm_bounded
+from ..sizes import require_storage_room
 from ..stability.quadratic import failure_reason
 
 if TYPE_CHECKING:
@@ -111,6 +112,7 @@ def invariant_ellipsoid(
         raise ValueError(f"sys needs states, and one input for each output to close the loops; got {system}")
     points = None if points is None else as_points(points, system.nstates, "points")
 
+    require_storage_room(vertices)
     result, is_final = _certify(vertices, points, False, options)
     if not is_final:
         result, _ = _certify(vertices, points, True, options)

@@ -30,6 +30,7 @@ from ...systems.system import System, autonomous, dual, worst_instability
 from ..dissipation import dissipation, signals, storage_change
 from ..interior_path import InteriorPath
 from ..results import NO_CERTIFICATE, EllipsoidVerdict
+from ..sizes import require_storage_room
 from ..stability.decay import certified_decay
 from ..stability.quadratic import decide_stability
 
@@ -75,6 +76,8 @@ class ReachProblem:
     """The least ``Q = inv(P)`` for each multiplier, in balanced states and for inputs of size 1."""
 
     def __init__(self, vertices: Sequence[System], objective: str, options: Options) -> None:
+        if len(vertices) > 1:
+            require_storage_room(vertices)
         self.vertices, self.objective, self.options = vertices, objective, options
         self.discrete = vertices[0].is_discrete
         self.method = "lyapunov-equation" if len(vertices) == 1 else "lmi"
@@ -204,6 +207,8 @@ def reachable_ellipsoid(
     options, vertices, bound = Options(verbose=verbose, time_limit=time_limit), as_vertices(sys, dt), float(bound)
     if not vertices[0].B.size:
         raise ValueError("sys needs states and inputs: pass (A, B), not A alone")
+    if len(vertices) > 1:
+        require_storage_room(vertices, before_witness=True)
     if not (stable := decide_stability(vertices, options)):
         # An unstable mode that the inputs cannot reach would do no harm, so this is no proof of the contrary.
         reason = f"the method needs quadratic stability; {stable.reason}"

@@ -29,6 +29,7 @@ from ...systems.system import System, autonomous, dual
 from ..dissipation import storage_change
 from ..interior_path import InteriorPath
 from ..results import NO_CERTIFICATE, POLYTOPE_GAP, ROUNDING_GAP, GainBracket
+from ..sizes import require_storage_room
 from ..stability.lyapunov_matrix import proven_lyapunov_matrix
 from ..stability.quadratic import failure_reason, vertex_failure
 
@@ -129,6 +130,8 @@ def _gramian_norm(kind: Any, sys: Any, tol: float, dt: Any, options: Options) ->
     for k, vertex in enumerate(vertices):
         if vertex.D.any() and not vertex.is_discrete:
             return replace(blank, lower=np.inf, vertex=k, method="feedthrough", reason="D is not zero")
+    if len(vertices) > 1:
+        require_storage_room(vertices, before_witness=True)
     singles = [_single(replace(blank, vertices=(vertex,)), tol) for vertex in vertices]
     if any(single.P is None for single in singles):
         failure = vertex_failure(vertices)

@@ -21,6 +21,7 @@ from ...systems.coordinates import NotStableError, balanced_coordinates
 from ...systems.inputs import as_vertices, require_channels
 from ...systems.system import System
 from ..results import NO_CERTIFICATE, POLYTOPE_GAP, ROUNDING_GAP, GainBracket
+from ..sizes import require_storage_room
 from ..stability.quadratic import failure_reason, vertex_failure
 from .hinf_polytope import common_gain
 from .hinf_stages import GainSearch, Stage
@@ -133,6 +134,8 @@ def hinf_norm(
     options = Options(verbose=verbose, time_limit=time_limit)
     vertices = as_vertices(sys, dt)
     require_channels(vertices[0])
+    if method == "lmi":
+        require_storage_room(vertices, before_witness=True)
     if len(vertices) == 1:
         return system_gain(vertices[0], float(tol), method, options)
     if method == "hamiltonian":
@@ -141,8 +144,10 @@ def hinf_norm(
 
 
 def _polytope_gain(vertices: tuple[System, ...], tol: float, options: Options) -> HinfResult:
+    require_storage_room(vertices, before_witness=True)
     if (failure := vertex_failure(vertices)) is not None:
         return unbounded_gain(failure)
+    require_storage_room(vertices)
     singles = [system_gain(replace(vertex, _is_realized=False), tol, "hamiltonian", options) for vertex in vertices]
     worst = int(np.argmax([single.lower for single in singles]))
     result = replace(singles[worst], vertices=vertices, vertex=worst, reason="")

@@ -18,6 +18,7 @@ from ...systems.inputs import as_vertices, require_channels
 from ...systems.system import System
 from ..ellipsoids.reachable import ReachProblem
 from ..results import NO_CERTIFICATE, GainBracket
+from ..sizes import require_storage_room
 from ..stability.quadratic import decide_stability
 from .hinf import system_gain
 
@@ -78,6 +79,8 @@ def peak_to_peak(
     require_channels(vertices[0])
     if not vertices[0].nstates:
         raise ValueError("sys has no states; its peak-to-peak gain is the spectral norm of D")
+    if len(vertices) > 1:
+        require_storage_room(vertices, before_witness=True)
     if not (stable := decide_stability(vertices, options)):
         lower = np.inf if stable.holds is False else 0.0
         return PeakToPeakResult(

@@ -28,6 +28,7 @@ from ...uncertain.feedback_classes import FeedbackClass, NormBounded, Passive, S
 from ..dissipation import dissipation, signals
 from ..dissipativity.deflation import Deflation
 from ..results import Verdict
+from ..sizes import require_storage_room
 from ..stability.quadratic import failure_reason
 from ..stability.unstable_modes import find_unstable_mode
 from .channel_scaling import loop_coordinates, with_channel_scales
@@ -182,6 +183,7 @@ def loop_vertices(sys: Any, dt: Any) -> tuple[System, ...]:
     require_channels(vertices[0])
     if not vertices[0].nstates:
         raise ValueError("sys has no states")
+    require_storage_room(vertices)
     return vertices
 
 

@@ -24,7 +24,7 @@ from ...numerics.balancing import state_scales
 from ...numerics.guard import numerical
 from ...numerics.wording import counted, rounded
 from ...solver import Options
-from ...systems.inputs import as_vertices, require_channels
+from ...systems.inputs import as_vertices, is_bare_matrix, require_channels
 from ...systems.sweep import Sweep
 from ...systems.system import System
 from ...uncertain.blocks import UncertaintyBlock, as_blocks
@@ -32,6 +32,8 @@ from ..results import Certified
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_AS_RESPONSE = "; the matrix is the response of this system at 1 rad/s"
 
 
 @saveable
@@ -99,7 +101,7 @@ def mu_upper_bound(
     Parameters
     ----------
     sys
-        A system or a list of vertices.
+        A system, a list of vertices, or a constant matrix, real or complex.
     blocks
         As in `robust_stability`; here a full block is complex.
     frequencies
@@ -110,6 +112,10 @@ def mu_upper_bound(
         The time base of bare matrices.
     """
     require_positive("tol", tol, below=1)
+    if is_constant := is_bare_matrix(sys):
+        if frequencies is not None or dt:
+            raise ValueError("frequencies and dt do not apply: sys is a constant matrix; pass a system as (A, B, C, D)")
+        sys, frequencies = _system_with_response(sys), [1.0]
     vertices = as_vertices(sys, dt)
     require_channels(vertices[0])
     structure, sweeps = as_blocks(blocks, *vertices[0].D.shape), [Sweep(vertex) for vertex in vertices]
@@ -130,9 +136,18 @@ def mu_upper_bound(
         bounds=bounds,
         scalings=rows,
         _blocks=structure,
-        method="lmi, D and G scalings",
+        method="lmi, D and G scalings" + _AS_RESPONSE * is_constant,
         reason="" if np.isfinite(bounds).all() else "at some frequencies no finite bound could be proven",
     )
+
+
+def _system_with_response(matrix: Any) -> System:
+    """Return a real system whose response at 1 rad/s is exactly the matrix: ``Re M - Im M / s``."""
+    M = np.atleast_2d(as_array(matrix, "sys", allow_complex=True))
+    if M.ndim != 2 or not M.size:
+        raise ValueError(f"sys must be a system or a matrix, got shape {M.shape}")
+    states = M.shape[1] if M.imag.any() else 0
+    return System(np.zeros((states, states)), np.eye(states, M.shape[1]), -M.imag[:, :states], M.real)
 
 
 def _default_grid(sweeps: Sequence[Sweep]) -> Array:

@@ -23,6 +23,7 @@ from ...systems.inputs import as_vertices
 from ...systems.lyapunov import lyapunov_candidates
 from ...systems.system import System, centre, instability, slowed
 from ..results import NO_CERTIFICATE, POLYTOPE_GAP, ROUNDING_GAP, Bracket
+from ..sizes import require_storage_room
 from .quadratic import common_lyapunov_matrix
 from .unstable_modes import modes_beyond
 
@@ -82,6 +83,8 @@ def decay_rate(
     vertices = as_vertices(sys, dt)
     if not vertices[0].nstates:
         raise ValueError("sys has no states")
+    if len(vertices) > 1:
+        require_storage_room(vertices, before_witness=True)
     return certified_decay(vertices, float(tol), Options(verbose=verbose, time_limit=time_limit))
 
 

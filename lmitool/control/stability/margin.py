@@ -24,6 +24,7 @@ from ...solver import Options
 from ...systems.box import ParameterBox, as_box
 from ...systems.system import worst_instability
 from ..results import ROUNDING_GAP
+from ..sizes import require_storage_room
 from .decay import LyapunovBracket
 from .lyapunov_matrix import proven_lyapunov_matrix
 from .quadratic import common_lyapunov_matrix, decide_stability
@@ -85,6 +86,7 @@ def stability_margin(
     """
     require_positive("tol", tol, below=1)
     box, options = as_box(box), Options(verbose=verbose, time_limit=time_limit)
+    require_storage_room(box.vertices, before_witness=True)
     point = box.scaled(0).vertices
     result = MarginResult(
         vertices=point, box=box, lower=0.0, upper=np.inf, P=proven_lyapunov_matrix(point[0]), method="lmi, bisection"

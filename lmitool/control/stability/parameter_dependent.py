@@ -25,6 +25,7 @@ from ...systems.box import MOST_VERTICES, ParameterBox, as_box
 from ...systems.coordinates import Coordinates
 from ...systems.system import centre
 from ..results import Verdict
+from ..sizes import require_room
 from .lyapunov_matrix import proven_lyapunov_matrix
 from .quadratic import failure_reason, unstable_member, vertex_failure
 
@@ -103,6 +104,7 @@ def parameter_dependent_stability(
     limits = np.resize(limits, len(box.terms))
     if (count := len(box.corners) * 2 ** int(np.sum((limits > 0) & (limits < np.inf)))) > MOST_VERTICES:
         raise ValueError(f"box and rates give {count} inequalities; the limit is {MOST_VERTICES}")
+    require_room(2.5 * box.nominal.nstates**2, f"a box with {box.nominal.nstates} states")
     result = ParameterDependentResult(vertices=box.vertices, box=box, rates=limits, holds=None, method="lmi")
     if (failure := vertex_failure(box.vertices)) is not None:
         return _refuted(replace(result, method=failure.method), failure.witness, failure.reason)

@@ -26,6 +26,7 @@ from ...systems.inputs import as_vertices
 from ...systems.system import System, autonomous, centre, instability
 from ..dissipation import storage_change
 from ..results import Verdict
+from ..sizes import require_storage_room
 from .lyapunov_matrix import proven_lyapunov_matrix
 from .unstable_modes import find_unstable_mode
 
@@ -89,6 +90,8 @@ def decide_stability(vertices: tuple[System, ...], options: Options) -> Stabilit
     guess = proven_lyapunov_matrix(centre(vertices))
     if guess is not None and (len(vertices) == 1 or proves_common_decrease(vertices, guess)):
         return StabilityResult(vertices=vertices, holds=True, P=guess, method="lyapunov-equation")
+    if len(vertices) > 1:
+        require_storage_room(vertices, before_witness=True)
     if (verdict := vertex_failure(vertices)) is not None:
         return verdict
 

@@ -50,7 +50,8 @@ def suspected_cause(
 
 
 def _subject(vertices: Sequence[System], index: int) -> str:
-    return f"vertex {index}" if len(vertices) > 1 else "the plant"
+    subject = f"vertex {index}" if len(vertices) > 1 else "the plant"
+    return f"{subject}, as realized from its transfer function," if vertices[index]._is_realized else subject
 
 
 def _shown(mode: complex) -> str:

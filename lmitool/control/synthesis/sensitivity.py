@@ -7,7 +7,7 @@ from scipy.linalg import block_diag
 
 from ...numerics.arguments import as_array
 from ...numerics.guard import numerical
-from ...systems.inputs import as_system, require_channels
+from ...systems.inputs import as_system, common_time_base, has_open_time_base, require_channels
 from ...systems.system import System
 from .output_feedback import hinf_synthesis
 from .result import OutputFeedbackResult
@@ -31,7 +31,7 @@ def mixed_sensitivity(
     **options
         Passed to `hinf_synthesis`.
     """
-    plant = as_system(G, dt, "G")
+    plant = as_system(G, common_time_base((W1, W2, W3)) if dt is None and has_open_time_base(G) else dt, "G")
     require_channels(plant, "G")
     (A, B, C, D), (p, m), n = plant, plant.D.shape, plant.nstates
     # Each weight's input, as a map from [x; r; u].
@@ -57,13 +57,14 @@ def mixed_sensitivity(
         plant.dt,
         input_names=(*(f"reference[{k}]" for k in range(p)), *controls),
         output_names=(*(f"z[{k}]" for k in range(len(direct) - p)), *(f"e[{k}]" for k in range(p))),
+        _is_realized=plant._is_realized,
     )
     return hinf_synthesis(augmented, p, m, **options)
 
 
 def _weight(value: Any, channels: int, plant: System, name: str) -> System:
     if hasattr(value, "dt") or isinstance(value, tuple):
-        weight = as_system(value, plant.dt if isinstance(value, tuple) else None, name)
+        weight = as_system(value, plant.dt if isinstance(value, tuple) or has_open_time_base(value) else None, name)
     else:
         gain = np.atleast_2d(as_array(value, name))
         weight = System(np.zeros((0, 0)), np.zeros((0, gain.shape[1])), np.zeros((len(gain), 0)), gain)

@@ -21,7 +21,6 @@ from .system import Cost, NewtonSystem, UnsuitableError
 ITERATE_COPIES = 32
 # A more accurate system may take this many times as long as the first, or this long, per iteration.
 _ESCALATION_FACTOR, _ESCALATION_SECONDS = 12, 0.4
-_ADVICE = "Use fewer variables, raise memory_limit, or pass newton='iterative', which stores no Newton matrix."
 
 
 class _Candidate(NamedTuple):
@@ -59,7 +58,9 @@ def plan(operator: Operator, subspace: Subspace, options: Options) -> Iterator[N
         yield system
     if rank < 0:
         too_large = [c.cost.memory + iterates for c in candidates if c.cost.memory + iterates > limit]
-        require_memory(min(too_large, default=0), f"a problem with {operator.count} variables", limit, _ADVICE)
+        require_memory(
+            min(too_large, default=0), f"a problem with {operator.count} variables", limit, options.size_advice
+        )
         raise ValueError(f"newton={options.newton!r} does not apply to this problem: {refusal}")
 
 
