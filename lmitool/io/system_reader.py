@@ -8,7 +8,7 @@ from ..systems.system import System
 from .array_files import HOW_TO_SAVE, read_mat, read_npz
 from .choice import Choice, choose_system
 from .files import parse_json, read_text
-from .matlab_text import read_assignments
+from .scripts import read_assignments
 
 
 def load_system(path: PathLike, *, variable: str | None = None) -> System:

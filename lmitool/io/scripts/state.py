@@ -1,0 +1,89 @@
+"""What the interpreter remembers: variables, where their values came from, and clues to the time base."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from ...numerics.arrays import Array
+from .models import Lti
+from .parser import Node
+from .values import Unknown
+
+# The variables that a value was computed from, each with the number of the assignment that was read.
+# A struct's field appears as ".field".
+Sources = dict[str, int]
+# A source of whatever was taken from a discrete model, a matrix exponential or an Euler step.
+SAMPLED = "<sampled>"
+# A source of whatever was computed by ctrb or obsv.
+RANK_TEST = "<rank test>"
+
+
+@dataclass
+class Frame:
+    """The workspace of the script or of one call.
+
+    Attributes
+    ----------
+    sources : dict
+        For each variable, its sources and itself.
+    lines : dict
+        Where each variable was last assigned.
+    shared : set
+        Global variables, and those that a nested function assigns.
+    doubt : str
+        Why it is unknown whether the current statement runs; empty if it does.
+    overwritten_by : str
+        The last statement that may have defined any variable at all.
+    """
+
+    variables: dict[str, Any] = field(default_factory=dict)
+    sources: dict[str, Sources] = field(default_factory=dict)
+    lines: dict[str, int] = field(default_factory=dict)
+    shared: set[str] = field(default_factory=set)
+    doubt: str = ""
+    overwritten_by: str = ""
+    may_have_returned: bool = False
+
+    def forget(self, name: str, cause: str) -> None:
+        old = self.variables.get(name)
+        is_model = (isinstance(old, Lti) and old.is_proper and not old.is_static) or getattr(old, "is_model", False)
+        given_A, source_A = getattr(old, "given_A", None), getattr(old, "source_A", None)
+        self.variables[name] = Unknown(cause, name, is_model, given_A=given_A, source_A=source_A)
+
+    def depends(self, sources: Sources, name: str) -> bool:
+        """Tell whether the present value of a variable is among the sources."""
+        return name in sources and sources[name] == self.sources.get(name, {}).get(name)
+
+
+class Built(NamedTuple):
+    """A model that a call made, whether or not it was assigned."""
+
+    label: str
+    model: Lti | Unknown
+    sources: Sources
+    has_period: bool
+    # As after [Ad, Bd] = c2d(A, B, Ts): it tells a time base, but the script holds no such model.
+    is_only_matrices: bool = False
+
+
+class Clue(NamedTuple):
+    """A use of a state matrix that makes sense in only one time base, such as ``dlqr(A, ...)``."""
+
+    A: Array
+    is_discrete: bool
+
+
+class Closure(NamedTuple):
+    """An anonymous function or a handle, and the variables that it captured."""
+
+    node: Node
+    variables: dict[str, Any]
+
+
+@dataclass
+class Record:
+    """What a run did besides assigning. `built` and `clues` keep the last entry of each place in the script."""
+
+    built: dict[int, Built] = field(default_factory=dict)
+    clues: dict[int, Clue] = field(default_factory=dict)
+    read: set[str] = field(default_factory=set)
+    runs_simulink: bool = False
