@@ -87,15 +87,15 @@ def _built(model: Model, label: str) -> System:
 
 def _distinct(models: Mapping[str, Model]) -> list[str]:
     """Return the names of the models, without those that a script only converted, as by ``G = tf(sys)``."""
-    originals = [model for model in models.values() if model.given_A is not None]
-    return [name for name, model in models.items() if not any(_is_copy(model, other) for other in originals)]
-
-
-def _is_copy(model: Model, original: Model) -> bool:
-    if not isinstance(model, ScriptModel) or model.given_A is not None or not _equal(model.source_A, original.given_A):
-        return False
-    first, second = model.system, original.system
-    return isinstance(first, System) and isinstance(second, System) and first.dt == second.dt and _same(first, second)
+    seen, kept = set(), set()
+    for name, model in sorted(models.items(), key=lambda item: item[1].given_A is None):
+        content: object = name
+        if isinstance(model, ScriptModel) and isinstance(model.system, System):
+            content = (repr(model.system.dt), *((part.shape, part.tobytes()) for part in model.system))
+        if content not in seen:
+            seen.add(content)
+            kept.add(name)
+    return [name for name in models if name in kept]
 
 
 def _from_loose_matrices(scope: Scope, models: Mapping[str, Model]) -> Choice | None:

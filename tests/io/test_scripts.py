@@ -67,6 +67,7 @@ def test_values(text, expected):
         ("s = tf('s'); K = tf(2); C = pid(1, 2, 3); G = K/(s^2 + 3*s + 2);", POLES, 0),
         ("z = tf('z', 0.2); G = z^-1/(z - 0.5);", [0, 0.5], 0.2),
         ("G = tf(1, [1 -0.5], 0.2, 'Variable', 'z^-1');", [0.5], 0.2),
+        ("G = tf(1, [1 3 2]); sys = ss(G); K = pid(1, 2);", POLES, 0),
         ("G = 2*zpk([], [-1 -2], 1);", POLES, 0),
         ("step(tf(1, [1 3 2]))", POLES, 0),
         ("G = tf(1, [1 3 2]); [A, B, C, D] = ssdata(G);", POLES, 0),

@@ -16,7 +16,7 @@ from .state import RANK_TEST, SAMPLED, Built, Closure, Clue, Frame, Record, Sour
 from .values import Unknown, is_cell, is_matrix, matrix
 
 # A unit of work is about one operation on scalars.
-MOST_WORK = 2_000_000
+MOST_WORK = 1_000_000
 DEEPEST_CALL = 8
 # What NumPy, SciPy and our own functions raise for arguments that they do not take.
 _MISUSE = (TypeError, AttributeError, LookupError, ArithmeticError, ProblemTooLargeError, RuntimeWarning)
@@ -223,7 +223,7 @@ class Evaluator:
             if len(name) == 1 and self.frame.overwritten_by:
                 return [Unknown(f"{name} may have been defined by {self.frame.overwritten_by}")]
             return [matrix(functions.CONSTANTS[name])]
-        first = arguments[0] if arguments else None
+        first: Any = arguments[0] if arguments else None
         if len(arguments) > 1 and is_matrix(first) and name in vocabulary.DISCRETE | vocabulary.CONTINUOUS:
             self.record.clues[id(place)] = Clue(first, name in vocabulary.DISCRETE)
         if name == "expm" or (name in ("ssdata", "tfdata") and isinstance(first, Lti) and first.period):

@@ -124,7 +124,7 @@ def _conv(left: Any, right: Any) -> Array:
 
 
 def _norm(value: Any, kind: Any = None) -> Any:
-    order = (
+    order: Any = (
         2 if kind is None else {"fro": "fro", "inf": np.inf}[kind.lower()] if isinstance(kind, str) else scalar(kind)
     )
     if 1 in numeric(value).shape:
@@ -248,7 +248,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "numel": lambda x: np.prod(shape_of(x)),
     "isempty": lambda x: not x if isinstance(x, str) else 0 in shape_of(x),
     "isequal": lambda x, y: (
-        x == y if isinstance(x, str) and isinstance(y, str) else np.array_equal(*map(numeric, (x, y)))
+        x == y if isinstance(x, str) and isinstance(y, str) else np.array_equal(numeric(x), numeric(y))
     ),
     "isfield": lambda x, name: isinstance(x, dict) and name in x,
     "strcmp": partial(_same_text, str),

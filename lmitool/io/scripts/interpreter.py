@@ -46,7 +46,7 @@ class Interpreter(Evaluator):
         missing = {key: Unknown(f"it is an argument of the function {name}", key) for key in parameters}
         self.frame.variables = missing | dict(zip(parameters, arguments, strict=False))
         self.frame.sources = {key: {key: 0} for key in parameters}
-        if self.shrunk in parameters:
+        if self.shrunk and self.shrunk in parameters:
             self.frame.variables[self.shrunk] = _shrunk(self.frame.variables[self.shrunk])
         self.frame.variables["nargin"] = matrix(len(arguments))
         self.frame.variables.pop("varargin", None)
@@ -60,6 +60,7 @@ class Interpreter(Evaluator):
             self.call_for_effect(name, [None], 1)
             return [Unknown(f"calls nested more than {DEEPEST_CALL} deep are not evaluated")]
         reading, line, ends = self.reading, self.line, self.ends
+        self.spend(20)
         self.frames.append(Frame())
         self.ends = []
         self._run_function(function, arguments)
@@ -347,7 +348,7 @@ def _shrunk(value: Any) -> Any:
 
 
 def _is_helper(value: Any) -> bool:
-    return isinstance(value, Lti) and (value.is_static or not value.is_proper)
+    return isinstance(value, Lti) and value.is_helper
 
 
 def _is_incidental(value: Any) -> bool:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from ..files import shown
 from .literals import DECIMAL_COMMA, PLAIN_MATRIX, plain_matrix
 
-MOST_TOKENS = 1_000_000
+MOST_TOKENS = 500_000
 ENDS = {"end", "endif", "endfor", "endwhile", "endswitch", "endfunction", "end_try_catch", "endparfor"}
 KEYWORDS = ENDS | {"if", "elseif", "else", "for", "parfor", "while", "switch", "case", "otherwise", "try", "catch"}
 KEYWORDS |= {"function", "return", "break", "continue"}

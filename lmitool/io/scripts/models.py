@@ -50,6 +50,7 @@ class Lti:
     descriptor: tuple[Array, Array, Array] | None = None
     factors: tuple[Array, Array, float] | None = None
     names: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    is_pid: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -64,6 +65,11 @@ class Lti:
     @property
     def is_proper(self) -> bool:
         return isinstance(self.form, System) or all(len(top) <= len(bottom) for row in self.form for top, bottom in row)
+
+    @property
+    def is_helper(self) -> bool:
+        """Tell whether it cannot be the plant."""
+        return self.is_pid or self.is_static or not self.is_proper
 
     def system(self) -> System:
         dt = True if self.period == -1 else self.period or 0

@@ -45,7 +45,7 @@ class Frame:
 
     def forget(self, name: str, cause: str) -> None:
         old = self.variables.get(name)
-        is_model = (isinstance(old, Lti) and old.is_proper and not old.is_static) or getattr(old, "is_model", False)
+        is_model = (isinstance(old, Lti) and not old.is_helper) or getattr(old, "is_model", False)
         given_A, source_A = getattr(old, "given_A", None), getattr(old, "source_A", None)
         self.variables[name] = Unknown(cause, name, is_model, given_A=given_A, source_A=source_A)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -70,10 +71,10 @@ def set_property(model: Lti, name: str, value: Any) -> Lti:
         return model
     if key in _SIGNALS:
         labels = [value] if isinstance(value, str) else list(value.ravel("F")) if is_cell(value) else []
-        count = model.shape[key == "inputname"] if key != "statename" else len(np.atleast_1d(model.given_A))
+        states = -1 if model.given_A is None else len(model.given_A)
+        count = states if key == "statename" else model.shape[key == "inputname"]
         names = {signal: old for signal, old in model.names.items() if signal != _SIGNALS[key]}
-        fits = len(labels) == count and (key != "statename" or model.given_A is not None)
-        if fits and all(isinstance(label, str) and label for label in labels):
+        if len(labels) == count and all(isinstance(label, str) and label for label in labels):
             names[_SIGNALS[key]] = tuple(labels)
         return replace(model, names=names)
     if key == "ts":
@@ -214,7 +215,11 @@ def pid(*gains: Any) -> Lti:
     Kp, Ki, Kd, Tf = [*map(scalar, gains), 0.0, 0.0, 0.0][:4]
     terms = (([Kp], [1.0]), ([Ki], [1.0, 0.0]), ([Kd, 0.0], [Tf, 1.0]))
     first, second, third = (Lti([[fraction(np.array(top), np.array(bottom))]]) for top, bottom in terms)
-    return models.add(models.add(first, second), third)
+    return replace(models.add(models.add(first, second), third), is_pid=True)
+
+
+def _series(first: Any, second: Any) -> Lti:
+    return models.binary("*", second, first)
 
 
 def c2d(model: Lti, period: Any, method: Any = "zoh") -> Lti:
@@ -323,8 +328,8 @@ MODEL_MAKERS: dict[str, Callable[..., Lti]] = {
     "c2d": c2d,
     "minreal": minreal,
     "feedback": models.feedback,
-    "series": lambda first, second: models.binary("*", second, first),
-    "parallel": lambda first, second: models.binary("+", first, second),
+    "series": _series,
+    "parallel": partial(models.binary, "+"),
     "append": lambda *parts: models.append([as_model(part) for part in parts]),
 }
 MODEL_DATA: dict[str, Callable[..., Any]] = {

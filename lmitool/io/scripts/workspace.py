@@ -101,8 +101,9 @@ class _Export:
     def _model(self, model: Lti | Unknown, name: str, is_named: bool, uses_A: bool) -> ScriptModel | Unreadable:
         lines = self.run.frame.lines
         place = f"{name}, assigned on line {lines[name]}" if name in lines else name
-        if isinstance(model, Lti) and (model.is_static or not model.is_proper):
-            return Unreadable(f"{place}: it is {'a static gain' if model.is_static else 'improper'}, not a plant")
+        if isinstance(model, Lti) and model.is_helper:
+            kind = "a PID controller" if model.is_pid else "a static gain" if model.is_static else "improper"
+            return Unreadable(f"{place}: it is {kind}, not a plant")
         system = model if isinstance(model, Unknown) else attempt("a model", _finite_system, model)
         if isinstance(system, Unknown):
             system = Unreadable(f"{system.origin if is_named and system.origin else place}: {system.cause}")
