@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,10 +11,11 @@ from scipy import sparse
 from .expressions.expression import Expression, linear_map
 from .expressions.variables import vector
 from .model import Problem
+from .model import Solution as OurSolution
 from .numerics.arrays import Array
 from .numerics.coefficients import Coefficients
 from .numerics.limits import require_memory
-from .solver import Status
+from .solver import Status, StopReason
 from .solver.outcome import INTERRUPTIONS
 
 try:
@@ -66,14 +68,18 @@ class Solver(ConicSolver):
         A, b = sparse.csr_array(data[settings.A]), np.asarray(data[settings.B], float)
         x, cones = vector(len(cost)), []
         for kind, size, rows in _cones(data[self.DIMS], data[settings.PARAM_PROB].constr_map[PSD]):
-            lift, shape = _lift(kind, size), (size,) if kind in ("zero", "linear") else (size, size)
-            slack = _affine(x, lift @ -A[rows], lift @ b[rows], shape)
+            lift, constant, shape = _finite_cone(kind, _lift(kind, size), b[rows], size)
+            if not constant.size:
+                continue
+            slack = _affine(x, lift @ -A[rows], constant, shape)
             cones.append(
                 (-slack == 0 if kind == "zero" else slack >= 0 if kind == "linear" else slack >> 0, lift, rows)
             )
         options = {"verbose": verbose, **self._options, **solver_opts}
         options.pop("use_quad_obj", None)  # CVXPY's own
         solution = Problem([constraint for constraint, _, _ in cones], minimize=cost @ x).solve(**options)
+        if not cost.any() and solution.status != Status.OPTIMAL:
+            solution = _zero_if_feasible(solution)
         dual = np.zeros(len(b))
         for constraint, lift, rows in cones:
             dual[rows] = lift.T @ np.ravel(solution.dual(constraint))
@@ -127,6 +133,34 @@ def _lift(kind: str, size: int) -> Any:
     # |v| <= t is the arrow [[t, v'], [v, tI]] >= 0.
     places = np.concatenate([k * (size + 1), k[1:], k[1:] * size]), np.concatenate([0 * k, k[1:], k[1:]])
     return sparse.csr_array((np.ones(3 * size - 2), places), shape=(size * size, size))
+
+
+def _finite_cone(kind: str, lift: Any, bounds: Array, size: int) -> tuple[Any, Array, tuple[int, ...]]:
+    """Return a cone's lift, constant and shape, less the rows and columns that an infinite bound leaves free.
+
+    If an infinite bound cannot be met, the cone becomes a negative constant, which the engine proves infeasible.
+    """
+    constant, is_matrix = lift @ bounds, kind not in ("zero", "linear")
+    if np.isnan(bounds).any():
+        raise ValueError("the problem's data contain NaN")
+    is_kept = (kind == "zero") | ((constant[:: size + 1] if is_matrix else constant) != np.inf)
+    count = int(is_kept.sum())
+    if count < size:
+        entries = np.flatnonzero(np.outer(is_kept, is_kept) if is_matrix else is_kept)
+        lift, constant = lift[entries], constant[entries]
+    shape = (count, count) if is_matrix else (count,)
+    if (is_impossible := ~np.isfinite(constant)).any():
+        return 0 * lift, -np.eye(count).ravel() if is_matrix else -1.0 * is_impossible, shape
+    return lift, constant, shape
+
+
+def _zero_if_feasible(solution: OurSolution) -> OurSolution:
+    """Accept the origin, if it passes the check. The engine looks for more than that in a homogeneous problem."""
+    if solution.x is None:
+        return solution
+    origin = np.zeros_like(solution.x)
+    zero = replace(solution, status=Status.OPTIMAL, reason=StopReason.CONVERGED, x=origin, objective=0.0, accuracy=0.0)
+    return zero if zero.verify() else solution
 
 
 def _affine(x: Expression, matrix: Any, constant: Array, shape: tuple[int, ...]) -> Expression:

@@ -1,10 +1,15 @@
 """`sweep`: one function over many items, on local processes or a cluster."""
 
+import os
+import pickle
+import sys
 import traceback
+import uuid
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
-from contextlib import closing
+from concurrent.futures import BrokenExecutor, CancelledError, Future
+from contextlib import ExitStack, closing, contextmanager, redirect_stderr, redirect_stdout, suppress
 from dataclasses import dataclass, replace
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from .numerics.arguments import as_count
@@ -13,6 +18,7 @@ from .numerics.threads import single_threaded
 __all__ = ["SweepFailure", "sweep"]
 
 _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_POLL_SECONDS = 0.5
 Outcomes = Iterator[tuple[int, Any]]
 
 
@@ -62,10 +68,9 @@ def sweep(
     Returns
     -------
     list
-        In the order of `items`, with a `SweepFailure` for each item that raised or killed its worker.
+        In the order of `items`, with a `SweepFailure` for each item that raised, killed its worker, was
+        cancelled, or whose result could not be sent back.
     """
-    from tqdm.auto import tqdm
-
     if not callable(function):
         raise TypeError(f"function must be callable, got {type(function).__name__}")
     if not isinstance(items, Iterable):
@@ -78,58 +83,138 @@ def sweep(
     if executor is None:
         outcomes = _on_processes(function, listed, None if workers is None else as_count(workers, "workers"))
     else:
-        # Unless told that calls are impure, Dask runs equal items once, which would spoil a Monte Carlo run.
         pool = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
         outcomes = _on_executor(pool, function, listed, range(len(listed)), len(listed))
     results: list[Any] = [None] * len(listed)
-    bar = tqdm(total=len(listed), disable=None if progress is None else not progress, unit="item")
-    with bar, closing(outcomes):  # type: ignore[type-var]
+    with _writable_streams(), closing(outcomes), _progress_bar(len(listed), progress) as advance:  # type: ignore[type-var]
         for k, outcome in outcomes:
             results[k] = replace(outcome, item=listed[k]) if isinstance(outcome, SweepFailure) else outcome
-            bar.update()
+            advance()
     return results
+
+
+@contextmanager
+def _writable_streams() -> Iterator[None]:
+    """Stand in for a missing or closed stdout or stderr, which starting a process flushes."""
+    with ExitStack() as stack:
+        for stream, redirect in ((sys.stdout, redirect_stdout), (sys.stderr, redirect_stderr)):
+            try:
+                stream.write("")
+                stream.flush()
+            except (AttributeError, OSError, ValueError):
+                stack.enter_context(redirect(stack.enter_context(open(os.devnull, "w"))))
+        yield
+
+
+@contextmanager
+def _progress_bar(total: int, progress: bool | None) -> Iterator[Callable[[], None]]:
+    """Yield a function that counts one item. A bar that cannot be written does not stop the work."""
+    from tqdm.auto import tqdm
+
+    bar = None
+    with suppress(OSError, ValueError):
+        bar = tqdm(total=total, disable=None if progress is None else not progress, unit="item")
+
+    def attempt(action: str) -> None:
+        if bar is not None:
+            with suppress(OSError, ValueError):
+                getattr(bar, action)()
+
+    try:
+        yield lambda: attempt("update")
+    finally:
+        attempt("close")
 
 
 def _failure(error: BaseException) -> SweepFailure:
     return SweepFailure(None, error, "".join(traceback.format_exception(error)))
 
 
-def _guarded(function: Callable[[Any], Any], item: Any) -> Any:
-    """Run in the worker. An exception that cannot travel back would break the pool, so it is replaced."""
+@dataclass(frozen=True)
+class _Parcel:
+    """An outcome on its way back. If it cannot be pickled or unpickled, a failure arrives, and the pool survives."""
+
+    outcome: Any
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        try:
+            return _unpacked, (_packed(self.outcome),)
+        except Exception as error:
+            return _unpacked, (_packed(_portable_failure(error)),)
+
+
+def _packed(outcome: Any) -> bytes:
+    """Pickle by reference where possible, so that a script's classes come back as themselves."""
     import cloudpickle
 
     try:
+        return pickle.dumps(outcome)
+    except Exception:
+        return cloudpickle.dumps(outcome)
+
+
+def _unpacked(data: bytes) -> _Parcel:
+    try:
+        return _Parcel(pickle.loads(data))
+    except Exception as error:
+        return _Parcel(_failure(error))
+
+
+def _portable_failure(error: BaseException) -> SweepFailure:
+    """Replace an exception that cannot travel back by its message."""
+    try:
+        pickle.loads(_packed(error))
+    except Exception:
+        return replace(_failure(error), error=RuntimeError("".join(traceback.format_exception_only(error)).strip()))
+    return _failure(error)
+
+
+def _guarded(function: Callable[[Any], Any], item: Any, ticket: str) -> _Parcel:
+    """Run in the worker. The `ticket` differs for each call, since Dask runs equal calls only once."""
+    try:
         with single_threaded(throughout=True):
-            return function(item)
-    except (Exception, SystemExit) as error:
-        try:
-            cloudpickle.loads(cloudpickle.dumps(error))
-        except Exception:
-            return replace(_failure(error), error=RuntimeError(f"{type(error).__name__}: {error}"))
-        return _failure(error)
+            return _Parcel(function(item))
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:
+        return _Parcel(_portable_failure(error))
+
+
+def _outcome(future: Future[_Parcel]) -> Any:
+    if future.cancelled() or not future.done():
+        return _failure(CancelledError("the executor cancelled this item"))
+    error = future.exception()
+    if isinstance(error, KeyboardInterrupt):
+        raise error
+    return future.result().outcome if error is None else _failure(error)
 
 
 def _on_executor(
     executor: Any, function: Callable[[Any], Any], items: list[Any], numbers: Iterable[int], width: int
 ) -> Outcomes:
     """Yield outcomes as they arrive, with at most `width` items submitted at a time."""
-    running: dict[Future[Any], int] = {}
+    running: dict[Future[_Parcel], int] = {}
+    # Unlike `concurrent.futures.wait`, a callback also hears of the futures that a shutdown cancels.
+    done: SimpleQueue[Future[_Parcel]] = SimpleQueue()
 
     def finished() -> Outcomes:
-        for future in wait(running, return_when=FIRST_COMPLETED).done:
-            try:
-                outcome = future.result()
-            except (Exception, CancelledError) as error:
-                outcome = _failure(error)
-            yield running.pop(future), outcome
+        try:
+            futures = [done.get(timeout=_POLL_SECONDS)]
+        except Empty:  # a Dask client that closes may leave its futures pending for ever
+            futures = list(running) if getattr(getattr(executor, "_client", None), "status", "") == "closed" else []
+        for future in futures:
+            yield running.pop(future), _outcome(future)
 
     try:
         for k in numbers:
             try:
-                running[executor.submit(_guarded, function, items[k])] = k
-            except (BrokenExecutor, TypeError) as error:
+                future = executor.submit(_guarded, function, items[k], uuid.uuid4().hex)
+            except Exception as error:
                 yield k, _failure(error)
-            if len(running) >= width:
+                continue
+            running[future] = k
+            future.add_done_callback(done.put)
+            while len(running) >= width:
                 yield from finished()
         while running:
             yield from finished()
@@ -138,12 +223,18 @@ def _on_executor(
             future.cancel()
 
 
+def _ensure_stderr() -> None:
+    """Run in a new worker, which loky cannot start without a stderr."""
+    if sys.stderr is None:
+        sys.stderr = open(os.devnull, "w")  # noqa: SIM115  (it stays open as long as the worker lives)
+
+
 def _on_processes(function: Callable[[Any], Any], items: list[Any], workers: int | None) -> Outcomes:
     """A worker that dies takes its pool along. The items then under way run again one by one, to find the cause."""
     import loky
 
     def attempt(numbers: Iterable[int], width: int) -> Outcomes:
-        pool = loky.ProcessPoolExecutor(width, env=dict.fromkeys(_THREAD_SETTINGS, "1"))
+        pool = loky.ProcessPoolExecutor(width, initializer=_ensure_stderr, env=dict.fromkeys(_THREAD_SETTINGS, "1"))
         try:
             yield from _on_executor(pool, function, items, numbers, 2 * width)
         except BaseException:

@@ -45,3 +45,31 @@ def test_statuses_and_options(rng):
     assert cp.Problem(cp.Maximize(x[0]), [x >= 1, cp.norm(x) <= 1]).solve(solver=lmi.cvxpy.Solver()) == -np.inf
     with pytest.raises(cp.SolverError):
         cp.Problem(cp.Minimize(cp.exp(x[0]) - x[0])).solve(solver=lmi.cvxpy.Solver())
+
+
+def test_problems_without_interior():
+    P, x = cp.Variable((2, 2), symmetric=True), cp.Variable(2)
+    for constraints, variable, value in (
+        ([P >> 0, P << 0], P, 0),
+        ([x >= 0, cp.sum(x) <= 0, x <= np.inf], x, 0),
+        ([cp.norm(x) <= 0], x, 0),
+        ([x >= 1, x <= 1], x, 1),
+    ):
+        for objective in (0, cp.sum(variable)):
+            problem = cp.Problem(cp.Minimize(objective), constraints)
+            problem.solve(solver=lmi.cvxpy.Solver())
+            assert problem.status == "optimal" and variable.value == pytest.approx(value, abs=1e-6)
+            assert problem.solver_stats.extra_stats.verify()
+
+
+def test_infinite_bounds():
+    P, x, solver = cp.Variable((2, 2), symmetric=True), cp.Variable(2), lmi.cvxpy.Solver()
+    low, high = x >= np.array([-np.inf, 2]), x <= np.array([1, np.inf])
+    problem = cp.Problem(cp.Minimize(3 * x[1] - x[0]), [low, high, cp.norm(x) <= np.inf])
+    assert problem.solve(solver=solver) == pytest.approx(5)
+    assert low.dual_value == pytest.approx([0, 3]) and high.dual_value == pytest.approx([1, 0])
+    assert cp.Problem(cp.Maximize(P[0, 0]), [P << np.diag([1, np.inf])]).solve(solver=solver) == pytest.approx(1)
+    assert cp.Problem(cp.Minimize(x[0]), [x >= -np.inf]).solve(solver=solver) == -np.inf
+    for impossible in (x >= np.inf, x <= np.array([1, -np.inf]), x == np.inf, P << np.diag([1, -np.inf])):
+        problem = cp.Problem(cp.Minimize(x[0]), [impossible, x >= 0])
+        assert problem.solve(solver=solver) == np.inf and problem.status == "infeasible"

@@ -1,6 +1,11 @@
+import io
 import os
+import subprocess
+import sys
+import threading
+import time
 import uuid
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 
 import cloudpickle
 import numpy as np
@@ -22,6 +27,54 @@ def by_value(function):
     """Workers cannot import this test module, so send them a copy that does not name it."""
     function.__module__ = "__main__"
     return cloudpickle.loads(cloudpickle.dumps(function))
+
+
+def check_awkward_outcomes(executor):
+    def job(kind):
+        class Unloadable:
+            def __reduce__(self):
+                return int, ("not a number",)
+
+        if kind == "exception":
+            raise ValueError(threading.Lock())
+        if kind == "exit":
+            raise GeneratorExit
+        return {"lock": threading.Lock(), "unloadable": Unloadable(), "plain": 7}[kind]
+
+    *failures, plain = lmi.sweep(by_value(job), ["lock", "unloadable", "exception", "exit", "plain"], executor)
+    assert [type(failure.error) for failure in failures] == [TypeError, ValueError, RuntimeError, GeneratorExit]
+    assert plain == 7
+
+
+@pytest.mark.parametrize("is_missing", [True, False])
+def test_awkward_outcomes_without_a_stderr(monkeypatch, is_missing):
+    (closed := io.TextIOWrapper(io.BytesIO())).close()
+    monkeypatch.setattr(sys, "stderr", stream := None if is_missing else closed)
+    check_awkward_outcomes(None)
+    with ThreadPoolExecutor(1) as pool:
+        assert lmi.sweep(abs, [-1], pool, progress=True) == [1] and sys.stderr is stream
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a shell that closes a descriptor")
+def test_a_process_that_starts_without_a_stderr():
+    code = "import lmitool; print(lmitool.sweep(abs, [-1]))"
+    run = subprocess.run(["sh", "-c", '"$0" -c "$1" 2>&-', sys.executable, code], capture_output=True, timeout=120)
+    assert run.stdout.strip() == b"[1]"
+
+
+def test_cancelled_items_are_failures():
+    pool, is_submitted = ThreadPoolExecutor(1), threading.Event()
+
+    class Executor:
+        def submit(self, function, job, item, *rest):
+            future = pool.submit(function, job, item, *rest)
+            if item == 3:
+                pool.shutdown(wait=False, cancel_futures=True)
+                is_submitted.set()
+            return future
+
+    results = lmi.sweep(lambda _: is_submitted.wait(), range(5), Executor())
+    assert [type(result.error) for result in results[1:]] == [CancelledError] * 3 + [RuntimeError]
 
 
 def test_processes_keep_the_order_and_survive_failures(capsys):
@@ -73,7 +126,11 @@ def test_a_dask_cluster_loses_a_worker_and_no_item(tmp_path):
         cluster.get_client() as client,
     ):
         results = lmi.sweep(by_value(job), range(9), executor=client)
-        assert len(set(lmi.sweep(by_value(lambda _: uuid.uuid4()), [0] * 4, executor=client))) == 4
+        for executor in (client, client.get_executor(), client.get_executor(pure=True)):
+            assert len(set(lmi.sweep(by_value(lambda _: uuid.uuid4()), [0] * 4, executor))) == 4
+        check_awkward_outcomes(client)
+        threading.Timer(0.1, client.close).start()
+        assert not any(lmi.sweep(time.sleep, [1] * 20, client))
     assert (tmp_path / "died").exists() and isinstance(results[0].error, ZeroDivisionError)
     assert [result.upper for result in results[1:]] == pytest.approx(1 / np.arange(1, 9), rel=1e-5)
 

@@ -1,1 +1,3 @@
 """Matrix variables, affine expressions and constraints, as a graph of `nodes` over the user's own matrices."""
+
+from . import numpy_functions  # noqa: F401  (it registers them)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +42,7 @@ class Product(NamedTuple):
         left, right = self.factors()
         (i, a), (b, j) = np.nonzero(left), np.nonzero(right)
         positions = i[:, None] * right.shape[1] + j
-        return self._coefficients(positions, a[:, None], b[None, :], left[i, a][:, None] * right[b, j])
+        return self.coefficients(positions, a[:, None], b[None, :], left[i, a][:, None] * right[b, j])
 
     def weighted_sum(self, sources: Array, weights: Array, target: int) -> Coefficients:
         """Return the coefficients of a weighted sum of entries, placed at `target`."""
@@ -52,20 +53,21 @@ class Product(NamedTuple):
         np.add.at(pattern, (i, j), weights)
         gradient = left[rows].T @ pattern @ right[:, columns].T
         a, b = np.nonzero(gradient)
-        return self._coefficients(np.full(len(a), target), a, b, gradient[a, b])
+        return self.coefficients(np.full(len(a), target), a, b, gradient[a, b])
 
-    def _coefficients(self, positions: Array, a: Array, b: Array, values: Array) -> Coefficients:
+    def coefficients(self, positions: Array, a: Array, b: Array, values: Array) -> Coefficients:
+        """Return the map that adds `values` times the entries ``[a, b]`` of the middle factor to `positions`."""
         number, sign = (table[(b, a) if self.transposed else (a, b)] for table in self.variable.entry_tables)
         free = sign != 0
         return Coefficients(positions[free], self.variable.offset + number[free], (values * sign)[free])
 
 
-@dataclass(slots=True)
+@dataclass
 class AffineForm:
     shape: tuple[int, int]
     constant: Array | None = None
-    products: tuple[Product, ...] = ()
-    parts: tuple[Coefficients, ...] = ()
+    products: list[Product] = field(default_factory=list)
+    parts: list[Coefficients] = field(default_factory=list)
 
     @property
     def coefficients(self) -> Coefficients:
@@ -74,46 +76,68 @@ class AffineForm:
     def dense_constant(self) -> Array:
         return np.zeros(self.shape) if self.constant is None else self.constant
 
-    def plus(self, other: AffineForm) -> AffineForm:
+    @property
+    def length(self) -> int:
+        return len(self.products) + len(self.parts)
+
+    @property
+    def _joined_parts(self) -> list[Coefficients]:
+        return [self.coefficients] if self.parts else []
+
+    @cached_property
+    def _by_position(self) -> Coefficients:
+        coefficients = self.coefficients
+        return coefficients.select(np.argsort(coefficients.position, kind="stable"))
+
+    def plus(self, other: AffineForm, *, consume: bool = False) -> AffineForm:
+        """Add a form. With `consume`, the sum takes over this form's lists, which spares a long sum their copying."""
         constant = self.constant if other.constant is None else self.dense_constant() + other.constant
-        return AffineForm(self.shape, constant, self.products + other.products, self.parts + other.parts)
+        products, parts = (self.products, self.parts) if consume else (list(self.products), list(self.parts))
+        products += other.products
+        parts += other.parts
+        return AffineForm(self.shape, constant, products, parts)
 
     def scaled(self, factor: float) -> AffineForm:
-        products = tuple(p._replace(right=factor * p.factors()[1]) for p in self.products)
-        parts = tuple(part._replace(value=factor * part.value) for part in self.parts)
+        products = [p._replace(right=factor * p.factors()[1]) for p in self.products]
+        parts = [part._replace(value=factor * part.value) for part in self._joined_parts]
         return AffineForm(self.shape, None if self.constant is None else factor * self.constant, products, parts)
 
     def transposed(self) -> AffineForm:
         rows, columns = self.shape
-        parts = tuple(p._replace(position=p.position % columns * rows + p.position // columns) for p in self.parts)
+        parts = [p._replace(position=p.position % columns * rows + p.position // columns) for p in self._joined_parts]
         constant = None if self.constant is None else self.constant.T
-        return AffineForm((columns, rows), constant, tuple(product.T for product in self.products), parts)
+        return AffineForm((columns, rows), constant, [product.T for product in self.products], parts)
 
     def premultiplied(self, matrix: Array) -> AffineForm:
-        products = tuple(p._replace(left=matrix if p.left is None else matrix @ p.left) for p in self.products)
-        parts: tuple[Coefficients, ...] = ()
+        products = [p._replace(left=matrix if p.left is None else matrix @ p.left) for p in self.products]
+        parts = []
         if self.parts:
             position, index, value = self.coefficients
             row, column = np.divmod(position, self.shape[1])
             row, (column, index), value = _mapped(sparse.csr_array(matrix), row, (column, index), value)
-            parts = (Coefficients(row * self.shape[1] + column, index, value),)
+            parts = [Coefficients(row * self.shape[1] + column, index, value)]
         constant = None if self.constant is None else matrix @ self.constant
         return AffineForm((len(matrix), self.shape[1]), constant, products, parts)
 
     def submatrix(self, rows: Array, columns: Array) -> AffineForm:
         """Select distinct rows and columns."""
-        products = tuple(
+        products = [
             p._replace(left=_picked(p.left, rows, self.shape[0]), right=_picked(p.T.left, columns, self.shape[1]).T)
             for p in self.products
-        )
-        new_row, new_column = np.full(self.shape[0], -1), np.full(self.shape[1], -1)
-        new_row[rows], new_column[columns] = np.arange(len(rows)), np.arange(len(columns))
-        parts = []
-        for part in self.parts:
-            row, column = new_row[part.position // self.shape[1]], new_column[part.position % self.shape[1]]
-            parts.append(part._replace(position=row * len(columns) + column).select((row >= 0) & (column >= 0)))
+        ]
+        parts = [self._entries_at((rows[:, None] * self.shape[1] + columns).ravel())] if self.parts else []
         constant = None if self.constant is None else self.constant[np.ix_(rows, columns)]
-        return AffineForm((len(rows), len(columns)), constant, products, tuple(parts))
+        return AffineForm((len(rows), len(columns)), constant, products, parts)
+
+    def _entries_at(self, positions: Array) -> Coefficients:
+        """Return the coefficients of some entries, numbered from 0, in a time that does not grow with the rest."""
+        table = self._by_position
+        starts = table.position.searchsorted(positions)
+        counts = table.position.searchsorted(positions, "right") - starts
+        owners = np.arange(len(positions)).repeat(counts)
+        return table.select(np.arange(len(owners)) + (starts + counts - counts.cumsum())[owners])._replace(
+            position=owners
+        )
 
     def placed(self, shape: tuple[int, int], row: int, column: int) -> AffineForm:
         """Put this matrix, less its constant, into a larger one of zeros."""
@@ -124,19 +148,19 @@ class AffineForm:
             tall, wide = np.zeros((shape[0], left.shape[1])), np.zeros((len(right), shape[1]))
             tall[row : row + height], wide[:, column : column + width] = left, right
             products.append(product._replace(left=tall, right=wide))
-        parts = (
+        parts = [
             p._replace(position=(p.position // width + row) * shape[1] + p.position % width + column)
-            for p in self.parts
-        )
-        return AffineForm(shape, None, tuple(products), tuple(parts))
+            for p in self._joined_parts
+        ]
+        return AffineForm(shape, None, products, parts)
 
     def mapped(self, entries: Coefficients, shape: tuple[int, int]) -> AffineForm:
         """Apply a sparse linear map to the flattened matrix; products lose their structure."""
         size, source_size = shape[0] * shape[1], self.shape[0] * self.shape[1]
         constant = None if self.constant is None else entries.apply(self.constant.ravel(), size).reshape(shape)
         sources, parts = list(self.parts), []
+        targets = np.unique(entries.position) if self.products else np.zeros(0)
         for product in self.products:
-            targets = np.unique(entries.position)
             if len(targets) > 1 and product.expanded_size <= 4 * len(targets) * product.variable.count:
                 sources.append(product.expanded())
             else:
@@ -144,6 +168,7 @@ class AffineForm:
                 parts += [product.weighted_sum(c.index, c.value, c.position[0]) for c in chosen]
         position, index, value = Coefficients.joined(sources)
         if source_size == 1:
+            _, index, value = summed(Coefficients(position, index, value))
             outer = np.multiply.outer(entries.value, value).ravel()
             parts.append(
                 Coefficients(np.repeat(entries.position, len(index)), np.tile(index, len(entries.value)), outer)
@@ -152,7 +177,17 @@ class AffineForm:
             matrix = sparse.csr_array((entries.value, (entries.position, entries.index)), shape=(size, source_size))
             position, (index,), value = _mapped(matrix, position, (index,), value)
             parts.append(Coefficients(position, index, value))
-        return AffineForm(shape, constant, (), tuple(parts))
+        return AffineForm(shape, constant, [], parts)
+
+
+def summed(coefficients: Coefficients) -> Coefficients:
+    """Add up repeated entries and drop zeros."""
+    if len(coefficients.value) == 1:
+        return coefficients.select(coefficients.value != 0)
+    stride = coefficients.position.max(initial=0) + 1
+    keys, owner = np.unique(coefficients.index * stride + coefficients.position, return_inverse=True)
+    values = np.bincount(owner, coefficients.value, len(keys)).astype(float)
+    return Coefficients(keys % stride, keys // stride, values).select(values != 0)
 
 
 def _picked(factor: Array | None, rows: Array, size: int) -> Array:

@@ -10,6 +10,7 @@ from ..numerics.arrays import Array
 from ..proof import Enclosure
 from .graph import Graph, ordered
 from .nodes import Grid, Node, Scale
+from .pickling import reduced
 
 _ROUND_OFF = 1e-10
 
@@ -31,6 +32,9 @@ class Constraint:
     shape: tuple[int, ...]
     _is_complex: bool = False
     _key: int = field(default_factory=lambda: uuid.uuid4().int)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduced(self, [self._node])
 
     def __bool__(self) -> NoReturn:
         raise TypeError("a constraint is neither true nor false; write a < X < b as the two constraints a < X, X < b")

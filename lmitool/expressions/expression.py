@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Callable
 from typing import Any, NoReturn
 
@@ -12,8 +13,10 @@ from ..numerics.arguments import as_array
 from ..numerics.arrays import Array
 from ..numerics.coefficients import Coefficients
 from .constraint import Constraint, entrywise_constraint, equality_constraint, matrix_constraint
+from .foreign import as_object_array, call_numpy, defer_matmul
 from .graph import Graph
 from .nodes import Constant, EntryMap, LeftProduct, Node, Scale, Submatrix, Sum, Transpose
+from .pickling import reduced
 
 _NOT_AFFINE = (
     "a product of two variables is not affine, so it cannot be part of an LMI. Change variables (Y = K P), "
@@ -37,11 +40,24 @@ class Expression:
 
     __array_ufunc__ = None
     __array_priority__ = 1000
+    __pandas_priority__ = 5000
     __hash__ = object.__hash__
 
     def __init__(self, real: Node, imaginary: Node | None, shape: tuple[int, ...], name: str | None = None) -> None:
         # The nodes are two-dimensional; a vector is held as a column.
         self._real, self._imaginary, self.shape, self.name = real, imaginary, shape, name
+        pandas: Any = sys.modules.get("pandas")
+        if hasattr(pandas, "DataFrame"):
+            defer_matmul(pandas, Expression)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduced(self, self._parts)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return as_object_array(self, dtype, copy, sys._getframe(1))
+
+    def __array_function__(self, function: Any, types: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
+        return call_numpy(function, args, options, _are_scalars([*args, *options.values()]))
 
     @property
     def ndim(self) -> int:
@@ -190,12 +206,14 @@ class Expression:
         return self._times(data, lambda row, node: Transpose(LeftProduct(row[None], node)), self.shape[1:])
 
     def __getitem__(self, index: Any) -> Expression:
+        if not self.ndim and isinstance(index, int):  # an IndexError would make sum() and list() take it as empty
+            raise TypeError("a scalar expression has no entries to index or iterate over")
         parts = index if isinstance(index, tuple) else (index,)
         simple = all(isinstance(part, slice | int | np.integer) and not isinstance(part, bool) for part in parts)
         if not (simple and 0 < len(parts) <= self.ndim):
             return self._gathered(np.asarray(np.arange(self.size).reshape(self.shape)[index]))
         padded = (*parts, slice(None) if self.ndim == 2 else 0)
-        rows, columns = (np.arange(extent)[part] for extent, part in zip(self._real.shape, padded, strict=False))
+        rows, columns = (_selected(extent, part) for extent, part in zip(self._real.shape, padded, strict=False))
         picked = self._map(lambda node: Submatrix(node, rows.ravel(), columns.ravel()), rows.shape + columns.shape)
         return picked._map(Transpose, picked.shape) if rows.ndim < columns.ndim else picked
 
@@ -266,6 +284,24 @@ def _matrix_data(value: Any, name: str) -> Array:
     if data.ndim > 2:
         raise ValueError(f"{name} must have at most 2 dimensions, got shape {data.shape}")
     return data
+
+
+def _are_scalars(arguments: Any) -> bool:
+    """Tell whether all the expressions in nested lists and object arrays are scalars."""
+    if isinstance(arguments, np.ndarray) and arguments.dtype == object:
+        arguments = list(arguments.flat)
+    if isinstance(arguments, list | tuple):
+        return all(map(_are_scalars, arguments))
+    return not (isinstance(arguments, Expression) and arguments.ndim)
+
+
+def _selected(extent: int, part: Any) -> Array:
+    """Return ``np.arange(extent)[part]`` without making the whole range."""
+    if isinstance(part, slice):
+        return np.arange(*part.indices(extent))
+    if not -extent <= int(part) < extent:
+        raise IndexError(f"index {part} is out of bounds for an axis of size {extent}")
+    return np.array(int(part) % extent)
 
 
 def _spread(matrix: Array, scalar: Node) -> Node:

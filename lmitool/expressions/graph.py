@@ -1,6 +1,6 @@
 """Walks over expression graphs. None is recursive, since a loop of additions makes a very deep graph."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,13 +11,17 @@ from ..numerics.arrays import Array
 from ..numerics.coefficients import Coefficients, MatrixVariable
 from ..proof import Enclosure
 from .affine import AffineForm, Product
-from .nodes import Constant, Node, Unknown
+from .merging import FEW_PRODUCTS, compacted
+from .nodes import Constant, Node, Submatrix, Sum, Unknown
+
+# With more uses than this, the gradients of a node's submatrices are added in one step rather than each padded.
+_MANY_USES = 32
 
 
-def ordered(roots: Iterable[Node]) -> list[Node]:
-    """List each node once, after its operands."""
+def ordered(roots: Iterable[Node], seen: set[Node] | None = None) -> list[Node]:
+    """List each node once, after its operands. Those in `seen` are left out, and the others are added to it."""
     order: list[Node] = []
-    seen: set[Node] = set()
+    seen = set() if seen is None else seen
     pending = [(root, False) for root in reversed(list(roots))]
     while pending:
         node, is_ready = pending.pop()
@@ -59,17 +63,23 @@ class Graph:
         return [results[root] for root in self.roots]
 
     def lower(self) -> list[AffineForm]:
-        def compute(node: Node, forms: list[AffineForm]) -> AffineForm:
-            if not isinstance(node, Unknown):
-                return node.lower(*forms)
-            variable = self.layout[node.key]
-            if min(node.shape) > 1:
-                return AffineForm(node.shape, products=(Product(variable, None, None),))
-            numbers = np.arange(variable.count)
-            return AffineForm(
-                node.shape, parts=(Coefficients(numbers, variable.offset + numbers, np.ones(len(numbers))),)
-            )
+        """Return the roots' affine forms, in a time that is linear in the number of nodes."""
+        summands = {operand for node in self.nodes if isinstance(node, Sum) for operand in node.operands}
 
+        def compute(node: Node, forms: list[AffineForm]) -> AffineForm:
+            if isinstance(node, Unknown):
+                return _variable_form(self.layout[node.key])
+            if isinstance(node, Sum) and max(form.length for form in forms) > FEW_PRODUCTS:
+                longer = int(forms[1].length > forms[0].length)
+                form = forms[longer].plus(forms[1 - longer], consume=self._uses[node.operands[longer]] == 1)
+            else:
+                form = node.lower(*forms)
+            is_reused = self._uses[node] > 1
+            if is_reused or (node not in summands and len(form.products) > FEW_PRODUCTS and node not in roots):
+                return compacted(form, is_reused=is_reused)
+            return form
+
+        roots = set(self.roots)
         return self._fold(compute)
 
     def evaluate(self, x: Array | Enclosure, *, linear_part: bool = False) -> list[Any]:
@@ -100,12 +110,17 @@ class Graph:
         credit(self.roots, weights)
         mid, radius, low = np.zeros((3, self.count))
         shares: dict[Any, Enclosure] = {}
+        pieces: dict[Node, list[tuple[Submatrix, Enclosure]]] = defaultdict(list)
         for node in reversed(self.nodes):
+            if node in pieces:
+                credit([node], [_assembled(pieces.pop(node), node.shape)])
             weight = pending.pop(node, None)
             if weight is None or node.is_constant:
                 continue
             if isinstance(node, Unknown):  # unpickling can leave one variable with several nodes
                 shares[node.key] = shares[node.key] + weight if node.key in shares else weight
+            elif isinstance(node, Submatrix) and self._uses[node.operands[0]] > _MANY_USES:
+                pieces[node.operands[0]].append((node, weight))
             else:
                 credit(node.operands, node.backward(weight))
         for key, weight in shares.items():
@@ -120,3 +135,17 @@ class Graph:
     def generic_point(self) -> Array:
         """Return a fixed point with no special relations among its entries."""
         return 0.5 + np.sqrt(np.arange(2.0, self.count + 2) * 7919.3) % 1.0
+
+
+def _variable_form(variable: MatrixVariable) -> AffineForm:
+    if min(variable.shape) > 1:
+        return AffineForm(variable.shape, products=[Product(variable, None, None)])
+    numbers = np.arange(variable.count)
+    return AffineForm(variable.shape, parts=[Coefficients(numbers, variable.offset + numbers, np.ones(len(numbers)))])
+
+
+def _assembled(pieces: Sequence[tuple[Submatrix, Enclosure]], shape: tuple[int, int]) -> Enclosure:
+    """Add the weights of submatrices into their places."""
+    positions = np.concatenate([(node.rows[:, None] * shape[1] + node.columns).ravel() for node, _ in pieces])
+    entries = Enclosure.block([[weight.rearranged(lambda part: part.reshape(1, -1)) for _, weight in pieces]])
+    return entries[0].scattered(positions, shape)

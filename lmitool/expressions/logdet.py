@@ -13,6 +13,7 @@ class LogDetObjective:
     """A weighted sum of ``log det`` terms plus an affine scalar; it supports ``+``, ``-`` and scaling."""
 
     __array_ufunc__ = None
+    __pandas_priority__ = Expression.__pandas_priority__
 
     def __init__(self, logdets: tuple[tuple[float, Constraint], ...], linear: Expression) -> None:
         self._logdets, self._linear = logdets, linear

@@ -146,7 +146,7 @@ class Grid(Node):
     def lower(self, *forms: AffineForm) -> AffineForm:
         total = AffineForm(self.shape, self._filled([form.dense_constant() for form in forms]))
         for form, (rows, columns) in zip(forms, self.places, strict=True):
-            total = total.plus(form.placed(self.shape, rows.start, columns.start))
+            total = total.plus(form.placed(self.shape, rows.start, columns.start), consume=True)
         return total
 
     def _filled(self, parts: Sequence[Array]) -> Array:

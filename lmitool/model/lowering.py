@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..expressions.affine import AffineForm, Product
+from ..expressions.affine import AffineForm, Product, summed
 from ..expressions.constraint import Constraint
+from ..expressions.merging import FEW_PRODUCTS, expanded, merged
 from ..expressions.statement import Statement
 from ..numerics.arrays import Array
 from ..numerics.coefficients import Coefficients
@@ -80,68 +81,33 @@ def _is_block(constraint: Constraint) -> bool:
 
 
 def _all_coefficients(form: AffineForm) -> Coefficients:
-    return summed(Coefficients.joined([*form.parts, *(product.expanded() for product in form.products)]))
-
-
-def summed(coefficients: Coefficients) -> Coefficients:
-    """Add up repeated entries and drop zeros."""
-    stride = coefficients.position.max(initial=0) + 1
-    keys, owner = np.unique(coefficients.index * stride + coefficients.position, return_inverse=True)
-    values = np.bincount(owner, coefficients.value, len(keys)).astype(float)
-    return Coefficients(keys % stride, keys // stride, values).select(values != 0)
+    return summed(Coefficients.joined([*form.parts, *expanded(form.products)]))
 
 
 def _block(form: AffineForm, strict: bool, weight: float) -> Block:
     """Take the symmetric part: half of each term and coefficient, plus its transpose."""
     size, constant = form.shape[0], form.dense_constant()
-    by_variable: dict[int, list[Term]] = {}
+    by_variable: dict[int, list[Product]] = {}
     for product in form.products:
-        left, right = (product.T if product.transposed else product).factors()
-        by_variable.setdefault(product.variable.offset, []).append(Term(product.variable, left, right / 2))
+        by_variable.setdefault(product.variable.offset, []).append(product.T if product.transposed else product)
     terms, parts = [], list(form.parts)
     for offset in sorted(by_variable):
-        merged = _merged(by_variable[offset])
-        products = [Product(variable, left, 2 * right) for variable, left, right in merged]
-        if len(merged) > _MANY_TERMS and sum(p.expanded_size for p in products) <= 4 * len(merged) * size**2:
-            parts += [product.expanded() for product in products]
+        products = merged(by_variable[offset], symmetric_part=True)
+        if _is_cheaper_expanded(products, size):
+            parts += expanded(products)
         else:
-            terms += merged
+            factors = (product.factors() for product in products)
+            terms += [Term(products[0].variable, left, right / 2) for left, right in factors]
     position, index, value = Coefficients.joined(parts)
     halves = [Coefficients(place, index, value / 2) for place in (position, position % size * size + position // size)]
     return Block((constant + constant.T) / 2, tuple(terms), summed(Coefficients.joined(halves)), strict, weight)
 
 
-def _merged(terms: list[Term]) -> list[Term]:
-    """Combine terms of one variable that share a factor: ``L X R1 + L X R2 = L X (R1 + R2)``."""
-    terms = [term for term in terms if term.left.any() and term.right.any()]
-    while len(terms) > 1:
-        merged: list[Term] = []
-        for term in terms:
-            for k, other in enumerate(merged):
-                if (combined := _combined(other, term)) is not None:
-                    merged[k] = combined
-                    break
-            else:
-                merged.append(term)
-        if len(merged) == len(terms):
-            break
-        terms = [term for term in merged if term.left.any() and term.right.any()]
-    return terms
-
-
-def _combined(kept: Term, term: Term) -> Term | None:
-    variable = term.variable
-    forms = [term[1:], (term.right.T, variable.mirror * term.left.T)] if variable.mirror else [term[1:]]
-    for left, right in forms:
-        if ratio := _ratio(left, kept.left):
-            return Term(variable, kept.left, kept.right + ratio * right)
-        if ratio := _ratio(right, kept.right):
-            return Term(variable, kept.left + ratio * left, kept.right)
-    return None
-
-
-def _ratio(matrix: Array, reference: Array) -> float:
-    """Return r if ``matrix == r * reference``, else 0."""
-    pivot = np.abs(reference).argmax()
-    ratio = matrix.flat[pivot] / reference.flat[pivot] if reference.flat[pivot] else 0.0
-    return float(ratio) if ratio and (matrix == ratio * reference).all() else 0.0
+def _is_cheaper_expanded(products: list[Product], size: int) -> bool:
+    """Tell whether the coefficients of one variable would take little more room than its many products."""
+    if len(products) <= _MANY_TERMS:
+        return False
+    room = 4 * len(products) * size**2
+    if len(products) > FEW_PRODUCTS and size**2 * products[0].variable.count <= 2 * room:
+        return True
+    return sum(product.expanded_size for product in products) <= room

@@ -1,11 +1,16 @@
-"""Getting and labelling axes."""
+"""Getting and labelling axes. What the caller has written on them stays as it is."""
 
 from typing import Any
+from weakref import WeakKeyDictionary
 
+from matplotlib import rcParams
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.text import Text
 
-# Names that users chose are shown as they are, never read as math or TeX.
-PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+# Whether each artist on the axes that were drawn on is ours, and what we last wrote in each title and axis label.
+_is_ours: WeakKeyDictionary[Artist, bool] = WeakKeyDictionary()
+_written: WeakKeyDictionary[Text, str] = WeakKeyDictionary()
 
 
 def get_axes(ax: Axes | None, three_dimensional: bool = False) -> Any:
@@ -17,16 +22,42 @@ def get_axes(ax: Axes | None, three_dimensional: bool = False) -> Any:
         raise TypeError(f"ax must be Matplotlib axes, got {type(ax).__name__}")
     if (ax.name == "3d") != three_dimensional:
         raise ValueError(f"ax must be {'3-D (projection=3d)' if three_dimensional else '2-D'} axes for this plot")
+    _attribute_new_artists(ax, ours=False)
     return ax
 
 
 def finish(ax: Any, title: str, *labels: str) -> Axes:
-    """Set the title, the axis labels, a grid and, if anything has a label, a legend."""
-    ax.set_title(title, **PLAIN)
-    for axis, label in zip("xyz", labels, strict=False):
-        getattr(ax, f"set_{axis}label")(label, **PLAIN)
+    """Set a grid and, where the caller has none, the title, the axis labels and a legend of what has a label."""
+    if not (ax.get_title("left") or ax.get_title("right")) and _is_free(ax.title):
+        _written[ax.set_title(title, **_plain(title))] = title
+    for name, label in zip("xyz", labels, strict=False):
+        if _is_free(text := getattr(ax, f"{name}axis").label):
+            getattr(ax, f"set_{name}label")(label, **_plain(label))
+            _written[text] = text.get_text()
     ax.grid(True, alpha=0.3)
-    if ax.get_legend_handles_labels()[0]:
-        for text in ax.legend(fontsize="small").get_texts():
-            text.set(**PLAIN)
+    _attribute_new_artists(ax, ours=True)
+    handles = ax.get_legend_handles_labels()[0]
+    if handles and (ax.get_legend() is None or _is_ours[ax.get_legend()]):
+        legend = ax.legend(fontsize="small")
+        _is_ours[legend] = True
+        for handle, text in zip(handles, legend.get_texts(), strict=False):
+            if isinstance(handle, Artist) and _is_ours.get(handle):
+                text.set(**_plain(text.get_text()))
     return ax
+
+
+def _attribute_new_artists(ax: Axes, *, ours: bool) -> None:
+    for artist in ax.get_children():
+        _is_ours.setdefault(artist, ours)
+
+
+def _is_free(text: Text) -> bool:
+    return text.get_text() in ("", _written.get(text))
+
+
+def _plain(words: str) -> dict[str, Any]:
+    """Return the style that shows names as they are, never as math or TeX.
+
+    Matplotlib keeps the style for a text that the caller sets later, so math stays on where it changes nothing.
+    """
+    return {"parse_math": rcParams["text.parse_math"] and "$" not in str(words), "usetex": False}

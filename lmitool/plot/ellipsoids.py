@@ -26,7 +26,8 @@ class View:
         if len(self.states) > 3:
             raise ValueError(f"states must name at most 3 coordinates, got {len(self.states)}")
         self.axes = get_axes(ax, len(self.states) == 3)
-        self._labels = [f"x[{k}]" if names is None else names[k] for k in self.states]
+        # python-control lists a repeated name once, so the names may be too few to tell which state has which.
+        self._labels = [names[k] if names and len(names) == dimension else f"x[{k}]" for k in self.states]
         self._note = f", projected from {dimension} states" if dimension > len(self.states) else ""
 
     def draw(self, ellipsoid: Ellipsoid, filled: bool = True, **style: Any) -> None:

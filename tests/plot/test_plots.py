@@ -71,3 +71,32 @@ def test_bad_plot_arguments():
         ellipsoid.plot(states=[0, 7])
     with pytest.raises(ValueError, match="3-D"):
         ellipsoid.plot(Figure().add_subplot(), states=[0, 1, 2])
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_the_callers_words_stay(rng, name):
+    ax = Figure().add_subplot(title="$t$", xlabel="$x$", ylabel="$y$")
+    ax.plot([1, 2], label=r"$\alpha$")
+    legend = ax.legend(title="mine")
+    RESULTS[name](rng).plot(ax=ax)
+    texts = [ax.title, ax.xaxis.label, ax.yaxis.label, *ax.get_legend().get_texts()]
+    assert ax.get_legend() is legend and all(text.get_parse_math() for text in texts)
+    assert [text.get_text() for text in texts] == ["$t$", "$x$", "$y$", r"$\alpha$"]
+
+
+def test_our_own_words_are_plain_and_are_replaced():
+    ax = Figure().add_subplot()
+    ax.plot([1, 2], label=r"$\alpha$")
+    lmi.stability(np.eye(2)).plot(ax=ax)
+    lmi.Ellipsoid(np.eye(2)).plot(ax=ax, label=r"$\unknown$")
+    first, *_, last = ax.get_legend().get_texts()
+    assert first.get_parse_math() and not last.get_parse_math() and last.get_text() == r"$\unknown$"
+    assert (ax.get_title(), ax.get_xlabel()) == ("Ellipsoid", "x[0]") and ax.set_title("$t$").get_parse_math()
+
+
+@pytest.mark.parametrize("question", ["stability", "invariant_ellipsoid", "hinf_norm", "passivity", "stabilize"])
+def test_repeated_names(question):
+    names = {"states": ["x", "x", "v"], "inputs": ["u", "u"], "outputs": ["y", "y"]}
+    plant = control.ss(-2 * np.eye(3), np.eye(3, 2), np.eye(2, 3), np.zeros((2, 2)), **names)
+    ax = getattr(lmi, question)(plant).plot()
+    assert ax.lines and ax.get_ylabel() != "v"
