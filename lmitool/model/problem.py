@@ -95,7 +95,7 @@ class Problem(Posed):
         max_iterations, time_limit
             Limits, the latter in seconds and checked once per iteration. The best iterate is returned.
         memory_limit
-            In bytes; half of the machine's memory by default.
+            In bytes; by default, half of what the process may use.
         phase1 : {"big-m", "infeasible"}
             How to start when no strictly feasible pair is known.
         newton : {"auto", "terms", "kyp", "dense", "qr", "iterative"}

@@ -126,10 +126,11 @@ def _from_object(value: Any, name: str, dt: Any) -> System:
     if control and isinstance(value, control.StateSpace | control.TransferFunction):
         if isinstance(value, control.StateSpace):
             system = from_matrices(value.A, value.B, value.C, value.D, dt=dt, name=name)
-            system = replace(system, state_names=tuple(value.state_labels))
+            system = replace(system, state_names=_names(value.state_labels, system.nstates))
         else:
             system = realize_transfer_matrix(value.num, value.den, dt, name)
-        return replace(system, input_names=tuple(value.input_labels), output_names=tuple(value.output_labels))
+        inputs, outputs = _names(value.input_labels, system.ninputs), _names(value.output_labels, system.noutputs)
+        return replace(system, input_names=inputs, output_names=outputs)
     if signal and isinstance(value, signal.StateSpace):
         return from_matrices(value.A, value.B, value.C, value.D, dt=dt, name=name)
     if signal and isinstance(value, signal.TransferFunction):
@@ -138,6 +139,11 @@ def _from_object(value: Any, name: str, dt: Any) -> System:
     if signal and isinstance(value, signal.ZerosPolesGain):
         return realize_zeros_poles(value.zeros, value.poles, value.gain, dt, name)
     raise TypeError(f"{name} must be a linear state-space or transfer-function model, not {type(value).__name__}")
+
+
+def _names(labels: list[str], count: int) -> tuple[str, ...] | None:
+    """python-control keeps a repeated name once, and the others can then no longer be placed."""
+    return tuple(labels) if len(labels) == count else None
 
 
 def from_matrices(A: Any, B: Any = None, C: Any = None, D: Any = 0, *, dt: float, name: str) -> System:

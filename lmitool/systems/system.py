@@ -66,7 +66,7 @@ class System(Result):
         import control
 
         names = {"states": self.state_names, "inputs": self.input_names, "outputs": self.output_names}
-        labels = {key: list(value) for key, value in names.items() if value}
+        labels = {key: list(value) for key, value in names.items() if value and len(set(value)) == len(value)}
         return control.ss(*(matrix.copy() for matrix in self), self.dt, remove_useless_states=False, **labels)
 
     def __repr__(self) -> str:
