@@ -40,14 +40,18 @@ def build_parser() -> argparse.ArgumentParser:
 
     def add(name: str, purpose: str, file: str = "") -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False, **style)
-        command.add_argument("file", type=Path, metavar="FILE", help=file or "a system: .mat, .npz, JSON or text")
+        command.add_argument(
+            "file", type=Path, metavar="FILE", help=file or "a system: .mat, .m, .npz, JSON, CSV or .mtx"
+        )
         command.add_argument("--json", action="store_true", help="print one JSON object")
         command.add_argument("--plot", type=Path, metavar="OUT.png", help="write a figure; also .pdf or .svg")
         if name != "verify":
             command.add_argument("--save", type=Path, metavar="OUT.json", help="write the result and its certificate")
             command.add_argument("--time-limit", type=float, metavar="SECONDS", help="then return what is known")
         if not file:
-            command.add_argument("--variable", metavar="NAME", help="the struct to read, if the file has several")
+            command.add_argument(
+                "--variable", metavar="NAME", help="the model or struct to read, if the file has several"
+            )
         return command
 
     norm = add("norm", "bracket the H-infinity or H2 norm")
@@ -64,7 +68,7 @@ def build_parser() -> argparse.ArgumentParser:
     design.add_argument("--state-feedback", action="store_true", help="design u = -Kx instead of u = K(s) y")
     design.add_argument("--h2", action="store_true", help="minimize the H2 norm")
     design.add_argument("--gamma", type=float, help="for output feedback, a bound to meet instead of the least one")
-    solve = add("solve", "solve a semidefinite program", "a problem in SDPA format")
+    solve = add("solve", "solve a semidefinite program", "a problem in SDPA or SeDuMi format")
     solve.add_argument("--tol", type=float, help="the relative gap and residuals (default 1e-7)")
     solve.add_argument("--method", choices=tuple(METHODS), default="predictor-corrector", metavar="NAME")
     verify = add("verify", "check a saved result again, and say what it proves", "what --save or result.save wrote")

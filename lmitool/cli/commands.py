@@ -5,18 +5,30 @@ from dataclasses import replace
 from typing import Any
 
 from .. import control
-from ..io import CertificateError, load_system, read_sdpa
+from ..io import CertificateError, read_sdpa
+from ..io.choice import Choice
 from ..io.result_files import load_and_verify
+from ..io.system_reader import read_system
 from ..proof import Verification
 from .subject import is_about
 
 
-def compute(arguments: Namespace) -> Any:
+def read_plant(arguments: Namespace) -> Choice | None:
+    """Return the command's system, if it has one."""
+    if arguments.command == "solve":
+        return None
+    path = arguments.system if arguments.command == "verify" else arguments.file
+    if path is None and arguments.variable is not None:
+        raise ValueError("--variable applies to the file of --system")
+    return None if path is None else read_system(path, arguments.variable)
+
+
+def compute(arguments: Namespace, plant: Choice | None) -> Any:
     """Return the result of any command but ``verify``."""
     limit = {"time_limit": arguments.time_limit}
-    if arguments.command == "solve":
+    if plant is None:
         return read_sdpa(arguments.file).solve(method=arguments.method, tol=arguments.tol, **limit)
-    system = load_system(arguments.file, variable=arguments.variable)
+    system = plant.system
     if arguments.command != "stability" and not system.ninputs:
         raise ValueError(f"{arguments.file.name} has no matrix B, and {arguments.command} needs inputs")
     match arguments.command:
@@ -37,15 +49,12 @@ def compute(arguments: Namespace) -> Any:
     return _synthesize(system, arguments, limit)
 
 
-def verify_file(arguments: Namespace) -> tuple[Any, Verification]:
+def verify_file(arguments: Namespace, plant: Choice | None) -> tuple[Any, Verification]:
     """Return a saved result with its checks, among them that it is about the plant in ``--system``."""
-    if arguments.system is None:
-        if arguments.variable is not None:
-            raise ValueError("--variable applies to the file of --system")
+    if plant is None:
         return load_and_verify(arguments.file)
-    plant = load_system(arguments.system, variable=arguments.variable)
     result, verification = load_and_verify(arguments.file)
-    subject = is_about(result, plant, arguments.system.name)
+    subject = is_about(result, plant.system, arguments.system.name)
     verification = Verification((subject, *verification.checks))
     if not subject.passed:
         raise CertificateError(f"{arguments.file.name} fails its check. Not confirmed: {subject.claim}", verification)

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..claims.plants import size_words
 from ..codec.arrays import encode_number
-from ..numerics.wording import one_line
+from ..io.choice import Choice
+from ..numerics.wording import one_line, time_base
 from ..proof import Verification
 from ..solver import Status
 from ..systems.system import System
@@ -20,6 +22,11 @@ def exit_code(result: Any, verification: Verification) -> Exit:
         return Exit.UNKNOWN
     refuted = getattr(result, "holds", None) is False or getattr(result, "lower", 0) == np.inf
     return Exit.NO if refuted or getattr(result, "status", None) in (Status.INFEASIBLE, Status.UNBOUNDED) else Exit.YES
+
+
+def as_source(plant: Choice) -> str:
+    """Say which variable was read, and in which time base."""
+    return f"read the variable {one_line(plant.variable)}: {size_words(plant.system)}"
 
 
 def as_text(result: Any, verification: Verification) -> str:
@@ -39,11 +46,13 @@ def as_review(result: Any, verification: Verification) -> str:
     )
 
 
-def as_json(result: Any, verification: Verification) -> str:
+def as_json(result: Any, verification: Verification, plant: Choice | None = None) -> str:
     names = [*_FACTS, "method", "reason", *(["P"] if hasattr(result, "holds") else [])]
     facts = {name: _plain(getattr(result, name)) for name in names if hasattr(result, name)}
     if controller := _controller(result):
         facts["controller"] = {name: _plain(matrix) for name, matrix in controller.items()}
+    if plant is not None:
+        facts |= {"variable": plant.variable, "dt": plant.system.dt, "time_base": time_base(plant.system.dt)}
     facts |= {"verified": verification.passed, "exact": verification.exact}
     return json.dumps(facts | {"checks": list(map(str, verification.checks))}, allow_nan=False)
 

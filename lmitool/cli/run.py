@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,11 +10,13 @@ from typing import Any
 
 from ..codec.writing import replacing, require_writable
 from ..control import DesignError
+from ..io.choice import Choice
 from ..io.result_files import CertificateError
+from ..proof import Verification
 from .arguments import Exit, build_parser
-from .commands import compute, verify_file
+from .commands import compute, read_plant, verify_file
 from .progress import progress_line
-from .report import as_json, as_review, as_text, exit_code
+from .report import as_json, as_review, as_source, as_text, exit_code
 
 _FIGURE_FORMATS = ("png", "pdf", "svg")
 
@@ -28,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader has left, as head does. Python flushes once more at exit, which must not fail too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return Exit.BAD_INPUT
-    except (DesignError, CertificateError) as error:
+    except CertificateError as error:
         return _fail(str(error), Exit.NO)
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), Exit.BAD_INPUT)
@@ -38,29 +41,39 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(f"internal error, {type(error).__name__}: {error}", Exit.INTERNAL_ERROR)
 
 
-def _fail(message: str, code: Exit) -> Exit:
+def _say(message: str) -> None:
     print("lmitool:", "".join(c if c.isprintable() else " " for c in message), file=sys.stderr)
+
+
+def _fail(message: str, code: Exit) -> Exit:
+    _say(message)
     return code
 
 
 def _run(arguments: Namespace) -> Exit:
-    save, as_words = getattr(arguments, "save", None), as_review if arguments.command == "verify" else as_text
-    show = as_json if arguments.json else as_words
+    save = getattr(arguments, "save", None)
     for source in filter(None, (arguments.file, getattr(arguments, "system", None))):
         _check_outputs(source, save, arguments.plot)
+    plant = None
     try:
         with progress_line(arguments.command):
+            with warnings.catch_warnings(record=True) as doubts:
+                plant = read_plant(arguments)
+            for doubt in doubts:
+                _say(f"warning: {doubt.message}")
             if arguments.command == "verify":
-                result, verification = verify_file(arguments)
+                result, verification = verify_file(arguments, plant)
             else:
-                result = compute(arguments)
+                result = compute(arguments, plant)
                 verification = result.verify()
     except CertificateError as error:
-        print(_printable(show(None, error.verification)))
+        print(_report(arguments, plant, None, error.verification))
         raise
+    except DesignError as error:
+        return _fail(f"{error} ({as_source(plant)})" if plant else str(error), Exit.NO)
     if save:
         result.save(save)
-    print(_printable(show(result, verification)), flush=True)
+    print(_report(arguments, plant, result, verification), flush=True)
     code = Exit.YES if arguments.command == "verify" and verification else exit_code(result, verification)
     if arguments.plot:
         try:
@@ -68,6 +81,16 @@ def _run(arguments: Namespace) -> Exit:
         except ValueError as error:
             return _fail(f"no figure was written: {error}", code or Exit.BAD_INPUT)
     return code
+
+
+def _report(arguments: Namespace, plant: Choice | None, result: Any, verification: Verification) -> str:
+    if arguments.json:
+        return as_json(result, verification, plant)
+    parts = [(as_review if arguments.command == "verify" else as_text)(result, verification)]
+    if plant is not None:
+        # A failed check stays on the first line.
+        parts.insert(int(result is None), as_source(plant))
+    return _printable("\n".join(parts))
 
 
 def _printable(text: str) -> str:

@@ -4,8 +4,11 @@ import codecs
 import gzip
 import json
 import re
+import tempfile
 import zlib
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +22,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_GZIP = b"\x1f\x8b"
+_RARE_LINE_ENDS = re.compile("[\v\f\x1e\x85\u2028\u2029]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _TYPOGRAPHY = {0x2212: "-", 0xA0: " ", 0x202F: " ", 0x2009: " ", 0x3000: " ", 0xFEFF: None, 0x200B: None}
 
@@ -27,7 +32,7 @@ def read_text(path: Path) -> str:
     """Return a file's text with plain newlines; gzip, byte-order marks and UTF-16 are recognised by content."""
     require_memory(_PARSING_FACTOR * path.stat().st_size, f"reading {path.name}")
     data = path.read_bytes()
-    if data.startswith(b"\x1f\x8b"):
+    if data.startswith(_GZIP):
         data = _decompressed(path)
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in data[:64]:
@@ -40,7 +45,32 @@ def read_text(path: Path) -> str:
     if "\0" in text:
         raise ValueError(f"{path.name} is not a text file")
     text = text if text.isascii() else text.translate(_TYPOGRAPHY)
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    # Beside ordinary line ends, these are only characters in a comment.
+    return text if "\n" in text.strip() else _RARE_LINE_ENDS.sub("\n", text)
+
+
+def read_head(path: Path) -> bytes:
+    """Return the first bytes of a file, unpacked if it is gzipped."""
+    with path.open("rb") as file:
+        head = file.read(4096)
+    try:
+        return zlib.decompressobj(wbits=31).decompress(head, 128) if head.startswith(_GZIP) else head[:128]
+    except zlib.error as error:
+        raise ValueError(f"{path.name} is a damaged gzip file: {error}") from None
+
+
+@contextmanager
+def unpacked(path: Path) -> Iterator[Path]:
+    """Yield the file itself or, if it is gzipped, an unpacked copy of the same name."""
+    with path.open("rb") as file:
+        is_packed = file.read(2) == _GZIP
+    if not is_packed:
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        (copy := Path(folder, path.name)).write_bytes(_decompressed(path))
+        yield copy
 
 
 def _decompressed(path: Path) -> bytes:

@@ -8,19 +8,27 @@ import numpy as np
 
 from ..codec.writing import PathLike, as_path
 from ..model import Problem
-from ..model.standard_form import standard_problem
+from ..model.standard_form import standard_problem, unused_bounds
 from ..numerics.arguments import require_choice
 from ..numerics.arrays import Array
 from ..numerics.limits import require_memory
 from ..solver.newton.choice import ITERATE_COPIES
 from .files import parse_number, read_text, shown
+from .matlab.workspace import is_octave_text, read_binary_workspace, read_text_workspace
+from .sdpa_writer import BOUNDS_NOTE
+from .sedumi_reader import SEDUMI_NAMES, sedumi_problem
 
 _PUNCTUATION = str.maketrans(",(){}", "     ")
 _COMMENT = re.compile(r'["*].*')
+# Extensions of the format hide in comments: a keyword, and then numbers.
+_KNOWN_SECTION = re.compile(r"^[ \t]*\*[ \t]*(INTEGERS?|BINARY|RANK-?1)[ \t*:,\d]*$", re.MULTILINE | re.IGNORECASE)
+_ANY_SECTION = re.compile(r"^[ \t]*\*([A-Z][A-Z\d_-]+)\*?[ \t]*\n\s*\*[ \t]*\d[-+.\d \t]*$", re.MULTILINE)
 
 
 def read_sdpa(path: PathLike, *, format: str = "auto") -> Problem:
     """Read ``minimize c'x subject to sum x_k F_k - F_0 >= 0`` from an SDPA file, which may be gzipped.
+
+    A SeDuMi ``.mat`` file is read too, as ``maximize b'y subject to c - A'y in K``.
 
     Parameters
     ----------
@@ -42,7 +50,11 @@ def read_sdpa(path: PathLike, *, format: str = "auto") -> Problem:
     """
     require_choice("format", format, ("auto", "sparse", "dense"))
     path = as_path(path)
-    source = _Source(path.name, read_text(path))
+    if (saved := read_binary_workspace(path, SEDUMI_NAMES)) is not None:
+        return sedumi_problem(saved, path.name)
+    if is_octave_text(text := read_text(path)):
+        return sedumi_problem(read_text_workspace(text, path.name), path.name)
+    source = _Source(path.name, text)
     count = source.integers(1, "the number of variables")[0]
     require_memory(128.0 * count, f"{source.place}: a problem with {count} variables")
     block_count = source.integers(1, "the number of blocks")[0]
@@ -52,10 +64,17 @@ def read_sdpa(path: PathLike, *, format: str = "auto") -> Problem:
     require_memory(8.0 * ITERATE_COPIES * entries, f"{source.place}: a problem with these block sizes")
     cost = np.array(source.numbers(count, "the objective"))
 
+    source.refuse_sections()
+
     name = path.name.lower().removesuffix(".gz")
     if format == "auto":
         format = "sparse" if name.endswith("-s") else source.guess_format((count + 1) * entries, name.endswith(".dat"))
     table = _sparse_table(source, count, sizes) if format == "sparse" else _dense_table(source, count, sizes)
+    if BOUNDS_NOTE in text and len(sizes) > 1:
+        is_last = table[:, 1] == len(sizes) - 1
+        size, bounds = unused_bounds(cost, len(sizes) - 1, table[~is_last])
+        if size == sizes[-1] and np.array_equal(bounds, table[is_last]):
+            sizes, table = sizes[:-1], table[~is_last]
     return standard_problem(cost, sizes, table)
 
 
@@ -72,6 +91,13 @@ class _Source:
 
     def fail(self, cause: str, number: int | None = None) -> NoReturn:
         raise ValueError(f"{self.name}, line {number or self.number}: {cause}")
+
+    def refuse_sections(self) -> None:
+        """Call this after the header, before which a word and a number may be a title."""
+        header_length = sum(len(line) + 1 for line in self._original.split("\n", self.number)[: self.number])
+        if found := _KNOWN_SECTION.search(self._original) or _ANY_SECTION.search(self._original, header_length):
+            cause = f"the section *{found[1]} adds conditions that are not LMIs; delete it to solve the relaxation"
+            self.fail(cause, self._original.count("\n", 0, found.start()) + 1)
 
     def comma_hint(self, number: int) -> str:
         line = self._original.split("\n")[number - 1]

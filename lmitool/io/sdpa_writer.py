@@ -7,17 +7,20 @@ import numpy as np
 from ..codec.writing import PathLike, as_path, replacing
 from ..model import Problem
 from ..model.runs import statement_of
-from ..model.standard_form import standard_data
+from ..model.standard_form import standard_data, unused_bounds
 from ..numerics.arguments import require_choice
 from ..numerics.arrays import Array
 from ..numerics.limits import require_memory
+
+BOUNDS_NOTE = "* the last block only bounds variables that no constraint uses, for solvers that refuse those\n"
 
 
 def write_sdpa(problem: Problem, path: PathLike, *, format: str = "auto") -> None:
     """Write a problem as ``minimize c'x subject to sum x_k F_k - F_0 >= 0``, with every bit of its data.
 
     The format has no equalities, strict inequalities or constants in the objective. An equality becomes two
-    inequalities, a strict inequality its closure, and a comment says how to recover the objective.
+    inequalities, a strict inequality its closure, and a comment says how to recover the objective. CSDP refuses
+    variables that no constraint uses, so a sparse file bounds them in one more block, which `read_sdpa` leaves out.
 
     Parameters
     ----------
@@ -35,11 +38,17 @@ def write_sdpa(problem: Problem, path: PathLike, *, format: str = "auto") -> Non
     dense = format == "dense" or (format == "auto" and path.name.lower().removesuffix(".gz").endswith(".dat"))
     if dense:
         require_memory(8.0 * len(cost) * sum(size * max(size, -1) for size in sizes), "a dense SDPA file")
+    bounds_size, bounds = (0, table[:0]) if dense else unused_bounds(cost, len(sizes), table)
+    if bounds_size:
+        sizes, table = [*sizes, bounds_size], np.concatenate([table, bounds])
+        table = table[np.argsort(table[:, 0], kind="stable")]
     statement = statement_of(problem)
     offset = statement.objective_at(np.zeros(len(cost)))
     with replacing(path) as file:
         if offset or statement.sign < 0:
             file.write(f"* the original objective is {offset!r} {'+' if statement.sign > 0 else '-'} c'x\n")
+        if bounds_size:
+            file.write(BOUNDS_NOTE)
         file.write(f"{len(cost)}\n{len(sizes)}\n{' '.join(map(str, sizes))}\n{' '.join(map(repr, cost.tolist()))}\n")
         if dense:
             _write_dense(file, len(cost), sizes, table)

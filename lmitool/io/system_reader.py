@@ -1,29 +1,40 @@
 """`load_system`: telling a file's format, and handing it to that format's reader."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
 from ..codec.writing import PathLike, as_path
 from ..systems.system import System
-from .array_files import HOW_TO_SAVE, read_mat, read_npz
 from .choice import Choice, choose_system
 from .files import parse_json, read_text
+from .matlab.modelica import MODELICA_NAMES, with_linearization
+from .matlab.values import EXTRA
+from .matlab.workspace import is_octave_text, read_binary_workspace, read_text_workspace, system_variables
 from .matlab_text import read_assignments
+from .matrix_market import is_matrix_market, read_matrix_market
+from .npz_reader import read_npz
+from .table_reader import is_table, read_table
+from .variables import NAMES
+
+_WANTED = {name.lower() for name in (*NAMES, *MODELICA_NAMES)}
 
 
 def load_system(path: PathLike, *, variable: str | None = None) -> System:
-    """Read a state-space system from a MATLAB ``.mat``, NumPy ``.npz``, JSON or MATLAB-style text file.
+    """Read a system from a MATLAB, Octave, Modelica, NumPy, JSON, CSV or Matrix Market file, or from a script.
 
-    The file holds ``A`` and, optionally, ``B``, ``C``, ``D``, a nonsingular ``E``, and ``Ts`` or ``dt``, in either
-    letter case, loose or in a struct. A partitioned plant has ``B1``, ``B2``, ``C1``, ``C2`` and ``D11`` to ``D22``.
-    Other variables are ignored. Nothing is unpickled or evaluated.
+    The file holds an ``ss``, ``tf`` or ``zpk`` model, or ``A`` and, optionally, ``B``, ``C``, ``D``, a nonsingular
+    ``E``, and ``Ts`` or ``dt``, in either letter case, loose or in a struct. A partitioned plant has ``B1``, ``B2``,
+    ``C1``, ``C2`` and ``D11`` to ``D22``. A bare matrix is ``A``. Nothing is unpickled or run.
+
+    MATLAB's objects and v7.3 files need the extra ``lmitool[matlab]``.
 
     Parameters
     ----------
     path
         The format is told from the content.
     variable
-        The struct to read, where a file holds several.
+        The model or struct to read, where a file holds several; ``"A"`` stands for the loose matrices.
 
     Returns
     -------
@@ -38,28 +49,48 @@ def read_system(path: PathLike, variable: str | None) -> Choice:
     if variable is not None and not isinstance(variable, str):
         raise TypeError(f"variable must be a name, got {type(variable).__name__}")
     source = as_path(path)
-    return choose_system(_variables(source), source.name, variable)
+    values, unopened = _variables(source)
+    if not unopened:
+        return choose_system(values, source.name, variable)
+    lack = f"{source.name} holds MATLAB objects, {unopened}; to read them, {EXTRA}"
+    if variable in unopened:
+        raise ValueError(lack)
+    try:
+        choice = choose_system(values, source.name, variable)
+    except ValueError as error:
+        raise ValueError(f"{error}. {lack}") from None
+    if variable is None:
+        if choice.system.nstates <= 1:
+            raise ValueError(f"{lack}. Its scalars may be mere coefficients; if not, choose {choice.variable!r}")
+        warnings.warn(f"{lack}. Only {choice.variable} was read, and they may have another time base", stacklevel=3)
+    return choice
 
 
-def _variables(path: Path) -> dict[str, Any]:
+def _variables(path: Path) -> tuple[dict[str, Any], list[str]]:
+    """Return a file's variables, and the names of the models that only the extra can open."""
     with path.open("rb") as file:
-        head = file.read(128)
-    if head.startswith((b"MATLAB 7.3", b"\x89HDF")):
-        raise ValueError(f"{path.name} is a v7.3 (HDF5) file, which is not read. In MATLAB: {HOW_TO_SAVE}")
-    if head.startswith(b"# Created by Octave"):
-        raise ValueError(f"{path.name} is in Octave's own text format; save it with save('-v7', ...)")
-    if head.startswith(b"PK\x03\x04") or head.startswith(b"PK\x05\x06"):
-        return read_npz(path)
-    is_version_4 = path.suffix.lower() == ".mat" and b"\0\0" in head[:4]
-    if head.startswith(b"MATLAB 5.0") or head[124:] in (b"\0\1IM", b"\1\0MI") or is_version_4:
-        return read_mat(path)
-    text = read_text(path)
-    if text.lstrip().startswith(("{", "[")) or path.suffix.lower() == ".json":
+        if file.read(4) in (b"PK\x03\x04", b"PK\x05\x06"):
+            return with_linearization(read_npz(path, _WANTED)), []
+    if (saved := read_binary_workspace(path, _WANTED)) is None:
+        if not is_octave_text(text := read_text(path)):
+            return _text_variables(text, path), []
+        saved = read_text_workspace(text, path.name)
+    values, unopened = system_variables(saved)
+    return with_linearization(values), unopened
+
+
+def _text_variables(text: str, path: Path) -> dict[str, Any]:
+    suffix, first = Path(path.name.lower().removesuffix(".gz")).suffix, text.lstrip()[:1]
+    if first == "{" or (first == "[" and "=" not in text) or suffix == ".json":
         content = parse_json(text, path.name)
         if not isinstance(content, dict):
             raise ValueError(f'{path.name} must hold a JSON object, such as {{"A": [[0, 1], [-2, -3]]}}')
-        return content
+        return with_linearization(content)
     try:
+        if is_matrix_market(text):
+            return {"A": read_matrix_market(text)}
+        if is_table(text, suffix):
+            return {"A": read_table(text)}
         return read_assignments(text)
     except ValueError as error:
         raise ValueError(f"{path.name}, {error}") from None

@@ -134,3 +134,11 @@ def test_a_terminal_shows_progress_and_ctrl_c_ends_cleanly(tmp_path, rng):
     os.close(terminal)
     assert process.returncode == 130 and b"norm: 00:" in shown and shown.rstrip().endswith(b"lmitool: interrupted")
     assert b"Traceback" not in shown and [path.name for path in tmp_path.iterdir()] == ["big.npz"]
+
+
+def test_the_variable_and_the_time_base_are_reported(run, tmp_path):
+    (tmp_path / "p.json").write_text('{"plant": {"A": [[0.5]], "Ts": 0.1}}')
+    first = run("stability p.json")[1].splitlines()[0]
+    assert first.startswith("read the variable plant") and first.endswith("sampling period 0.1")
+    facts = json.loads(run("stability p.json --json")[1])
+    assert (facts["variable"], facts["dt"]) == ("plant", 0.1) and facts["time_base"].startswith("discrete")

@@ -1,5 +1,7 @@
 import gzip
 import json
+import shutil
+import subprocess
 import tracemalloc
 
 import numpy as np
@@ -158,3 +160,38 @@ def test_sdplib(name):
     else:
         assert solution.status == "optimal" or (solution.status == "inaccurate" and name.startswith("hinf"))
         assert solution.objective == pytest.approx(row["objective"], rel=row["rtol"])
+
+
+@pytest.mark.parametrize(
+    "section", ["*INTEGER\n*1\n", "*INTEGER*\n*2\n", "* integer\n", "*RANK1\n*1\n", "*SOS\n*1 2\n"]
+)
+def test_a_section_is_not_dropped(tmp_path, section):
+    (tmp_path / "p.dat-s").write_text(SPARSE + section)
+    with pytest.raises(ValueError, match="line 13: the section"):
+        lmi.read_sdpa(tmp_path / "p.dat-s")
+
+
+def degenerate_problems():
+    x, P = lmi.vector(3), lmi.symmetric(2)
+    return {
+        "unused": lmi.Problem([x[0] >= 1], minimize=x[0]),
+        "cancelled": lmi.Problem([x[0] + x[1] - x[1] >= 1, 0 * x[2] >= -1], maximize=2 - x[0]),
+        "unbounded": lmi.Problem([x[0] >= 1], minimize=x[0] + x[1]),
+        "infeasible": lmi.Problem([x[0] >= 1, x[0] <= 0], minimize=x[0]),
+        "empty block": lmi.Problem([0 * P >> 0, x[0] >= 1], minimize=x[0]),
+        "constant block": lmi.Problem([0 * P + np.eye(2) >> 0, x[0] == 1], minimize=x[0]),
+    }
+
+
+@pytest.mark.parametrize("name", degenerate_problems())
+def test_degenerate_problems_keep_their_meaning_and_suit_csdp(tmp_path, name):
+    problem = degenerate_problems()[name]
+    lmi.write_sdpa(problem, tmp_path / "p.dat-s")
+    lmi.write_sdpa(problem, tmp_path / "direct.dat")
+    lmi.write_sdpa(lmi.read_sdpa(tmp_path / "p.dat-s"), tmp_path / "again.dat")
+    assert (tmp_path / "direct.dat").read_text().endswith((tmp_path / "again.dat").read_text())
+    if not shutil.which("csdp"):
+        pytest.skip("needs CSDP")
+    run = subprocess.run(["csdp", "p.dat-s"], cwd=tmp_path, capture_output=True, text=True, timeout=5)
+    assert run.returncode == {"unbounded": 1, "infeasible": 2}.get(name, 0), run.stdout
+    assert run.returncode or float(run.stdout.split("Dual objective value:")[1].split()[0]) == pytest.approx(1)

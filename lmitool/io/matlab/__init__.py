@@ -1,0 +1,1 @@
+"""The workspaces that MATLAB and Octave save, and the models in them."""
