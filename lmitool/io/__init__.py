@@ -1,4 +1,4 @@
-"""Files in and out. Nothing here computes a result, and nothing read is ever evaluated."""
+"""Files in and out. Nothing here computes a result, and nothing that is read is handed to Python to run."""
 
 from .result_files import CertificateError, load_result
 from .sdpa_reader import read_sdpa
