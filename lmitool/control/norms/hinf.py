@@ -40,6 +40,7 @@ _STAGES = {
     "auto": (*_LMI_STAGES, *_RICCATI_STAGES),
     "lmi": _LMI_STAGES,
     "hamiltonian": (*_RICCATI_STAGES, Stage.CAREFUL_LMI),
+    "riccati": _RICCATI_STAGES,
 }
 
 

@@ -17,13 +17,16 @@ from ...codec.registry import saveable
 from ...numerics.arrays import Array
 from ...numerics.frozen import Result
 from ...solver import Options
-from ...systems.system import System
+from ...systems.system import System, worst_instability
 from ..ellipsoids.reachable import reachable_ellipsoid
 from ..norms.h2 import h2_norm
-from ..norms.hinf import hinf_norm
+from ..norms.hinf import hinf_norm, system_gain
 from ..stability.quadratic import decide_stability
 from ..stability.regions import poles_in_region
 from .goals import Goals
+
+# The widths at which a norm is tried. A closed loop with more states skips the first, and the LMI.
+_TOLERANCES, _LARGE = (1e-5, 1e-3, 2e-2), 80
 
 
 @saveable
@@ -70,15 +73,24 @@ def find_claims(loops: Plants, goals: Goals, hint: Array | None) -> tuple[Claim,
     systems = loops.rounded()
     if not all(np.isfinite(matrix).all() for system in systems for matrix in system):
         return None
-    lyapunov = decide_stability(tuple(systems), Options()).P
+    # The bounded-real inequality of one system shows its stability too.
+    is_implied = goals.objective == "hinf" and not goals.has_h2 and len(systems) == 1
+    if is_implied and worst_instability(systems) >= 0:
+        return None
+    lyapunov = np.zeros((0, 0)) if is_implied else decide_stability(tuple(systems), Options()).P
     if lyapunov is None:
         return None
+    is_large = systems[0].nstates > _LARGE
 
     def part(rows: Sequence[int]) -> list[System]:
         return [replace(system, C=system.C[list(rows)], D=system.D[list(rows)]) for system in systems]
 
     def hinf(tol: float) -> Claim | None:
-        found = hinf_norm(part(goals.hinf_outputs), tol, method="hamiltonian" if len(systems) == 1 else "auto")
+        channels = part(goals.hinf_outputs)
+        if len(channels) == 1:
+            found = system_gain(channels[0], tol, "riccati" if is_large else "hamiltonian", Options())
+        else:
+            found = hinf_norm(channels, tol)
         return None if found.P is None else Claim("hinf", found.P, found.upper)
 
     def h2(tol: float) -> Claim | None:
@@ -112,7 +124,7 @@ def find_claims(loops: Plants, goals: Goals, hint: Array | None) -> tuple[Claim,
     }
     claims = []
     for finder in (finder for finder, is_wanted in wanted.items() if is_wanted):
-        attempts = (finder(tol) for tol in ((1e-5, 1e-3, 2e-2) if finder in (hinf, h2) else (0.0,)))
+        attempts = (finder(tol) for tol in (_TOLERANCES[is_large:] if finder in (hinf, h2) else (0.0,)))
         claim = next((c for c in attempts if c is not None and base.all_hold(c.stated(loops, goals))), None)
         if claim is None:
             return None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -54,6 +54,14 @@ class Goals:
     @property
     def has_h2(self) -> bool:
         return self.objective == "h2" or self.h2_bound is not None
+
+    @property
+    def has_only_objective(self) -> bool:
+        return self.region is None and self.initial_states is None and not (self.has_hinf and self.has_h2)
+
+    def objective_alone(self) -> Goals:
+        other: dict[str, Any] = {"h2_bound" if self.objective == "hinf" else "hinf_bound": None}
+        return replace(self, region=None, initial_states=None, input_limits=None, **other)
 
     @property
     def target(self) -> float | None:

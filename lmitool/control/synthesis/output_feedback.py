@@ -1,9 +1,8 @@
 """Full-order output feedback: H-infinity, H2, mixed, and gain-scheduled."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
-
-import numpy as np
 
 from ...numerics.arguments import require_positive
 from ...numerics.guard import numerical
@@ -14,21 +13,18 @@ from ...systems.regions import Region
 from ...systems.system import System
 from .forms import OutputFeedbackForm
 from .goals import Goals
+from .plant import without_feedthrough
 from .result import OutputFeedbackResult, ScheduledResult
-from .search import Design, Search
-from .selection import channel_count, choose, require_designable, require_finite_h2
+from .routes import Task
+from .selection import channel_count
 
 Result = TypeVar("Result", bound=OutputFeedbackResult)
 
 
 def for_plant(controller: System, plant: System) -> System:
     """Turn a controller for ``D22 = 0`` into one for the plant itself, with its time base and signal names."""
-    A, B, C, D = controller
-    controls, measurements = D.shape
-    feedthrough = plant.D[-measurements:, -controls:]
-    if feedthrough.any():  # subtract D22 u from the measurements
-        C, D = np.hsplit(np.linalg.solve(np.eye(controls) + D @ feedthrough, np.hstack([C, D])), [len(A)])
-        A, B = A - B @ feedthrough @ C, B - B @ feedthrough @ D
+    controls, measurements = controller.D.shape
+    A, B, C, D = without_feedthrough(controller, plant.D[-measurements:, -controls:])
     inputs = plant.output_names and plant.output_names[-measurements:]
     return System(
         A, B, C, D, plant.dt, input_names=inputs, output_names=plant.input_names and plant.input_names[-controls:]
@@ -47,6 +43,7 @@ def _design(
     nmeas: Any,
     ncon: Any,
     wanted: dict[str, Any],
+    method: str,
     backoff: float,
     options: Options,
 ) -> Result:
@@ -54,15 +51,23 @@ def _design(
     system = vertices[0]
     nmeas, ncon = _loop_sizes(system, nmeas, ncon)
     goals = Goals.of(system.noutputs - nmeas, **wanted)
-    require_designable(vertices, nmeas, ncon)
-    require_finite_h2(vertices, ncon, goals)
-    form = OutputFeedbackForm(system.nstates, nmeas, ncon, len(vertices), system.is_discrete or not goals.has_h2)
+    has_feedthrough = system.is_discrete or not goals.has_h2
+    form = partial(OutputFeedbackForm, system.nstates, nmeas, ncon, len(vertices), has_feedthrough)
 
-    def package(design: Design) -> Result:
-        controllers = tuple(for_plant(controller, system) for controller in design.controller)
+    def package(designed: tuple[System, ...]) -> Result:
+        controllers = tuple(for_plant(controller, system) for controller in designed)
         return kind(vertices=vertices, controllers=controllers, method="lmi", _goals=goals)
 
-    return choose(Search(vertices, nmeas, ncon, form, goals, options), package, backoff)
+    return Task(
+        vertices=vertices,
+        nmeas=nmeas,
+        ncon=ncon,
+        goals=goals,
+        form=form,
+        package=package,
+        backoff=backoff,
+        options=options,
+    ).solved(method)
 
 
 def _design_for_one(
@@ -70,13 +75,16 @@ def _design_for_one(
     nmeas: Any,
     ncon: Any,
     wanted: dict[str, Any],
+    method: str,
     backoff: float,
     dt: Any,
     verbose: bool,
     time_limit: float | None,
 ) -> OutputFeedbackResult:
     options = Options(verbose=verbose, time_limit=time_limit)
-    return _design(OutputFeedbackResult, (as_system(plant, dt, "plant"),), nmeas, ncon, wanted, backoff, options)
+    return _design(
+        OutputFeedbackResult, (as_system(plant, dt, "plant"),), nmeas, ncon, wanted, method, backoff, options
+    )
 
 
 def _require_fixed_loop_channels(vertices: tuple[System, ...], nmeas: int, ncon: int) -> None:
@@ -110,6 +118,7 @@ def hinf_synthesis(
     *,
     gamma: float | None = None,
     region: Region | None = None,
+    method: str = "auto",
     backoff: float = 0.01,
     dt: Any = None,
     verbose: bool = False,
@@ -117,9 +126,8 @@ def hinf_synthesis(
 ) -> OutputFeedbackResult:
     """Design a full-order controller ``u = Ky`` that minimizes the H-infinity norm from w to z.
 
-    The closed loop's bounded-real inequality is made affine by the change of variables of Scherer, Gahinet and
-    Chilali. D12 and D21 may have any rank, D22 may be nonzero, and poles may lie on the stability boundary. The
-    reported `gamma` is proven on the closed loop with the controller as returned.
+    D12 and D21 may have any rank, D11 and D22 may be nonzero, and poles may lie on the stability boundary. The reported
+    `gamma` is proven by the bounded-real inequality of `hinf_norm`, on the closed loop with the controller as returned.
 
     Parameters
     ----------
@@ -131,6 +139,10 @@ def hinf_synthesis(
         A target; the gentlest controller that meets it is returned.
     region
         For the closed-loop poles.
+    method : {"auto", "lmi", "riccati"}
+        Glover and Doyle's Riccati equations suit hundreds of states; a singular plant is regularized ever less. The
+        LMIs of Scherer, Gahinet and Chilali suit about 30, and are needed for a region. ``"auto"`` takes the first
+        and, if they fail or do not settle on a small plant, the second. The result's `method` says what ran.
     backoff
         How far above the optimum to stay, relatively, for the sake of moderate gains and poles.
     dt, verbose, time_limit
@@ -142,7 +154,7 @@ def hinf_synthesis(
         If a mode is not stabilizable or detectable, or the target or region cannot be met.
     """
     wanted = {"objective": "hinf", "hinf_bound": _target(gamma), "region": region}
-    return _design_for_one(plant, nmeas, ncon, wanted, backoff, dt, verbose, time_limit)
+    return _design_for_one(plant, nmeas, ncon, wanted, method, backoff, dt, verbose, time_limit)
 
 
 @numerical
@@ -153,6 +165,7 @@ def h2_synthesis(
     *,
     gamma: float | None = None,
     region: Region | None = None,
+    method: str = "auto",
     backoff: float = 0.01,
     dt: Any = None,
     verbose: bool = False,
@@ -165,7 +178,7 @@ def h2_synthesis(
     `hinf_synthesis`; `backoff` applies only where the optimum needs infinite gain.
     """
     wanted = {"objective": "h2", "h2_bound": _target(gamma), "region": region}
-    return _design_for_one(plant, nmeas, ncon, wanted, backoff, dt, verbose, time_limit)
+    return _design_for_one(plant, nmeas, ncon, wanted, method, backoff, dt, verbose, time_limit)
 
 
 @numerical
@@ -180,6 +193,7 @@ def mixed_synthesis(
     hinf_outputs: Any = None,
     h2_outputs: Any = None,
     region: Region | None = None,
+    method: str = "auto",
     backoff: float = 0.01,
     dt: Any = None,
     verbose: bool = False,
@@ -192,7 +206,7 @@ def mixed_synthesis(
     """
     wanted: dict[str, Any] = {"objective": objective, "hinf_bound": hinf_bound, "h2_bound": h2_bound, "region": region}
     wanted |= {"hinf_outputs": hinf_outputs, "h2_outputs": h2_outputs}
-    return _design_for_one(plant, nmeas, ncon, wanted, backoff, dt, verbose, time_limit)
+    return _design_for_one(plant, nmeas, ncon, wanted, method, backoff, dt, verbose, time_limit)
 
 
 @numerical
@@ -224,5 +238,5 @@ def gain_scheduled_synthesis(
     options, vertices = Options(verbose=verbose, time_limit=time_limit), as_vertices(plant, dt, "plant")
     _require_fixed_loop_channels(vertices, *_loop_sizes(vertices[0], nmeas, ncon))
     wanted = {"objective": "hinf", "hinf_bound": _target(gamma), "region": region}
-    result = _design(ScheduledResult, vertices, nmeas, ncon, wanted, backoff, options)
+    result = _design(ScheduledResult, vertices, nmeas, ncon, wanted, "lmi", backoff, options)
     return replace(result, box=plant if isinstance(plant, ParameterBox) else None)

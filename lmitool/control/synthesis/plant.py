@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import solve_continuous_are, solve_discrete_are
 
 from ...numerics.arrays import Array
-from ...numerics.balancing import balancing_transformation, power_of_two
+from ...numerics.balancing import balancing_transformation, power_of_two, system_scales
 from ...systems.coordinates import Coordinates, square_root, working_coordinates
 from ...systems.system import System, centre
 
@@ -35,6 +35,15 @@ class Plant:
         w, z = system.ninputs - ncon, system.noutputs - nmeas
         F = A - system.is_discrete * np.eye(len(A))
         return cls(F, B[:, :w], B[:, w:], C[:z], C[z:], D[:z, :w], D[:z, w:], D[z:, :w], system.is_discrete)
+
+    @property
+    def A(self) -> Array:
+        return self.F + np.eye(len(self.F)) if self.is_discrete else self.F
+
+    @property
+    def system(self) -> System:
+        D = np.block([[self.D11, self.D12], [self.D21, np.zeros((len(self.C2), self.B2.shape[1]))]])
+        return System(self.A, np.hstack([self.B1, self.B2]), np.vstack([self.C1, self.C2]), D, self.is_discrete)
 
     @property
     def dual(self) -> Plant:
@@ -72,10 +81,25 @@ class Units:
 
 def natural_units(vertices: Sequence[System], nmeas: int, ncon: int) -> Units:
     """Balance the states, and give w, z and each control and measurement a similar strength."""
-    middle = centre(vertices)
+    return _units(centre(vertices), nmeas, ncon, lambda system: working_coordinates([system], precise=True))
+
+
+def diagonal_units(vertices: Sequence[System], nmeas: int, ncon: int) -> Units:
+    """As `natural_units`, but each state only changes its unit. That is quick, and keeps the zeros of the plant."""
+
+    def coordinates(system: System) -> Coordinates:
+        motion = np.abs(system.A - system.is_discrete * np.eye(system.nstates))
+        scales = system_scales(motion, system.B, system.C)
+        drive, sight = np.abs(system.B / scales[:, None]).max(), np.abs(system.C * scales).max()
+        return Coordinates.diagonal(scales * power_of_two(np.sqrt(drive / sight) if sight else 1.0))
+
+    return _units(centre(vertices), nmeas, ncon, coordinates)
+
+
+def _units(middle: System, nmeas: int, ncon: int, coordinates: Callable[[System], Coordinates]) -> Units:
     units = Units(Coordinates.diagonal(np.ones(middle.nstates)), 1.0, 1.0, np.ones(ncon), np.ones(nmeas))
     for _ in range(4):
-        units = replace(units, coordinates=working_coordinates([units._rescaled(middle)], precise=True))
+        units = replace(units, coordinates=coordinates(units._rescaled(middle)))
         plant = units.plant(middle)
         rates = np.abs(plant.F).max(axis=1)
         roots = np.sqrt(np.where(rates > 1e-9 * rates.max(), rates, rates.max() or 1.0))
@@ -86,6 +110,15 @@ def natural_units(vertices: Sequence[System], nmeas: int, ncon: int) -> Units:
         if np.abs(np.log2(np.concatenate([[w, z], u, y]))).max() <= 1:
             break
     return units
+
+
+def without_feedthrough(controller: System, D22: Array) -> System:
+    """Turn a controller for ``D22 = 0`` into one that subtracts ``D22 u`` from its measurements."""
+    A, B, C, D = controller
+    if not D22.any():
+        return controller
+    C, D = np.hsplit(np.linalg.solve(np.eye(len(D)) + D @ D22, np.hstack([C, D])), [len(A)])
+    return System(A - B @ D22 @ C, B - B @ D22 @ D, C, D)
 
 
 def riccati_units(vertices: Sequence[System], units: Units) -> Units:

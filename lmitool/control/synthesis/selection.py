@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from ...numerics.arguments import as_count, require_positive
+from ...numerics.arguments import as_count
 from ...systems.system import System, dual
 from ..results import DesignError
 from .certification import find_claims
@@ -15,25 +15,14 @@ from .goals import Goals
 from .modes import require_reachable, suspected_cause
 from .result import SynthesisResult
 from .search import Design, Search
+from .stopping import FASTEST, NEGLIGIBLE, OUT_OF_TIME, SETTLED, TOO_FAST, UNSETTLED, VANISHING
 
 Designed = TypeVar("Designed", bound=SynthesisResult)
 
-# The search does not pursue poles faster than this multiple of the plant's (or, if those are zero, its first design's).
-_FASTEST = 1e5
-# Nor does it go on once the objective has fallen by this factor since the first round, and still falls fast.
-_NEGLIGIBLE = 1e-5
 # An objective falls fast if one round divides it by more than this.
 _FAST_FALL = 3
 # With this many designs in hand, one that cannot be proven ends the search.
 _ENOUGH_DESIGNS = 2
-_LARGEST_BACKOFF = 10
-
-# Why a search ended. One that settled needs no explanation.
-_SETTLED = ""
-_UNSETTLED = "the search ended before its optimum settled"
-_OUT_OF_TIME = "the time limit was reached"
-_TOO_FAST = "the search stopped because its next design had far faster poles"
-_VANISHING = f"the search stopped with the objective below {_NEGLIGIBLE:g} of its first value, and still falling"
 
 
 def channel_count(value: Any, name: str, available: int, signals: str, spare: int = 1) -> int:
@@ -90,11 +79,10 @@ def proven(result: Designed, hint: Any = None) -> Designed | None:
 
 def choose(search: Search, package: Callable[[Design], Designed], backoff: float, swapped: bool = False) -> Designed:
     """Return the gentlest proven design that is within `backoff` of the best, or the first that meets a target."""
-    require_positive("backoff", backoff, below=_LARGEST_BACKOFF)
     shortlist: _Shortlist[Designed] = _Shortlist(search, backoff)
     reason = shortlist.fill(_with_proofs(search.designs(backoff), package))
     if not shortlist.results:
-        failure = _OUT_OF_TIME if search.options.is_out_of_time else search.failure
+        failure = OUT_OF_TIME if search.options.is_out_of_time else search.failure
         raise design_error(failure, search.vertices, len(search.units.y), len(search.units.u), swapped)
     return replace(shortlist.gentlest(), reason=reason, history=search.history)
 
@@ -124,20 +112,20 @@ class _Shortlist(Generic[Designed]):
             if result is None:
                 search.failure = "no reconstructed controller could be proven to meet the specification"
                 if len(self.results) >= _ENOUGH_DESIGNS or search.options.is_out_of_time:
-                    return _UNSETTLED
+                    return UNSETTLED
                 continue
             self._optimum = min(self._optimum, design.optimum)
             if self._is_too_fast(result):
-                return _TOO_FAST
+                return TOO_FAST
             if _meets_other_bounds(result, self.goals):
                 self.results.append(result)
             else:
                 search.failure = "no controller was found for which the other bounds could be proven"
             if self.results and self._has_arrived(design, result):
-                return _OUT_OF_TIME if search.options.is_out_of_time else _SETTLED
+                return OUT_OF_TIME if search.options.is_out_of_time else SETTLED
             if self._is_vanishing():
-                return _VANISHING
-        return _UNSETTLED
+                return VANISHING
+        return UNSETTLED
 
     def gentlest(self) -> Designed:
         """Return the first result that meets the target or, without one, is within the backoff of the optimum."""
@@ -154,7 +142,7 @@ class _Shortlist(Generic[Designed]):
         if not self.results:
             return False
         usual_speed = self._plant_speed or _speed(self.results[0]._closed_systems())
-        return _speed(result._closed_systems()) > _FASTEST * usual_speed
+        return _speed(result._closed_systems()) > FASTEST * usual_speed
 
     def _has_arrived(self, design: Design, result: Designed) -> bool:
         """Tell whether a result meets the target, or is the search's last word and as good as its LMIs promised."""
@@ -167,7 +155,7 @@ class _Shortlist(Generic[Designed]):
         if self.goals.target is not None or len(self.results) < 2:
             return False
         first, previous, last = (self.results[k].gamma for k in (0, -2, -1))
-        return last < _NEGLIGIBLE * first and last < previous / _FAST_FALL
+        return last < NEGLIGIBLE * first and last < previous / _FAST_FALL
 
 
 def _meets_other_bounds(result: SynthesisResult, goals: Goals) -> bool:

@@ -1,6 +1,7 @@
 """State feedback and, by duality, observers."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,8 @@ from ...systems.regions import Region
 from .forms import StateFeedbackForm
 from .goals import Goals
 from .result import ObserverResult, StateFeedbackResult
-from .search import Search
-from .selection import channel_count, choose, require_designable, require_finite_h2
+from .routes import Task
+from .selection import channel_count
 
 
 @numerical
@@ -30,6 +31,7 @@ def state_feedback(
     region: Region | None = None,
     initial_states: Any = None,
     input_limits: Any = None,
+    method: str = "auto",
     backoff: float = 0.01,
     dt: Any = None,
     verbose: bool = False,
@@ -61,6 +63,8 @@ def state_feedback(
         For the closed-loop poles.
     initial_states, input_limits
         From these states, as rows, and without disturbance, ``abs(u)`` stays within the limits.
+    method : {"auto", "lmi", "riccati"}
+        As in `hinf_synthesis`. For a regular plant, the Riccati equation of the H2 norm gives the LQR gain itself.
     backoff
         How far above the optimum to stay, relatively, for the sake of moderate gains.
     dt, verbose, time_limit
@@ -98,14 +102,16 @@ def state_feedback(
         initial_states=None if initial_states is None else as_points(initial_states, system.nstates, "initial_states"),
         input_limits=None if input_limits is None else as_limits(input_limits, ncon, "input_limits"),
     )
-    require_designable(vertices, 0, ncon)
-    require_finite_h2(vertices, ncon, goals)
-    search = Search(vertices, 0, ncon, StateFeedbackForm(system.nstates, ncon), goals, options)
-    return choose(
-        search,
-        lambda design: StateFeedbackResult(vertices=vertices, K=design.controller, method="lmi", _goals=goals),
-        backoff,
-    )
+    return Task(
+        vertices=vertices,
+        nmeas=0,
+        ncon=ncon,
+        goals=goals,
+        form=partial(StateFeedbackForm, system.nstates, ncon),
+        package=lambda K: StateFeedbackResult(vertices=vertices, K=K, method="lmi", _goals=goals),
+        backoff=backoff,
+        options=options,
+    ).solved(method)
 
 
 @numerical
@@ -118,6 +124,7 @@ def observer(
     hinf_bound: float | None = None,
     h2_bound: float | None = None,
     region: Region | None = None,
+    method: str = "auto",
     backoff: float = 0.01,
     dt: Any = None,
     verbose: bool = False,
@@ -134,7 +141,7 @@ def observer(
         With inputs ``[w; u]`` and outputs ``[z; y]``. If all outputs are measured, z is the whole state.
     nmeas, ncon
         The numbers of measurements and of known inputs.
-    objective, hinf_bound, h2_bound, region, backoff, dt, verbose, time_limit
+    objective, hinf_bound, h2_bound, region, method, backoff, dt, verbose, time_limit
         As in `state_feedback`; ``"h2"`` gives the Kalman filter.
     """
     options, vertices = Options(verbose=verbose, time_limit=time_limit), as_vertices(plant, dt, "plant")
@@ -150,8 +157,14 @@ def observer(
         )
     goals = Goals.of(inputs - ncon, objective, hinf_bound=hinf_bound, h2_bound=h2_bound, region=region)
     blank = ObserverResult(vertices=vertices, L=np.zeros((n, nmeas)), method="lmi", _goals=goals, _controls=ncon)
-    transposed = blank._design_vertices()
-    require_designable(transposed, 0, nmeas, swapped=True)
-    require_finite_h2(transposed, nmeas, goals)
-    search = Search(transposed, 0, nmeas, StateFeedbackForm(n, nmeas), goals, options)
-    return choose(search, lambda design: replace(blank, L=design.controller.T), backoff, swapped=True)
+    return Task(
+        vertices=blank._design_vertices(),
+        nmeas=0,
+        ncon=nmeas,
+        goals=goals,
+        form=partial(StateFeedbackForm, n, nmeas),
+        package=lambda K: replace(blank, L=K.T),
+        backoff=backoff,
+        options=options,
+        swapped=True,
+    ).solved(method)

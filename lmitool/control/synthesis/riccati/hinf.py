@@ -1,0 +1,102 @@
+"""The least H-infinity level of a regular plant, and its central controller (Glover and Doyle, 1988)."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....numerics.arrays import Array
+from ....solver import Options
+from ....systems.system import System
+from ..plant import Plant
+from .equations import Game, solve_game
+
+# A search gives up this far from the plant's natural level, which is 1.
+_LOWEST, _HIGHEST = 1e-12, 1e14
+# Until there is a bracket, each step of the level is this power of the last.
+_ACCELERATION = 3
+
+
+class Trial(NamedTuple):
+    """Whether a level can be reached. The optimum lies between it and `across`, if that is known."""
+
+    is_feasible: bool
+    across: float | None = None
+    games: tuple[Game, ...] = ()
+
+
+class HinfProblem:
+    """A plant with full-rank D12 and D21, in continuous time; without measurements, state feedback in either time."""
+
+    def __init__(self, plant: Plant, careful: bool, options: Options) -> None:
+        self.plant, self._careful, self._options = plant, careful, options
+        self._sides = [plant, plant.dual] if len(plant.C2) else [plant]
+        self._first = 0
+        # Below this level, the feedthrough alone is too large.
+        self._floor = 0.0 if len(plant.C2) else float(np.linalg.norm(plant.D11, 2))
+
+    def trial(self, gamma: float) -> Trial:
+        if gamma <= self._floor:
+            return Trial(False)
+        games: dict[int, Game] = {}
+        # The side that failed last is likely to fail again, which spares the other equation.
+        for side in sorted(range(len(self._sides)), key=lambda side: side != self._first):
+            if (game := solve_game(self._sides[side], gamma, self._careful)) is None:
+                self._first = side
+                return Trial(False)
+            games[side] = game
+        if len(games) == 1:
+            return Trial(True, None, (games[0],))
+        # The coupling falls as the level rises, so the level at which they meet lies between the two.
+        coupling = float(np.sqrt(np.abs(np.linalg.eigvals(games[0].X @ games[1].X)).max()))
+        return Trial(coupling < gamma, coupling, (games[0], games[1]))
+
+    def least_level(self, tol: float, ceiling: float | None) -> float | None:
+        """Return a feasible level within `tol` of the least, or None if there is none up to `ceiling`."""
+        start = np.inf if ceiling is None else ceiling
+        if not (first := self.trial(start)).is_feasible:
+            return None
+        low, high = max(self._floor, first.across or 0.0), start
+        step = 2.0 if ceiling is None else (1 + tol) ** 2
+        has_failed = False
+        while high > low * (1 + tol) and high > _LOWEST and low < _HIGHEST and not self._options.is_out_of_time:
+            if high == np.inf:
+                gamma = low * step if low else 1.0
+            else:
+                gamma = np.sqrt(low * high) if has_failed else max(high / step, np.sqrt(low * high))
+            step, found = min(step**_ACCELERATION, 1e3), self.trial(gamma)
+            if found.is_feasible:
+                low, high = max(low, found.across or 0.0), gamma
+            else:
+                low, high, has_failed = gamma, min(high, found.across or np.inf), True
+        return float(high) if high < np.inf else None
+
+    def design(self, gamma: float) -> tuple[Any, Array] | None:
+        """Return the controller or the gain of ``u = gain x``, with the poles that its equations promise."""
+        found = self.trial(gamma)
+        if not found.is_feasible:
+            return None
+        poles = np.concatenate([game.poles for game in found.games])
+        central: Callable[..., Any] = _central_controller if len(found.games) == 2 else lambda _, __, game: game.best
+        return central(self.plant, gamma, *found.games), poles
+
+
+def _central_controller(plant: Plant, gamma: float, control: Game, filtering: Game) -> System:
+    """The formulas of Zhou, Doyle and Glover's section 17.2, for D12 and D21 that are not normalized."""
+    F, B1, B2, C2, D12, D21 = plant.F, plant.B1, plant.B2, plant.C2, plant.D12, plant.D21
+    feedthrough = _central_feedthrough(plant, gamma)
+    # The measurement under the worst disturbance, and its dual.
+    sensed, driven = C2 + D21 @ control.worst, B2 + filtering.worst.T @ D12
+    coupling = np.eye(len(F)) - filtering.X @ control.X / gamma**2
+    B = np.linalg.solve(coupling, driven @ feedthrough - filtering.best.T)
+    A = F + B1 @ control.worst + B2 @ control.best - B @ sensed
+    return System(A, B, control.best - feedthrough @ sensed, feedthrough)
+
+
+def _central_feedthrough(plant: Plant, gamma: float) -> Array:
+    """Parrott's central completion, which keeps the closed loop's feedthrough below gamma."""
+    D, to_u, from_y = plant.D11, np.linalg.pinv(plant.D12, 0.0), np.linalg.pinv(plant.D21, 0.0)
+    unreached, unseen = np.eye(len(D)) - plant.D12 @ to_u, np.eye(D.shape[1]) - from_y @ plant.D21
+    corner = unreached @ D @ unseen
+    detour = D @ corner.T @ np.linalg.solve(gamma**2 * np.eye(len(D)) - corner @ corner.T, D)
+    return -to_u @ (D + detour) @ from_y

@@ -1,0 +1,139 @@
+"""Solving ever less regularized plants, until the objective settles."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....numerics.arrays import Array
+from ....solver import Options
+from ....systems.system import System
+from ..plant import Plant, Units
+from ..stopping import FASTEST, NEGLIGIBLE, OUT_OF_TIME, SETTLED, TOO_FAST, UNSETTLED, VANISHING
+from .bilinear import Bilinear
+from .h2 import h2_cost, h2_design
+from .hinf import HinfProblem
+from .regularization import Regularization
+
+# The added weights, in natural units. A target is first tried with the larger ones, for the gentlest controller.
+_WEIGHTS, _GENTLE_WEIGHTS = tuple(10.0 ** -np.arange(1, 11)), (100.0, 10.0, 1.0)
+# Shares of the backoff: the bisection's width, the least gain that counts, and the design's distance from the optimum.
+_WIDTH, LEAST_GAIN, DISTANCE = 0.15, 0.2, 0.65
+# The objective has settled once this many weights in a row gain nothing; fewer are tried on a large plant.
+_IDLE_WEIGHTS, _IDLE_WEIGHTS_IF_LARGE, _LARGE = 3, 2, 100
+# A regular plant's own H-infinity design is taken at once if its poles are within this factor of the plant's.
+_MODERATE = 300
+# A design for a target aims at this share of it.
+_OF_TARGET = 0.999
+
+
+class Rung(NamedTuple):
+    """The least objective at one weight, and the controller for a level at or above it; both in the user's units."""
+
+    weight: float
+    value: float
+    speed: float
+    controller: Callable[[float], Any]
+
+
+class Ladder:
+    """The rungs of one plant, from the gentlest to the best. `reason` says why there are no more."""
+
+    def __init__(
+        self, system: System, units: Units, objective: str, backoff: float, careful: bool, options: Options
+    ) -> None:
+        self._units, self._objective, self._backoff = units, objective, backoff
+        self._careful, self._options = careful, options
+        nmeas, ncon = len(units.y), len(units.u)
+        self._plant, self._bilinear = units.plant(system), None
+        if objective == "hinf" and nmeas and system.is_discrete:
+            self._bilinear = Bilinear(self._plant.system, nmeas, ncon)
+            self._plant = Plant.of(self._bilinear.system, nmeas, ncon)
+        self._regularization, self._is_discrete = Regularization(self._plant), system.is_discrete
+        self.rungs: list[Rung] = []
+        self.reason = UNSETTLED
+
+    def climb(self, target: float | None) -> None:
+        own = self._rung(0.0, None) if target is None and self._regularization.is_exact(0.0) else None
+        is_free = self._objective == "h2" or self._is_discrete
+        if own is not None and (is_free or own.speed <= _MODERATE * self._regularization.speed):
+            self.rungs, self.reason = [own], OUT_OF_TIME if self._options.is_out_of_time else SETTLED
+        else:
+            self.reason = self._descend((*(_GENTLE_WEIGHTS if target else ()), *_WEIGHTS), target)
+
+    def _descend(self, weights: tuple[float, ...], target: float | None) -> str:
+        patience, idle = _IDLE_WEIGHTS if len(self._plant.F) < _LARGE else _IDLE_WEIGHTS_IF_LARGE, 0
+        for weight in weights:
+            is_exact = self._regularization.is_exact(weight)
+            ceiling = self.rungs[-1].value / (1 + LEAST_GAIN * self._backoff) if self.rungs else None
+            rung = self._rung(0.0 if is_exact else weight, ceiling, target)
+            if rung is not None and self._is_too_fast(rung):
+                return TOO_FAST
+            idle = idle + (weight <= _WEIGHTS[0]) if rung is None else 0
+            self.rungs += [] if rung is None else [rung]
+            if self._options.is_out_of_time:
+                return OUT_OF_TIME
+            if rung is not None and target is not None and rung.value <= target:
+                return SETTLED
+            if is_exact or idle >= patience:
+                return SETTLED if self.rungs else UNSETTLED
+            if target is None and rung is not None and rung.value < NEGLIGIBLE * self.rungs[0].value:
+                return VANISHING
+        return UNSETTLED
+
+    def _is_too_fast(self, rung: Rung) -> bool:
+        if self._is_discrete or not self.rungs:
+            return False
+        return rung.speed > FASTEST * (self._regularization.speed or self.rungs[0].speed)
+
+    def _rung(self, weight: float, ceiling: float | None, target: float | None = None) -> Rung | None:
+        """Solve at one weight, if that brings the objective below the ceiling."""
+        plant, gain = self._regularization.plant(weight), self._units.gain
+        if self._objective == "h2":
+            found = h2_design(plant, self._careful)
+            value = np.inf if found is None else gain * h2_cost(self._plant, found[0]) / _OF_TARGET ** bool(target)
+            rung = None
+            if found is not None and value < (ceiling or np.inf):
+                controller = self._for_user(found[0])
+                rung = Rung(weight, value, _speed(found[1]), lambda _: controller)
+        else:
+            rung = self._hinf_rung(HinfProblem(plant, self._careful, self._options), weight, ceiling, target)
+        if self._options.verbose:
+            outcome = "no gain" if rung is None else f"objective {rung.value:.6g}"
+            print(f"riccati: weight {weight:.0e}, {outcome}, {self._options.seconds:.2f} s", flush=True)
+        return rung
+
+    def _hinf_rung(
+        self, problem: HinfProblem, weight: float, ceiling: float | None, target: float | None
+    ) -> Rung | None:
+        gain, designs = self._units.gain, {}
+        if target is not None and problem.trial(_OF_TARGET * target / gain).is_feasible:
+            value = usual = _OF_TARGET * target
+        elif (least := problem.least_level(_WIDTH * self._backoff, ceiling and ceiling / gain)) is not None:
+            value, usual = gain * least, gain * least * (1 + DISTANCE * self._backoff)
+        else:
+            return None
+        designs[usual] = problem.design(usual / gain)
+        if (first := designs[usual]) is None:
+            return None
+
+        def controller(level: float) -> Any:
+            found = designs.get(level) or problem.design(level / gain)
+            return None if found is None else self._for_user(found[0])
+
+        return Rung(weight, value, _speed(first[1]), controller)
+
+    def _for_user(self, controller: Any) -> Any:
+        """Return a controller for ``D22 = 0`` in the user's signals, or the K of ``u = -Kx`` in the user's states."""
+        u, y = self._units.u[:, None], self._units.y
+        if not isinstance(controller, System):
+            return -u * controller @ self._units.coordinates.inverse_matrix
+        own = controller if self._bilinear is None else self._bilinear.discrete_controller(controller)
+        return (replace(own, B=own.B / y, C=u * own.C, D=u * own.D / y, dt=self._is_discrete),)
+
+
+def _speed(poles: Array) -> float:
+    return float(np.abs(poles).max())

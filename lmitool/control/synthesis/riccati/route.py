@@ -1,0 +1,91 @@
+"""From the rungs of a `Ladder` to one proven design."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ....solver import Options
+from ....systems.system import System, instability
+from ..goals import Goals
+from ..plant import diagonal_units, natural_units
+from ..selection import Designed, proven
+from ..stopping import OUT_OF_TIME, SETTLED, UNPROVEN, VANISHING
+from .ladder import DISTANCE, LEAST_GAIN, Ladder, Rung
+
+# The extended pencil takes too long above this many states.
+_LARGEST_CAREFUL = 100
+# Where a design cannot be proven, its level is raised to these shares of the backoff above its optimum.
+_RETREATS = (2.0, 6.0)
+_MOST_PROOFS = 8
+
+
+def riccati_design(
+    system: System,
+    nmeas: int,
+    ncon: int,
+    goals: Goals,
+    package: Callable[[Any], Designed],
+    backoff: float,
+    options: Options,
+) -> Designed | None:
+    """Return the best proven design for the objective alone; its `reason` says if that may not be the optimum."""
+    rows = goals.hinf_outputs if goals.objective == "hinf" else goals.h2_outputs
+    kept = [*rows, *range(system.noutputs - nmeas, system.noutputs)]
+    plant, results = System(system.A, system.B, system.C[kept], system.D[kept], system.dt), []
+    # Changes of units suit most plants, and cost nothing. Those in ill-conditioned states need balancing.
+    for choose_units, careful in ((diagonal_units, False), (natural_units, plant.nstates <= _LARGEST_CAREFUL)):
+        with suppress(np.linalg.LinAlgError):
+            ladder = Ladder(plant, choose_units([plant], nmeas, ncon), goals.objective, backoff, careful, options)
+            ladder.climb(goals.target)
+            if (result := _gentlest(ladder, package, goals.target, backoff, options)) is not None:
+                results.append(result)
+                if result.reason in (SETTLED, VANISHING):
+                    break
+        if options.is_out_of_time:
+            break
+    return min(results, key=lambda result: result.gamma * (1 + backoff * bool(result.reason)), default=None)
+
+
+def _gentlest(
+    ladder: Ladder, package: Callable[[Any], Designed], target: float | None, backoff: float, options: Options
+) -> Designed | None:
+    """Prove candidates until one is good enough; failing that, return the best that was proven."""
+    if not ladder.rungs:
+        return None
+    optimum, results = ladder.rungs[-1].value, []
+    good_enough = target if target is not None and optimum <= target else optimum * (1 + backoff)
+    for count, (rung, level, controller) in enumerate(_candidates(ladder.rungs, target, backoff)):
+        if count >= _MOST_PROOFS or (results and (options.is_out_of_time or results[0].gamma <= level)):
+            break
+        if (result := proven(package(controller))) is not None:
+            method = "riccati" + f", regularized by {rung.weight:.0e}" * bool(rung.weight)
+            result = replace(result, method=method, optimum=min(optimum, result.gamma), reason=ladder.reason)
+            if result.gamma <= good_enough:
+                return result
+            results = [min([*results, result], key=lambda found: found.gamma)]
+    return replace(results[0], reason=OUT_OF_TIME if options.is_out_of_time else UNPROVEN) if results else None
+
+
+def _candidates(rungs: list[Rung], target: float | None, backoff: float) -> Iterator[tuple[Rung, float, Any]]:
+    """Yield the designs near the optimum, stable and gentle ones first, and then ever more cautious ones."""
+    optimum = rungs[-1].value
+    level = optimum if target is not None and optimum <= target else optimum * (1 + DISTANCE * backoff)
+    near = [rung for rung in rungs if rung.value <= min(level, optimum * (1 + 2 * LEAST_GAIN * backoff))]
+    designs = [(rung, level, controller) for rung in near if (controller := rung.controller(level)) is not None]
+    yield from sorted(designs, key=lambda design: not _is_stable(design[2]))
+    retreats = [(rung, rung.value * (1 + share * backoff)) for rung in rungs for share in (DISTANCE, *_RETREATS)]
+    previous = None
+    for rung, raised in sorted(retreats, key=lambda retreat: retreat[1]):
+        # An H2 design is the same at every level.
+        if raised > level and (controller := rung.controller(raised)) is not None and controller is not previous:
+            yield rung, raised, (previous := controller)
+
+
+def _is_stable(controller: Any) -> bool:
+    if not isinstance(controller, tuple):
+        return True
+    own = controller[0]
+    return bool(np.isfinite(own.A).all() and instability(np.linalg.eigvals(own.A), own.is_discrete).max() < 0)
