@@ -35,6 +35,7 @@ from .stability.parameter_dependent import ParameterDependentResult, parameter_d
 from .stability.quadratic import StabilityResult, stability
 from .stability.regions import RegionResult, poles_in_region
 from .synthesis import (
+    LoopShapingResult,
     ObserverResult,
     OutputFeedbackResult,
     ScheduledResult,
@@ -42,6 +43,7 @@ from .synthesis import (
     gain_scheduled_synthesis,
     h2_synthesis,
     hinf_synthesis,
+    loop_shaping,
     mixed_sensitivity,
     mixed_synthesis,
     observer,
@@ -61,6 +63,7 @@ __all__ = [
     "H2Result",
     "HinfResult",
     "InvariantEllipsoidResult",
+    "LoopShapingResult",
     "MarginResult",
     "MuResult",
     "ObserverResult",
@@ -94,6 +97,7 @@ __all__ = [
     "invariant_ellipsoid",
     "kyp",
     "largest_invariant_ellipsoid",
+    "loop_shaping",
     "mixed_sensitivity",
     "mixed_synthesis",
     "mu_upper_bound",

@@ -118,3 +118,12 @@ def storage_factors(system: System) -> tuple[Array, Array]:
     """
     motion, state = np.hstack([system.A, system.B]), np.eye(system.nstates, system.nstates + system.ninputs)
     return (motion - state, (motion + state) / 2) if system.is_discrete else (motion, state)
+
+
+def series(*systems: System) -> System:
+    """Connect systems in the order in which a signal passes them; their states follow in that order."""
+    A, B, C, D = systems[0]
+    for a, b, c, d in systems[1:]:
+        A = np.block([[A, np.zeros((len(A), len(a)))], [b @ C, a]])
+        B, C, D = np.vstack([B, b @ D]), np.hstack([d @ C, c]), d @ D
+    return System(A, B, C, D, systems[0].dt)

@@ -5,6 +5,7 @@ python-control needs Slycot for this, and SciPy drops small leading coefficients
 """
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from ..numerics.balancing import state_scales
 from ..proof.roots import proves_not_stable
 from .pole_factors import NEAR, factored, outline
 from .shared_poles import Entry, Realization, without_copies
-from .system import System, instability
+from .system import System, instability, series
 
 Fraction = tuple[Array, Array]
 Entries = list[list[Fraction]]
@@ -59,12 +60,11 @@ def realize_zeros_poles(zeros: Any, poles: Any, gain: Any, dt: float, name: str)
         sections = zpk2sos(zeros, poles, 1.0, analog=True) if poles.size else []
     except ValueError:
         raise ValueError(f"{name} has complex zeros or poles without their conjugates; it must be real") from None
-    A, B, C, D = np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)), as_array(gain, f"{name}: the gain").reshape(1, 1)
-    for section in sections:
-        a, b, c, d = realize_transfer_matrix([[section[:3]]], [[section[3:]]], dt, name)
-        A = np.block([[A, np.zeros((len(A), len(a)))], [b @ C, a]])
-        B, C, D = np.vstack([B, b @ D]), np.hstack([d @ C, c]), d @ D
-    return System(A, B, C, D, dt, _is_realized=True)
+    static = System(
+        np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)), as_array(gain, f"{name}: the gain").reshape(1, 1), dt
+    )
+    chain = series(static, *(realize_transfer_matrix([[part[:3]]], [[part[3:]]], dt, name) for part in sections))
+    return replace(chain, _is_realized=True)
 
 
 def _monic(numerator: Any, denominator: Any, name: str) -> Fraction:

@@ -92,6 +92,7 @@ MAKERS = {
     ),
     "observer": lambda: lmi.observer(SMALL, 1, 1),
     "hinf controller": lambda: lmi.hinf_synthesis(SMALL, 1, 1),
+    "loop shaping": lambda: lmi.loop_shaping((1, 1, 1, 0), (0, 1, 1, 1), 2),
     "h2 controller": lambda: lmi.h2_synthesis(SMALL, 1, 1, dt=0.5),
     "scheduled": lambda: lmi.gain_scheduled_synthesis(lmi.ParameterBox(SMALL, [[[0.2]]]), 1, 1),
     "optimal": lambda: lmi.Problem([A.T @ P + P @ A + np.eye(2) << 0], minimize=lmi.trace(P)).solve(),

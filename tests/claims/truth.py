@@ -29,6 +29,7 @@ ORACLES = {
     "StateFeedbackResult": feedback.state_feedback,
     "ObserverResult": feedback.observer,
     "OutputFeedbackResult": feedback.output_feedback,
+    "LoopShapingResult": feedback.loop_shaping,
     "ScheduledResult": feedback.output_feedback,
     "Solution": programs.solution,
     "SearchResult": programs.search,

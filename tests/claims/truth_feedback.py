@@ -181,3 +181,14 @@ def output_feedback(result):
     if len({bool(s.dt) for s in systems}) > 1 or len({s.dt for s in systems if s.dt is not True}) > 1:
         yield "the controller and the plant have different time bases"
     yield from _design(result, [_output_loop(*pair) for pair in pairs])
+
+
+def loop_shaping(result):
+    yield from output_feedback(result)
+    G, (W1, W2) = result.plant.to_control(), (weight.to_control() for weight in result.weights)
+    poles = G.feedback(result.K).poles()
+    if (np.abs(poles) - 1 if G.dt else poles.real).max() > 1e-6 * np.abs(poles).max():
+        yield "K does not stabilize the plant"
+    shaped, point = result.system.to_control()[-W2.noutputs :, -W1.ninputs :], 0.3 + 0.7j
+    if not np.allclose(shaped(point), (W2 * G * W1)(point), rtol=1e-6, atol=1e-9):
+        yield "the shaped plant is not W2 G W1"

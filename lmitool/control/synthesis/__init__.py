@@ -1,9 +1,11 @@
 """Controller synthesis.
 
-`forms` makes the closed loop affine in new variables, `goals` writes each specification once for all forms,
-`search` finds the optimum and backs off from it, and `result` proves the claims on the actual closed loop.
+`routes` chooses between `riccati` and the LMI search. For that search, `forms` makes the closed loop affine in new
+variables, `goals` writes each specification once for all forms, and `search` finds the optimum and backs off from it.
+Whatever found a controller, `certification` proves its claims on the actual closed loop.
 """
 
+from .loop_shaping import LoopShapingResult, loop_shaping
 from .output_feedback import gain_scheduled_synthesis, h2_synthesis, hinf_synthesis, mixed_synthesis
 from .reduced_order import reduced_order_synthesis
 from .result import ObserverResult, OutputFeedbackResult, ScheduledResult, StateFeedbackResult
@@ -11,6 +13,7 @@ from .sensitivity import mixed_sensitivity
 from .state_feedback import observer, state_feedback
 
 __all__ = [
+    "LoopShapingResult",
     "ObserverResult",
     "OutputFeedbackResult",
     "ScheduledResult",
@@ -18,6 +21,7 @@ __all__ = [
     "gain_scheduled_synthesis",
     "h2_synthesis",
     "hinf_synthesis",
+    "loop_shaping",
     "mixed_sensitivity",
     "mixed_synthesis",
     "observer",

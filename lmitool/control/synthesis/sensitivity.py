@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from ...numerics.arguments import as_array
 from ...numerics.guard import numerical
-from ...systems.inputs import as_system, common_time_base, has_open_time_base, require_channels
+from ...systems.inputs import require_channels
 from ...systems.system import System
 from .output_feedback import hinf_synthesis
 from .result import OutputFeedbackResult
+from .weights import as_plant, as_weight
 
 
 @numerical
@@ -31,7 +31,7 @@ def mixed_sensitivity(
     **options
         Passed to `hinf_synthesis`.
     """
-    plant = as_system(G, common_time_base((W1, W2, W3)) if dt is None and has_open_time_base(G) else dt, "G")
+    plant = as_plant(G, (W1, W2, W3), dt)
     require_channels(plant, "G")
     (A, B, C, D), (p, m), n = plant, plant.D.shape, plant.nstates
     # Each weight's input, as a map from [x; r; u].
@@ -39,7 +39,7 @@ def mixed_sensitivity(
     error = np.eye(p, n + p + m, n) - output
     feeds = {"W1": (W1, error), "W2": (W2, np.eye(m, n + p + m, n + p)), "W3": (W3, output)}
     weights = [
-        (_weight(value, len(feed), plant, name), feed) for name, (value, feed) in feeds.items() if value is not None
+        (as_weight(value, len(feed), plant, name), feed) for name, (value, feed) in feeds.items() if value is not None
     ]
     if not weights:
         raise ValueError("give at least one of the weights W1, W2 and W3")
@@ -60,20 +60,3 @@ def mixed_sensitivity(
         _is_realized=plant._is_realized,
     )
     return hinf_synthesis(augmented, p, m, **options)
-
-
-def _weight(value: Any, channels: int, plant: System, name: str) -> System:
-    if hasattr(value, "dt") or isinstance(value, tuple):
-        weight = as_system(value, plant.dt if isinstance(value, tuple) or has_open_time_base(value) else None, name)
-    else:
-        gain = np.atleast_2d(as_array(value, name))
-        weight = System(np.zeros((0, 0)), np.zeros((0, gain.shape[1])), np.zeros((len(gain), 0)), gain)
-    periods = {period for period in (weight.dt, plant.dt) if period is not True}
-    if weight.nstates and (weight.is_discrete != plant.is_discrete or len(periods) > 1):
-        raise ValueError(f"mixed time bases: {name} has dt={weight.dt}, but G has dt={plant.dt}")
-    if weight.D.shape == (1, 1):
-        A, B, C, D = (np.kron(np.eye(channels), matrix) for matrix in weight)
-        weight = System(A, B, C, D)
-    if weight.ninputs != channels:
-        raise ValueError(f"{name} must be scalar or have {channels} inputs, got {weight.ninputs}")
-    return weight

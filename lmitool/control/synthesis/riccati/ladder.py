@@ -35,8 +35,10 @@ class Rung(NamedTuple):
 
     weight: float
     value: float
-    speed: float
     controller: Callable[[float], Any]
+    # The size of the fastest pole of the equations, and of the controller too: near the optimum one runs away.
+    speed: float
+    fastest: float
 
 
 class Ladder:
@@ -87,7 +89,7 @@ class Ladder:
     def _is_too_fast(self, rung: Rung) -> bool:
         if self._is_discrete or not self.rungs:
             return False
-        return rung.speed > FASTEST * (self._regularization.speed or self.rungs[0].speed)
+        return rung.fastest > FASTEST * (self._regularization.speed or self.rungs[0].fastest)
 
     def _rung(self, weight: float, ceiling: float | None, target: float | None = None) -> Rung | None:
         """Solve at one weight, if that brings the objective below the ceiling."""
@@ -98,7 +100,7 @@ class Ladder:
             rung = None
             if found is not None and value < (ceiling or np.inf):
                 controller = self._for_user(found[0])
-                rung = Rung(weight, value, _speed(found[1]), lambda _: controller)
+                rung = Rung(weight, value, lambda _: controller, *_speeds(*found))
         else:
             rung = self._hinf_rung(HinfProblem(plant, self._careful, self._options), weight, ceiling, target)
         if self._options.verbose:
@@ -124,7 +126,7 @@ class Ladder:
             found = designs.get(level) or problem.design(level / gain)
             return None if found is None else self._for_user(found[0])
 
-        return Rung(weight, value, _speed(first[1]), controller)
+        return Rung(weight, value, controller, *_speeds(*first))
 
     def _for_user(self, controller: Any) -> Any:
         """Return a controller for ``D22 = 0`` in the user's signals, or the K of ``u = -Kx`` in the user's states."""
@@ -135,5 +137,6 @@ class Ladder:
         return (replace(own, B=own.B / y, C=u * own.C, D=u * own.D / y, dt=self._is_discrete),)
 
 
-def _speed(poles: Array) -> float:
-    return float(np.abs(poles).max())
+def _speeds(controller: Any, poles: Array) -> tuple[float, float]:
+    own = np.linalg.eigvals(controller.A) if isinstance(controller, System) else poles
+    return float(np.abs(poles).max()), float(np.abs(np.append(own, poles)).max())

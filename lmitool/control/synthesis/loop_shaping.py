@@ -1,0 +1,143 @@
+"""Loop shaping by Glover and McFarlane's robust stabilization."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from ...claims import base
+from ...claims.dissipation import Decays
+from ...claims.plants import OutputLoops, Polytope
+from ...codec.registry import saveable
+from ...numerics.arrays import Array
+from ...numerics.guard import numerical
+from ...numerics.wording import rounded
+from ...systems.inputs import require_channels
+from ...systems.system import System, series
+from ..results import DesignError
+from ..stability.lyapunov_matrix import proven_lyapunov_matrix
+from .output_feedback import hinf_synthesis
+from .result import OutputFeedbackResult
+from .weights import as_plant, as_weight
+
+# The shaped plant is a product, which another machine may round differently by this share of each entry's terms.
+_ROUNDING = 1e-13
+
+
+@saveable
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LoopShapingResult(OutputFeedbackResult):
+    """The result of `loop_shaping`. `system`, `controllers` and `closed_loop` belong to the shaped four-block problem.
+
+    Attributes
+    ----------
+    plant : System
+        G, without its weights.
+    weights : tuple of System
+        W1 and W2.
+    """
+
+    plant: System
+    weights: tuple[System, System]
+    # The Lyapunov matrix of G under K.
+    _P_loop: Array
+    _title = "Loop-shaping controller"
+
+    @property
+    def K(self) -> Any:
+        """The controller of ``u = -Ky``, with the weights in it, as a ``control.StateSpace``."""
+        whole = _weighted_controller(self.controllers[0], *self.weights)
+        named = replace(whole, input_names=self.plant.output_names, output_names=self.plant.input_names)
+        return replace(named, C=-whole.C, D=-whole.D).to_control()
+
+    @property
+    def margin(self) -> float:
+        """The shaped loop stays stable under normalized coprime factor uncertainty up to this size, ``1 / gamma``."""
+        return float(np.nextafter(1 / self.gamma, 0))
+
+    def _claims_of_plant(self) -> list[base.Claim]:
+        parts = (self.weights[0], self.plant, self.weights[1])
+        sizes = [System(abs(A), abs(B), abs(C), abs(D)) for A, B, C, D in parts]
+        shown, built, terms = self.vertices[0], _four_blocks(series(*parts)), _four_blocks(series(*sizes))
+        is_same = all(
+            M.shape == N.shape and (abs(M - N) <= _ROUNDING * T).all()
+            for M, N, T in zip(shown, built, terms, strict=True)
+        )
+        nmeas, ncon = parts[2].noutputs, parts[0].ninputs
+        is_whole = self._goals.objective == "hinf" and self._goals.hinf_outputs == tuple(range(nmeas + ncon))
+        return [
+            *super()._claims_of_plant(),
+            base.Consistent("the shaped plant is W2 G W1", is_same and {part.dt for part in parts} == {shown.dt}),
+            base.Consistent("gamma bounds all four blocks", is_whole and self.controllers[0].D.shape == (ncon, nmeas)),
+            Decays(_actual_loop(self.plant, self.controllers[0], self.weights), self._P_loop),
+        ]
+
+    def _headline(self) -> list[str]:
+        return [
+            *super()._headline(),
+            f"coprime factor margin of the shaped loop above {rounded(self.margin, False, 4)}",
+        ]
+
+
+def _weighted_controller(shaped: System, W1: System, W2: System) -> System:
+    return series(W2, shaped, W1)
+
+
+def _actual_loop(plant: System, shaped: System, weights: tuple[System, System]) -> OutputLoops:
+    return OutputLoops(Polytope((plant,)), (_weighted_controller(shaped, *weights),))
+
+
+def _four_blocks(shaped: System) -> System:
+    """Disturb the output and the input, and weigh the measurement and the control: ``[I; K] inv(I - GK) [I, G]``."""
+    (A, B, C, D), (p, m) = shaped, shaped.D.shape
+    measured = np.hstack([np.eye(p), D, D])
+    drive, sight = np.hstack([np.zeros((len(A), p)), B, B]), np.vstack([C, np.zeros((m, len(A))), C])
+    return System(A, drive, sight, np.vstack([measured, np.eye(m, p + 2 * m, p + m), measured]), shaped.dt)
+
+
+@numerical
+def loop_shaping(G: Any, W1: Any = None, W2: Any = None, *, dt: Any = None, **options: Any) -> LoopShapingResult:
+    """Make a loop of a chosen shape as robust as it can be.
+
+    The weights give the shaped plant ``Gs = W2 G W1`` the gain that the loop should have: high where it must track,
+    and low where the model is poor. Ks then minimizes::
+
+        gamma = norm of [I; Ks] inv(I + Gs Ks) [I, Gs]
+
+    A gamma below about 4 means that the loop keeps its shape and is robust. The controller is ``K = W1 Ks W2``.
+
+    Parameters
+    ----------
+    G
+    W1, W2
+        Systems, matrices or numbers, before and after G; either may be None. A scalar weight applies to every channel,
+        and a weight may have integrators.
+    dt
+        The time base of bare matrices.
+    **options
+        Passed to `hinf_synthesis`. A `backoff` of 0.1 gives the customary, gentler controller.
+
+    Examples
+    --------
+    >>> import lmitool as lmi
+    >>> 2**0.5 < lmi.loop_shaping((0, 1, 1, 0)).gamma < 1.01 * 2**0.5
+    True
+    """
+    plant = as_plant(G, (W1, W2), dt)
+    require_channels(plant, "G")
+    before = as_weight(1.0 if W1 is None else W1, plant.ninputs, plant, "W1", is_before=True)
+    weights = before, as_weight(1.0 if W2 is None else W2, plant.noutputs, plant, "W2")
+    shaped = series(weights[0], plant, weights[1])
+    design = hinf_synthesis(_four_blocks(shaped), shaped.noutputs, shaped.ninputs, **options)
+    loop = _actual_loop(plant, design.controllers[0], weights)
+    # The loop of G and K has the states of the shaped one, in another order.
+    edges = np.cumsum([before.nstates, plant.nstates, weights[1].nstates])
+    in_W1, in_G, in_W2, in_Ks = np.split(np.arange(loop.sizes[0]), edges)
+    order = np.concatenate([in_G, in_W2, in_Ks, in_W1])
+    P: Any = np.asarray(design.P)[np.ix_(order, order)]
+    if not Decays(loop, P).holds and not Decays(loop, P := proven_lyapunov_matrix(loop.rounded()[0])).holds:
+        raise DesignError("the shaped loop is stable, but that could not be proven once the weights were put into K")
+    facts = {field.name: getattr(design, field.name) for field in fields(design)}
+    return LoopShapingResult(**facts, plant=plant, weights=weights, _P_loop=P)
