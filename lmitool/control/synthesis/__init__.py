@@ -5,11 +5,11 @@ variables, `goals` writes each specification once for all forms, and `search` fi
 Whatever found a controller, `certification` proves its claims on the actual closed loop.
 """
 
-from .loop_shaping import LoopShapingResult, loop_shaping
 from .output_feedback import gain_scheduled_synthesis, h2_synthesis, hinf_synthesis, mixed_synthesis
 from .reduced_order import reduced_order_synthesis
 from .result import ObserverResult, OutputFeedbackResult, ScheduledResult, StateFeedbackResult
-from .sensitivity import mixed_sensitivity
+from .shaping.loop_shaping import LoopShapingResult, loop_shaping
+from .shaping.sensitivity import mixed_sensitivity
 from .state_feedback import observer, state_feedback
 
 __all__ = [

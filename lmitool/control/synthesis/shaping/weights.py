@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...numerics.arguments import as_array
-from ...systems.inputs import as_system, common_time_base, has_open_time_base
-from ...systems.system import System
+from ....numerics.arguments import as_array
+from ....systems.inputs import as_system, common_time_base, has_open_time_base
+from ....systems.system import System
 
 
 def as_plant(G: Any, weights: Sequence[Any], dt: Any) -> System:

@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from ...claims import base
-from ...claims.dissipation import Decays
-from ...claims.plants import OutputLoops, Polytope
-from ...codec.registry import saveable
-from ...numerics.arrays import Array
-from ...numerics.guard import numerical
-from ...numerics.wording import rounded
-from ...systems.inputs import require_channels
-from ...systems.system import System, series
-from ..results import DesignError
-from ..stability.lyapunov_matrix import proven_lyapunov_matrix
-from .output_feedback import hinf_synthesis
-from .result import OutputFeedbackResult
+from ....claims import base
+from ....claims.dissipation import Decays
+from ....claims.plants import OutputLoops, Polytope
+from ....codec.registry import saveable
+from ....numerics.arrays import Array
+from ....numerics.guard import numerical
+from ....numerics.wording import rounded
+from ....systems.inputs import require_channels
+from ....systems.system import System, series
+from ...results import DesignError
+from ...stability.lyapunov_matrix import proven_lyapunov_matrix
+from ..output_feedback import hinf_synthesis
+from ..result import OutputFeedbackResult
 from .weights import as_plant, as_weight
 
 # The shaped plant is a product, which another machine may round differently by this share of each entry's terms.

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from ...numerics.guard import numerical
-from ...systems.inputs import require_channels
-from ...systems.system import System
-from .output_feedback import hinf_synthesis
-from .result import OutputFeedbackResult
+from ....numerics.guard import numerical
+from ....systems.inputs import require_channels
+from ....systems.system import System
+from ..output_feedback import hinf_synthesis
+from ..result import OutputFeedbackResult
 from .weights import as_plant, as_weight
 
 
