@@ -1,6 +1,5 @@
 """The least H-infinity level of a regular plant, and its central controller (Glover and Doyle, 1988)."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +12,10 @@ from .equations import Game, solve_game
 
 # A search gives up this far from the plant's natural level, which is 1.
 _LOWEST, _HIGHEST = 1e-12, 1e14
-# Until there is a bracket, each step of the level is this power of the last.
-_ACCELERATION = 3
+# Until there is a bracket, each step of the level is this power of the last, up to the second number.
+_ACCELERATION, _LONGEST_STEP = 3, 1e3
+# From a guess or a known level, the first step is this many tolerances long.
+_FIRST_STEP = 4
 
 
 class Trial(NamedTuple):
@@ -51,21 +52,21 @@ class HinfProblem:
         coupling = float(np.sqrt(np.abs(np.linalg.eigvals(games[0].X @ games[1].X)).max()))
         return Trial(coupling < gamma, coupling, (games[0], games[1]))
 
-    def least_level(self, tol: float, ceiling: float | None) -> float | None:
+    def least_level(self, tol: float, ceiling: float | None = None, guess: float | None = None) -> float | None:
         """Return a feasible level within `tol` of the least, or None if there is none up to `ceiling`."""
-        start = np.inf if ceiling is None else ceiling
-        if not (first := self.trial(start)).is_feasible:
-            return None
-        low, high = max(self._floor, first.across or 0.0), start
-        step = 2.0 if ceiling is None else (1 + tol) ** 2
-        has_failed = False
+        low, high = self._floor, np.inf if ceiling is None else ceiling
+        if ceiling is not None or guess is None:
+            if not (first := self.trial(high)).is_feasible:
+                return None
+            low = max(low, first.across or 0.0)
+        probes = [] if guess is None else [guess * (1 + 0.45 * tol), guess / (1 + 0.45 * tol)]
+        step, has_failed = 2.0 if ceiling is None and guess is None else (1 + tol) ** _FIRST_STEP, False
         while high > low * (1 + tol) and high > _LOWEST and low < _HIGHEST and not self._options.is_out_of_time:
-            if high == np.inf:
-                gamma = low * step if low else 1.0
+            if probes := [probe for probe in probes if low < probe < high]:
+                gamma = probes[0]
             else:
-                gamma = np.sqrt(low * high) if has_failed else max(high / step, np.sqrt(low * high))
-            step, found = min(step**_ACCELERATION, 1e3), self.trial(gamma)
-            if found.is_feasible:
+                gamma, step = _next_level(low, high, step, has_failed), min(step**_ACCELERATION, _LONGEST_STEP)
+            if (found := self.trial(gamma)).is_feasible:
                 low, high = max(low, found.across or 0.0), gamma
             else:
                 low, high, has_failed = gamma, min(high, found.across or np.inf), True
@@ -77,8 +78,17 @@ class HinfProblem:
         if not found.is_feasible:
             return None
         poles = np.concatenate([game.poles for game in found.games])
-        central: Callable[..., Any] = _central_controller if len(found.games) == 2 else lambda _, __, game: game.best
-        return central(self.plant, gamma, *found.games), poles
+        if len(found.games) == 1:
+            return found.games[0].best, poles
+        return _central_controller(self.plant, gamma, *found.games), poles
+
+
+def _next_level(low: float, high: float, step: float, has_failed: bool) -> float:
+    """Step outward until there is a bracket, and then halve it."""
+    if high == np.inf:
+        return low * step if low else 1.0
+    middle = float(np.sqrt(low * high))
+    return middle if has_failed else max(high / step, middle)
 
 
 def _central_controller(plant: Plant, gamma: float, control: Game, filtering: Game) -> System:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ....numerics.arrays import Array
 from ....solver import Options
+from ....systems.coordinates import Coordinates, working_coordinates
 from ....systems.system import System
 from ..plant import Plant, Units
 from ..stopping import FASTEST, NEGLIGIBLE, OUT_OF_TIME, SETTLED, TOO_FAST, UNSETTLED, VANISHING
@@ -24,6 +26,7 @@ _WEIGHTS, _GENTLE_WEIGHTS = tuple(10.0 ** -np.arange(1, 11)), (100.0, 10.0, 1.0)
 _WIDTH, LEAST_GAIN, DISTANCE = 0.15, 0.2, 0.65
 # The objective has settled once this many weights in a row gain nothing; fewer are tried on a large plant.
 _IDLE_WEIGHTS, _IDLE_WEIGHTS_IF_LARGE, _LARGE = 3, 2, 100
+_DOMINANT = 40
 # A regular plant's own H-infinity design is taken at once if its poles are within this factor of the plant's.
 _MODERATE = 300
 # A design for a target aims at this share of it.
@@ -64,7 +67,9 @@ class Ladder:
         if own is not None and (is_free or own.speed <= _MODERATE * self._regularization.speed):
             self.rungs, self.reason = [own], OUT_OF_TIME if self._options.is_out_of_time else SETTLED
         else:
-            self.reason = self._descend((*(_GENTLE_WEIGHTS if target else ()), *_WEIGHTS), target)
+            self.reason = self._descend(
+                (*(_GENTLE_WEIGHTS if target else ()), *_WEIGHTS), target and _OF_TARGET * target
+            )
 
     def _descend(self, weights: tuple[float, ...], target: float | None) -> str:
         patience, idle = _IDLE_WEIGHTS if len(self._plant.F) < _LARGE else _IDLE_WEIGHTS_IF_LARGE, 0
@@ -93,40 +98,66 @@ class Ladder:
 
     def _rung(self, weight: float, ceiling: float | None, target: float | None = None) -> Rung | None:
         """Solve at one weight, if that brings the objective below the ceiling."""
-        plant, gain = self._regularization.plant(weight), self._units.gain
-        if self._objective == "h2":
-            found = h2_design(plant, self._careful)
-            value = np.inf if found is None else gain * h2_cost(self._plant, found[0]) / _OF_TARGET ** bool(target)
-            rung = None
-            if found is not None and value < (ceiling or np.inf):
-                controller = self._for_user(found[0])
-                rung = Rung(weight, value, lambda _: controller, *_speeds(*found))
-        else:
-            rung = self._hinf_rung(HinfProblem(plant, self._careful, self._options), weight, ceiling, target)
+        rung = self._h2_rung(weight, ceiling) if self._objective == "h2" else self._hinf_rung(weight, ceiling, target)
         if self._options.verbose:
             outcome = "no gain" if rung is None else f"objective {rung.value:.6g}"
             print(f"riccati: weight {weight:.0e}, {outcome}, {self._options.seconds:.2f} s", flush=True)
         return rung
 
-    def _hinf_rung(
-        self, problem: HinfProblem, weight: float, ceiling: float | None, target: float | None
-    ) -> Rung | None:
-        gain, designs = self._units.gain, {}
-        if target is not None and problem.trial(_OF_TARGET * target / gain).is_feasible:
-            value = usual = _OF_TARGET * target
-        elif (least := problem.least_level(_WIDTH * self._backoff, ceiling and ceiling / gain)) is not None:
+    def _h2_rung(self, weight: float, ceiling: float | None) -> Rung | None:
+        def cost(found: Any) -> float:
+            return np.inf if found is None else self._units.gain * h2_cost(self._plant, found[0])
+
+        first = h2_design(self._regularization.plant(weight), self._careful)
+        if first is None or not (value := cost(first)) < (ceiling or np.inf):
+            return None
+        plain = self._for_user(first[0])
+
+        def controller(level: float) -> Any:
+            livelier = (h2_design(plant, self._careful) for plant in self._regularization.livelier(weight))
+            return next((self._for_user(found[0]) for found in livelier if found and cost(found) <= level), plain)
+
+        return Rung(weight, value, controller, *_speeds(*first))
+
+    def _hinf_rung(self, weight: float, ceiling: float | None, target: float | None) -> Rung | None:
+        gain = self._units.gain
+        problem = HinfProblem(self._regularization.plant(weight), self._careful, self._options)
+        if target is not None and problem.trial(target / gain).is_feasible:
+            value = usual = target
+        elif (least := self._least_level(problem, ceiling and ceiling / gain)) is not None:
             value, usual = gain * least, gain * least * (1 + DISTANCE * self._backoff)
         else:
             return None
-        designs[usual] = problem.design(usual / gain)
-        if (first := designs[usual]) is None:
+        if (first := problem.design(usual / gain)) is None:
             return None
 
         def controller(level: float) -> Any:
-            found = designs.get(level) or problem.design(level / gain)
+            livelier = (
+                HinfProblem(plant, self._careful, self._options) for plant in self._regularization.livelier(weight)
+            )
+            # One that only just reaches the level would have a runaway pole.
+            roomy = (
+                other for other in livelier if other.trial(level / gain / (1 + _WIDTH * self._backoff)).is_feasible
+            )
+            chosen = next(roomy, problem)
+            found = first if chosen is problem and level == usual else chosen.design(level / gain)
             return None if found is None else self._for_user(found[0])
 
         return Rung(weight, value, controller, *_speeds(*first))
+
+    def _least_level(self, problem: HinfProblem, ceiling: float | None) -> float | None:
+        """On a large plant, the level of its dominant states is a guess that spares most of the bisection."""
+        tol, guess, plant = _WIDTH * self._backoff, None, problem.plant
+        if len(plant.F) >= _LARGE and min(plant.D11.shape) < _DOMINANT:
+            T, inverse = self._balancing.matrix[:, :_DOMINANT], self._balancing.inverse_matrix[:_DOMINANT]
+            small = replace(plant, F=inverse @ plant.F @ T, B1=inverse @ plant.B1, B2=inverse @ plant.B2)
+            small = replace(small, C1=plant.C1 @ T, C2=plant.C2 @ T)
+            guess = HinfProblem(small, False, self._options).least_level(tol / 10, ceiling)
+        return problem.least_level(tol, ceiling, guess)
+
+    @cached_property
+    def _balancing(self) -> Coordinates:
+        return working_coordinates([self._plant.system])
 
     def _for_user(self, controller: Any) -> Any:
         """Return a controller for ``D22 = 0`` in the user's signals, or the K of ``u = -Kx`` in the user's states."""

@@ -1,5 +1,6 @@
 """Regular plants near a singular one, or near one with zeros on the stability boundary."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -17,6 +18,7 @@ _SINGULAR = 1e-9
 _NEGLIGIBLE = 3e-2
 # A pole this near the boundary, beside the fastest one, counts as on it. A double one is computed no better.
 _ON_BOUNDARY = 1e-7
+_MODE_WEIGHTS = 10.0 ** np.arange(2, -10, -1)
 
 
 class Regularization:
@@ -35,9 +37,16 @@ class Regularization:
     def is_exact(self, eps: float) -> bool:
         return all(side.needs_nothing(eps) for side in self._sides)
 
-    def plant(self, eps: float) -> Plant:
-        plant = self._control.with_outputs(self._control.plant, eps)
-        return plant if self._filtering is None else self._filtering.with_outputs(plant.dual, eps).dual
+    def plant(self, eps: float, on_modes: float | None = None) -> Plant:
+        """Return the regular plant; the modes on the boundary may have a weight of their own."""
+        weights = eps, eps if on_modes is None else on_modes
+        plant = self._control.with_outputs(self._control.plant, *weights)
+        return plant if self._filtering is None else self._filtering.with_outputs(plant.dual, *weights).dual
+
+    def livelier(self, eps: float) -> Iterator[Plant]:
+        """Yield plants that weigh the modes on the boundary more, and so move them further from it; the most first."""
+        if any(not side.needs_nothing(eps) and len(side.boundary_rows) for side in self._sides):
+            yield from (self.plant(eps, weight) for weight in _MODE_WEIGHTS if weight > eps)
 
 
 class _Side:
@@ -67,7 +76,7 @@ class _Side:
         return bool(margins.min() > min(self._near, slowest / 2))
 
     @cached_property
-    def _boundary_rows(self) -> Array:
+    def boundary_rows(self) -> Array:
         """Rows that see the modes on the boundary, as strongly as z sees the plant's slower modes."""
         discrete = self.plant.is_discrete
         if not (np.abs(instability(self.poles, discrete)) <= self._near).any():
@@ -79,13 +88,13 @@ class _Side:
         moving = self._speeds[self._speeds > 10 * self._near]
         return basis[:, :count].T * np.sqrt(moving.min() if len(moving) else 1.0)
 
-    def with_outputs(self, plant: Plant, eps: float) -> Plant:
+    def with_outputs(self, plant: Plant, eps: float, on_modes: float) -> Plant:
         if self.needs_nothing(eps):
             return plant
-        rows, controls = self._boundary_rows, plant.B2.shape[1]
+        rows, controls = self.boundary_rows, plant.B2.shape[1]
         return replace(
             plant,
-            C1=np.vstack([plant.C1, eps * rows, np.zeros((controls, len(plant.F)))]),
+            C1=np.vstack([plant.C1, on_modes * rows, np.zeros((controls, len(plant.F)))]),
             D11=np.pad(plant.D11, ((0, len(rows) + controls), (0, 0))),
             D12=np.vstack([plant.D12, np.zeros((len(rows), controls)), eps * np.eye(controls)]),
         )

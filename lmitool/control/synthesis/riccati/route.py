@@ -55,7 +55,8 @@ def _gentlest(
     """Prove candidates until one is good enough; failing that, return the best that was proven."""
     if not ladder.rungs:
         return None
-    optimum, results = ladder.rungs[-1].value, []
+    optimum = ladder.rungs[-1].value
+    results: list[Designed] = []
     good_enough = target if target is not None and optimum <= target else optimum * (1 + backoff)
     for count, (rung, level, controller) in enumerate(_candidates(ladder.rungs, target, backoff)):
         if count >= _MOST_PROOFS or (results and (options.is_out_of_time or results[0].gamma <= level)):
