@@ -27,6 +27,8 @@ from .goals import Goals
 
 # The widths at which a norm is tried. A closed loop with more states skips the first, and the LMI.
 _TOLERANCES, _LARGE = (1e-5, 1e-3, 2e-2), 80
+# Up to this many states that LMI is always quick.
+_SMALL = 12
 
 
 @saveable
@@ -68,7 +70,7 @@ class Claim(Result):
         return [base.Unproven("a property that this design cannot have")]
 
 
-def find_claims(loops: Plants, goals: Goals, hint: Array | None) -> tuple[Claim, ...] | None:
+def find_claims(loops: Plants, goals: Goals, hint: Array | None, *, quickly: bool = False) -> tuple[Claim, ...] | None:
     """Analyse the closed loops afresh; return one proven claim per goal, or None if a goal is missed."""
     systems = loops.rounded()
     if not all(np.isfinite(matrix).all() for system in systems for matrix in system):
@@ -80,7 +82,7 @@ def find_claims(loops: Plants, goals: Goals, hint: Array | None) -> tuple[Claim,
     lyapunov = np.zeros((0, 0)) if is_implied else decide_stability(tuple(systems), Options()).P
     if lyapunov is None:
         return None
-    is_large = systems[0].nstates > _LARGE
+    is_large, spares_lmi = systems[0].nstates > _LARGE, systems[0].nstates > (_SMALL if quickly else _LARGE)
 
     def part(rows: Sequence[int]) -> list[System]:
         return [replace(system, C=system.C[list(rows)], D=system.D[list(rows)]) for system in systems]
@@ -88,7 +90,10 @@ def find_claims(loops: Plants, goals: Goals, hint: Array | None) -> tuple[Claim,
     def hinf(tol: float) -> Claim | None:
         channels = part(goals.hinf_outputs)
         if len(channels) == 1:
-            found = system_gain(channels[0], tol, "riccati" if is_large else "hamiltonian", Options())
+            found = system_gain(channels[0], tol, "riccati" if spares_lmi else "hamiltonian", Options())
+            if spares_lmi and not is_large and found.P is None and not found.lower:
+                # A gain of zero leaves the Riccati equation no level to aim at.
+                found = system_gain(channels[0], tol, "lmi", Options())
         else:
             found = hinf_norm(channels, tol)
         return None if found.P is None else Claim("hinf", found.P, found.upper)

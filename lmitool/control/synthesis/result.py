@@ -36,7 +36,7 @@ class SynthesisResult(Certified):
     claims : tuple
         Each has a `kind`, a matrix `P` and a `value`.
     optimum : float
-        The least objective that the LMIs reached, before backing off. It is not proven.
+        The least objective that the search reached, before backing off. It is not proven.
     """
 
     claims: tuple[Claim, ...] = ()

@@ -71,9 +71,9 @@ def require_finite_h2(vertices: Sequence[System], ncon: int, goals: Goals) -> No
         )
 
 
-def proven(result: Designed, hint: Any = None) -> Designed | None:
-    """Return the design with claims for all its goals, if they can be proven."""
-    claims = find_claims(result._loops(), result._goals, hint)
+def proven(result: Designed, hint: Any = None, *, quickly: bool = False) -> Designed | None:
+    """Return the design with claims for all its goals, if they can be proven; `quickly` spares a slow LMI."""
+    claims = find_claims(result._loops(), result._goals, hint, quickly=quickly)
     return None if claims is None else replace(result, claims=claims, P=claims[0].P)
 
 

@@ -50,7 +50,7 @@ class Ladder:
     def __init__(
         self, system: System, units: Units, objective: str, backoff: float, careful: bool, options: Options
     ) -> None:
-        self._units, self._objective, self._backoff = units, objective, backoff
+        self._units, self.objective, self._backoff = units, objective, backoff
         self._careful, self._options = careful, options
         nmeas, ncon = len(units.y), len(units.u)
         self._plant, self._bilinear = units.plant(system), None
@@ -63,7 +63,7 @@ class Ladder:
 
     def climb(self, target: float | None) -> None:
         own = self._rung(0.0, None) if target is None and self._regularization.is_exact(0.0) else None
-        is_free = self._objective == "h2" or self._is_discrete
+        is_free = self.objective == "h2" or self._is_discrete
         if own is not None and (is_free or own.speed <= _MODERATE * self._regularization.speed):
             self.rungs, self.reason = [own], OUT_OF_TIME if self._options.is_out_of_time else SETTLED
         else:
@@ -78,7 +78,9 @@ class Ladder:
             ceiling = self.rungs[-1].value / (1 + LEAST_GAIN * self._backoff) if self.rungs else None
             rung = self._rung(0.0 if is_exact else weight, ceiling, target)
             if rung is not None and self._is_too_fast(rung):
-                return TOO_FAST
+                return VANISHING if rung.value < NEGLIGIBLE * self.rungs[0].value else TOO_FAST
+            if rung is None and self.rungs and not idle and not self._is_solvable(0.0 if is_exact else weight):
+                return UNSETTLED
             idle = idle + (weight <= _WEIGHTS[0]) if rung is None else 0
             self.rungs += [] if rung is None else [rung]
             if self._options.is_out_of_time:
@@ -91,6 +93,14 @@ class Ladder:
                 return VANISHING
         return UNSETTLED
 
+    def _is_solvable(self, weight: float) -> bool:
+        """Tell a weight that gains nothing from one whose equations break down: it must do as well as the last."""
+        plant = self._regularization.plant(weight)
+        if self.objective == "h2":
+            return h2_design(plant, self._careful) is not None
+        level = self.rungs[-1].value * (1 + self._backoff) / self._units.gain
+        return HinfProblem(plant, self._careful, self._options).trial(level).is_feasible
+
     def _is_too_fast(self, rung: Rung) -> bool:
         if self._is_discrete or not self.rungs:
             return False
@@ -98,7 +108,7 @@ class Ladder:
 
     def _rung(self, weight: float, ceiling: float | None, target: float | None = None) -> Rung | None:
         """Solve at one weight, if that brings the objective below the ceiling."""
-        rung = self._h2_rung(weight, ceiling) if self._objective == "h2" else self._hinf_rung(weight, ceiling, target)
+        rung = self._h2_rung(weight, ceiling) if self.objective == "h2" else self._hinf_rung(weight, ceiling, target)
         if self._options.verbose:
             outcome = "no gain" if rung is None else f"objective {rung.value:.6g}"
             print(f"riccati: weight {weight:.0e}, {outcome}, {self._options.seconds:.2f} s", flush=True)

@@ -19,7 +19,6 @@ from .ladder import DISTANCE, LEAST_GAIN, Ladder, Rung
 _LARGEST_CAREFUL = 100
 # Where a design cannot be proven, its level is raised to these shares of the backoff above its optimum.
 _RETREATS = (2.0, 6.0)
-_MOST_PROOFS = 8
 
 
 def riccati_design(
@@ -58,10 +57,10 @@ def _gentlest(
     optimum = ladder.rungs[-1].value
     results: list[Designed] = []
     good_enough = target if target is not None and optimum <= target else optimum * (1 + backoff)
-    for count, (rung, level, controller) in enumerate(_candidates(ladder.rungs, target, backoff)):
-        if count >= _MOST_PROOFS or (results and (options.is_out_of_time or results[0].gamma <= level)):
+    for rung, level, controller in _candidates(ladder, target, backoff):
+        if results and (options.is_out_of_time or results[0].gamma <= level):
             break
-        if (result := proven(package(controller))) is not None:
+        if (result := proven(package(controller), quickly=True)) is not None:
             method = "riccati" + f", regularized by {rung.weight:.0e}" * bool(rung.weight)
             result = replace(result, method=method, optimum=min(optimum, result.gamma), reason=ladder.reason)
             if result.gamma <= good_enough:
@@ -70,19 +69,22 @@ def _gentlest(
     return replace(results[0], reason=OUT_OF_TIME if options.is_out_of_time else UNPROVEN) if results else None
 
 
-def _candidates(rungs: list[Rung], target: float | None, backoff: float) -> Iterator[tuple[Rung, float, Any]]:
+def _candidates(ladder: Ladder, target: float | None, backoff: float) -> Iterator[tuple[Rung, float, Any]]:
     """Yield the designs near the optimum, stable and gentle ones first, and then ever more cautious ones."""
-    optimum = rungs[-1].value
+    rungs, optimum = ladder.rungs, ladder.rungs[-1].value
     level = optimum if target is not None and optimum <= target else optimum * (1 + DISTANCE * backoff)
     near = [rung for rung in rungs if rung.value <= min(level, optimum * (1 + 2 * LEAST_GAIN * backoff))]
-    designs = [(rung, level, controller) for rung in near if (controller := rung.controller(level)) is not None]
+    designs = [design for rung in near for design in _design(rung, level)]
     yield from sorted(designs, key=lambda design: not _is_stable(design[2]))
-    retreats = [(rung, rung.value * (1 + share * backoff)) for rung in rungs for share in (DISTANCE, *_RETREATS)]
-    previous = None
-    for rung, raised in sorted(retreats, key=lambda retreat: retreat[1]):
-        # An H2 design is the same at every level.
-        if raised > level and (controller := rung.controller(raised)) is not None and controller is not previous:
-            yield rung, raised, (previous := controller)
+    for share in _RETREATS if ladder.objective == "hinf" else ():
+        yield from _design(rungs[-1], optimum * (1 + share * backoff))
+    for rung in reversed([rung for rung in rungs if rung not in near]):
+        yield from _design(rung, rung.value * (1 + DISTANCE * backoff))
+
+
+def _design(rung: Rung, level: float) -> Iterator[tuple[Rung, float, Any]]:
+    if (controller := rung.controller(level)) is not None:
+        yield rung, level, controller
 
 
 def _is_stable(controller: Any) -> bool:
