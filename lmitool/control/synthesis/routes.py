@@ -18,6 +18,8 @@ from .selection import Designed, choose, design_error, proven, require_designabl
 from .stopping import OUT_OF_TIME, SETTLED, VANISHING
 
 _LARGEST_BACKOFF = 10
+# The LMI's design replaces the Riccati one only if it is better by this share of the backoff.
+_CLEARLY_BETTER = 0.5
 # Up to these numbers of unknowns the LMI search may improve a Riccati design whose objective heads for zero, improve
 # one that has not settled, or replace one that failed. It then takes about a second, a minute, or many minutes.
 _QUICK_LMI, _SLOW_LMI, _BEARABLE_LMI = 300, 1800, 8000
@@ -100,7 +102,7 @@ class Task(Generic[Designed]):
             if found is None:
                 raise
             return found
-        return other if found is None or other.gamma < found.gamma else found
+        return other if found is None or other.gamma * (1 + _CLEARLY_BETTER * self.backoff) < found.gamma else found
 
     def _meets_target(self, found: Designed) -> bool:
         return self.goals.target is not None and found.gamma <= self.goals.target

@@ -1,8 +1,11 @@
 """The least H-infinity level of a regular plant, and its central controller (Glover and Doyle, 1988)."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import eig
 
 from ....numerics.arrays import Array
 from ....solver import Options
@@ -16,6 +19,9 @@ _LOWEST, _HIGHEST = 1e-12, 1e14
 _ACCELERATION, _LONGEST_STEP = 3, 1e3
 # From a guess or a known level, the first step is this many tolerances long.
 _FIRST_STEP = 4
+# A controller's pole has run away at this multiple of the fastest pole of the equations. These shares of its steady
+# gain are tried as a feedthrough, which must keep the closed loop's below the last share of the level.
+_RUNAWAY, _SHARES, _FEEDTHROUGH_ROOM = 3, (1.0, 0.99, 0.97, 0.9, 0.7), 0.998
 
 
 class Trial(NamedTuple):
@@ -80,7 +86,25 @@ class HinfProblem:
         poles = np.concatenate([game.poles for game in found.games])
         if len(found.games) == 1:
             return found.games[0].best, poles
-        return _central_controller(self.plant, gamma, *found.games), poles
+        with_feedthrough = partial(_controller, self.plant, gamma, *found.games)
+        central = with_feedthrough(_central_feedthrough(self.plant, gamma))
+        return self._without_runaway(central, with_feedthrough, gamma, float(np.abs(poles).max())), poles
+
+    def _without_runaway(
+        self, central: System, with_feedthrough: Callable[[Array], System], gamma: float, speed: float
+    ) -> System:
+        """Near the optimum one pole of the central controller runs away. A feedthrough can do most of its work."""
+        poles, left, right = eig(central.A, left=True)
+        k, plant = int(np.abs(poles).argmax()), self.plant
+        if poles[k].imag or abs(poles[k]) < _RUNAWAY * speed:
+            return central
+        residue = np.outer(central.C @ right[:, k], left[:, k].conj() @ central.B) / np.vdot(left[:, k], right[:, k])
+        for share in _SHARES:
+            D = central.D - share * (residue / poles[k]).real
+            if np.linalg.norm(plant.D11 + plant.D12 @ D @ plant.D21, 2) < _FEEDTHROUGH_ROOM * gamma:
+                calmer = with_feedthrough(D)
+                return calmer if np.abs(np.linalg.eigvals(calmer.A)).max() < abs(poles[k]) / 2 else central
+        return central
 
 
 def _next_level(low: float, high: float, step: float, has_failed: bool) -> float:
@@ -91,10 +115,9 @@ def _next_level(low: float, high: float, step: float, has_failed: bool) -> float
     return middle if has_failed else max(high / step, middle)
 
 
-def _central_controller(plant: Plant, gamma: float, control: Game, filtering: Game) -> System:
-    """The formulas of Zhou, Doyle and Glover's section 17.2, for D12 and D21 that are not normalized."""
+def _controller(plant: Plant, gamma: float, control: Game, filtering: Game, feedthrough: Array) -> System:
+    """Glover and Doyle's controller for any feedthrough that keeps the closed loop's own below gamma."""
     F, B1, B2, C2, D12, D21 = plant.F, plant.B1, plant.B2, plant.C2, plant.D12, plant.D21
-    feedthrough = _central_feedthrough(plant, gamma)
     # The measurement under the worst disturbance, and its dual.
     sensed, driven = C2 + D21 @ control.worst, B2 + filtering.worst.T @ D12
     coupling = np.eye(len(F)) - filtering.X @ control.X / gamma**2

@@ -21,7 +21,7 @@ from .hinf import HinfProblem
 from .regularization import Regularization
 
 # The added weights, in natural units. A target is first tried with the larger ones, for the gentlest controller.
-_WEIGHTS, _GENTLE_WEIGHTS = tuple(10.0 ** -np.arange(1, 11)), (100.0, 10.0, 1.0)
+_WEIGHTS, _GENTLE_WEIGHTS = tuple(10.0 ** -np.arange(1, 17)), (100.0, 10.0, 1.0)
 # Shares of the backoff: the bisection's width, the least gain that counts, and the design's distance from the optimum.
 _WIDTH, LEAST_GAIN, DISTANCE = 0.15, 0.2, 0.65
 # The objective has settled once this many weights in a row gain nothing; fewer are tried on a large plant.
@@ -73,38 +73,59 @@ class Ladder:
 
     def _descend(self, weights: tuple[float, ...], target: float | None) -> str:
         patience, idle = _IDLE_WEIGHTS if len(self._plant.F) < _LARGE else _IDLE_WEIGHTS_IF_LARGE, 0
-        for weight in weights:
-            is_exact = self._regularization.is_exact(weight)
-            ceiling = self.rungs[-1].value / (1 + LEAST_GAIN * self._backoff) if self.rungs else None
-            rung = self._rung(0.0 if is_exact else weight, ceiling, target)
-            if rung is not None and self._is_too_fast(rung):
+        for offered in weights:
+            weight = 0.0 if self._regularization.is_exact(offered) else offered
+            rung = self._better_rung(weight, target)
+            if rung is None and self.rungs and not idle and not self._does_as_well(self._regularization.plant(weight)):
+                # The equations have broken down. They may go on if the modes on the boundary keep their last weight.
+                rung = self._better_rung(weight, target) if self._hold_modes(weight) else None
+                if rung is None:
+                    return UNSETTLED
+            if rung is not None and self._speedup(rung) > FASTEST:
                 return VANISHING if rung.value < NEGLIGIBLE * self.rungs[0].value else TOO_FAST
-            if rung is None and self.rungs and not idle and not self._is_solvable(0.0 if is_exact else weight):
-                return UNSETTLED
             idle = idle + (weight <= _WEIGHTS[0]) if rung is None else 0
             self.rungs += [] if rung is None else [rung]
             if self._options.is_out_of_time:
                 return OUT_OF_TIME
             if rung is not None and target is not None and rung.value <= target:
                 return SETTLED
-            if is_exact or idle >= patience:
-                return SETTLED if self.rungs else UNSETTLED
-            if target is None and rung is not None and rung.value < NEGLIGIBLE * self.rungs[0].value:
+            if not weight or idle >= patience:
+                return SETTLED if self.rungs and self._modes_cost_nothing() else UNSETTLED
+            if target is None and rung is not None and self._is_vanishing(rung):
                 return VANISHING
         return UNSETTLED
 
-    def _is_solvable(self, weight: float) -> bool:
-        """Tell a weight that gains nothing from one whose equations break down: it must do as well as the last."""
-        plant = self._regularization.plant(weight)
-        if self.objective == "h2":
-            return h2_design(plant, self._careful) is not None
+    def _better_rung(self, weight: float, target: float | None) -> Rung | None:
+        ceiling = self.rungs[-1].value / (1 + LEAST_GAIN * self._backoff) if self.rungs else None
+        return self._rung(weight, ceiling, target)
+
+    def _does_as_well(self, plant: Plant) -> bool:
+        """Tell whether a plant gets near the last rung's objective."""
         level = self.rungs[-1].value * (1 + self._backoff) / self._units.gain
+        if self.objective == "h2":
+            return (found := h2_design(plant, self._careful)) is not None and h2_cost(self._plant, found[0]) <= level
         return HinfProblem(plant, self._careful, self._options).trial(level).is_feasible
 
-    def _is_too_fast(self, rung: Rung) -> bool:
-        if self._is_discrete or not self.rungs:
+    def _hold_modes(self, weight: float) -> bool:
+        regularization = self._regularization
+        if regularization.least_on_modes or not regularization.weighs_modes(weight):
             return False
-        return rung.fastest > FASTEST * (self._regularization.speed or self.rungs[0].fastest)
+        regularization.least_on_modes = self.rungs[-1].weight
+        return True
+
+    def _modes_cost_nothing(self) -> bool:
+        held = self._regularization.least_on_modes
+        return not held or self._does_as_well(self._regularization.plant(self.rungs[-1].weight, 10 * held))
+
+    def _is_vanishing(self, rung: Rung) -> bool:
+        """A first rung can be very poor, so a steep fall counts only once it takes faster poles, or is extreme."""
+        share = rung.value / self.rungs[0].value
+        return share < NEGLIGIBLE and (self._speedup(rung) > _MODERATE or share < NEGLIGIBLE**2)
+
+    def _speedup(self, rung: Rung) -> float:
+        if self._is_discrete or not self.rungs:
+            return 1.0
+        return rung.fastest / (self._regularization.speed or self.rungs[0].fastest)
 
     def _rung(self, weight: float, ceiling: float | None, target: float | None = None) -> Rung | None:
         """Solve at one weight, if that brings the objective below the ceiling."""

@@ -18,7 +18,7 @@ _SINGULAR = 1e-9
 _NEGLIGIBLE = 3e-2
 # A pole this near the boundary, beside the fastest one, counts as on it. A double one is computed no better.
 _ON_BOUNDARY = 1e-7
-_MODE_WEIGHTS = 10.0 ** np.arange(2, -10, -1)
+_MODE_WEIGHTS = 10.0 ** np.arange(2, -16, -1)
 
 
 class Regularization:
@@ -28,6 +28,8 @@ class Regularization:
         self._control = _Side(plant)
         self._filtering = _Side(plant.dual) if len(plant.C2) else None
         self._sides = [side for side in (self._control, self._filtering) if side is not None]
+        # Below some weight the modes stay too near the boundary to be told from it.
+        self.least_on_modes = 0.0
 
     @property
     def speed(self) -> float:
@@ -39,14 +41,17 @@ class Regularization:
 
     def plant(self, eps: float, on_modes: float | None = None) -> Plant:
         """Return the regular plant; the modes on the boundary may have a weight of their own."""
-        weights = eps, eps if on_modes is None else on_modes
+        weights = eps, max(eps, self.least_on_modes) if on_modes is None else on_modes
         plant = self._control.with_outputs(self._control.plant, *weights)
         return plant if self._filtering is None else self._filtering.with_outputs(plant.dual, *weights).dual
 
     def livelier(self, eps: float) -> Iterator[Plant]:
         """Yield plants that weigh the modes on the boundary more, and so move them further from it; the most first."""
-        if any(not side.needs_nothing(eps) and len(side.boundary_rows) for side in self._sides):
-            yield from (self.plant(eps, weight) for weight in _MODE_WEIGHTS if weight > eps)
+        if self.weighs_modes(eps):
+            yield from (self.plant(eps, weight) for weight in _MODE_WEIGHTS if weight > max(eps, self.least_on_modes))
+
+    def weighs_modes(self, eps: float) -> bool:
+        return any(not side.needs_nothing(eps) and len(side.boundary_rows) for side in self._sides)
 
 
 class _Side:
