@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.linalg import cdf2rdf
 
 from ..numerics.arrays import Array, symmetrized
-from ..numerics.balancing import balancing_transformation, power_of_two, system_scales
+from ..numerics.balancing import balancing_transformation, power_of_two, state_scales, system_scales
 from ..numerics.lyapunov import LyapunovSolver
 from ..proof import Enclosure, refined_solution
 from .system import System, instability, slowed
@@ -17,6 +18,7 @@ from .system import System, instability, slowed
 # Added to BB' and C'C, relatively, so that a non-minimal system still has invertible Gramians.
 _REGULARIZATION = 1e-8
 _RESCALINGS = 8
+_LARGEST_MODAL_CONDITION = 1e12
 
 
 class NotStableError(ArithmeticError):
@@ -214,3 +216,11 @@ def rounding_envelope(system: System, P: Array) -> Array:
     for _ in range(3):  # weights that even out the rows
         sizes = np.sqrt(sizes * (effect @ (1 / sizes)))
     return sizes * (effect @ (1 / sizes))
+
+
+def modal_coordinates(A: Array) -> Coordinates | None:
+    """Return the coordinates in which A has only real 1 x 1 and 2 x 2 blocks, unless they are nearly singular."""
+    scales = state_scales(A)
+    vectors = cdf2rdf(*np.linalg.eig(A * (scales / scales[:, None])))[1]
+    is_usable = np.linalg.cond(vectors) < _LARGEST_MODAL_CONDITION
+    return Coordinates(scales, vectors, np.linalg.inv(vectors), precise=True) if is_usable else None

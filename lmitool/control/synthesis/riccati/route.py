@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ....solver import Options
+from ....systems.coordinates import modal_coordinates
 from ....systems.system import System, instability
 from ..goals import Goals
 from ..plant import diagonal_units, natural_units
@@ -60,13 +61,23 @@ def _gentlest(
     for rung, level, controller in _candidates(ladder, target, backoff):
         if results and (options.is_out_of_time or results[0].gamma <= level):
             break
-        if (result := proven(package(controller), quickly=True)) is not None:
+        if (result := _proven_at(level * (1 + LEAST_GAIN * backoff), controller, package)) is not None:
             method = "riccati" + f", regularized by {rung.weight:.0e}" * bool(rung.weight)
             result = replace(result, method=method, optimum=min(optimum, result.gamma), reason=ladder.reason)
             if result.gamma <= good_enough:
                 return result
             results = [min([*results, result], key=lambda found: found.gamma)]
     return replace(results[0], reason=OUT_OF_TIME if options.is_out_of_time else UNPROVEN) if results else None
+
+
+def _proven_at(level: float, controller: Any, package: Callable[[Any], Designed]) -> Designed | None:
+    """Prove a design. In the plant's states a high-gain controller may hide its norm; its modal form often does not."""
+    result = proven(package(controller), quickly=True)
+    if (result is not None and result.gamma <= level) or not isinstance(controller, tuple):
+        return result
+    modal = modal_coordinates(controller[0].A)
+    other = None if modal is None else proven(package((modal.system(controller[0]),)), quickly=True)
+    return min((found for found in (result, other) if found is not None), key=lambda found: found.gamma, default=None)
 
 
 def _candidates(ladder: Ladder, target: float | None, backoff: float) -> Iterator[tuple[Rung, float, Any]]:
