@@ -67,6 +67,7 @@ def build_parser() -> argparse.ArgumentParser:
     design.add_argument("--ncon", type=int, help="the number of controls, if the file has no B2")
     design.add_argument("--state-feedback", action="store_true", help="design u = -Kx instead of u = K(s) y")
     design.add_argument("--h2", action="store_true", help="minimize the H2 norm")
+    design.add_argument("--method", choices=("auto", "lmi", "riccati"), default="auto", help="how to find it")
     design.add_argument("--gamma", type=float, help="for output feedback, a bound to meet instead of the least one")
     solve = add("solve", "solve a semidefinite program", "a problem in SDPA or SeDuMi format")
     solve.add_argument("--tol", type=float, help="the relative gap and residuals (default 1e-7)")

@@ -69,11 +69,12 @@ def _synthesize(plant: control.System, arguments: Namespace, limit: dict[str, An
         raise ValueError(f"{arguments.file.name} is not partitioned into B1, B2, C1 and C2, so give {wanted}")
     if not arguments.state_feedback:
         design = control.h2_synthesis if arguments.h2 else control.hinf_synthesis
-        return design(plant, nmeas or 0, ncon, gamma=arguments.gamma, **limit)
+        return design(plant, nmeas or 0, ncon, gamma=arguments.gamma, method=arguments.method, **limit)
     if arguments.gamma is not None:
         raise ValueError("--gamma applies to output feedback, not to --state-feedback")
     if not 0 <= (nmeas or 0) < plant.noutputs:
         raise ValueError(f"--nmeas must leave some of the {plant.noutputs} outputs to regulate, got {nmeas}")
     regulated = slice(plant.noutputs - (nmeas or 0))
     plant = replace(plant, C=plant.C[regulated], D=plant.D[regulated], nmeas=0)
-    return control.state_feedback(plant, ncon, objective="h2" if arguments.h2 else "hinf", **limit)
+    objective = "h2" if arguments.h2 else "hinf"
+    return control.state_feedback(plant, ncon, objective=objective, method=arguments.method, **limit)

@@ -86,7 +86,7 @@ class HinfProblem:
         poles = np.concatenate([game.poles for game in found.games])
         if len(found.games) == 1:
             return found.games[0].best, poles
-        with_feedthrough = partial(_controller, self.plant, gamma, *found.games)
+        with_feedthrough = partial(_controller, self.plant, gamma, found.games[0], found.games[1])
         central = with_feedthrough(_central_feedthrough(self.plant, gamma))
         return self._without_runaway(central, with_feedthrough, gamma, float(np.abs(poles).max())), poles
 
