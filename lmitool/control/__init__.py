@@ -45,6 +45,7 @@ from .synthesis import (
     mixed_sensitivity,
     mixed_synthesis,
     observer,
+    reduce_controller,
     reduced_order_synthesis,
     state_feedback,
 )
@@ -106,6 +107,7 @@ __all__ = [
     "poles_in_region",
     "popov_criterion",
     "reachable_ellipsoid",
+    "reduce_controller",
     "reduced_order_synthesis",
     "region_of_attraction",
     "robust_gain",

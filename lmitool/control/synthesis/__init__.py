@@ -5,10 +5,10 @@
 """
 
 from .output_feedback import gain_scheduled_synthesis, h2_synthesis, hinf_synthesis, mixed_synthesis
-from .reduced_order import reduced_order_synthesis
 from .result import ObserverResult, OutputFeedbackResult, ScheduledResult, StateFeedbackResult
 from .sensitivity import mixed_sensitivity
 from .state_feedback import observer, state_feedback
+from .structured import reduce_controller, reduced_order_synthesis
 
 __all__ = [
     "ObserverResult",
@@ -21,6 +21,7 @@ __all__ = [
     "mixed_sensitivity",
     "mixed_synthesis",
     "observer",
+    "reduce_controller",
     "reduced_order_synthesis",
     "state_feedback",
 ]

@@ -1,117 +1,40 @@
-"""Static and reduced-order output feedback by cone complementarity (El Ghaoui, Oustry and AitRami)."""
+"""A start from LMIs, by cone complementarity (El Ghaoui, Oustry and AitRami)."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag, null_space
 
-from ...expressions.functions import block, trace
-from ...expressions.variables import matrix, scalar, symmetric
-from ...model import Problem
-from ...model.runs import solve_unchecked
-from ...numerics.arguments import as_count, require_positive
-from ...numerics.arrays import Array
-from ...numerics.guard import numerical
-from ...solver import Options
-from ...systems.coordinates import square_root
-from ...systems.inputs import as_system
-from ...systems.system import System
-from ..results import DesignError
-from .forms import Loop
-from .goals import Goals, gain_form
-from .output_feedback import for_plant
-from .plant import Plant, natural_units, riccati_units
-from .result import OutputFeedbackResult
-from .selection import channel_count, design_error, proven, require_designable
+from ....expressions.functions import block, trace
+from ....expressions.variables import matrix, scalar, symmetric
+from ....model import Problem
+from ....model.runs import solve_unchecked
+from ....numerics.arrays import Array
+from ....solver import Options
+from ....systems.coordinates import square_root
+from ....systems.system import System
+from ..forms import Loop
+from ..goals import gain_form
+from ..plant import Plant, natural_units, riccati_units
 
-_ITERATIONS, _LEVELS = 40, 8
+_ITERATIONS = 40
+# The norms to aim at, in scaled units.
+_LEVELS = (1e1, 3e2, 1e4, 1e6)
 # A squared gain this near its level counts as reaching it.
 _NEAR = 1.02
 
 
-@numerical
-def reduced_order_synthesis(
-    plant: Any,
-    nmeas: int,
-    ncon: int,
-    order: int = 0,
-    *,
-    gamma: float | None = None,
-    dt: Any = None,
-    verbose: bool = False,
-    time_limit: float | None = None,
-) -> OutputFeedbackResult:
-    """Search for a controller of a given order, static by default, with a small H-infinity norm.
+class ConeComplementarity:
+    """Controllers for ``D22 = 0``, at a cost of O(n^6).
 
-    This is a heuristic for a rank-constrained problem: it may miss a controller that exists, and its norm is
-    not the least. What it returns is proven. With the controller's states added to the plant, the two projected
-    bounded-real LMIs in Y and S need ``S = inv(Y)``, which is sought by repeatedly minimizing the linearization of
-    ``trace(SY)`` under ``[[Y, I], [I, S]] >= 0``.
-
-    Parameters
-    ----------
-    plant
-        With inputs ``[w; u]`` and outputs ``[z; y]``. Without w or z, the controller only stabilizes.
-    nmeas, ncon, gamma, dt, verbose, time_limit
-        As in `hinf_synthesis`.
-    order
-        The number of the controller's states.
-
-    Raises
-    ------
-    DesignError
-        If the heuristic finds no stabilizing controller, or none that meets `gamma`.
+    With the controller's states added to the plant, the two projected bounded-real LMIs in Y and S need
+    ``S = inv(Y)``, which is sought by repeatedly minimizing the linearization of ``trace(SY)`` under
+    ``[[Y, I], [I, S]] >= 0``.
     """
-    options, system = Options(tol=1e-4, verbose=verbose, time_limit=time_limit), as_system(plant, dt, "plant")
-    nmeas, ncon = (
-        channel_count(nmeas, "nmeas", system.noutputs, "outputs", 0),
-        channel_count(ncon, "ncon", system.ninputs, "inputs", 0),
-    )
-    order, has_channels = as_count(order, "order", 0), nmeas < system.noutputs and ncon < system.ninputs
-    if order > system.nstates or (gamma is not None and not has_channels):
-        raise ValueError(f"order must not exceed the plant's {system.nstates} states, and gamma needs channels w and z")
-    if gamma is not None:
-        require_positive("gamma", gamma)
-    require_designable((system,), nmeas, ncon)
-    outputs = tuple(range(system.noutputs - nmeas))
-    goals = Goals(
-        objective="hinf" if has_channels else "stable", hinf_outputs=outputs, h2_outputs=outputs, hinf_bound=gamma
-    )
-    heuristic = _ConeComplementarity(system, nmeas, ncon, order, has_channels, options)
 
-    def attempt(level: float) -> OutputFeedbackResult | None:
-        controller = heuristic.controller(level)
-        if controller is None:
-            return None
-        controllers = (for_plant(controller, system),)
-        return proven(
-            OutputFeedbackResult(
-                vertices=(system,), controllers=controllers, method="cone complementarity (heuristic)", _goals=goals
-            )
-        )
-
-    unit = heuristic.units.gain
-    levels = ([] if gamma is None else [0.99 * gamma]) + [unit * 10.0**k for k in (1, 2.5, 4, 6)]
-    best = next((found for level in levels if (found := attempt(level)) is not None), None)
-    if best is None:
-        failure = f"the heuristic found no stabilizing controller of order {order}; one may still exist"
-        raise design_error(failure, (system,), nmeas, ncon)
-    failed = 0.0
-    for _ in range(_LEVELS if has_channels else 0):
-        if best.gamma <= max(gamma or 0, 1.03 * failed) or options.is_out_of_time:
-            break
-        level = np.sqrt(failed * best.gamma) if failed else best.gamma / 2
-        found = attempt(level)
-        best = found if found is not None and found.gamma < best.gamma else best
-        failed = level if best.gamma > 1.01 * level else failed
-    if gamma is not None and best.gamma > gamma:
-        raise DesignError(f"the heuristic reached {best.gamma:.6g}, not the target {gamma:g}, with order {order}")
-    return best
-
-
-class _ConeComplementarity:
     def __init__(self, system: System, nmeas: int, ncon: int, order: int, has_channels: bool, options: Options) -> None:
         self.order, self.options = order, options
         if not has_channels:  # disturb and observe the loop itself, to give stability a margin
@@ -136,6 +59,12 @@ class _ConeComplementarity:
         # The controller's states are coupled only if the start breaks the symmetry of their signs.
         noise = np.random.default_rng(0).standard_normal(self.plant.F.shape) * 0.3 / np.sqrt(len(self.plant.F))
         self._last = np.eye(len(noise)) + noise @ noise.T * bool(k) + (noise + noise.T) / 3 * bool(k)
+
+    def controllers(self) -> Iterator[System]:
+        """Yield a controller for each of a rising series of levels that gives one."""
+        for level in _LEVELS:
+            if not self.options.is_out_of_time and (found := self.controller(level * self.units.gain)) is not None:
+                yield found
 
     def _eliminated(self, plant: Plant, Y: Any, level: float) -> Any:
         """Return the bounded-real matrix on the directions that no gain affects."""

@@ -1,0 +1,66 @@
+"""The controllers that a search has met, and the proof of the best that allows one."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from ....numerics.arrays import Array
+from ..goals import Goals
+from ..result import OutputFeedbackResult
+from ..selection import proven
+from .loop import ScaledPlant
+
+# Costs are logarithms, so these are relative. After a failed proof the next controller is worse by the gap, which
+# then grows; a bound within the tolerance of the computed norm is not worth improving.
+_FIRST_GAP, _GAP_GROWTH, _TOLERANCE = 2e-3, 2.5, 3e-3
+
+
+class Candidate(NamedTuple):
+    cost: float
+    norm: float
+    gain: Array
+
+
+class Shortlist:
+    """`best` is the proven design with the least objective that meets the other goals."""
+
+    def __init__(self, scaled: ScaledPlant, goals: Goals) -> None:
+        self.scaled, self.goals = scaled, goals
+        self.best: OutputFeedbackResult | None = None
+        self.waiting: list[Candidate] = []
+        self.has_fallen_back = False
+
+    @property
+    def meets_target(self) -> bool:
+        """Tell whether a design is proven that needs no improvement."""
+        if self.best is None:
+            return False
+        return self.goals.objective == "stable" or self.best.gamma <= (self.goals.target or 0.0)
+
+    def prove(self, up_to: float = np.inf) -> None:
+        """Prove the best waiting controller with a norm `up_to` a value or, failing that, ever gentler ones."""
+        queue = sorted((each for each in self.waiting if each.norm <= up_to), key=lambda each: each.cost)
+        self.waiting = [each for each in self.waiting if each.norm > up_to]
+        gap, least_cost = _FIRST_GAP, -np.inf
+        for candidate in queue:
+            if self.meets_target or (self.best is not None and self.best.gamma <= candidate.norm * (1 + _TOLERANCE)):
+                return
+            if candidate.cost < least_cost and candidate is not queue[-1]:
+                continue
+            result = self._proven(candidate.gain)
+            if result is not None and (self.best is None or result.gamma < self.best.gamma):
+                self.best, self.has_fallen_back = result, candidate is not queue[0]
+            least_cost, gap = candidate.cost + gap, gap * _GAP_GROWTH
+
+    def _proven(self, gain: Array) -> OutputFeedbackResult | None:
+        goals, result = self.goals, None
+        with suppress(np.linalg.LinAlgError):
+            controllers = (self.scaled.controller(gain),)
+            result = proven(
+                OutputFeedbackResult(vertices=(self.scaled.system,), controllers=controllers, method="", _goals=goals)
+            )
+        if result is None:
+            return None
+        value, bound = (result.hinf, goals.hinf_bound) if goals.objective == "h2" else (result.h2, goals.h2_bound)
+        return result if bound is None or value <= bound else None
