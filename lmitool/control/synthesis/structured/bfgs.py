@@ -7,12 +7,12 @@ import numpy as np
 
 from ....numerics.arrays import Array
 
-_SUFFICIENT_DECREASE, _CURVATURE = 1e-4, 0.7
+_SUFFICIENT_DECREASE, _CURVATURE = 1e-4, 0.9
 _LINE_TRIALS = 30
 # The first step's length, in the units of the scales.
 _FIRST_STEP = 0.3
 # A descent has stalled if this many steps gain less than the tolerance.
-_PATIENCE = 25
+_PATIENCE = 50
 
 
 class Point(NamedTuple):
@@ -37,12 +37,12 @@ class Descent:
         self.has_settled = not (np.isfinite(self.point.cost) and self.point.gradient.any())
         self._inverse_hessian: Array | None = None
         self._costs = [self.point.cost]
-        self._evaluations = 0
+        self.evaluations = 0
 
     def steps(self, evaluations: int, must_stop: Callable[[], bool]) -> Iterator[Point]:
         """Yield ever better points, for about this many evaluations."""
-        limit = self._evaluations + evaluations
-        while not self.has_settled and self._evaluations < limit and not must_stop():
+        limit = self.evaluations + evaluations
+        while not self.has_settled and self.evaluations < limit and not must_stop():
             last = self.point
             self.point, meets_wolfe = self._line_search(self._direction(), must_stop)
             if meets_wolfe:
@@ -69,7 +69,7 @@ class Descent:
         for _ in range(_LINE_TRIALS if slope < 0 else 0):
             ceiling = start.cost + _SUFFICIENT_DECREASE * length * slope
             trial = self.function(start.x + length * direction, ceiling)
-            self._evaluations += 1
+            self.evaluations += 1
             if not trial.cost < ceiling:
                 high = length
             elif trial.gradient @ direction >= _CURVATURE * slope:

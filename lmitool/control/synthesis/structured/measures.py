@@ -8,7 +8,7 @@ from ....systems.response import FrequencyResponse, Peak, global_peak, highest, 
 from .loop import Closed
 
 # Relative accuracies of a local peak, and of the test that no other is higher.
-_LOCAL_ACCURACY, _GLOBAL_ACCURACY = 1e-8, 1e-6
+_LOCAL_ACCURACY, _GLOBAL_ACCURACY = 1e-11, 1e-9
 _REMEMBERED_PEAKS = 6
 # Frequencies beyond the fastest pole, where the Hamiltonian is blind to a peak just above the feedthrough.
 _BEYOND = np.array([2.0, 6.0])

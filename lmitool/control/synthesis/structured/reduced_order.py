@@ -25,7 +25,7 @@ from .tuning import OUT_OF_TIME, Tuning
 
 # The closed-loop states up to which the LMI start is cheap, and up to which it is worth trying as a last resort.
 _CHEAP_LMI, _AFFORDABLE_LMI = 10, 30
-# While nothing stabilizes, the default number of restarts grows by up to this factor.
+# While starts fail to stabilize or settle early, the default number of restarts grows by up to this factor.
 _PERSISTENCE = 4
 _LMI_START, _LQG_START = "cone complementarity", "truncated LQG"
 _FELL_BACK = "a controller with a smaller computed norm could not be proven"
@@ -72,7 +72,8 @@ def reduced_order_synthesis(
     seed
         Of the random starts.
     restarts
-        The number of random starts. By default 10, fewer beyond 30 states, and more while none stabilizes.
+        The number of random starts. By default 10 to 40, as the descents are long or short, and fewer beyond
+        30 states.
     verbose
         Print one line per start.
     time_limit
@@ -135,7 +136,7 @@ def _starts(tuning: Tuning, restarts: int | None, rng: np.random.Generator) -> I
             yield from _lmi_start(tuning)
     usual = tuning.effort.restarts if restarts is None else restarts
     for count in range(_PERSISTENCE * usual if restarts is None else usual):
-        if count >= usual and tuning.descents:
+        if count >= usual and tuning.has_explored_enough:
             break
         yield f"restart {count + 1}", family.random(rng)
     if not (tuning.descents or scaled.is_structured) and _CHEAP_LMI < nstates <= _AFFORDABLE_LMI:

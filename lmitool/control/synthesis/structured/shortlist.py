@@ -14,6 +14,7 @@ from .loop import ScaledPlant
 # Costs are logarithms, so these are relative. After a failed proof the next controller is worse by the gap, which
 # then grows; a bound within the tolerance of the computed norm is not worth improving.
 _FIRST_GAP, _GAP_GROWTH, _TOLERANCE = 2e-3, 2.5, 3e-3
+_NOTABLE_LOSS = 0.01
 
 
 class Candidate(NamedTuple):
@@ -29,7 +30,7 @@ class Shortlist:
         self.scaled, self.goals = scaled, goals
         self.best: OutputFeedbackResult | None = None
         self.waiting: list[Candidate] = []
-        self.has_fallen_back = False
+        self._best_norm = np.inf
 
     @property
     def meets_target(self) -> bool:
@@ -37,6 +38,11 @@ class Shortlist:
         if self.best is None:
             return False
         return self.goals.objective == "stable" or self.best.gamma <= (self.goals.target or 0.0)
+
+    @property
+    def has_fallen_back(self) -> bool:
+        """Tell whether the proven bound is notably above a norm that could not be proven."""
+        return self.best is not None and self.best.gamma > (1 + _NOTABLE_LOSS) * self._best_norm
 
     def prove(self, up_to: float = np.inf) -> None:
         """Prove the best waiting controller with a norm `up_to` a value or, failing that, ever gentler ones."""
@@ -48,9 +54,9 @@ class Shortlist:
                 return
             if candidate.cost < least_cost and candidate is not queue[-1]:
                 continue
-            result = self._proven(candidate.gain)
+            result, self._best_norm = self._proven(candidate.gain), min(self._best_norm, candidate.norm)
             if result is not None and (self.best is None or result.gamma < self.best.gamma):
-                self.best, self.has_fallen_back = result, candidate is not queue[0]
+                self.best = result
             least_cost, gap = candidate.cost + gap, gap * _GAP_GROWTH
 
     def _proven(self, gain: Array) -> OutputFeedbackResult | None:

@@ -11,7 +11,7 @@ from ....numerics.arrays import Array
 from .loop import ScaledPlant
 
 # Random gains have sizes between these powers of ten.
-_GAIN_DECADES = (-1.5, 1.0)
+_GAIN_DECADES = (-1.5, 2.5)
 
 
 def as_pattern(value: Any, ncon: int, nmeas: int) -> Array:

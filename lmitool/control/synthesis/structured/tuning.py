@@ -19,6 +19,10 @@ OUT_OF_TIME = "the time limit was reached"
 _CLEARANCE = 10.0
 # A descent has settled when its norm falls by less than this share.
 _TOLERANCE = 1e-4
+# Two descents whose costs and parameters differ by less than these shares are after the same minimum.
+_SAME_COST, _SAME_PLACE = 0.02, 0.2
+# A finalist may trail the best by this share for each place in its round; each round is longer by a factor.
+_CATCH_UP, _LONGER = 0.1, 1.5
 # A norm this far below the target leaves room for the proof.
 _ROOM = 0.998
 # After a failed proof, the norm must fall by this factor before the next.
@@ -34,20 +38,21 @@ class Effort(NamedTuple):
 
     restarts: int = 10
     stabilizing: int = 400
-    exploring: int = 200
-    finalists: int = 3
-    refining: int = 700
+    exploring: int = 150
+    finalists: int = 4
+    refining: int = 300
 
     @classmethod
-    def for_states(cls, nstates: int) -> "Effort":
-        full, share = cls(), max(min(_CHEAP_STATES / nstates, 1.0), _LEAST_SHARE)
+    def of(cls, nstates: int, order: int) -> "Effort":
+        """Spend less on a large loop, and refine a controller with states for longer."""
+        full, share = cls(), max(min(_CHEAP_STATES / (nstates + order), 1.0), _LEAST_SHARE)
         root = np.sqrt(share)
         return cls(
             round(full.restarts * share),
             round(full.stabilizing * root),
             round(full.exploring * root),
-            round(full.finalists * share),
-            round(full.refining * root),
+            max(round(full.finalists * share), 2),
+            round(full.refining * root * (2 if order else 1)),
         )
 
 
@@ -57,7 +62,7 @@ class Tuning:
     def __init__(self, scaled: ScaledPlant, structure: Structure, goals: Goals, options: Options) -> None:
         self.scaled, self.structure, self.options = scaled, structure, options
         self.cost, self.shortlist = Cost(scaled, structure, goals), Shortlist(scaled, goals)
-        self.effort = Effort.for_states(scaled.system.nstates + structure.order)
+        self.effort = Effort.of(scaled.system.nstates, structure.order)
         self.descents: list[tuple[str, Descent]] = []
         self.was_out_of_time = False
         self._good_enough = _ROOM * (goals.target or 0.0)
@@ -67,6 +72,11 @@ class Tuning:
         """Tell whether the target is met or the time is up."""
         self.was_out_of_time = self.options.is_out_of_time
         return self.shortlist.meets_target or self.was_out_of_time
+
+    @property
+    def has_explored_enough(self) -> bool:
+        """Tell whether the descents have used the evaluations that the usual number of restarts may take."""
+        return sum(descent.evaluations for _, descent in self.descents) >= self.effort.restarts * self.effort.exploring
 
     def promise(self, x: Array) -> tuple[float, float]:
         """Return a key that sorts stabilizing starts by their cost, and the others after them by their instability."""
@@ -91,11 +101,16 @@ class Tuning:
         self._advance(name, descent, self.effort.exploring)
 
     def refine(self) -> None:
-        """Continue the best descents that have not settled."""
-        ranked = sorted(self.descents, key=lambda pair: pair[1].point.cost)
-        for name, descent in ranked[: self.effort.finalists]:
-            if not (self.is_over or descent.has_settled):
-                self._advance(f"{name}, refined", descent, self.effort.refining)
+        """Continue the best descents that have not settled, in ever smaller and longer rounds."""
+        count, evaluations = self.effort.finalists, self.effort.refining
+        while count and self.descents:
+            ranked = sorted(self.descents, key=lambda pair: pair[1].point.cost)
+            hopeless = ranked[0][1].point.cost + _CATCH_UP * count
+            running = [(name, each) for name, each in ranked if not each.has_settled and each.point.cost < hopeless]
+            for name, descent in running[:count]:
+                if not self.is_over:
+                    self._advance(f"{name}, refined", descent, evaluations)
+            count, evaluations = count // 2, round(evaluations * _LONGER)
 
     def offer(self, point: Point) -> None:
         """Put a point on the shortlist, and prove it at once if it seems to meet the target."""
@@ -125,12 +140,23 @@ class Tuning:
     def _advance(self, name: str, descent: Descent, evaluations: int) -> None:
         for point in descent.steps(evaluations, lambda: self.is_over):
             self.offer(point)
+            descent.has_settled |= self._is_known_minimum(descent)
         if self.scaled.has_channels:
             norm = descent.point.norm
             self.report(name, f"norm {norm:.6g}" if np.isfinite(norm) else "stable, but another goal is missed")
         else:
             self.report(name, "stable")
             self.shortlist.prove()
+
+    def _is_known_minimum(self, descent: Descent) -> bool:
+        """Tell whether a descent is closing in on the point at which a better one has settled."""
+        point = descent.point
+        return any(
+            other.has_settled
+            and 0 < point.cost - other.point.cost < _SAME_COST
+            and np.linalg.norm(point.x - other.point.x) < _SAME_PLACE * np.linalg.norm(point.x)
+            for _, other in self.descents
+        )
 
     def report(self, name: str, outcome: str) -> None:
         if self.options.verbose:
