@@ -250,7 +250,7 @@ class TestReducedOrder:
         B, C, stable = rng.standard_normal((4, 3)), rng.standard_normal((3, 4)), rng.standard_normal((4, 4))
         stable = 0.8 * stable / abs(np.linalg.eigvals(stable)).max() - (not dt) * np.eye(4)
         plant = control.ss(stable - B[:, 1:] @ rng.standard_normal((2, 2)) @ C[1:], B, C, 0, dt)
-        result = lmi.reduced_order_synthesis(plant, 2, 2)
+        result = lmi.reduced_order_synthesis(plant, 2, 2, restarts=0)
         assert result.K.nstates == 0 and "heuristic" in result.method
         assert_true_gamma(result, plant.lft(result.K, 2, 2))
         assert result.gamma < 1.1 * swept_norm((stable, B[:, :1], C[:1], 0), dt)

@@ -44,13 +44,13 @@ class Cost:
                 return self._point(x, excess.max(), gradient)
         return Point(x)
 
-    def performance(self, x: Array, ceiling: float = np.inf) -> Point:
-        """Return the penalized logarithm of the objective; it is infinite for an unstable loop."""
+    def performance(self, x: Array, ceiling: float = np.inf, largest_norm: float = np.inf) -> Point:
+        """Return the penalized logarithm of the objective; infinite if unstable, or above `largest_norm`."""
         with suppress(np.linalg.LinAlgError):
-            return self._performance(x, ceiling)
+            return self._performance(x, ceiling, largest_norm)
         return Point(x)
 
-    def _performance(self, x: Array, ceiling: float) -> Point:
+    def _performance(self, x: Array, ceiling: float, largest_norm: float) -> Point:
         gain, goals, unit = self.structure.gain(x), self.goals, self.scaled.units.gain
         closed = self.interconnection.closed(gain)
         watched = closed.outputs(goals.hinf_outputs) if self.scaled.has_channels else closed
@@ -72,8 +72,8 @@ class Cost:
         objective, other, bound = ("h2", "hinf", goals.hinf_bound)
         if goals.objective != "h2":
             objective, other, bound = ("hinf", "h2", goals.h2_bound)
-        norm, slope = measured(objective, np.exp(ceiling - cost))
-        if slope is None:
+        norm, slope = measured(objective, min(np.exp(ceiling - cost), largest_norm / unit))
+        if slope is None or norm * unit > largest_norm:
             return Point(x)
         cost, gradient = cost + np.log(norm + _NEGLIGIBLE_NORM), gradient + slope / (norm + _NEGLIGIBLE_NORM)
         if bound is not None and cost <= ceiling:

@@ -91,7 +91,7 @@ class Pid(Structure):
         count, banks = len(rows) + len(columns), len(terms) - 1
         # A state either sums the terms of one control, or serves one measurement to the remaining controls.
         sums, serves = np.eye(m, dtype=bool)[:, rows], np.eye(p, dtype=bool)[columns]
-        served = pattern[:, columns] & ~sums.any(axis=1)[:, None]
+        served = pattern[:, columns] & ~np.isin(np.arange(m), rows)[:, None]
 
         def layout(direct: Array, drives: list[Array], reads: list[Array]) -> Array:
             own = np.zeros((banks * count,) * 2, bool)

@@ -27,8 +27,6 @@ _CATCH_UP, _LONGER = 0.1, 1.5
 _ROOM = 0.998
 # After a failed proof, the norm must fall by this factor before the next.
 _RETRY = 0.98
-# A cost this far above the target's is not worth computing exactly.
-_PENALTY_ALLOWANCE = 0.1
 # Up to this many closed-loop states, evaluations are cheap; their number then shrinks to the least share.
 _CHEAP_STATES, _LEAST_SHARE = 30, 0.2
 
@@ -86,7 +84,7 @@ class Tuning:
     def screen(self, x: Array) -> None:
         """Prove a controller as it is, if it seems to meet the target."""
         target = self.shortlist.goals.target or np.inf
-        self.offer(self.cost.performance(x, np.log(target / self.scaled.units.gain) + _PENALTY_ALLOWANCE))
+        self.offer(self.cost.performance(x, largest_norm=target))
         self.shortlist.prove(up_to=target)
 
     def explore(self, name: str, x: Array) -> None:
