@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag, null_space
@@ -20,9 +19,16 @@ from ..forms import Loop
 from ..goals import gain_form
 from ..plant import Plant, natural_units, riccati_units
 
-_ITERATIONS = 40
-# The norms to aim at, in scaled units.
-_LEVELS = (1e1, 3e2, 1e4, 1e6)
+
+class Attempts(NamedTuple):
+    """The norms to aim at in turn, in scaled units, the linearizations for each, and the engine's steps per LMI."""
+
+    levels: tuple[float, ...]
+    iterations: int
+    steps: int
+
+
+BRIEF, THOROUGH = Attempts((3e1,), 4, 30), Attempts((1e1, 3e2, 1e4, 1e6), 40, 200)
 # A squared gain this near its level counts as reaching it.
 _NEAR = 1.02
 
@@ -60,11 +66,12 @@ class ConeComplementarity:
         noise = np.random.default_rng(0).standard_normal(self.plant.F.shape) * 0.3 / np.sqrt(len(self.plant.F))
         self._last = np.eye(len(noise)) + noise @ noise.T * bool(k) + (noise + noise.T) / 3 * bool(k)
 
-    def controllers(self) -> Iterator[System]:
-        """Yield a controller for each of a rising series of levels that gives one."""
-        for level in _LEVELS:
-            if not self.options.is_out_of_time and (found := self.controller(level * self.units.gain)) is not None:
-                yield found
+    def start(self, attempts: Attempts) -> System | None:
+        """Return the controller of the first level that gives one."""
+        for level in attempts.levels:
+            if not self.options.is_out_of_time and (found := self._controller(level, attempts.iterations)) is not None:
+                return found
+        return None
 
     def _eliminated(self, plant: Plant, Y: Any, level: float) -> Any:
         """Return the bounded-real matrix on the directions that no gain affects."""
@@ -76,9 +83,9 @@ class ConeComplementarity:
         rest = null_space(np.vstack(parts).T)
         return rest.T @ (gain_form(loop, range(len(plant.C1)), 0.98, 0.98, 1e-6 * self._root**2)) @ rest
 
-    def controller(self, gain: float) -> System | None:
-        """Return a controller whose norm is below `gain` or, failing that, the best stabilizing one that was met."""
-        plant, level, n = self.plant, gain / self.units.gain, len(self.plant.F)
+    def _controller(self, level: float, iterations: int) -> System | None:
+        """Return a controller whose norm is below `level` or, failing that, the best stabilizing one that was met."""
+        plant, n = self.plant, len(self.plant.F)
         Y, S = symmetric(n), symmetric(n)
         constraints = [
             self._eliminated(plant, Y, level) >> 0,
@@ -88,7 +95,7 @@ class ConeComplementarity:
         last_S, last_Y = self._last, np.linalg.inv(self._last)
         best: tuple[float, Array | None] = np.inf, None
         values: list[float] = []
-        for _ in range(_ITERATIONS):
+        for _ in range(iterations):
             solution = solve_unchecked(
                 Problem(constraints, minimize=trace(last_S @ Y) + trace(last_Y @ S)), self.options
             )

@@ -17,7 +17,7 @@ from ...results import DesignError
 from ..goals import Goals
 from ..result import OutputFeedbackResult
 from ..selection import channel_count, design_error, require_designable
-from .complementarity import ConeComplementarity
+from .complementarity import BRIEF, THOROUGH, Attempts, ConeComplementarity
 from .loop import ScaledPlant
 from .structures import Pid, as_pattern, fixed_order
 from .truncation import Truncations, lqg_gain
@@ -133,14 +133,14 @@ def _starts(tuning: Tuning, restarts: int | None, rng: np.random.Generator) -> I
     if not scaled.is_structured:
         yield from _lqg_start(tuning)
         if nstates <= _CHEAP_LMI:
-            yield from _lmi_start(tuning)
+            yield from _lmi_start(tuning, BRIEF)
     usual = tuning.effort.restarts if restarts is None else restarts
     for count in range(_PERSISTENCE * usual if restarts is None else usual):
         if count >= usual and tuning.has_explored_enough:
             break
         yield f"restart {count + 1}", family.random(rng)
-    if not (tuning.descents or scaled.is_structured) and _CHEAP_LMI < nstates <= _AFFORDABLE_LMI:
-        yield from _lmi_start(tuning)
+    if not (tuning.descents or scaled.is_structured) and nstates <= _AFFORDABLE_LMI:
+        yield from _lmi_start(tuning, THOROUGH)
 
 
 def _lqg_start(tuning: Tuning) -> Iterator[tuple[str, Array]]:
@@ -149,12 +149,12 @@ def _lqg_start(tuning: Tuning) -> Iterator[tuple[str, Array]]:
         yield from [(_LQG_START, x) for x in sorted((x for x in starts if x.any()), key=tuning.promise)[:1]]
 
 
-def _lmi_start(tuning: Tuning) -> Iterator[tuple[str, Array]]:
-    scaled, options = tuning.scaled, replace(tuning.options, tol=1e-4, verbose=False)
+def _lmi_start(tuning: Tuning, attempts: Attempts) -> Iterator[tuple[str, Array]]:
+    scaled, options = tuning.scaled, replace(tuning.options, tol=1e-4, verbose=False, max_iterations=attempts.steps)
     controller = None
     with suppress(np.linalg.LinAlgError):
         sizes = scaled.nmeas, scaled.ncon, tuning.structure.order
-        controller = next(ConeComplementarity(scaled.system, *sizes, scaled.has_channels, options).controllers(), None)
+        controller = ConeComplementarity(scaled.system, *sizes, scaled.has_channels, options).start(attempts)
     if controller is not None:
         yield _LMI_START, scaled.gain(controller).ravel()
 

@@ -23,6 +23,7 @@ _TOLERANCE = 1e-4
 _SAME_COST, _SAME_PLACE = 0.02, 0.2
 # A finalist may trail the best by this share for each place in its round; each round is longer by a factor.
 _CATCH_UP, _LONGER = 0.1, 1.5
+_NOTABLE_GAIN = 3e-3
 # A norm this far below the target leaves room for the proof.
 _ROOM = 0.998
 # After a failed proof, the norm must fall by this factor before the next.
@@ -39,6 +40,7 @@ class Effort(NamedTuple):
     exploring: int = 150
     finalists: int = 4
     refining: int = 300
+    extensions: int = 15
 
     @classmethod
     def of(cls, nstates: int, order: int) -> "Effort":
@@ -51,6 +53,7 @@ class Effort(NamedTuple):
             round(full.exploring * root),
             max(round(full.finalists * share), 2),
             round(full.refining * root * (2 if order else 1)),
+            round(full.extensions * share),
         )
 
 
@@ -92,7 +95,7 @@ class Tuning:
         stable = self._stabilized(x)
         descent = Descent(self.cost.performance, stable.x, self.structure.scales(stable.x), _TOLERANCE)
         if not np.isfinite(descent.point.cost):
-            self.report(name, f"not stabilized, {stable.cost:.3g} beyond the boundary")
+            self.report(name, "not stabilized")
             return
         self.descents.append((name, descent))
         self.offer(descent.point)
@@ -109,6 +112,17 @@ class Tuning:
                 if not self.is_over:
                     self._advance(f"{name}, refined", descent, evaluations)
             count, evaluations = count // 2, round(evaluations * _LONGER)
+        if self.descents:
+            self._extend(*min(self.descents, key=lambda pair: pair[1].point.cost))
+
+    def _extend(self, name: str, descent: Descent) -> None:
+        """Go on with the winner while it still gains notably."""
+        for _ in range(self.effort.extensions):
+            before = descent.point.cost
+            if not (self.is_over or descent.has_settled):
+                self._advance(f"{name}, extended", descent, self.effort.refining)
+            if before - descent.point.cost < _NOTABLE_GAIN:
+                break
 
     def offer(self, point: Point) -> None:
         """Put a point on the shortlist, and prove it at once if it seems to meet the target."""
