@@ -5,7 +5,7 @@ from helpers import is_stable, swept_norm
 
 import lmitool as lmi
 from lmitool.control.synthesis.goals import Goals
-from lmitool.control.synthesis.structured import cost, shortlist
+from lmitool.control.synthesis.structured import cost, shortlist, tuning
 from lmitool.control.synthesis.structured.loop import ScaledPlant
 from lmitool.control.synthesis.structured.structures import Pid, fixed_order
 from lmitool.systems.inputs import as_system
@@ -30,6 +30,12 @@ def assert_true_bound(result, plant):
     loop = plant.lft(result.K, result.K.noutputs, result.K.ninputs)
     achieved = swept_norm((loop.A, loop.B, loop.C, loop.D), plant.dt)
     assert is_stable(loop.A, plant.dt) and achieved <= result.hinf <= 1.03 * achieved and result.verify()
+
+
+@pytest.fixture(autouse=True)
+def least_effort(monkeypatch):
+    """Search as briefly as for a large plant."""
+    monkeypatch.setattr(tuning, "_CHEAP_STATES", 0)
 
 
 @pytest.fixture(scope="module")
