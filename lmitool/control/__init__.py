@@ -47,6 +47,7 @@ from .synthesis import (
     mixed_sensitivity,
     mixed_synthesis,
     observer,
+    reduce_controller,
     reduced_order_synthesis,
     state_feedback,
 )
@@ -110,6 +111,7 @@ __all__ = [
     "poles_in_region",
     "popov_criterion",
     "reachable_ellipsoid",
+    "reduce_controller",
     "reduced_order_synthesis",
     "region_of_attraction",
     "robust_gain",

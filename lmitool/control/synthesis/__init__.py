@@ -6,11 +6,11 @@ Whatever found a controller, `certification` proves its claims on the actual clo
 """
 
 from .output_feedback import gain_scheduled_synthesis, h2_synthesis, hinf_synthesis, mixed_synthesis
-from .reduced_order import reduced_order_synthesis
 from .result import ObserverResult, OutputFeedbackResult, ScheduledResult, StateFeedbackResult
 from .shaping.loop_shaping import LoopShapingResult, loop_shaping
 from .shaping.sensitivity import mixed_sensitivity
 from .state_feedback import observer, state_feedback
+from .structured import reduce_controller, reduced_order_synthesis
 
 __all__ = [
     "LoopShapingResult",
@@ -25,6 +25,7 @@ __all__ = [
     "mixed_sensitivity",
     "mixed_synthesis",
     "observer",
+    "reduce_controller",
     "reduced_order_synthesis",
     "state_feedback",
 ]
