@@ -31,6 +31,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "control.stabilize": ("control.synthesis.stabilize",),
     "control.structure": ("uncertain.blocks",),
     "control.synthesis.claims": ("control.synthesis.certification",),
+    "control.synthesis.reduced_order": ("control.synthesis.structured.reduced_order",),
     "control.synthesis.sensitivity": ("control.synthesis.shaping.sensitivity",),
     "control.system": ("systems.system",),
     "control.uncertain_gain": ("control.robust.worst_case_gain",),

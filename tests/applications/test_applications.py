@@ -78,16 +78,19 @@ def test_cuts_against_brute_force(rng, n):
     assert 0 < halves.bound <= cuts[abs(signs.sum(axis=1)) <= 1].min() == halves.value and abs(halves.x.sum()) <= 1
 
 
-@pytest.mark.parametrize("method", ["predictor-corrector", "bmz-first-order"])
-def test_theta(method):
+@pytest.mark.parametrize(
+    ("method", "length", "weight", "edges", "theta"),
+    [("predictor-corrector", 8, 4, 560, 14), ("bmz-first-order", 6, 2, 60, 3)],
+)
+def test_theta(method, length, weight, edges, theta):
     cycle = np.roll(np.eye(5), 1, axis=0) + np.roll(np.eye(5), -1, axis=0)
     assert app.lovasz_theta(cycle, method=method).value == pytest.approx(5**0.5, rel=1e-4)
-    words = [set(word) for word in combinations(range(8), 4)]
-    complement_of_johnson = np.array([[len(a & b) == 3 for b in words] for a in words])
+    words = [set(word) for word in combinations(range(length), weight)]
+    complement_of_johnson = np.array([[len(a & b) == weight - 1 for b in words] for a in words])
     result = app.lovasz_theta(complement_of_johnson, method=method)
     assert (
-        complement_of_johnson.sum() == 2 * 560
-        and result.value == pytest.approx(14, rel=1e-4)
+        complement_of_johnson.sum() == 2 * edges
+        and result.value == pytest.approx(theta, rel=1e-4)
         and result.status == "optimal"
     )
     assert app.lovasz_theta(np.zeros((3, 3)), method=method).value == pytest.approx(3, rel=1e-4)

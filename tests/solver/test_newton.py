@@ -62,7 +62,7 @@ def test_sparse_coefficients(rng, density):
 
 def test_entry_by_entry_lmi(rng):
     X = lmi.symmetric(9)
-    problem = lmi.Problem([lmi.block([[X[i, j] for j in range(9)] for i in range(9)]) >> 0])
+    problem = lmi.Problem([lmi.block([[X[i, j] / (1 + i + j) for j in range(9)] for i in range(9)]) >> 0])
     assert not program_of(problem).blocks[0].terms
     assert_matches_dense(rng, problem, AssembledCholesky)
 

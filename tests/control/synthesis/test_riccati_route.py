@@ -121,3 +121,10 @@ def test_loop_shaping_reaches_the_closed_form(rng, dt):
     assert least <= design.gamma <= 1.01 * least and design.margin < 1 / least and design.verify().exact
     sensitivity = ct.feedback(ct.ss([], [], [], 1, dt), G * design.K)
     assert swept_norm(sensitivity) <= design.gamma and abs(sensitivity.dcgain()) < 1e-8
+
+
+def test_a_reduced_loop_shaping_controller_keeps_its_weights():
+    G = 16 / (s**2 + 0.16 * s + 16)
+    small = lmi.reduce_controller(lmi.loop_shaping(G, (s + 0.8) / (0.05 * s**2 + s)), 2)
+    assert small.verify().exact and small.K.nstates == 4 and abs(small.K(1e-6j)) > 1e4
+    assert swept_norm(ct.feedback(ct.ss(G) * small.K)) <= small.gamma

@@ -131,13 +131,18 @@ def loop_shaping(G: Any, W1: Any = None, W2: Any = None, *, dt: Any = None, **op
     weights = before, as_weight(1.0 if W2 is None else W2, plant.noutputs, plant, "W2")
     shaped = series(weights[0], plant, weights[1])
     design = hinf_synthesis(_four_blocks(shaped), shaped.noutputs, shaped.ninputs, **options)
+    return with_weights(design, plant, weights)
+
+
+def with_weights(design: OutputFeedbackResult, plant: System, weights: tuple[System, System]) -> LoopShapingResult:
+    """Turn a design for the shaped plant into one for the plant itself."""
     loop = _actual_loop(plant, design.controllers[0], weights)
     # The loop of G and K has the states of the shaped one, in another order.
-    edges = np.cumsum([before.nstates, plant.nstates, weights[1].nstates])
+    edges = np.cumsum([weights[0].nstates, plant.nstates, weights[1].nstates])
     in_W1, in_G, in_W2, in_Ks = np.split(np.arange(loop.sizes[0]), edges)
     order = np.concatenate([in_G, in_W2, in_Ks, in_W1])
     P: Any = np.asarray(design.P)[np.ix_(order, order)]
     if not Decays(loop, P).holds and not Decays(loop, P := proven_lyapunov_matrix(loop.rounded()[0])).holds:
         raise DesignError("the shaped loop is stable, but that could not be proven once the weights were put into K")
-    facts = {field.name: getattr(design, field.name) for field in fields(design)}
+    facts = {field.name: getattr(design, field.name) for field in fields(OutputFeedbackResult)}
     return LoopShapingResult(**facts, plant=plant, weights=weights, _P_loop=P)

@@ -1,6 +1,6 @@
 """Reducing the order of a designed controller."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ...results import DesignError
 from ..goals import Goals
 from ..output_feedback import for_plant
 from ..result import OutputFeedbackResult, ScheduledResult
+from ..shaping.loop_shaping import LoopShapingResult, with_weights
 from .loop import ScaledPlant
 from .structures import fixed_order
 from .truncation import Truncations
@@ -47,6 +48,7 @@ def reduce_controller(
     ----------
     design
         An output-feedback design for one plant, as from `hinf_synthesis`, `h2_synthesis` or `mixed_sensitivity`.
+        Of a `loop_shaping` design, the part between the weights is reduced.
     order
         The number of states to keep; by default, the least that is found to meet `gamma`.
     gamma
@@ -72,6 +74,12 @@ def reduce_controller(
     options, rng = Options(verbose=verbose, time_limit=time_limit), np.random.default_rng(as_count(seed, "seed", 0))
     if not isinstance(design, OutputFeedbackResult) or isinstance(design, ScheduledResult):
         raise TypeError(f"design must be an output-feedback design for one plant, got {type(design).__name__}")
+    if isinstance(design, LoopShapingResult):
+        shaped = OutputFeedbackResult(
+            **{field.name: getattr(design, field.name) for field in fields(OutputFeedbackResult)}
+        )
+        reduced = reduce_controller(shaped, order, gamma=gamma, seed=seed, verbose=verbose, time_limit=time_limit)
+        return with_weights(reduced, design.plant, design.weights)
     full_order, goals = design.controllers[0].nstates, design._goals
     if order is not None and (order := as_count(order, "order", 0)) > full_order:
         raise ValueError(f"order must not exceed the controller's {full_order} states, got {order}")
