@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, real_form
 from ..numerics.wording import exactly
 from ..proof import Enclosure, prove_positive_definite
-from ..systems.enclosed import real_form, signal_maps, supply_form
+from ..systems.enclosed import signal_maps, supply_form
 from ..systems.system import System
 from .base import Claim, require, require_array
 from .dissipation import require_supply

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..codec.registry import saveable
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, real_form
 from ..numerics.balancing import state_scales
 from ..numerics.frozen import Result
 from ..numerics.wording import rounded
 from ..proof import Enclosure, ProvenInverse
 from ..proof.enclosure import UNIT, rounded_up
-from ..systems.enclosed import real_form
 from ..systems.system import System
 from .base import Claim, require, require_array
 from .dissipation import require_supply

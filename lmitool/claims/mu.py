@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, real_form
 from ..numerics.wording import counted, rounded
 from ..proof import Enclosure, is_positive_definite
-from ..systems.enclosed import real_form
 from ..systems.system import System
 from ..uncertain.blocks import UncertaintyBlock, blocks_words, covers
 from .base import Claim, require, require_array

@@ -13,7 +13,6 @@ from .matlab.values import EXTRA
 from .matlab.workspace import is_octave_text, read_binary_workspace, read_text_workspace, system_variables
 from .matrix_market import is_matrix_market, read_matrix_market
 from .npz_reader import read_npz
-from .scripts import read_assignments
 from .table_reader import is_table, read_table
 from .variables import NAMES
 
@@ -92,6 +91,9 @@ def _text_variables(text: str, path: Path) -> dict[str, Any]:
             return {"A": read_matrix_market(text)}
         if is_table(text, suffix):
             return {"A": read_table(text)}
+        # The interpreter is slow to import, and most programs never read a script.
+        from .scripts import read_assignments
+
         return read_assignments(text)
     except ValueError as error:
         raise ValueError(f"{path.name}, {error}") from None

@@ -26,3 +26,8 @@ def symmetrized(stack: Array) -> Array:
 
 # The plain class, since saved results are checked against their annotations and NumPy's aliases change.
 Array: TypeAlias = np.ndarray
+
+
+def real_form(matrix: Array) -> Array:
+    """Return the real matrix that acts on ``[real; imaginary]`` as a complex one does."""
+    return np.block([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]])

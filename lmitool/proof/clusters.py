@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, real_form
 from .enclosure import Enclosure, rounded_up
 from .linear import enclose_solution
 
@@ -22,10 +22,10 @@ def cluster_radius(A: Array, X: Array, S: Array, rows: Array) -> float:
     picks = np.eye(n)[rows]
     others = np.eye(n) - picks.T @ picks
     # Each Kronecker product only copies entries, so it is exact.
-    G = Enclosure.of(_real_form(np.kron(identity, A @ others))) - _real_form(np.kron(S.T, others))
-    G = G - _real_form(np.kron(identity, X @ picks))
-    basis = Enclosure.of(_real_form(X), True)
-    residual = (_real_form(A) @ basis - basis @ _real_form(S))[:, :k]
+    G = Enclosure.of(real_form(np.kron(identity, A @ others))) - real_form(np.kron(S.T, others))
+    G = G - real_form(np.kron(identity, X @ picks))
+    basis = Enclosure.of(real_form(X), True)
+    residual = (real_form(A) @ basis - basis @ real_form(S))[:, :k]
     stacked = [[part.rearranged(lambda M: M.T.reshape(size, 1))] for part in (residual[:n], residual[n:])]
     right_side = Enclosure.block([[Enclosure.block(stacked), Enclosure.of(np.eye(2 * size, size))]])
     solution = enclose_solution(G, Enclosure(right_side.mid, right_side.spread()))
@@ -35,7 +35,3 @@ def cluster_radius(A: Array, X: Array, S: Array, rows: Array) -> float:
     step = rounded_up(moduli[:, 0].max())
     inverse_norm = rounded_up(moduli[:, 1:].sum(axis=1).max(), size + 8)
     return float(2 * step) if rounded_up(4 * k * inverse_norm * step) <= 1 else np.inf
-
-
-def _real_form(matrix: Array) -> Array:
-    return np.block([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]])

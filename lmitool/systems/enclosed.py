@@ -60,8 +60,3 @@ def supply_form(supply: Array, y: Enclosure, u: Enclosure) -> Enclosure:
     """Enclose ``[y; u]' supply [y; u]``."""
     outer = Enclosure.block([[y], [u]])
     return outer.T @ (supply @ outer)
-
-
-def real_form(matrix: Array) -> Array:
-    """Return the real matrix that acts on ``[real; imaginary]`` as a complex one does."""
-    return np.block([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]])

@@ -126,10 +126,8 @@ class OutputFeedbackForm:
             A, B, C, D = (values[v] if isinstance(v, Expression) else v for v in part)
             output, drive = C - D @ p.C2 @ Y, B - S @ p.B2 @ D
             motion = left @ (A - B @ p.C2 @ Y - S @ p.B2 @ output - S @ p.F @ Y) @ right
-            u, y = units.u[:, None], units.y
-            controllers.append(
-                System(motion + p.is_discrete * np.eye(len(Y)), left @ drive / y, u * output @ right, u * D / y)
-            )
+            scaled = System(motion + p.is_discrete * np.eye(len(Y)), left @ drive, output @ right, D)
+            controllers.append(units.for_user(scaled))
         return tuple(controllers)
 
 

@@ -70,6 +70,11 @@ class Units:
     def plant(self, system: System) -> Plant:
         return Plant.of(self.coordinates.system(self._rescaled(system)), len(self.y), len(self.u))
 
+    def for_user(self, controller: System) -> System:
+        """Return a controller of the scaled plant in the user's signals."""
+        u, y = self.u[:, None], self.y
+        return replace(controller, B=controller.B / y, C=u * controller.C, D=u * controller.D / y)
+
     @property
     def gain(self) -> float:
         """The user's gain from w to z when the scaled one is 1."""

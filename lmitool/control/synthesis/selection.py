@@ -117,7 +117,7 @@ class _Shortlist(Generic[Designed]):
             self._optimum = min(self._optimum, design.optimum)
             if self._is_too_fast(result):
                 return TOO_FAST
-            if _meets_other_bounds(result, self.goals):
+            if meets_other_bounds(result, self.goals):
                 self.results.append(result)
             else:
                 search.failure = "no controller was found for which the other bounds could be proven"
@@ -158,7 +158,7 @@ class _Shortlist(Generic[Designed]):
         return last < NEGLIGIBLE * first and last < previous / _FAST_FALL
 
 
-def _meets_other_bounds(result: SynthesisResult, goals: Goals) -> bool:
+def meets_other_bounds(result: SynthesisResult, goals: Goals) -> bool:
     """Tell whether each norm that is bounded, and is not the objective, is within its bound."""
     norms = (("hinf", result.hinf, goals.hinf_bound), ("h2", result.h2, goals.h2_bound))
     return not any(value > bound for name, value, bound in norms if name != goals.objective and bound is not None)

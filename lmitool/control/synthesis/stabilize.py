@@ -31,6 +31,7 @@ from ...systems.system import System, slowed
 from ..dissipation import state_feedback_decrease
 from ..results import Certified, DesignError
 from .modes import require_reachable, suspected_cause
+from .stopping import OUT_OF_TIME
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -159,7 +160,7 @@ class _Design:
                     break
                 coordinates = Coordinates.of_storage(storage)
             if self.options.is_out_of_time:
-                self.failure = "the time limit was reached"
+                self.failure = OUT_OF_TIME
                 return
 
     def _reach_scales(self) -> Array:

@@ -26,6 +26,7 @@ _WEIGHTS, _GENTLE_WEIGHTS = tuple(10.0 ** -np.arange(1, 17)), (100.0, 10.0, 1.0)
 _WIDTH, LEAST_GAIN, DISTANCE = 0.15, 0.2, 0.65
 # The objective has settled once this many weights in a row gain nothing; fewer are tried on a large plant.
 _IDLE_WEIGHTS, _IDLE_WEIGHTS_IF_LARGE, _LARGE = 3, 2, 100
+# A large plant's level is guessed from this many balanced states.
 _DOMINANT = 40
 # A regular plant's own H-infinity design is taken at once if its poles are within this factor of the plant's.
 _MODERATE = 300
@@ -192,11 +193,11 @@ class Ladder:
 
     def _for_user(self, controller: Any) -> Any:
         """Return a controller for ``D22 = 0`` in the user's signals, or the K of ``u = -Kx`` in the user's states."""
-        u, y = self._units.u[:, None], self._units.y
+        units = self._units
         if not isinstance(controller, System):
-            return -u * controller @ self._units.coordinates.inverse_matrix
+            return -units.u[:, None] * controller @ units.coordinates.inverse_matrix
         own = controller if self._bilinear is None else self._bilinear.discrete_controller(controller)
-        return (replace(own, B=own.B / y, C=u * own.C, D=u * own.D / y, dt=self._is_discrete),)
+        return (replace(units.for_user(own), dt=self._is_discrete),)
 
 
 def _speeds(controller: Any, poles: Array) -> tuple[float, float]:

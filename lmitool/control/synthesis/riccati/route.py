@@ -56,18 +56,19 @@ def _gentlest(
     if not ladder.rungs:
         return None
     optimum = ladder.rungs[-1].value
-    results: list[Designed] = []
+    best: Designed | None = None
     good_enough = target if target is not None and optimum <= target else optimum * (1 + backoff)
     for rung, level, controller in _candidates(ladder, target, backoff):
-        if results and (options.is_out_of_time or results[0].gamma <= level):
+        if best is not None and (options.is_out_of_time or best.gamma <= level):
             break
         if (result := _proven_at(level * (1 + LEAST_GAIN * backoff), controller, package)) is not None:
             method = "riccati" + f", regularized by {rung.weight:.0e}" * bool(rung.weight)
             result = replace(result, method=method, optimum=min(optimum, result.gamma), reason=ladder.reason)
             if result.gamma <= good_enough:
                 return result
-            results = [min([*results, result], key=lambda found: found.gamma)]
-    return replace(results[0], reason=OUT_OF_TIME if options.is_out_of_time else UNPROVEN) if results else None
+            if best is None or result.gamma < best.gamma:
+                best = result
+    return None if best is None else replace(best, reason=OUT_OF_TIME if options.is_out_of_time else UNPROVEN)
 
 
 def _proven_at(level: float, controller: Any, package: Callable[[Any], Designed]) -> Designed | None:

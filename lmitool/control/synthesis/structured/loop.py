@@ -83,8 +83,8 @@ class ScaledPlant:
 
     def controller(self, gain: Array) -> System:
         """Return the controller for the user's plant."""
-        (F, B, C, D), u, y = self.unpacked(gain), self.units.u[:, None], self.units.y
-        controller = System(F + self.plant.is_discrete * np.eye(len(F)), B / y, u * C, u * D / y)
+        F, B, C, D = self.unpacked(gain)
+        controller = self.units.for_user(System(F + self.plant.is_discrete * np.eye(len(F)), B, C, D))
         return for_plant(controller, replace(self.system, D=0 * self.system.D) if self.is_structured else self.system)
 
 

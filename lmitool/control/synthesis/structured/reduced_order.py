@@ -17,11 +17,12 @@ from ...results import DesignError
 from ..goals import Goals
 from ..result import OutputFeedbackResult
 from ..selection import channel_count, design_error, require_designable
+from ..stopping import OUT_OF_TIME
 from .complementarity import BRIEF, THOROUGH, Attempts, ConeComplementarity
 from .loop import ScaledPlant
 from .structures import Pid, as_pattern, fixed_order
 from .truncation import Truncations, lqg_gain
-from .tuning import OUT_OF_TIME, Tuning
+from .tuning import Tuning
 
 # The closed-loop states up to which the LMI start is cheap, and up to which it is worth trying as a last resort.
 _CHEAP_LMI, _AFFORDABLE_LMI = 10, 30

@@ -14,10 +14,11 @@ from ..goals import Goals
 from ..output_feedback import for_plant
 from ..result import OutputFeedbackResult, ScheduledResult
 from ..shaping.loop_shaping import LoopShapingResult, with_weights
+from ..stopping import OUT_OF_TIME
 from .loop import ScaledPlant
 from .structures import fixed_order
 from .truncation import Truncations
-from .tuning import OUT_OF_TIME, Tuning
+from .tuning import Tuning
 
 # By default the objective may grow by this share.
 _ALLOWANCE = 0.03

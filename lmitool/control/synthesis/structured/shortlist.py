@@ -8,7 +8,7 @@ import numpy as np
 from ....numerics.arrays import Array
 from ..goals import Goals
 from ..result import OutputFeedbackResult
-from ..selection import proven
+from ..selection import meets_other_bounds, proven
 from .loop import ScaledPlant
 
 # Costs are logarithms, so these are relative. After a failed proof the next controller is worse by the gap, which
@@ -66,7 +66,4 @@ class Shortlist:
             result = proven(
                 OutputFeedbackResult(vertices=(self.scaled.system,), controllers=controllers, method="", _goals=goals)
             )
-        if result is None:
-            return None
-        value, bound = (result.hinf, goals.hinf_bound) if goals.objective == "h2" else (result.h2, goals.h2_bound)
-        return result if bound is None or value <= bound else None
+        return result if result is not None and meets_other_bounds(result, goals) else None

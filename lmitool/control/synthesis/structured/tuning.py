@@ -13,8 +13,6 @@ from .loop import ScaledPlant
 from .shortlist import Candidate, Shortlist
 from .structures import Structure
 
-OUT_OF_TIME = "the time limit was reached"
-
 # Stabilization ends this many margins inside the boundary.
 _CLEARANCE = 10.0
 # A descent has settled when its norm falls by less than this share.
