@@ -6,7 +6,8 @@ each iteration's linear system, and `methods` the textbook alternatives to the d
 
 from ..numerics.coefficients import Coefficients, MatrixVariable
 from ..numerics.limits import ProblemTooLargeError
-from .driver import solve
+from .driver import estimate_margin, solve
+from .margins import Margin
 from .options import Options
 from .outcome import Iteration, Outcome, Status, StopReason
 from .program import Block, Multipliers, Program, Rows, Term
@@ -15,6 +16,7 @@ __all__ = [
     "Block",
     "Coefficients",
     "Iteration",
+    "Margin",
     "MatrixVariable",
     "Multipliers",
     "Options",
@@ -25,5 +27,6 @@ __all__ = [
     "Status",
     "StopReason",
     "Term",
+    "estimate_margin",
     "solve",
 ]

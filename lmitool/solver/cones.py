@@ -12,7 +12,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..numerics.arrays import Array, symmetrized, transposed
+from ..numerics import spectra
+from ..numerics.arrays import Array, largest, least, symmetrized, transposed
 
 
 class Cone:
@@ -58,6 +59,10 @@ class Cone:
         head = values[: self.linear]
         return self.join(operation(head, head), [operation(v[:, :, None], v[:, None, :]) for v in self.split(values)])
 
+    def identity_scaling(self) -> Scaling:
+        factors = [np.eye(shape[1])[None].repeat(shape[0], axis=0) for shape in self.shapes]
+        return Scaling(self, np.ones(self.linear), factors, np.ones(self.degree))
+
     def row_sums(self, vector: Array) -> Array:
         return self.join(vector[: self.linear], [stack.sum(axis=2) for stack in self.stacks(vector)])
 
@@ -67,7 +72,18 @@ class Cone:
         return self.join(a[: self.linear] * b[: self.linear], products)
 
     def eigenvalues(self, vector: Array) -> Array:
-        return self.join(vector[: self.linear], [np.linalg.eigvalsh(stack) for stack in self.stacks(vector)])
+        return self.join(vector[: self.linear], [spectra.eigenvalues(stack) for stack in self.stacks(vector)])
+
+    def spectral_range(self, vector: Array) -> tuple[float, float]:
+        """Return the least and the largest eigenvalue, as accurately as a step length needs them."""
+        values = self.join(vector[: self.linear], [spectra.extremes(stack) for stack in self.stacks(vector)])
+        return least(values), largest(values)
+
+    def solve_lyapunov(self, values: Array, vector: Array) -> Array:
+        """Return the symmetric X with ``diag(values) X + X diag(values) = M + M'``."""
+        pairs = zip(self.stacks(vector), self.split(values), strict=True)
+        stacks = [(M + transposed(M)) / (v[:, :, None] + v[:, None, :]) for M, v in pairs]
+        return self.join(vector[: self.linear] / values[: self.linear], stacks)
 
     def inverse(self, vector: Array) -> Array:
         return self.join(
@@ -75,11 +91,11 @@ class Cone:
         )
 
     def is_interior(self, vector: Array) -> bool:
-        if not vector[self.diagonal].min(initial=1.0) > 0:
+        if self.degree and not least(vector[self.diagonal]) > 0:
             return False
         try:
             for stack in self.stacks(vector):
-                np.linalg.cholesky(stack)
+                spectra.cholesky(stack)
         except np.linalg.LinAlgError:
             return False
         return True
@@ -115,16 +131,21 @@ class Scaling:
     factors: list[Array]
     values: Array
 
-    @classmethod
-    def identity(cls, cone: Cone) -> Scaling:
-        factors = [np.broadcast_to(np.eye(shape[1]), shape).copy() for shape in cone.shapes]
-        return cls(cone, np.ones(cone.linear), factors, np.ones(cone.degree))
-
     def scale(self, primal: Array) -> Array:
         """Return ``G S G'``."""
         cone = self.cone
         stacks = [symmetrized(G @ S @ transposed(G)) for G, S in zip(self.factors, cone.stacks(primal), strict=True)]
         return cone.join(self.linear * primal[: cone.linear], stacks)
+
+    def scale_rows(self, matrix: Array) -> Array:
+        """Return ``G F G'`` for each row F of `matrix`."""
+        cone, count = self.cone, len(matrix)
+        scaled = np.empty(matrix.shape)
+        scaled[:, : cone.linear] = matrix[:, : cone.linear] * self.linear
+        for G, span, shape in zip(self.factors, cone.spans, cone.shapes, strict=True):
+            half = G @ matrix[:, span].reshape(count, *shape) @ np.ascontiguousarray(transposed(G) / 2)
+            scaled[:, span] = (half + transposed(half)).reshape(count, span.stop - span.start)
+        return scaled
 
     def unscale(self, dual: Array) -> Array:
         """Return ``G' Z G``, the adjoint of `scale`."""
@@ -151,8 +172,8 @@ class Scaling:
         s, z = primal[: cone.linear], dual[: cone.linear]
         factors, squares = [], []
         for G, S, Z in zip(self.factors, cone.stacks(primal), cone.stacks(dual), strict=True):
-            root = transposed(np.linalg.cholesky(Z))
-            square, vectors = np.linalg.eigh(root @ S @ transposed(root))
+            root = transposed(spectra.cholesky(Z))
+            square, vectors = spectra.eigensystem(root @ S @ transposed(root))
             factors.append(transposed(vectors * square[:, None, :] ** -0.25) @ root @ G)
             squares.append(square)
         values = np.sqrt(cone.join(s * z, squares))

@@ -12,10 +12,12 @@ from ..numerics.limits import require_memory
 from ..numerics.threads import single_threaded
 from . import relaxation
 from .feasibility import extreme_ray, find_feasible
+from .margins import Margin, largest_margin
 from .methods import run
 from .newton.choice import ITERATE_COPIES
 from .options import Options
 from .outcome import INTERRUPTIONS, Outcome, Status, StopReason
+from .packed import explicit_operator
 from .presolve.restriction import Restriction
 from .presolve.zero_diagonals import ForcedRows
 from .presolve.zero_rows import without_zero_rows
@@ -30,6 +32,9 @@ _NEARLY_INFEASIBLE: dict[str, Any] = {
     "ray": None,
     "accuracy": np.inf,
 }
+# The gap, relative to the margin, at which a run for it may end: to tell its sign, and to extrapolate it.
+_DECIDING_ACCURACY, _GUIDING_ACCURACY = 10.0, 3e-3
+_MOST_GUIDED = 2000
 _STOPS = (StopReason.TIME_LIMIT, StopReason.CALLBACK)
 
 
@@ -53,6 +58,7 @@ def solve(
     start: Array | None = None,
     dual_start: Multipliers | None = None,
     referee: Referee | None = None,
+    margin: Margin | None = None,
 ) -> Outcome:
     """Solve a semidefinite program.
 
@@ -63,6 +69,8 @@ def solve(
     referee
         Without one, an optimization problem is solved on the closure of its feasible set, and "infeasible" and
         "unbounded" are only suggestions.
+    margin
+        What `estimate_margin` found for this very program, so that the work is not done again.
     """
     entries = program.inequalities.size + sum(block.size**2 for block in program.blocks)
     require_memory(8.0 * ITERATE_COPIES * entries, "iterating on these inequalities", options.memory_limit)
@@ -70,11 +78,48 @@ def solve(
 
     with single_threaded(), np.errstate(all="ignore"):
         attempt = partial(_attempt, program, progress, start, dual_start, referee)
-        outcome = attempt() if referee is None else _refereed(program, attempt, referee, progress)
+        if referee is None:
+            outcome = attempt()
+        else:
+            decided = None if start is not None else _by_margin(program, progress, referee, margin)
+            outcome = decided or _refereed(program, attempt, referee, progress)
     if not program.has_objective and outcome.status != Status.INFEASIBLE:
         outcome = replace(outcome, dual=program.zero_multipliers())
     progress.announce(f"{outcome.status}: {outcome.reason}")
     return replace(outcome, history=tuple(progress.history))
+
+
+def estimate_margin(program: Program, options: Options, near: Margin | None = None) -> Margin | None:
+    """Find by how much the inequalities can hold or must fail, to guide a search. Nothing about it is checked.
+
+    Returns None where the options or the size of the program ask for another way.
+    """
+    if not _takes_margin(program, options) or program.count > _MOST_GUIDED or relaxation.is_eliminated(program):
+        return None
+    with single_threaded(), np.errstate(all="ignore"):
+        return largest_margin(program, Progress(options), _GUIDING_ACCURACY, near)
+
+
+def _takes_margin(program: Program, options: Options) -> bool:
+    is_default = options.method == "predictor-corrector" and options.phase1 == "big-m"
+    return is_default and options.newton not in ("kyp", "iterative") and bool(program.count)
+
+
+def _by_margin(program: Program, progress: Progress, referee: Referee, margin: Margin | None) -> Outcome | None:
+    """Decide a small feasibility problem by its margin. One that is too near zero is left to the growing bounds."""
+    if margin is not None:
+        progress.history += margin.history
+        progress.steps += margin.history[-1].number
+    elif not program.has_objective and _takes_margin(program, progress.options) and explicit_operator(program):
+        margin = largest_margin(program, progress, _DECIDING_ACCURACY)
+    if margin is None or (margin.is_inside and program.has_objective):
+        return None
+    outcome = margin.outcome()
+    if outcome is not None and outcome.status == Status.OPTIMAL:
+        return outcome
+    if margin.reason in INTERRUPTIONS:
+        return margin.interrupted()
+    return outcome and referee.confirmed(outcome)
 
 
 def _attempt(

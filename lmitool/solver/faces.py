@@ -113,7 +113,7 @@ class Faces:
         if self._by_qr:
             return _WeightedQR(self.operator, self.subspace)
         system = next(plan(self.operator, self.subspace, self._options))
-        system.factor(Scaling.identity(self.cone))  # the rank is judged here, without weights
+        system.factor(self.cone.identity_scaling())  # the rank is judged here, without weights
         return system
 
     def _factor(self, frame: Spectrum, weights: Array) -> None:

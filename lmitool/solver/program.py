@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -86,19 +87,19 @@ class Program:
     def count(self) -> int:
         return len(self.cost)
 
-    @property
+    @cached_property
     def has_objective(self) -> bool:
         return bool(self.cost.any()) or self.has_logdet
 
-    @property
+    @cached_property
     def has_logdet(self) -> bool:
         return bool(self.inequalities.weights.any()) or any(block.logdet_weight for block in self.blocks)
 
-    @property
+    @cached_property
     def has_strict(self) -> bool:
         return bool(self.inequalities.strict.any()) or any(block.strict for block in self.blocks)
 
-    @property
+    @cached_property
     def is_homogeneous(self) -> bool:
         parts: list[Block | Rows] = [*self.blocks, self.inequalities, self.equalities]
         return not any(part.constant.any() for part in parts)

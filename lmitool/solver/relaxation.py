@@ -28,6 +28,14 @@ def dispensable_blocks(program: Program) -> list[int]:
     return [number for number in bounds if program.blocks[number].terms[0].variable.offset == found.variable.offset]
 
 
+def is_eliminated(program: Program) -> bool:
+    """Tell whether a large Lyapunov matrix can be eliminated, with its bounds set aside or not."""
+    if program.count < _WORTHWHILE_STATES**2 / 2:
+        return False
+    subspace = Subspace(program.equalities, program.count)
+    return bool(dispensable_blocks(program) or find_occurrence(Operator.of(program), subspace))
+
+
 def _bounds_one_variable(block: Block) -> bool:
     if len(block.terms) != 1 or block.logdet_weight or block.size < _WORTHWHILE_STATES:
         return False

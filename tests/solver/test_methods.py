@@ -92,7 +92,7 @@ def test_short_steps_stay_near_the_path_and_close_the_gap_at_the_stated_rate(rng
 @pytest.mark.parametrize("direction", ["nt", "hkm", "aho"])
 def test_directions_solve_their_textbook_equations(rng, direction):
     S, Z, dS = random_definite(rng, 4), random_definite(rng, 4), random_symmetric(rng, 4)
-    scaling = Scaling.identity(Cone(0, [(1, 4)])).moved_to(S.ravel(), Z.ravel())
+    scaling = Cone(0, [(1, 4)]).identity_scaling().moved_to(S.ravel(), Z.ravel())
     step, v = scaling.scale(dS.ravel()), scaling.values
     total = Symmetrizer(direction, scaling).equivalent_target(np.diag(0.3 - v**2).ravel(), lambda _: step)
     dZ, W = scaling.unscale(total - step).reshape(4, 4), scaling.factors[0][0].T @ scaling.factors[0][0]

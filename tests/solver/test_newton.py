@@ -27,7 +27,7 @@ def assert_matches_dense(rng, problem, build):
             rng.random(cone.linear) + 0.5, [make(rng, n) for count, n, _ in cone.shapes for _ in range(count)]
         )
 
-    scaling = Scaling.identity(cone).moved_to(point(random_definite), point(random_definite))
+    scaling = cone.identity_scaling().moved_to(point(random_definite), point(random_definite))
     target, residual = point(random_symmetric), rng.standard_normal(program.count)
     reference, system = DenseCholesky(operator, subspace), build(operator, subspace)
     reference.factor(scaling)

@@ -10,6 +10,7 @@ iterate is well inside without it, and grown while it is active.
 """
 
 from abc import ABC, abstractmethod
+from typing import Self
 
 import numpy as np
 
@@ -37,6 +38,11 @@ class Bound(ABC):
 
     def __init__(self, multiplier: float, slack: float, trace: float) -> None:
         self.multiplier, self.slack, self.limit = multiplier, slack, trace + slack
+
+    def copy(self) -> Self:
+        twin = object.__new__(type(self))
+        twin.__dict__.update(self.__dict__)
+        return twin
 
     @property
     def trace(self) -> float:
@@ -74,7 +80,7 @@ class DualTraceBound(Bound):
         self.response = Direction(x, primal + self.scaled_shift, dual)
 
     def slack_change(self, direction: Direction) -> float:
-        return -float(self.scaled_shift @ direction.dual)
+        return -float(self.scaled_shift.dot(direction.dual))
 
 
 class PrimalTraceBound(Bound):
@@ -90,4 +96,4 @@ class PrimalTraceBound(Bound):
         self.response = system.solve(np.zeros(system.operator.cone.size), self.gradient)
 
     def slack_change(self, direction: Direction) -> float:
-        return -float(self.gradient @ direction.x)
+        return -float(self.gradient.dot(direction.x))

@@ -26,10 +26,10 @@ class Symmetrizer:
 
     def __call__(self, M: Array) -> Array:
         cone, stacks = self.scaling.cone, []
+        if self.direction == "nt":
+            return cone.solve_lyapunov(self.scaling.values, M)
         for k, (stack, v) in enumerate(zip(cone.stacks(M), self._values, strict=True)):
-            if self.direction == "nt":
-                stacks.append((stack + transposed(stack)) / (v[:, :, None] + v[:, None, :]))
-            elif self.direction == "hkm":
+            if self.direction == "hkm":
                 stacks.append(symmetrized(stack / v[:, :, None]))
             else:
                 # SZ + ZS in the original coordinates is a Lyapunov equation, which this frame makes diagonal.

@@ -11,6 +11,7 @@ from ..newton import NewtonSystem, affords_qr, plan
 from ..options import Options
 from ..outcome import Outcome, Status, StopReason
 from ..presolve.dependence import dependent_variables
+from ..presolve.equilibration import start_scales
 from ..presolve.scaled import ScaledProgram
 from ..presolve.subspace import Subspace
 from ..program import Multipliers, Program
@@ -18,8 +19,9 @@ from ..progress import Progress
 from .iterate import Iterate
 from .predictor_corrector import advance, search_direction
 from .rays import cleaned_ray
+from .representation import operator_for
 from .start import initial_iterate
-from .termination import Judge
+from .termination import Examiner, Judge
 
 # A step whose error is this many times the acceptable one calls for a more accurate Newton system.
 _INACCURATE_STEP = 10.0
@@ -52,7 +54,9 @@ class _Start:
     def __init__(
         self, program: Program, subspace: Subspace, options: Options, x: Array | None, dual: Multipliers | None
     ) -> None:
-        self.scaled = ScaledProgram.of(program, subspace, x if dual is None else None)
+        operator = operator_for(program, subspace, options)
+        scales = start_scales(operator, x if dual is None else None)
+        self.scaled = ScaledProgram.with_scales(operator, program.cost, subspace, scales)
         self.systems = Systems(plan(self.scaled.operator, subspace, options))
         self.iterate: Iterate | None = None
         self.phase1, self.has_clear_rank = "none", True
@@ -101,11 +105,11 @@ def run(program: Program, progress: Progress, x: Array | None = None, dual: Mult
     judge = Judge(scaled, program, progress)
     is_large = max((block.size for block in program.blocks), default=0) >= _THREADED_BLOCK
     with multithreaded(is_large and not systems.current.name.startswith("kyp"), "numpy"):
-        reason = _iterate(iterate, systems, judge)
+        reason = iterate_until_judged(iterate, systems, judge)
     return replace(judge.outcome(reason), phase1=start.phase1, newton=", then ".join(systems.names))
 
 
-def _iterate(iterate: Iterate, systems: Systems, judge: Judge) -> StopReason:
+def iterate_until_judged(iterate: Iterate, systems: Systems, judge: Examiner) -> StopReason:
     while (reason := judge.examine(iterate)) is None:
         for bound in iterate.bounds:
             bound.grow_if_active()
@@ -118,7 +122,7 @@ def _iterate(iterate: Iterate, systems: Systems, judge: Judge) -> StopReason:
     return reason
 
 
-def _next_iterate(iterate: Iterate, systems: Systems, judge: Judge) -> Iterate | None:
+def _next_iterate(iterate: Iterate, systems: Systems, judge: Examiner) -> Iterate | None:
     tolerance = max(judge.aim / 3, min(judge.error, 1.0) / 100) if iterate.program.has_objective else 0.0
     while True:
         try:

@@ -1,11 +1,11 @@
 """The state of the interior-point method, and what follows directly from it."""
 
+import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from ...numerics.arrays import Array
+from ...numerics.arrays import Array, largest
 from ..cones import Scaling
 from ..presolve.scaled import ScaledProgram
 from .big_m import Bound, DualTraceBound, PrimalTraceBound
@@ -23,6 +23,14 @@ class Iterate:
         The size of ``S - F(x) - t D``, which only an infeasible start makes nonzero.
     steps
         The primal and dual step lengths that led here.
+    value, dual_residual, dual_error
+        ``F(x)``, ``c - A*(Z)`` and the norm of that.
+    dual_unit
+        What the dual residual is relative to: the cost, unless Z is so large that its rounding matters more.
+    excess, complementarity
+        The eigenvalues of SZ less their limits at the optimum, which are the log-det weights; and their sum.
+    normalizer
+        Multiplies a scaled step entry by entry, so that S and Z become the identity.
     """
 
     program: ScaledProgram
@@ -34,28 +42,23 @@ class Iterate:
     steps: tuple[float, float] = (0.0, 0.0)
     newton_residual: float = 0.0
 
+    def __post_init__(self) -> None:
+        program, values = self.program, self.scaling.values
+        operator = program.operator
+        self.value: Array = operator.constant + operator.apply(self.x)
+        self.Z: Array = self.scaling.dual()
+        self.dual_residual: Array = program.cost - operator.adjoint(self.Z)
+        self.dual_error = program.dual_norm(self.dual_residual)
+        diagonal = self.Z[self.scaling.cone.diagonal]
+        self.dual_trace, self.dual_size = float(np.add.reduce(diagonal)), largest(diagonal)
+        self.dual_unit = program.cost_size + 1e-6 * self.dual_size
+        self.excess: Array = values * values - operator.logdet_weights
+        self.complementarity = float(np.abs(self.excess).sum() if program.has_logdet else values.dot(values)) or 1e-100
+        self.normalizer = self.scaling.cone.outer(1 / np.sqrt(values))
+
     @property
     def bounds(self) -> list[Bound]:
         return [bound for bound in (self.dual_bound, self.primal_bound) if bound is not None]
-
-    @cached_property
-    def value(self) -> Array:
-        """``F(x)``."""
-        return self.program.operator.constant + self.program.operator.apply(self.x)
-
-    @cached_property
-    def Z(self) -> Array:
-        return self.scaling.dual()
-
-    @cached_property
-    def dual_residual(self) -> Array:
-        """``c - A*(Z)``."""
-        return self.program.cost - self.program.operator.adjoint(self.Z)
-
-    @cached_property
-    def dual_unit(self) -> float:
-        """What the dual residual is relative to: the cost, unless Z is so large that its rounding matters more."""
-        return self.program.cost_size + 1e-6 * float(self.Z.max())
 
     @property
     def infeasibility(self) -> float:
@@ -70,20 +73,11 @@ class Iterate:
         sizes = np.abs(operator.constant) + np.sqrt(operator.squared().apply(self.x**2))
         return cone.is_interior(self.value - cone.diagonal_matrix(1e-14 * cone.row_sums(sizes)))
 
-    @cached_property
-    def excess(self) -> Array:
-        """The eigenvalues of SZ less their limits at the optimum, which are the log-det weights."""
-        return self.scaling.values**2 - self.program.operator.logdet_weights
-
-    @cached_property
-    def complementarity(self) -> float:
-        return float(np.abs(self.excess).sum()) or 1e-100
-
     @property
     def centrality(self) -> float:
         """The distance from the central path: the norm of ``SZ / mu - I``."""
         deviation = self.excess * (len(self.excess) / self.complementarity) - 1
-        return float(np.sqrt(deviation @ deviation))
+        return math.sqrt(deviation.dot(deviation))
 
     def potential(self, nu: float) -> float:
         """``(n + nu sqrt(n)) log <S, Z> - log det SZ - n log n``."""

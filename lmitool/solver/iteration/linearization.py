@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
-from ...numerics.arrays import Array
+from ...numerics.arrays import Array, largest_size, least
 from ..newton import Direction, NewtonSystem
 from .iterate import Iterate
 
@@ -36,8 +37,10 @@ class Linearization:
         if iterate.primal_bound is not None:
             self.dual_residual = self.dual_residual + iterate.primal_bound.multiplier * iterate.primal_bound.gradient
         if self.bounds:
-            border = [[b.slack_change(other.response) for other in self.bounds] for b in self.bounds]
-            self._border_inverse = np.linalg.inv(np.diag([b.slack / b.multiplier for b in self.bounds]) + border)
+            self._border = [
+                [b.slack_change(other.response) + (b is other) * b.slack / b.multiplier for other in self.bounds]
+                for b in self.bounds
+            ]
 
     def solve(self, target: Array, products: list[float]) -> Step:
         """Solve once. `products` is the wanted change of each bound's multiplier times its slack."""
@@ -86,7 +89,10 @@ class Linearization:
         if not self.bounds:
             return Step(direction, [], [])
         known = [p / b.multiplier - b.slack_change(direction) for b, p in zip(self.bounds, products, strict=True)]
-        changes = (self._border_inverse @ known).tolist()
+        *_, solution, singular = lapack.dgesv(self._border, known)
+        if singular:
+            raise np.linalg.LinAlgError("the big-M border is singular")
+        changes = solution.tolist()
         for bound, change in zip(self.bounds, changes, strict=True):
             direction = direction.plus(bound.response, change)
         slacks = [(p - b.slack * c) / b.multiplier for b, p, c in zip(self.bounds, products, changes, strict=True)]
@@ -101,8 +107,8 @@ class Linearization:
     def _judge(self, centring: Array, residual: Array, tolerance: float) -> tuple[float, float]:
         """An error in ``dS + dZ`` only blurs the centring; one in the dual equations stays in the residual."""
         iterate, program = self.iterate, self.iterate.program
-        blur = np.abs(centring).max() / iterate.scaling.values.min()
+        blur = largest_size(centring) / least(iterate.scaling.values)
         size = program.dual_norm(residual)
-        allowed = max(tolerance * iterate.dual_unit, program.dual_norm(iterate.dual_residual) / 100, 1e-300)
-        gap_share = abs(residual @ iterate.x) / iterate.complementarity
+        allowed = max(tolerance * iterate.dual_unit, iterate.dual_error / 100, 1e-300)
+        gap_share = abs(residual.dot(iterate.x)) / iterate.complementarity
         return float(max(blur / 1e-2, size / allowed, gap_share / 1e-2)), size / iterate.dual_unit

@@ -1,6 +1,6 @@
 """One step of Mehrotra's predictor-corrector method in Nesterov-Todd scaling."""
 
-import copy
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,7 +10,6 @@ from ..newton import NewtonSystem
 from .directions import Symmetrizer
 from .iterate import Iterate
 from .linearization import Linearization, Step
-from .spectrum import spectral_range
 
 # A corrected step that is shorter than this share of the predictor's is taken without the correction.
 _JAMMED = 0.8
@@ -20,11 +19,13 @@ def search_direction(
     iterate: Iterate, system: NewtonSystem, tolerance: float, direction: str
 ) -> tuple[Step, float, float]:
     """Return the corrected step, with the two error measures of `Linearization.solve_refined`."""
-    equations, symmetrizer = Linearization(iterate, system), Symmetrizer(direction, iterate.scaling)
-    cone, bounds = iterate.scaling.cone, iterate.bounds
+    equations, cone, bounds = Linearization(iterate, system), iterate.scaling.cone, iterate.bounds
     products = [bound.multiplier * bound.slack for bound in bounds]
 
     def target_for(change: Array, wanted: list[float]) -> Array:
+        if direction == "nt":
+            return cone.solve_lyapunov(iterate.scaling.values, change)
+        symmetrizer = Symmetrizer(direction, iterate.scaling)
         return symmetrizer.equivalent_target(change, lambda target: equations.solve(target, wanted).direction.primal)
 
     if direction == "nt":
@@ -73,7 +74,7 @@ def moved(iterate: Iterate, step: Step, primal: float, dual: float) -> Iterate:
     S, Z = primal * direction.primal, dual * direction.dual
     S[cone.diagonal] += iterate.scaling.values
     Z[cone.diagonal] += iterate.scaling.values
-    dual_bound, primal_bound = copy.copy(iterate.dual_bound), copy.copy(iterate.primal_bound)
+    dual_bound, primal_bound = (bound and bound.copy() for bound in (iterate.dual_bound, iterate.primal_bound))
     for bound, multiplier, slack in zip(filter(None, (dual_bound, primal_bound)), *step[1:], strict=True):
         own, other = (primal, dual) if bound.multiplier_is_primal else (dual, primal)
         bound.multiplier += own * multiplier
@@ -99,16 +100,14 @@ def _border_pairs(iterate: Iterate, step: Step) -> Iterator[tuple[tuple[float, f
 
 def _reaches(iterate: Iterate, step: Step, affine: bool = False) -> tuple[float, float]:
     """Return the primal and dual step lengths at which the boundary is met."""
-    cone = iterate.scaling.cone
-    normalizer: Array = cone.outer(iterate.scaling.values**-0.5)
-    has_logdet = iterate.program.has_logdet
-    least, largest = spectral_range(cone, step.direction.primal * normalizer)
+    cone, normalizer, has_logdet = iterate.scaling.cone, iterate.normalizer, iterate.program.has_logdet
+    least, largest = cone.spectral_range(step.direction.primal * normalizer)
     primal = -least
     # The affine step has dS + dZ = -diag(values), so one spectrum serves both sides.
-    dual = 1 + largest if affine and not has_logdet else -spectral_range(cone, step.direction.dual * normalizer)[0]
+    dual = 1 + largest if affine and not has_logdet else -cone.spectral_range(step.direction.dual * normalizer)[0]
     for (s, ds), (z, dz) in _border_pairs(iterate, step):
         primal, dual = max(primal, -ds / s), max(dual, -dz / z)
-    if not np.isfinite(primal + dual):
+    if not math.isfinite(primal + dual):
         raise np.linalg.LinAlgError("the step is not finite")
     if has_logdet:
         primal = dual = max(primal, dual)
@@ -118,7 +117,9 @@ def _reaches(iterate: Iterate, step: Step, affine: bool = False) -> tuple[float,
 def _predicted_complementarity(iterate: Iterate, step: Step, primal: float, dual: float) -> float:
     """The affine step removes the excess to first order."""
     values, diagonal, (_, dS, dZ) = iterate.scaling.values, iterate.scaling.cone.diagonal, step.direction
-    first_order = iterate.excess + values * (primal * dS[diagonal] + dual * dZ[diagonal])
     if iterate.program.has_logdet:
-        first_order = np.where(iterate.program.operator.logdet_weights > 0, np.abs(first_order), first_order)
-    return float(first_order.sum() + primal * dual * (dS @ dZ))
+        excess = iterate.excess + values * (primal * dS[diagonal] + dual * dZ[diagonal])
+        first_order = np.where(iterate.program.operator.logdet_weights > 0, np.abs(excess), excess).sum()
+    else:
+        first_order = iterate.complementarity + primal * values.dot(dS[diagonal]) + dual * values.dot(dZ[diagonal])
+    return float(first_order + primal * dual * dS.dot(dZ))

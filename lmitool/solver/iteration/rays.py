@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...numerics.arrays import Array
+from ...numerics.arrays import Array, largest
 from ..presolve.scaled import ScaledProgram
 from .iterate import Iterate
 
@@ -33,13 +33,13 @@ class Ray(NamedTuple):
 def infeasibility_ray(iterate: Iterate) -> Ray:
     """Judge Z as a solution of ``A*(Z) = 0``, ``<F0, Z> < 0``."""
     program, cone = iterate.program, iterate.scaling.cone
-    if not iterate.infeasibility:
+    if not (iterate.infeasibility and program.base.dot(iterate.Z) < 0):
         return Ray(iterate.Z)
 
     def norm_error(Z: Array, residual: Array) -> float:
         gain = -float(program.base @ Z)
         size = program.active_size(Z)
-        return program.dual_norm(residual) * size / gain if gain > _ROUNDING * size * Z.max() else np.inf
+        return program.dual_norm(residual) * size / gain if gain > _ROUNDING * size * largest(Z) else np.inf
 
     progress = norm_error(iterate.Z, program.cost - iterate.dual_residual)
     best = Ray(iterate.Z, progress)
@@ -92,7 +92,7 @@ def cleaned_ray(program: ScaledProgram, direction: Array, progress: float) -> Ra
 
 def _gain(program: ScaledProgram, direction: Array, image: Array) -> float:
     """Return how far the objective falls along a direction, in the units of the inequalities."""
-    fall = -float(program.cost @ direction) / program.cost_size
+    fall = -float(program.cost.dot(direction)) / program.cost_size
     if program.has_logdet:
         weighted = program.operator.logdet_weights > 0
         growth = float(image[program.operator.cone.diagonal][weighted].max())

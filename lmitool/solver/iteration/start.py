@@ -37,7 +37,7 @@ def initial_iterate(
 ) -> Start:
     """Start from the caller's points `x` and `Z`, as far as they are given and of use."""
     operator, cone = program.operator, program.operator.cone
-    identity, unscaled = cone.diagonal_matrix(1.0), Scaling.identity(cone)
+    identity, unscaled = cone.diagonal_matrix(1.0), cone.identity_scaling()
     given = x is not None
     x = program.subspace.origin if x is None else program.subspace.project(x)
     value = operator.constant + operator.apply(x)
@@ -86,7 +86,7 @@ def _shifted_start(
     cone, (t, z) = program.operator.cone, shifts
     identity = cone.diagonal_matrix(1.0)
     S, Z = value + t * identity, U + z * identity
-    start = Iterate(program, x, Scaling.identity(cone).moved_to(S, Z))
+    start = Iterate(program, x, cone.identity_scaling().moved_to(S, Z))
     if phase1 == "big-m":
         start.dual_bound = DualTraceBound(identity, t, HEADROOM * float(identity @ Z), Z)
         start.primal_bound = _primal_bound(program, identity, z, S[cone.diagonal].mean(), value)
@@ -116,7 +116,7 @@ def _primal_bound(program: ScaledProgram, shift: Array, z: float, size: float, v
 def _dual_feasible_start(program: ScaledProgram, x: Array, value: Array, Z: Array) -> Iterate:
     cone = program.operator.cone
     shift, identity = cone.inverse(Z), cone.diagonal_matrix(1.0)
-    metric = Scaling.identity(cone).moved_to(shift, Z)
+    metric = cone.identity_scaling().moved_to(shift, Z)
     scaled = metric.scale(value)
     t = PRIMAL_M * (np.abs(cone.eigenvalues(scaled)).max() + program.operator.logdet_weights.max() or 1.0)
     start = Iterate(program, x, metric.moved_to(scaled + t * identity, identity))

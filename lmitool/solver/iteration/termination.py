@@ -1,7 +1,11 @@
 """Measuring iterates, keeping the best, and deciding when and how a run ends."""
 
+import math
+from typing import Protocol
+
 import numpy as np
 
+from ...numerics.arrays import largest, largest_size
 from ..outcome import INTERRUPTIONS, Iteration, Outcome, Status, StopReason
 from ..presolve.scaled import ScaledProgram
 from ..program import Program
@@ -23,18 +27,32 @@ _ON_BOUNDARY = 1e-13
 _LOOSEST_FEASIBILITY = 1e-5
 
 
+class Examiner(Protocol):
+    """What the loop needs from whoever follows it: `error` is that of the last iterate, and `aim` the one wanted."""
+
+    progress: Progress
+    error: float
+    aim: float
+
+    @property
+    def is_satisfied(self) -> bool: ...
+
+    def examine(self, iterate: Iterate) -> StopReason | None: ...
+
+
 class Judge:
     """Follows one run. It aims a digit beyond `tol`, and settles for `tol` when progress ends."""
 
     def __init__(self, program: ScaledProgram, source: Program, progress: Progress, patience: float = 8) -> None:
         self.program, self.progress = program, progress
         self.cost, self.offset, self.wants_interior = source.cost, source.offset, source.has_strict
+        self._at_origin = float(source.cost @ program.subspace.origin)
         self.tol = progress.options.tol
         self.aim = self.tol / 10 if program.has_objective else min(self.tol, 1e-12)
         self.error, self._patience = np.inf, patience
         self._best: tuple[float, Iterate, Iteration] | None = None
         self._dual_ray = self._primal_ray = Ray(np.zeros(0))
-        self._records = np.full(6, np.inf)
+        self._records = [np.inf] * 6
         self._primal_limits: list[float] = []
         self._idle, self._first_trace, self._was_inside = 0, 0.0, False
 
@@ -48,14 +66,13 @@ class Judge:
     ) -> StopReason | None:
         """Record an iterate, and return a reason to stop if there is one."""
         row = self._measure(iterate, potential, iterate.centrality if centrality is None else centrality)
-        if not np.isfinite(row.gap + row.primal_residual + row.dual_residual) and self._best is not None:
+        if not math.isfinite(row.gap + row.primal_residual + row.dual_residual) and self._best is not None:
             return StopReason.NUMERICAL
         if self._best is not None and self._has_run_away(iterate, row):
             return StopReason.STALLED
-        self.error = row.error
-        dual_trace = float(iterate.Z[iterate.scaling.cone.diagonal].sum())
+        self.error, dual_trace = row.error, iterate.dual_trace
         self._first_trace = self._first_trace or dual_trace
-        merit = max(row.error, self._least_merit(iterate, row.primal_residual, dual_trace / self._first_trace))
+        merit = max(self.error, self._least_merit(iterate, row.primal_residual, dual_trace / self._first_trace))
         if self._best is None or merit <= self._best[0] or self._best[0] > _USELESS or self._refutes_best(row):
             self._best = merit, iterate, row
         if not (iterate.infeasibility or self._was_inside):
@@ -63,13 +80,15 @@ class Judge:
         distrusted = self.progress.distrusted
         dual_ray = infeasibility_ray(iterate)
         primal_ray = Ray(iterate.x) if Status.UNBOUNDED in distrusted else improving_ray(iterate)
-        self._dual_ray = min(self._dual_ray, dual_ray, key=lambda ray: ray.error)
-        self._primal_ray = min(self._primal_ray, primal_ray, key=lambda ray: ray.error)
+        self._dual_ray = dual_ray if dual_ray.error < self._dual_ray.error else self._dual_ray
+        self._primal_ray = primal_ray if primal_ray.error < self._primal_ray.error else self._primal_ray
 
-        measures = np.array([row.error, row.gap, row.primal_residual, row.dual_residual, dual_ray[1], primal_ray[1]])
-        improved = measures < 0.8 * self._records
-        self._records[improved] = measures[improved]
-        self._idle = 0 if improved[: 1 if self._best[0] < 1e-5 else None].any() or self._widens(row) else self._idle + 1
+        measures = self.error, row.gap, row.primal_residual, row.dual_residual, dual_ray.progress, primal_ray.progress
+        improved = [k for k, measure in enumerate(measures) if measure < 0.8 * self._records[k]]
+        for k in improved:
+            self._records[k] = measures[k]
+        is_improved = 0 in improved if self._best[0] < 1e-5 else bool(improved)
+        self._idle = 0 if is_improved or self._widens(row) else self._idle + 1
 
         interruption = self.progress.record(row)
         if merit <= self.aim:
@@ -94,7 +113,7 @@ class Judge:
         """Tell whether a small objective has drawn x so far out that rounding hides whether it is feasible."""
         program = self.program
         is_small = program.has_objective and abs(row.objective) < program.cost_size * program.base_size
-        if not is_small or iterate.infeasibility or iterate.value.max() < _DROWNED * program.base_size:
+        if not is_small or iterate.infeasibility or largest(iterate.value) < _DROWNED * program.base_size:
             return False
         return not iterate.is_clearly_inside
 
@@ -144,21 +163,24 @@ class Judge:
 
     def _measure(self, iterate: Iterate, potential: float, centrality: float) -> Iteration:
         program = self.program
-        offset = float(self.cost @ program.subspace.origin)
-        objective, dual_objective = float(self.cost @ iterate.x), offset - float(program.base @ iterate.Z)
+        objective, dual_objective = (
+            float(self.cost.dot(iterate.x)),
+            self._at_origin - float(program.base.dot(iterate.Z)),
+        )
         if program.has_logdet:
             primal_part, dual_part = _logdet_parts(iterate)
             objective, dual_objective = objective + primal_part, dual_objective + dual_part
         gap = iterate.complementarity + sum(bound.multiplier * abs(bound.trace) for bound in iterate.bounds)
-        if iterate.mismatch:
-            gap += iterate.mismatch * float(iterate.Z[iterate.scaling.cone.diagonal].sum())
-        primal_residual, relative_gap, dual_residual = iterate.infeasibility / program.active_size(iterate.Z), 0.0, 0.0
+        gap += iterate.mismatch and iterate.mismatch * iterate.dual_trace
+        primal_residual, relative_gap, dual_residual = iterate.infeasibility, 0.0, 0.0
+        if primal_residual:
+            primal_residual /= program.active_size(iterate.Z)
         if program.has_objective:
             relative_gap = max(gap, abs(objective - dual_objective)) / self._unit(iterate, objective)
-            dual_residual = program.dual_norm(iterate.dual_residual) / iterate.dual_unit
+            dual_residual = iterate.dual_error / iterate.dual_unit
         else:
             # A problem with no solution can still have points of tiny residual, far away.
-            primal_residual *= max(1.0, 1e-3 * float(np.abs(iterate.value).max()) / program.base_size)
+            primal_residual *= max(1.0, 1e-3 * largest_size(iterate.value) / program.base_size)
             dual_objective = objective
         M1, M2 = (np.inf if bound is None else bound.limit for bound in (iterate.dual_bound, iterate.primal_bound))
         return Iteration(

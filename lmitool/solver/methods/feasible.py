@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from abc import ABC, abstractmethod
 from dataclasses import replace
 
@@ -76,7 +75,7 @@ class _Augmented:
     """The big-M problem with t as its last variable, and its bounds as the first rows."""
 
     def __init__(self, start: Iterate, source: Program, boost: float) -> None:
-        self.original, self.bounds = start.program, [copy.copy(bound) for bound in start.bounds]
+        self.original, self.bounds = start.program, [bound.copy() for bound in start.bounds]
         original, scaling, operator = start.program, start.scaling, start.program.operator
         rows, count = len(self.bounds), operator.count + (start.dual_bound is not None)
         parts, constants, cost, x = [operator.coefficients.shifted(rows)], [], original.cost, start.x
@@ -136,7 +135,7 @@ class _Augmented:
         pair = Scaling(operator.cone, scaling.linear[rows:], scaling.factors, scaling.values[rows:])
         view = Iterate(self.original, iterate.x[: operator.count], pair, steps=iterate.steps)
         for row, original in enumerate(self.bounds):
-            bound: Bound = copy.copy(original)
+            bound: Bound = original.copy()
             primal, dual = scaling.values[row] / scaling.linear[row], scaling.values[row] * scaling.linear[row]
             bound.multiplier, bound.slack = (primal, dual) if bound.multiplier_is_primal else (dual, primal)
             if not (bound.multiplier_is_primal and operator.cone.is_interior(view.value)):

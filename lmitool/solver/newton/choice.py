@@ -9,6 +9,7 @@ import numpy as np
 from ...numerics.limits import default_memory_limit, require_memory
 from ..operator import Operator
 from ..options import Options
+from ..packed import ExplicitOperator
 from ..presolve.subspace import Subspace
 from .assembled import AssembledCholesky, assembled_cost
 from .dense import DenseCholesky, DenseQR, dense_cost
@@ -75,12 +76,14 @@ def affords_qr(operator: Operator, subspace: Subspace, options: Options) -> bool
 
 
 def _candidates(operator: Operator, subspace: Subspace, options: Options) -> list[_Candidate]:
-    dense, assembled = dense_cost(operator, operator.count), assembled_cost(operator, subspace)
     candidates = [
-        _Candidate("dense", 0, dense, partial(DenseCholesky, operator, subspace)),
-        _Candidate("terms", 0, assembled, partial(AssembledCholesky, operator, subspace)),
+        _Candidate("dense", 0, dense_cost(operator, operator.count), partial(DenseCholesky, operator, subspace)),
         _Candidate("qr", 2, dense_cost(operator, operator.count, 2.5), partial(DenseQR, operator, subspace)),
     ]
+    if isinstance(operator, ExplicitOperator):
+        return candidates
+    assembled = assembled_cost(operator, subspace)
+    candidates.append(_Candidate("terms", 0, assembled, partial(AssembledCholesky, operator, subspace)))
     if options.newton == "iterative":
         return [_Candidate("iterative", 0, iterative_cost(operator), partial(ConjugateGradients, operator, subspace))]
     if occurrence := find_occurrence(operator, subspace):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...numerics.arrays import Array, symmetrized, transposed
+from ...numerics.arrays import Array
 from ..cones import Scaling
 from ..operator import Operator
 from ..presolve.dependence import independent_rows
@@ -12,16 +12,7 @@ from .system import CALL, ENTRY, FLOP, Cost, Direction, NewtonSystem, NormalEqua
 
 
 def scaled_rows(matrix: Array, scaling: Scaling) -> Array:
-    """Return ``G F G'`` for each row F of `matrix`."""
-    cone = scaling.cone
-    scaled = np.empty(matrix.shape)
-    scaled[:, : cone.linear] = matrix[:, : cone.linear] * scaling.linear
-    for G, span, shape in zip(scaling.factors, cone.spans, cone.shapes, strict=True):
-        stacks = matrix[:, span].reshape(len(matrix), *shape)
-        scaled[:, span] = symmetrized(G @ stacks @ np.ascontiguousarray(transposed(G))).reshape(
-            len(matrix), span.stop - span.start
-        )
-    return scaled
+    return scaling.scale_rows(matrix)
 
 
 def dense_cost(operator: Operator, count: int, gram_flops: float = 1.0) -> Cost:
@@ -44,17 +35,17 @@ class DenseCholesky(NormalEquations):
         self._cholesky = Cholesky(subspace)
 
     def factor(self, scaling: Scaling) -> None:
-        self.scaling, self._rows = scaling, scaled_rows(self.operator.matrix, scaling)
-        self._cholesky.factor(lambda: self._rows @ self._rows.T)
+        self.scaling, self._rows = scaling, scaling.scale_rows(self.operator.matrix)
+        self._cholesky.factor(lambda: self._rows.dot(self._rows.T))
 
     def solve_normal(self, right_side: Array) -> Array:
         return self._cholesky.solve(right_side)
 
     def apply(self, x: Array) -> Array:
-        return x @ self._rows
+        return x.dot(self._rows)
 
     def adjoint(self, dual: Array) -> Array:
-        return self._rows @ dual
+        return self._rows.dot(dual)
 
 
 class DenseQR(NewtonSystem):
@@ -79,7 +70,7 @@ class DenseQR(NewtonSystem):
         self._qr = Householder(scaling.cone.pack(self._scaled_rows(scaling)))
 
     def _scaled_rows(self, scaling: Scaling) -> Array:
-        return scaled_rows(self._matrix, scaling)
+        return scaling.scale_rows(self._matrix)
 
     def solve(self, target: Array, residual: Array) -> Direction:
         cone, qr = self.operator.cone, self._qr

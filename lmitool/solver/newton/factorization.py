@@ -1,17 +1,19 @@
 """Cholesky and QR factorizations that cope with dependent variables and with rounding."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from ...numerics.arrays import Array
+from ...numerics.arrays import Array, least
 from ...numerics.threads import multithreaded
 from ..presolve.subspace import Subspace
 
 _SHIFTS = (0.0, 1e-15, 1e-14, 1e-13, 1e-11, 1e-9, 1e-7)
 _THREADED_SIZE = 1500
 _DOUBTFUL_PIVOT = 1e-11
+_AS_IT_IS = nullcontext()
 
 
 class Cholesky:
@@ -66,26 +68,26 @@ class Cholesky:
         return matrix if self.kept is None else matrix[np.ix_(self.kept, self.kept)]
 
     def _attempt(self, matrix: Array, shift: float, sizes: Array | None = None) -> float:
-        """Return the least pivot relative to `sizes` or else to its diagonal entry, or 0 on failure."""
+        """Return the least pivot relative to `sizes` if they are given, or 0 on failure."""
         if not matrix.size:
             return 1.0
-        diagonal = matrix.diagonal().copy()
         if shift:
+            diagonal = matrix.diagonal()
             np.fill_diagonal(matrix, np.where(diagonal > 0, diagonal * (1 + shift), 1.0))
-        with multithreaded(len(matrix) >= _THREADED_SIZE, "scipy"):
+        with multithreaded(True, "scipy") if len(matrix) >= _THREADED_SIZE else _AS_IT_IS:
             lower, info = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
         if info:
             return 0.0
         self.lower = lower
-        return float((lower.diagonal() ** 2 / (np.abs(diagonal) if sizes is None else sizes)).min())
+        return least(lower.diagonal() if sizes is None else lower.diagonal() ** 2 / sizes)
 
     def forward(self, vector: Array) -> Array:
         """Return ``L^-1 vector``."""
-        return blas.dtrsv(self.lower, vector, lower=True) if len(vector) else vector
+        return blas.dtrsv(self.lower, vector, lower=1) if len(vector) else vector
 
     def backward(self, vector: Array) -> Array:
         """Return ``L'^-1 vector``."""
-        return blas.dtrsv(self.lower, vector, lower=True, trans=True) if len(vector) else vector
+        return blas.dtrsv(self.lower, vector, lower=1, trans=1) if len(vector) else vector
 
     def solve(self, right_side: Array) -> Array:
         reduced = right_side if self.subspace is None else self.subspace.reduce(right_side)

@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
+import numpy as np
+
 from ...numerics.arrays import Array
 from ..cones import Scaling
 from ..operator import Operator
@@ -86,7 +88,7 @@ class NormalEquations(NewtonSystem):
     def solve_normal(self, right_side: Array) -> Array: ...
 
     def solve(self, target: Array, residual: Array) -> Direction:
-        return self.solve_known(target, self.adjoint(target) if target.any() else 0 * residual, residual)
+        return self.solve_known(target, self.adjoint(target) if np.count_nonzero(target) else 0 * residual, residual)
 
     def solve_known(self, target: Array, adjoint_target: Array, residual: Array) -> Direction:
         x = self.solve_normal(adjoint_target - residual)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...numerics.arrays import Array
+from ...numerics.arrays import Array, largest_size
 from ..operator import Operator
 
 _SWEEPS = 8
@@ -17,20 +17,28 @@ def row_scales(operator: Operator) -> Array:
     cone, squared, pattern = operator.cone, operator.squared(), operator.pattern()
     column_counts = pattern.adjoint(np.ones(cone.size))
     row_shares = _reciprocal(cone.row_sums(pattern.apply(np.ones(operator.count)) + pattern.constant))
-    squares = np.ones(cone.degree)
+    constant_count, exponents = np.count_nonzero(pattern.constant), np.zeros(cone.degree)
     for _ in range(_SWEEPS):
-        entries = cone.outer(squares)
+        entries = cone.outer(np.exp2(exponents))
         mass = squared.apply(column_counts * _reciprocal(squared.adjoint(entries)))
-        mass += squared.constant * pattern.constant.sum() * _reciprocal(np.array(squared.constant @ entries))
+        if (constant_mass := squared.constant.dot(entries)) > 0:
+            mass += squared.constant * (constant_count / constant_mass)
         rows = cone.row_sums(mass * entries) * row_shares
         used = rows > 0
-        if not used.any():
+        logs = np.log2(rows[used])
+        change = (logs - np.add.reduce(logs) / max(len(logs), 1)) / 2
+        exponents[used] -= change
+        if largest_size(change) < 0.5:
             break
-        change = np.sqrt(rows[used] / np.exp(np.log(rows[used]).mean()))
-        squares[used] /= change
-        if np.abs(np.log2(change)).max() < 0.5:
-            break
-    return np.exp2(np.rint(np.log2(squares) / 2))
+    return np.exp2(np.rint(exponents / 2))
+
+
+def start_scales(operator: Operator, x: Array | None) -> Array:
+    """Return powers of two that give ``F(x)`` a unit diagonal if x is inside, and else the `row_scales`."""
+    value = None if x is None else operator.constant + operator.apply(x)
+    if value is None or not operator.cone.is_interior(value):
+        return row_scales(operator)
+    return np.exp2(-np.rint(np.log2(value[operator.cone.diagonal]) / 2))
 
 
 def column_norms(operator: Operator) -> Array:

@@ -24,8 +24,16 @@ class Restriction:
         return cls(program, rows, np.arange(program.inequalities.size))
 
     @cached_property
+    def is_whole(self) -> bool:
+        """Whether nothing is left out, and something is left."""
+        kept = len(self.scalar_rows) + sum(map(len, self.block_rows))
+        return 0 < kept == self.source.inequalities.size + sum(block.size for block in self.source.blocks)
+
+    @cached_property
     def program(self) -> Program:
         """The restricted program. The engine needs a cone, so ``1 >= 0`` stands in where nothing is left."""
+        if self.is_whole:
+            return self.source
         pairs = zip(self.source.blocks, self.block_rows, strict=True)
         blocks = tuple(_principal(block, rows) for block, rows in pairs if len(rows))
         rows = _selected(self.source.inequalities, self.scalar_rows)
@@ -35,6 +43,8 @@ class Restriction:
 
     def padded(self, dual: Multipliers) -> Multipliers:
         """Give the rows that were left out a multiplier of zero."""
+        if self.is_whole:
+            return dual
         zero, solved = self.source.zero_multipliers(), iter(dual.blocks)
         for whole, rows in zip(zero.blocks, self.block_rows, strict=True):
             if len(rows):
@@ -44,6 +54,8 @@ class Restriction:
 
     def restricted(self, dual: Multipliers) -> Multipliers:
         """Undo `padded`."""
+        if self.is_whole:
+            return dual
         blocks = tuple(Z[np.ix_(rows, rows)] for Z, rows in zip(dual.blocks, self.block_rows, strict=True) if len(rows))
         scalars = np.zeros(self.program.inequalities.size)
         scalars[: len(self.scalar_rows)] = dual.inequalities[self.scalar_rows]

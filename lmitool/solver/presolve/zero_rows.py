@@ -7,8 +7,9 @@ Generic points suggest the rows, and the adjoint confirms them variable by varia
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
-from ...numerics.arrays import Array
+from ...numerics.arrays import Array, transposed
 from ..operator import Operator
+from ..packed import ExplicitOperator, explicit_operator
 from ..program import Program
 from .equilibration import column_norms
 from .restriction import Restriction
@@ -28,16 +29,32 @@ def without_zero_rows(program: Program, memory_limit: float | None) -> Restricti
     whole = Restriction(program, block_rows, np.arange(scalars.size))
     if scalars.strict.all() and all(block.strict for block in program.blocks):
         return whole
+    explicit = explicit_operator(program)
+    if explicit is not None and not program.equalities.size and _is_plainly_regular(explicit):
+        return whole
     subspace = Subspace(program.equalities, program.count, memory_limit)
     if subspace.contradiction is not None:
         return whole
-    samples = _Samples(Operator.of(program), subspace)
+    samples = _Samples(Operator.of(program) if explicit is None else explicit.stacked, subspace)
     for stack, numbers in enumerate(samples.operator.members):
         for k in samples.suspects(stack):
             if not program.blocks[numbers[k]].strict:
                 block_rows[numbers[k]] = samples.needed_rows(stack, k)
     is_zero = samples.zero_scalars() & ~scalars.strict
     return Restriction(program, block_rows, np.flatnonzero(~is_zero))
+
+
+def _is_plainly_regular(operator: ExplicitOperator) -> bool:
+    """Tell whether the sum of the squares of all coefficient matrices is far from singular."""
+    cone = operator.cone
+    rows, squares = np.vstack([operator.constant, operator.rows]), np.vstack([operator.constant**2, operator.squares])
+    weights = 1 / np.maximum(squares.sum(axis=1), np.finfo(float).tiny)
+    rows *= np.sqrt(weights)[:, None]
+    stacks = [rows[:, span].reshape(len(rows), *shape) for span, shape in zip(cone.spans, cone.shapes, strict=True)]
+    columns = [stack.swapaxes(0, 1).reshape(stack.shape[1], -1, stack.shape[2]) for stack in stacks]
+    gram = cone.join((rows[:, : cone.linear] ** 2).sum(axis=0), [transposed(M) @ M for M in columns])
+    gram[cone.diagonal] -= _PLAINLY_REGULAR * cone.row_sums(weights @ squares)
+    return cone.is_interior(gram)
 
 
 class _Samples:
