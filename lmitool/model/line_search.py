@@ -80,17 +80,17 @@ class _Bisection:
         if total <= width:
             return None
         if not self.undecided:
-            return None if self.outside is None else _middle(self.inside, self.outside)
+            return None if self.outside is None else middle(self.inside, self.outside)
         near, far = self.undecided[0], self.undecided[-1]
         if self.outside is None:
-            return _middle(self.inside, near) if self._distance(near) > width else None
+            return middle(self.inside, near) if self._distance(near) > width else None
         inner, outer = self._distance(near) / _INNER_SHARE, (total - self._distance(far)) / _OUTER_SHARE
         if max(inner, outer) <= total:
             return None
-        return _middle(self.inside, near) if inner > outer else _middle(far, self.outside)
+        return middle(self.inside, near) if inner > outer else middle(far, self.outside)
 
 
-def _middle(first: float, second: float) -> float:
+def middle(first: float, second: float) -> float:
     spans_decades = first * second > 0 and max(second / first, first / second) > 10
     return float(np.sign(first) * np.sqrt(first * second) if spans_decades else (first + second) / 2)
 

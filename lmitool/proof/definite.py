@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..numerics.arrays import largest
+from ..numerics.spectra import cholesky
 from .enclosure import FLOOR, UNIT, Enclosure, rounded_up
 
 _CONGRUENCES = 2
@@ -37,7 +39,7 @@ def is_positive_definite(matrix: Enclosure) -> bool:
             if not (np.isfinite(matrix.largest()).all() and (diagonal > 0).all()):
                 return False
             scale = np.ldexp(1.0, -(np.frexp(diagonal)[1] // 2))
-            matrix = matrix * np.outer(scale, scale)
+            matrix = matrix * (scale[:, None] * scale)
             if _cholesky_decides(matrix):
                 return True
             if not remaining or not np.isfinite(matrix.mid).all():
@@ -58,7 +60,7 @@ def _cholesky_decides(matrix: Enclosure) -> bool:
     shift = 2 * _norm_bound(spread) + 4 * (size + 8) * UNIT * matrix.mid.trace()
     shifted = matrix.mid - shift * np.eye(size)
     try:
-        factor = np.linalg.cholesky(shifted)
+        factor = cholesky(shifted[None])[0]
     except np.linalg.LinAlgError:
         return False
     residual = _norm_bound(np.abs(shifted - factor @ factor.T) + spread + UNIT * np.abs(shifted))
@@ -67,4 +69,4 @@ def _cholesky_decides(matrix: Enclosure) -> bool:
 
 
 def _norm_bound(magnitudes: np.ndarray) -> float:
-    return float(np.maximum(magnitudes.sum(axis=0).max(), magnitudes.sum(axis=1).max()))
+    return largest(np.maximum(np.add.reduce(magnitudes, 0), np.add.reduce(magnitudes, 1)))

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, largest_size
 from .error_free import balance_product, slices, two_product, two_sum
 
 UNIT = 2.0**-53
 # Added to the radius of each product. It exceeds every underflow error, and keeps radii clear of slow subnormals.
 FLOOR = 2.0**-800
 _LONGEST_SHORT_SUM = 12
+_LONGEST_SMALL_SUM, _MOST_SMALL_TERMS = 32, 8000
 
 
 def rounded_up(bound: Any, operations: int = 8) -> Any:
@@ -64,14 +66,14 @@ class Enclosure:
 
     @property
     def T(self) -> Enclosure:
-        return self.rearranged(np.transpose)
+        return Enclosure(self.mid.T, self.radius.T, None if self.low is None else self.low.T)
 
     def rearranged(self, move: Callable[[Array], Array]) -> Enclosure:
         """Apply a function that only moves, copies or zeroes entries."""
         return Enclosure(move(self.mid), move(self.radius), None if self.low is None else move(self.low))
 
     def __getitem__(self, index: Any) -> Enclosure:
-        return self.rearranged(lambda part: part[index])
+        return Enclosure(self.mid[index], self.radius[index], None if self.low is None else self.low[index])
 
     def masked(self, kept: Array) -> Enclosure:
         """Set the entries that are not `kept` to zero."""
@@ -83,16 +85,17 @@ class Enclosure:
 
     def scattered(self, positions: Array, shape: tuple[int, ...]) -> Enclosure:
         """Add each entry into its position in a flattened array of zeros."""
-        size = int(np.prod(shape))
+        size = math.prod(shape)
 
         def summed(values: Array | None) -> Array:
             weights = None if values is None else values.ravel()
-            return np.bincount(positions.ravel(), weights, size).astype(float).reshape(shape)
+            return np.bincount(positions.ravel(), weights, size).astype(float, copy=False).reshape(shape)
 
         counts = summed(None)
-        if counts.max(initial=0) <= 1:
+        most = largest_size(counts.ravel())
+        if most <= 1:
             return self.rearranged(summed)
-        operations = 2 * int(counts.max()) + 8
+        operations = 2 * int(most) + 8
         if self.low is None:
             radius = summed(self.radius) + counts * UNIT * summed(np.abs(self.mid))
             return Enclosure(summed(self.mid), rounded_up(radius, operations))
@@ -131,13 +134,13 @@ class Enclosure:
         return Enclosure(-self.mid, self.radius, None if self.low is None else -self.low)
 
     def __add__(self, other: Any) -> Enclosure:
-        other = Enclosure.of(other)
+        other = other if isinstance(other, Enclosure) else Enclosure.of(other)
         radius = self.radius + other.radius
-        if not (self.precise or other.precise):
+        if self.low is None and other.low is None:
             total = self.mid + other.mid
             return Enclosure(total, rounded_up(radius + UNIT * np.abs(total)))
         total, error = two_sum(self.mid, other.mid)
-        return _gathered(total, [error, self._tail(), other._tail()], radius)
+        return _gathered(total, [error, *(low for low in (self.low, other.low) if low is not None)], radius)
 
     __radd__ = __add__
 
@@ -169,26 +172,48 @@ class Enclosure:
         return Enclosure(self.mid @ other.mid, rounded_up(radius + FLOOR, inner + 8))
 
     def __rmatmul__(self, other: Any) -> Enclosure:
-        return Enclosure.of(other) @ self
+        if self.low is not None:
+            return Enclosure.of(other) @ self
+        matrix, inner = np.asarray(other, dtype=float), len(self.mid)
+        sizes = np.abs(matrix)
+        radius = rounded_up((inner + 4) * UNIT, inner) * sizes.dot(np.abs(self.mid)) + sizes.dot(self.radius)
+        return Enclosure(matrix.dot(self.mid), rounded_up(radius + FLOOR, inner + 8))
 
 
 def _gathered(leading: Array, small: list[Array], radius: Array) -> Enclosure:
     """Enclose ``leading + sum(small)``; each small part may carry one rounding of its own."""
     mid, low = two_sum(leading, sum(small[1:], small[0]))
-    return Enclosure(mid, rounded_up(radius + (len(small) + 1) * UNIT * sum(map(np.abs, small))), low)
+    return Enclosure(mid, rounded_up(radius + (len(small) + 1) * UNIT * sum(map(np.abs, small[1:]), np.abs(small[0]))), low)
 
 
 def _inherited_radius(a: Enclosure, b: Enclosure) -> Any:
     """Bound what the factors' radii add to a product."""
     radius: Any = 0.0
-    if b.radius.any():
+    if np.count_nonzero(b.radius):
         radius = a.largest() @ b.radius
-    if a.radius.any():
+    if np.count_nonzero(a.radius):
         radius = radius + a.radius @ b.largest()
     return radius
 
 
+def _small_precise_product(a: Enclosure, b: Enclosure, dot_error: float) -> Enclosure:
+    """Form every term exactly. Cut to a grid that suits their total, the leading parts add up without rounding."""
+    terms, errors = two_product(a.mid.T[:, :, None], b.mid[:, None, :])
+    shift = np.ldexp(4.0, np.frexp(np.add.reduce(np.abs(terms)))[1])
+    leading = (terms + shift) - shift
+    rests = (terms - leading) + errors
+    small, sizes = [np.add.reduce(rests)], np.add.reduce(np.abs(rests))
+    for x, y in ((a.mid, b.low), (a.low, b.mid), (a.low, b.low)):
+        if x is not None and y is not None and np.count_nonzero(x) and np.count_nonzero(y):
+            small.append(x.dot(y))
+            sizes += np.abs(x).dot(np.abs(y))
+    radius = rounded_up(dot_error * sizes + _inherited_radius(a, b) + FLOOR, a.shape[1] + 16)
+    return _gathered(np.add.reduce(leading), small, radius)
+
+
 def _precise_product(a: Enclosure, b: Enclosure, dot_error: float) -> Enclosure:
+    if a.shape[1] <= _LONGEST_SMALL_SUM and a.mid.size * b.shape[1] <= _MOST_SMALL_TERMS:
+        return _small_precise_product(a, b, dot_error)
     left, right = balance_product(a.mid, b.mid)
     # Longer sums have narrower slices and more rounding, which a third slice makes up for.
     count = 2 if a.shape[1] <= _LONGEST_SHORT_SUM else 3

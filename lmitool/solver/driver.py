@@ -12,7 +12,7 @@ from ..numerics.limits import require_memory
 from ..numerics.threads import single_threaded
 from . import relaxation
 from .feasibility import extreme_ray, find_feasible
-from .margins import Margin, largest_margin
+from .margins import Aim, Margin, largest_margin
 from .methods import run
 from .newton.choice import ITERATE_COPIES
 from .options import Options
@@ -32,8 +32,8 @@ _NEARLY_INFEASIBLE: dict[str, Any] = {
     "ray": None,
     "accuracy": np.inf,
 }
-# The gap, relative to the margin, at which a run for it may end: to tell its sign, and to extrapolate it.
-_DECIDING_ACCURACY, _GUIDING_ACCURACY = 10.0, 3e-3
+# How well a margin must be known to give a point or a ray, and to guide a search.
+_DECIDING, _GUIDING = Aim(share=3.0, flat=1e-11), Aim(share=3e-3, flat=1e-10)
 _MOST_GUIDED = 2000
 _STOPS = (StopReason.TIME_LIMIT, StopReason.CALLBACK)
 
@@ -89,15 +89,15 @@ def solve(
     return replace(outcome, history=tuple(progress.history))
 
 
-def estimate_margin(program: Program, options: Options, near: Margin | None = None) -> Margin | None:
+def estimate_margin(program: Program, options: Options, frame: Margin | None = None) -> Margin | None:
     """Find by how much the inequalities can hold or must fail, to guide a search. Nothing about it is checked.
 
-    Returns None where the options or the size of the program ask for another way.
+    `frame` is as in `largest_margin`. Returns None where the options or the size of the program ask for another way.
     """
     if not _takes_margin(program, options) or program.count > _MOST_GUIDED or relaxation.is_eliminated(program):
         return None
     with single_threaded(), np.errstate(all="ignore"):
-        return largest_margin(program, Progress(options), _GUIDING_ACCURACY, near)
+        return largest_margin(program, Progress(options), _GUIDING, frame)
 
 
 def _takes_margin(program: Program, options: Options) -> bool:
@@ -108,17 +108,18 @@ def _takes_margin(program: Program, options: Options) -> bool:
 def _by_margin(program: Program, progress: Progress, referee: Referee, margin: Margin | None) -> Outcome | None:
     """Decide a small feasibility problem by its margin. One that is too near zero is left to the growing bounds."""
     if margin is not None:
-        progress.history += margin.history
+        progress.history += margin.history[:-1]
         progress.steps += margin.history[-1].number
+        margin = margin.continued(progress, _DECIDING)
     elif not program.has_objective and _takes_margin(program, progress.options) and explicit_operator(program):
-        margin = largest_margin(program, progress, _DECIDING_ACCURACY)
+        margin = largest_margin(program, progress, _DECIDING)
     if margin is None or (margin.is_inside and program.has_objective):
         return None
     outcome = margin.outcome()
     if outcome is not None and outcome.status == Status.OPTIMAL:
         return outcome
-    if margin.reason in INTERRUPTIONS:
-        return margin.interrupted()
+    if margin.is_interrupted:
+        return margin.last_point()
     return outcome and referee.confirmed(outcome)
 
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..numerics import spectra
 from ..numerics.arrays import Array, symmetrized, transposed
 from .cones import Cone, Scaling
 from .newton import NewtonSystem, affords_qr, plan
@@ -56,7 +57,7 @@ class Spectrum(NamedTuple):
 
     @classmethod
     def of(cls, cone: Cone, element: Array) -> "Spectrum":
-        pairs = [np.linalg.eigh(stack) for stack in cone.stacks(element)]
+        pairs = [spectra.eigensystem(stack) for stack in cone.stacks(element)]
         return cls(cone, cone.join(element[: cone.linear], [p[0] for p in pairs]), [p[1] for p in pairs])
 
     def with_values(self, values: Array) -> Array:

@@ -4,9 +4,12 @@ With the constants made the coefficients of one more positive variable, and n ro
 
     minimize t   subject to   A(y) + tI >= 0,   t = 1 - 2 trace A(y) / n
 
-This is the big-M problem with no objective, for which the sizes of M1 and M2 are only normalizations. It starts at
-``y = 0`` exactly on the central path, and always has a solution. A negative t gives a strictly feasible point, and a
-positive one a definite ray. At zero the multipliers may be a ray of low rank, whose face y exposes.
+This is the big-M problem with no objective, in which M1 and M2 only normalize. It starts at ``y = 0`` exactly on the
+central path, and always has a solution. A negative t gives a strictly feasible point, and a positive one a definite
+ray. At zero the multipliers may be a ray of low rank, whose face y exposes.
+
+A run may take its coordinates from a frame: the point of a nearby program, whose inequalities become I. Close to the
+edge of feasibility, that lifts the margin out of the rounding.
 """
 
 from __future__ import annotations
@@ -18,34 +21,36 @@ from functools import cached_property
 import numpy as np
 
 from ..numerics.arrays import Array, largest
-from ..numerics.coefficients import Coefficients
-from .cones import Scaling
+from .faces import Spectrum
 from .feasibility import homogenized
 from .iteration.interior_point import Systems, iterate_until_judged
 from .iteration.iterate import Iterate
 from .iteration.representation import operator_for
 from .newton import plan
 from .operator import Operator
-from .outcome import Iteration, Outcome, Status, StopReason
-from .packed import ExplicitOperator, explicit_operator
-from .presolve.equilibration import row_scales
+from .outcome import INTERRUPTIONS, Iteration, Outcome, Status, StopReason
+from .packed import explicit_operator
+from .presolve.least_shift import LeastShift
 from .presolve.restriction import Restriction
-from .presolve.scaled import ScaledProgram
 from .presolve.subspace import Subspace
 from .presolve.zero_diagonals import ForcedRows
 from .presolve.zero_rows import without_zero_rows
-from .program import Multipliers, Program, Rows
+from .program import Multipliers, Program
 from .progress import Progress
 
-# A margin is known to be zero, as far as this run can tell, once the gap is this small.
-_FLAT = 1e-11
-# A point is inside by more than rounding if its margin exceeds this share of the terms of the inequalities.
-_ROUNDING = 1e-14
+# A point is inside by more than rounding if its margin exceeds this share of the terms of its rows.
+_ROUNDING = 1e-15
 # A ray that has less than this share of its trace on strict rows only shows that the others have no interior.
 _STRICT_SHARE = 1e-7
-# An earlier iterate starts a run if the new data change its slack by less than this factor.
-_WARM = 3.0
 _PATIENCE, _MOST_STEPS = 3, 60
+
+
+@dataclass(frozen=True)
+class Aim:
+    """When a run may end: at a gap of this share of the margin, or at the gap at which it counts as zero."""
+
+    share: float
+    flat: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,192 +61,157 @@ class Margin:
     ----------
     restriction
         The program, and the rows of it that say something.
-    scaled
-        The homogeneous program in equilibrated rows.
-    trail
-        The iterates, of which the last one counts. A nearby program may start from one of them.
     """
 
     restriction: Restriction
-    scaled: ScaledProgram
-    trail: list[Iterate]
+    problem: LeastShift
+    systems: Systems
+    iterate: Iterate
     attained: float
     bound: float
     reason: StopReason
-    phase1: str
-    newton: str
     history: tuple[Iteration, ...]
+
+    @cached_property
+    def _y(self) -> Array:
+        return self.problem.point(self.iterate.x)
+
+    @cached_property
+    def _value(self) -> Array:
+        return self.problem.scaled.operator.apply(self._y)
 
     @cached_property
     def is_inside(self) -> bool:
         """Whether the point satisfies every inequality strictly, by more than rounding."""
-        operator = self.scaled.operator
-        return self.attained > _ROUNDING * math.sqrt(largest(operator.squared().apply(self._y**2)))
+        if not self.attained > 0:
+            return False
+        operator = self.problem.scaled.operator
+        noise = _ROUNDING * operator.cone.row_sums(np.sqrt(operator.squared().apply(self._y**2)))
+        return operator.cone.is_interior(self._value - operator.cone.diagonal_matrix(noise))
 
     @property
-    def is_flat(self) -> bool:
-        """Whether the margin cannot be told from zero."""
-        return self.attained <= 0 <= self.bound
+    def is_interrupted(self) -> bool:
+        return self.reason in INTERRUPTIONS
 
-    @property
-    def _y(self) -> Array:
-        return self.trail[-1].x[: self.scaled.operator.count]
+    def continued(self, progress: Progress, aim: Aim) -> Margin:
+        """Go on with the run, if `aim` asks for more."""
+        return _run(self.restriction, self.problem, self.systems, self.iterate, progress, aim)
 
-    @cached_property
-    def _multipliers(self) -> Multipliers:
-        """The multipliers, shifted so that the variables cancel. They are definite if the margin is negative."""
-        cone, Z = self.scaled.operator.cone, self.trail[-1].Z
-        shift = 2 * max(-self.bound, 0.0) / cone.degree
-        return self.scaled.multipliers(Z + cone.diagonal_matrix(shift), np.zeros(self.scaled.operator.count))
-
-    def _own(self, dual: Multipliers) -> Multipliers:
-        scalars = dual.inequalities[: self.restriction.program.inequalities.size]
-        return self.restriction.padded(dual._replace(inequalities=scalars))
-
-    def interrupted(self) -> Outcome:
-        """Return the last point, of which nothing is claimed."""
+    def last_point(self) -> Outcome:
+        """Return the point, of which nothing is claimed."""
         source, y = self.restriction.source, self._y
         x = y[: source.count]
         if len(y) > source.count:
-            x = x / max(y[-1], np.finfo(float).eps)
-        elif self.is_inside:  # the inequalities then hold with a margin of I
-            x = x * (self.scaled.row_scales.min() ** 2 / self.attained)
-        zero = source.zero_multipliers()
-        return Outcome(Status.INACCURATE, self.reason, x, zero, phase1=self.phase1, newton=self.newton)
+            x = x / max(y[-1], np.finfo(float).eps * largest(np.abs(y)), np.finfo(float).tiny)
+        elif self.is_inside:  # the inequalities then hold with a margin of about I
+            scaled = self.problem.scaled
+            smallest = max(scaled.operator.cone.spectral_range(self._value)[0], _ROUNDING)
+            x = x * (scaled.row_scales.min() ** 2 / smallest)
+        facts = Status.INACCURATE, self.reason, x, source.zero_multipliers()
+        return Outcome(*facts, phase1="largest margin", newton=", then ".join(self.systems.names))
 
     def outcome(self) -> Outcome | None:
         """Return a point, or a suggested ray, or None if the run shows neither."""
-        last = self.interrupted()
+        last = self.last_point()
         if self.is_inside:
             return replace(last, status=Status.OPTIMAL, reason=StopReason.CONVERGED, accuracy=0.0, is_interior=True)
-        if self.attained > 0 or not self._leans_on_strict_rows:
+        if self.attained > 0 or not (self.bound < 0 or self._leans_on_strict_rows):
             return None
-        return replace(last, status=Status.INFEASIBLE, reason=StopReason.CERTIFICATE, dual=self._own(self._multipliers))
+        return replace(last, status=Status.INFEASIBLE, reason=StopReason.CERTIFICATE, dual=self._own(self._ray))
+
+    @property
+    def _cancelling(self) -> Array:
+        """The multipliers, shifted so that the variables cancel under them."""
+        cone = self.iterate.scaling.cone
+        return self.iterate.Z + cone.diagonal_matrix(2 * (1 - self.iterate.dual_trace) / cone.degree)
+
+    @property
+    def _ray(self) -> Array:
+        """Definite multipliers if the margin is negative; at zero, those that do not vanish with the gap."""
+        if self.bound < 0:
+            return self._cancelling
+        spectrum = Spectrum.of(self.iterate.scaling.cone, self.iterate.Z)
+        return spectrum.with_values(spectrum.values * (spectrum.values**2 > self.iterate.complementarity))
 
     @property
     def _leans_on_strict_rows(self) -> bool:
         program = self.restriction.program
-        traces = self.scaled.operator.to_multipliers(self.trail[-1].Z, np.zeros(0))
+        traces = self.problem.scaled.operator.to_multipliers(self.iterate.Z, np.zeros(0))
         is_strict = np.append(program.inequalities.strict, True)[: len(traces.inequalities)]
         strict = sum(Z.trace() for Z, block in zip(traces.blocks, program.blocks, strict=True) if block.strict)
-        return self.bound < 0 or strict + traces.inequalities[is_strict].sum() > _STRICT_SHARE
+        return bool(strict + traces.inequalities[is_strict].sum() > _STRICT_SHARE)
+
+    def _own(self, Z: Array) -> Multipliers:
+        dual = self.problem.multipliers(Z)
+        scalars = dual.inequalities[: self.restriction.program.inequalities.size]
+        return self.restriction.padded(dual._replace(inequalities=scalars))
 
     @cached_property
     def _weights(self) -> Multipliers:
-        return self._own(self.scaled.multipliers(self.trail[-1].Z, 0 * self._y))
+        return self._own(self._cancelling)
 
-    def under(self, program: Program) -> float | None:
+    def change_under(self, program: Program) -> float | None:
         """Weigh the constraints of a program of the same shape, at this run's point and with its multipliers.
 
-        To first order in the change of the data, that is the other program's margin. None if the shapes differ.
+        To first order in the change of the data, that is how much its margin is larger. None if the shapes differ.
         """
-        source, weights, y = self.restriction.source, self._weights, self._y
-        if _shape(program) != _shape(source):
-            return None
-        x, s = y[: source.count], y[source.count :].sum()
+        return self._weighed(program) - self._own_weight if _shape(program) == _shape(self.restriction.source) else None
+
+    @cached_property
+    def _own_weight(self) -> float:
+        return self._weighed(self.restriction.source)
+
+    def _weighed(self, program: Program) -> float:
+        weights, x, s = self._weights, self._y[: program.count], self._y[program.count :].sum()
         operator, equalities = explicit_operator(program) or Operator.of(program), program.equalities
         total = operator.from_multipliers(weights).dot(s * operator.constant + operator.apply(x))
-        misses = s * equalities.constant + equalities.coefficients.apply(x, equalities.size)
-        return float(total + weights.equalities.dot(misses))
+        if equalities.size:
+            total += weights.equalities.dot(s * equalities.constant + equalities.coefficients.apply(x, equalities.size))
+        return float(total)
 
 
 def _shape(program: Program) -> tuple[int, ...]:
     return program.count, program.inequalities.size, program.equalities.size, *(b.size for b in program.blocks)
 
 
-def largest_margin(source: Program, progress: Progress, accuracy: float, near: Margin | None = None) -> Margin | None:
-    """Find the margin to a relative `accuracy`, starting from the run for a program `near` this one.
+def largest_margin(source: Program, progress: Progress, aim: Aim, frame: Margin | None = None) -> Margin | None:
+    """Find the margin of a program, or None if it cannot have one or zero solves it. The objective is ignored.
 
-    The objective is ignored. Returns None for a program that cannot have a margin, or that zero solves.
+    `frame` is a run with a positive margin, whose point is to give the coordinates.
     """
     options = progress.options
     if ForcedRows.of(source) is not None or (source.is_homogeneous and not source.has_strict):
         return None
     restriction = without_zero_rows(source, options.memory_limit)
     program = restriction.program
-    program = program.without_objective() if program.has_objective else program
+    program = program.without_objective() if program.has_logdet else program
     program = program if program.is_homogeneous else homogenized(program)
     subspace = Subspace(program.equalities, program.count, options.memory_limit)
-    operator, first_row = operator_for(program, subspace, options), len(progress.history)
-    trail: list[Iterate] = []
-    if near is not None and _is_alike(operator, near.scaled.operator):
-        scaled = ScaledProgram.with_scales(operator, program.cost, subspace, near.scaled.row_scales)
-        trail = _warm_trail(shifted := _shifted(scaled, program, options.memory_limit), near.trail)
-    phase1 = "largest margin, warm start" if trail else "largest margin"
-    if not trail:
-        scaled = ScaledProgram.with_scales(operator, program.cost, subspace, row_scales(operator))
-        trail = [_centre(shifted := _shifted(scaled, program, options.memory_limit))]
+    coordinates = None if frame is None else (frame.problem.scaled, frame._value)
     try:
-        systems = Systems(plan(shifted.operator, shifted.subspace, options))
-        if len(trail) > 1:  # the rank is judged at the first factorization, which must not be skewed
-            systems.current.factor(trail[0].scaling)
+        problem = LeastShift.of(program, operator_for(program, subspace, options), subspace, coordinates, options)
+        systems = Systems(plan(problem.shifted.operator, problem.shifted.subspace, options))
     except np.linalg.LinAlgError:
         return None
-    progress.announce(f"{source.count} variables; phase I: {phase1}; Newton system: {systems.current.name}", True)
-    judge = _Judge(progress, accuracy, trail[:-1])
-    reason = iterate_until_judged(trail[-1], systems, judge)
-    history, newton = tuple(progress.history[first_row:]), ", then ".join(systems.names)
-    return Margin(restriction, scaled, judge.trail, judge.attained, judge.bound, reason, phase1, newton, history)
+    progress.announce(f"{source.count} variables; phase I: largest margin; Newton system: {systems.current.name}", True)
+    shifted, cone = problem.shifted, problem.shifted.operator.cone
+    centre = cone.identity_scaling().moved_to(shifted.base, shifted.base * (2 / cone.degree))
+    return _run(restriction, problem, systems, Iterate(shifted, np.zeros(len(shifted.cost)), centre), progress, aim)
 
 
-def _is_alike(operator: Operator, other: Operator) -> bool:
-    layouts = [(type(op.cone), op.count, op.cone.linear, op.cone.shapes) for op in (operator, other)]
-    return layouts[0] == layouts[1] and isinstance(operator, type(other)) and isinstance(other, type(operator))
-
-
-def _shifted(scaled: ScaledProgram, program: Program, memory_limit: float | None) -> ScaledProgram:
-    """Return the program of the least t, with ``t - 1`` as its objective."""
-    operator, subspace, cone = scaled.operator, scaled.subspace, scaled.operator.cone
-    identity = cone.diagonal_matrix(1.0)
-    cost, norms = operator.adjoint(identity) * (-2 / cone.degree), scaled.column_norms
-    if isinstance(operator, ExplicitOperator):
-        rows = operator.rows.copy()
-        rows[:, cone.diagonal] += cost[:, None]
-        operator, cost = replace(operator, constant=identity, rows=rows), subspace.remainder(cost)
-    else:  # one more variable and equality keep the terms
-        count, used = operator.count, np.flatnonzero(cost)
-        shift = Coefficients(cone.diagonal, np.full(cone.degree, count), np.ones(cone.degree))
-        coefficients = Coefficients.joined([operator.coefficients, shift])
-        operator = replace(operator, count=count + 1, constant=identity, coefficients=coefficients)
-        slopes = Coefficients(np.zeros(len(used) + 1, np.intp), np.append(used, count), np.append(cost[used], -1.0))
-        equalities = Rows.joined([program.equalities, Rows(np.zeros(1), slopes, np.zeros(1, bool))])
-        subspace, norms = Subspace(equalities, count + 1, memory_limit), np.append(norms, math.sqrt(cone.degree))
-        cost = subspace.remainder(np.eye(1, count + 1, count)[0])
-    return ScaledProgram(operator, subspace, cost, True, scaled.row_scales, norms, identity, 1.0, 1.0)
-
-
-def _centre(program: ScaledProgram) -> Iterate:
-    cone = program.operator.cone
-    scaling = cone.identity_scaling().moved_to(program.base, program.base * (2 / cone.degree))
-    return Iterate(program, np.zeros(program.operator.count), scaling)
-
-
-def _warm_trail(program: ScaledProgram, trail: list[Iterate]) -> list[Iterate]:
-    """Return the earlier run up to the last iterate that the new data hardly disturb, which is adapted to them."""
-    operator, cone = program.operator, program.operator.cone
-    low, high, found = 1, len(trail), []
-    while low < high:
-        old = trail[middle := (low + high) // 2]
-        x = program.subspace.project(old.x)
-        slack = old.scaling.scale(operator.constant + operator.apply(x))
-        smallest, greatest = cone.spectral_range(slack * old.normalizer)
-        if smallest > 1 / _WARM and greatest < _WARM:
-            low, found = middle + 1, [(middle, x, slack)]
-        else:
-            high = middle
-    for k, x, slack in found:
-        scaling: Scaling = trail[k].scaling
-        return [*trail[:k], Iterate(program, x, scaling.moved_to(slack, cone.diagonal_matrix(scaling.values)))]
-    return []
+def _run(
+    restriction: Restriction, problem: LeastShift, systems: Systems, start: Iterate, progress: Progress, aim: Aim
+) -> Margin:
+    judge = _Judge(problem, progress, aim, start)
+    reason = iterate_until_judged(start, systems, judge)
+    return Margin(restriction, problem, systems, judge.best, judge.attained, judge.bound, reason, tuple(progress.history))
 
 
 class _Judge:
-    """Ends a run when the margin is known to a relative `accuracy`, or to be zero."""
+    """Keeps the iterate of least gap, and ends the run at its `Aim` or when the gap stops falling."""
 
-    aim = _FLAT
-
-    def __init__(self, progress: Progress, accuracy: float, trail: list[Iterate]) -> None:
-        self.progress, self._accuracy, self.trail = progress, accuracy, trail
+    def __init__(self, problem: LeastShift, progress: Progress, aim: Aim, start: Iterate) -> None:
+        self._problem, self.progress, self._share, self.aim, self.best = problem, progress, aim.share, aim.flat, start
         self.error, self.attained, self.bound, self._idle, self._steps = np.inf, -np.inf, np.inf, 0, 0
 
     @property
@@ -252,15 +222,28 @@ class _Judge:
         t, lowest = 1 + float(iterate.program.cost.dot(iterate.x)), 1 - iterate.dual_trace
         gap = max(iterate.complementarity, abs(t - lowest), iterate.dual_error)
         self._idle, self._steps = (0 if gap < 0.8 * self.error else self._idle + 1), self._steps + 1
-        if gap < self.error or not self.trail:
-            self.trail.append(iterate)
-            self.error, self.attained, self.bound = gap, -t, gap - t
-        row = Iteration(
-            self.progress.steps, 0.0, 0.0, gap, 0.0, max(t, 0.0), 0.0, *iterate.steps, iterate.newton_residual,
-            (np.inf, np.inf), self.progress.options.seconds, np.nan, iterate.centrality, iterate.x.copy(),
-        )  # fmt: skip
-        interruption = self.progress.record(row)
-        if self.error <= _FLAT or self.error <= self._accuracy * max(self.attained, -self.bound):
+        if gap < self.error:
+            self.best, self.error, self.attained, self.bound = iterate, gap, -t, gap - t
+        interruption = self.progress.record(self._row(iterate, t, gap))
+        if self.error <= max(self.aim, self._share * max(self.attained, -self.bound)):
             return StopReason.CONVERGED
         is_stalled = self._idle > _PATIENCE or self._steps > _MOST_STEPS or not math.isfinite(gap)
         return interruption or (StopReason.STALLED if is_stalled else None)
+
+    def _row(self, iterate: Iterate, t: float, gap: float) -> Iteration:
+        return Iteration(
+            number=self.progress.steps,
+            objective=0.0,
+            dual_objective=0.0,
+            gap=gap,
+            relative_gap=0.0,
+            primal_residual=max(t, 0.0),
+            dual_residual=0.0,
+            primal_step=iterate.steps[0],
+            dual_step=iterate.steps[1],
+            newton_residual=iterate.newton_residual,
+            big_m=(np.inf, np.inf),
+            seconds=self.progress.options.seconds,
+            centrality=iterate.centrality,
+            x=self._problem.point(iterate.x),
+        )

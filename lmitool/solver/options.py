@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
@@ -50,6 +50,10 @@ class Options:
     @property
     def is_out_of_time(self) -> bool:
         return self.time_limit is not None and self.seconds > self.time_limit
+
+    def restarted(self) -> "Options":
+        """Return these options with a clock of their own."""
+        return replace(self, started=time.perf_counter())
 
     def __post_init__(self) -> None:
         require_positive("tol", self.tol, below=1)

@@ -18,7 +18,9 @@ def wild(rng, shape, decades):
 
 @pytest.mark.parametrize("precise", [False, True])
 @pytest.mark.parametrize("decades", [0, 3, 12, 60])
-def test_arithmetic_encloses_the_exact_result(rng, precise, decades):
+@pytest.mark.parametrize("most_terms", [0, 8000])
+def test_arithmetic_encloses_the_exact_result(rng, monkeypatch, precise, decades, most_terms):
+    monkeypatch.setattr("lmitool.proof.enclosure._MOST_SMALL_TERMS", most_terms)  # both ways to multiply
     for _ in range(8):
         A, B, C = (wild(rng, (6, 6), decades) for _ in range(3))
         factor = rng.standard_normal()

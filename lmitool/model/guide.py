@@ -1,0 +1,140 @@
+"""Locating the edge of feasibility by margins, so that only the two ends of a bracket need a proof.
+
+Near the edge the margin falls like a power of the distance: the first for a simple edge, and a higher one where the
+solution degenerates. Each run gives its slope too, so Newton's step is that distance divided by the power, and two
+steps give both. Beyond the edge the margin is often zero and tells nothing, so trials stop a little short of it.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..solver import Margin, Options, Program, estimate_margin
+from .line_search import Boundary, middle
+
+_MOST_TRIALS, _MOST_STRIDES, _STRIDE = 60, 14, 8.0
+_LEAST_POWER, _GREATEST_POWER = 1.0, 2.0
+# A trial stops short of the predicted edge by a share of the way, which follows the last error within these limits.
+_CAUTION_PER_ERROR, _LEAST_CAUTION, _GREATEST_CAUTION = 0.3, 0.002, 0.1
+# The bracket that is aimed at, as a share of the width allowed; an edge within the second share of that is crossed.
+_AIM, _WITHIN_REACH = 0.9, 0.8
+# Before a trial whose margin is expected below this, the last feasible point becomes the frame of the runs.
+_FAINT = 1e-7
+# Predictions are poor if their distance has not fallen to this share in two trials.
+_SLOW = 0.5
+
+
+class _Prediction(NamedTuple):
+    """Where the edge is, as seen from a trial."""
+
+    origin: float
+    edge: float
+    power: float = 1.0
+
+    @property
+    def distance(self) -> float:
+        return abs(self.edge - self.origin)
+
+
+class Guide:
+    """Estimates margins along a scalar. Nothing that it finds is proven.
+
+    Attributes
+    ----------
+    margins
+        The run at each value tried.
+    """
+
+    def __init__(self, program_at: Callable[[float], Program], options: Options) -> None:
+        self._program_at, self._options = program_at, options
+        self.margins: dict[float, Margin] = {}
+        self._programs: dict[float, Program] = {}
+        self._frame: Margin | None = None
+
+    def is_inside(self, value: float) -> bool | None:
+        """Estimate the margin at a value, and tell whether it is positive; None if there is no estimate."""
+        if value not in self.margins:
+            program = self._programs[value] = self._program_at(value)
+            margin = estimate_margin(program, self._options.restarted(), self._frame)
+            if margin is None or margin.is_interrupted:
+                return None
+            self.margins[value] = margin
+        return self.margins[value].attained > 0
+
+    def edge(self, inside: float, limit: float, width: Callable[[float], float]) -> Boundary:
+        """Narrow the edge between a value with a positive margin and `limit`, as far as there are estimates."""
+        passed, outside = self._overshoot(inside, limit)
+        earlier: list[_Prediction] = []
+        for _ in range(_MOST_TRIALS):
+            inside = passed[-1]
+            if outside is None or abs(outside - inside) <= width(inside):
+                break
+            prediction = self._prediction(passed, outside)
+            value = _next_value(inside, outside, _AIM * width(inside), prediction, earlier)
+            power = 1.0 if prediction is None else prediction.power
+            share = 0.5 if prediction is None else abs(prediction.edge - value) / abs(prediction.edge - inside)
+            if self.margins[inside].attained * share**power < _FAINT and self.margins[inside].is_inside:
+                self._frame = self.margins[inside]
+            if value in (inside, outside) or (found := self.is_inside(value)) is None:
+                break
+            passed, outside = ([*passed, value], outside) if found else (passed, value)
+            earlier = [*earlier, prediction] if prediction is not None else []
+        return Boundary(passed[-1], outside)
+
+    def _overshoot(self, inside: float, limit: float) -> tuple[list[float], float | None]:
+        """Go out until a margin is not positive; return the values passed, and that one."""
+        strides = np.sign(limit) * (abs(inside) or 1.0) * np.cumsum(_STRIDE ** np.arange(_MOST_STRIDES))
+        passed = [inside]
+        for value in [limit] if np.isfinite(limit) else (inside + strides).tolist():
+            if not (found := self.is_inside(value)):
+                return passed, None if found is None else value
+            passed.append(value)
+        return passed, None
+
+    def _prediction(self, passed: list[float], outside: float) -> _Prediction | None:
+        """Predict the edge from whichever end of the bracket is nearer to it."""
+        inside, found = passed[-1], []
+        step, span = self._newton_step(inside), outside - inside
+        if step is not None and 0 < step / span < 1:
+            before, power = self._newton_step(passed[-2]) if len(passed) > 1 else None, _LEAST_POWER
+            if before is not None and before / step > 1:
+                power = min(max((inside - passed[-2]) / (before - step), _LEAST_POWER), _GREATEST_POWER)
+            found.append(_Prediction(inside, inside + span * min(power * step / span, 1.0), power))
+        step = self._newton_step(outside) if self.margins[outside].bound < 0 else None
+        if step is not None and 0 < -step / span < 1:
+            found.append(_Prediction(outside, outside + step))
+        return min(found, key=lambda prediction: prediction.distance, default=None)
+
+    def _newton_step(self, value: float) -> float | None:
+        """Return the change of the scalar that takes the margin to zero, by its slope against the nearest trials."""
+        margin = self.margins[value]
+        others = sorted(self._programs, key=lambda other: abs(other - value))[1:3]
+        changes = [(margin.change_under(self._programs[other]), other - value) for other in others]
+        slopes = [(change / offset, offset) for change, offset in changes if change is not None]
+        if not slopes:
+            return None
+        (slope, near), (other_slope, far) = slopes[0], slopes[-1]
+        if far != near:
+            slope = (slope * far - other_slope * near) / (far - near)
+        return -(margin.attained + margin.bound) / 2 / slope if slope else None
+
+
+def _next_value(
+    inside: float, outside: float, aim: float, prediction: _Prediction | None, earlier: list[_Prediction]
+) -> float:
+    """Go nearly to the predicted edge, or across it if that closes the bracket; halve where predictions are poor."""
+    if prediction is None:
+        return middle(inside, outside)
+    sign, caution = float(np.sign(outside - inside)), _GREATEST_CAUTION
+    if sign * (prediction.edge - inside) < _WITHIN_REACH * aim:
+        return inside + sign * aim
+    if len(earlier) > 1 and prediction.distance > _SLOW * earlier[-2].distance:
+        return middle(inside, outside)
+    if earlier and earlier[-1].origin != prediction.origin:
+        error = abs(prediction.edge - earlier[-1].edge) / earlier[-1].distance
+        caution = min(max(_CAUTION_PER_ERROR * error, _LEAST_CAUTION), caution)
+    value = prediction.edge - sign * max(caution * prediction.distance, aim / 2)
+    if sign * (outside - value) < aim:
+        value = outside - sign * aim
+    return value if sign * (value - inside) > 0 else middle(inside, outside)
