@@ -75,11 +75,21 @@ from .control import (
 )
 from .expressions.constraint import Constraint
 from .expressions.expression import Expression
-from .expressions.functions import block, block_diag, diag, kron, multiply, sum_entries, trace
+from .expressions.functions import block, block_diag, diag, entrywise, he, kron, multiply, sum_entries, trace
 from .expressions.logdet import logdet
-from .expressions.variables import diagonal, hermitian, matrix, scalar, skew, symmetric, vector
+from .expressions.numpy_functions import hstack, reshape, vstack
+from .expressions.variables import diagonal, hermitian, matrix, parameter, scalar, skew, symmetric, vector
 from .io import CertificateError, load_result, load_system, read_sdpa, write_sdpa
-from .model import Problem, SearchResult, Solution, analytic_center, gevp, scalar_search
+from .model import (
+    ConstraintTable,
+    Problem,
+    SearchResult,
+    Solution,
+    analytic_center,
+    gevp,
+    narrow_conflict,
+    scalar_search,
+)
 from .numerics import drawing
 from .numerics.limits import ProblemTooLargeError
 from .parallel import SweepFailure, sweep
@@ -94,6 +104,7 @@ __all__ = [
     "CertificateError",
     "ConstrainedResult",
     "Constraint",
+    "ConstraintTable",
     "DecayResult",
     "DesignError",
     "DissipativityResult",
@@ -143,13 +154,16 @@ __all__ = [
     "dissipativity",
     "enclosing_ellipsoid",
     "energy_to_peak",
+    "entrywise",
     "gain_scheduled_synthesis",
     "gevp",
     "h2_norm",
     "h2_synthesis",
+    "he",
     "hermitian",
     "hinf_norm",
     "hinf_synthesis",
+    "hstack",
     "inscribed_ellipsoid",
     "invariant_ellipsoid",
     "kron",
@@ -164,7 +178,9 @@ __all__ = [
     "mixed_synthesis",
     "mu_upper_bound",
     "multiply",
+    "narrow_conflict",
     "observer",
+    "parameter",
     "parameter_dependent_stability",
     "passive_feedback_stability",
     "passivity",
@@ -177,6 +193,7 @@ __all__ = [
     "reduce_controller",
     "reduced_order_synthesis",
     "region_of_attraction",
+    "reshape",
     "robust_gain",
     "robust_stability",
     "s_procedure",
@@ -192,6 +209,7 @@ __all__ = [
     "symmetric",
     "trace",
     "vector",
+    "vstack",
     "write_sdpa",
 ]
 

@@ -3,13 +3,16 @@
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
 
-from .expressions.expression import Expression, linear_map
-from .expressions.variables import vector
+from .expressions.constraint import Constraint
+from .expressions.expression import Expression, node_shape
+from .expressions.nodes import EntryMap, Node
+from .expressions.variables import parameter, vector
 from .model import Problem
 from .model import Solution as OurSolution
 from .numerics.arrays import Array
@@ -42,7 +45,8 @@ class Solver(ConicSolver):
     """Solve a CVXPY problem with linear, second-order and semidefinite constraints.
 
     Keywords, here or in CVXPY's ``solve``, go to `lmitool.Problem.solve`. The `lmitool.Solution`, which refers to
-    CVXPY's conic form of the problem, is ``problem.solver_stats.extra_stats``.
+    CVXPY's conic form of the problem, is ``problem.solver_stats.extra_stats``. A problem that is solved again
+    keeps its model, and starts from its latest optimum unless ``warm_start=False``.
     """
 
     SUPPORTED_CONSTRAINTS: ClassVar[list[Any]] = [Zero, NonNeg, SOC, PSD]
@@ -50,6 +54,13 @@ class Solver(ConicSolver):
     def __init__(self, **options: Any) -> None:
         super().__init__()
         self._options = options
+
+    def __eq__(self, other: object) -> bool:
+        """CVXPY keeps a compiled problem only for an equal solver."""
+        return isinstance(other, Solver) and self._options == other._options
+
+    def __hash__(self) -> int:
+        return hash(self.name())
 
     def name(self) -> str:
         return "LMITOOL"
@@ -65,24 +76,21 @@ class Solver(ConicSolver):
     ) -> dict[str, Any]:
         """Minimize ``c'x`` with ``b - Ax`` in the cones."""
         started, cost = time.perf_counter(), data[settings.C]
-        A, b = sparse.csr_array(data[settings.A]), np.asarray(data[settings.B], float)
-        x, cones = vector(len(cost)), []
-        for kind, size, rows in _cones(data[self.DIMS], data[settings.PARAM_PROB].constr_map[PSD]):
-            lift, constant, shape = _finite_cone(kind, _lift(kind, size), b[rows], size)
-            if not constant.size:
-                continue
-            slack = _affine(x, lift @ -A[rows], constant, shape)
-            cones.append(
-                (-slack == 0 if kind == "zero" else slack >= 0 if kind == "linear" else slack >> 0, lift, rows)
-            )
-        options = {"verbose": verbose, **self._options, **solver_opts}
+        A, b = data[settings.A].tocsc(), np.asarray(data[settings.B], float)
+        if np.isnan(b).any():
+            raise ValueError("the problem's data contain NaN")
+        cones = list(_cones(data[self.DIMS], data[settings.PARAM_PROB].constr_map[PSD]))
+        cache, outline = {} if solver_cache is None else solver_cache, _outline(A, b, cones)
+        if (model := cache.get(self.name())) is None or model.outline != outline:
+            model = cache[self.name()] = _Model(A, b, cones, outline)
+        options = {"verbose": verbose, "warm_start": warm_start, **self._options, **solver_opts}
         options.pop("use_quad_obj", None)  # CVXPY's own
-        solution = Problem([constraint for constraint, _, _ in cones], minimize=cost @ x).solve(**options)
+        solution = model.problem.solve(parameters=model.values(A, b, cost), **options)
         if not cost.any() and solution.status != Status.OPTIMAL:
             solution = _zero_if_feasible(solution)
         dual = np.zeros(len(b))
-        for constraint, lift, rows in cones:
-            dual[rows] = lift.T @ np.ravel(solution.dual(constraint))
+        for cone, (_, multiplier) in zip(model.cones, solution._multipliers, strict=True):
+            dual[cone.rows] = cone.lift.adjoint(multiplier.ravel(), len(cone.rows))
         return {"solution": solution, "dual": dual, "seconds": time.perf_counter() - started}
 
     def invert(self, solution: Any, inverse_data: Any) -> Any:
@@ -102,6 +110,55 @@ class Solver(ConicSolver):
                 duals[batch.id] = duals[batch.id].reshape(batch.shape, order="F")
         primal = {inverse_data[self.VAR_ID]: ours.x.copy()} if status in settings.SOLUTION_PRESENT else {}
         return Solution(status, ours.objective + inverse_data[settings.OFFSET], primal, duals, facts)
+
+
+class _Model:
+    """CVXPY's conic form with its numbers as parameters. It serves all data of one `outline`."""
+
+    def __init__(self, A: Any, b: Array, cones: list[tuple[str, int, Array]], outline: list[Any]) -> None:
+        x, self._cost, self.outline = vector(A.shape[1]), parameter(A.shape[1], name="c"), outline
+        # Each stored entry of A has a column of its own here, so a product with this tells where that entry goes.
+        stored = sparse.csr_array((np.ones(A.nnz), (A.indices, np.arange(A.nnz))), shape=(len(b), A.nnz))
+        columns = np.repeat(np.arange(A.shape[1]), np.diff(A.indptr))
+        self.cones: list[_Cone] = []
+        for kind, size, rows in cones:
+            lift, fixed, shape = _finite_cone(kind, _lift(kind, size), b[rows], size)
+            if fixed.size:
+                self.cones.append(_Cone(kind, rows, lift, fixed.reshape(shape), _table(lift @ stored[rows]), columns))
+        self.problem = Problem([cone.constraint(x) for cone in self.cones], minimize=self._cost @ x)
+
+    def values(self, A: Any, b: Array, cost: Array) -> dict[Expression, Array]:
+        return {self._cost: cost, **{key: value for cone in self.cones for key, value in cone.values(A.data, b)}}
+
+
+class _Cone:
+    """The constraint that ``lift (b - Ax) + fixed`` lies in a cone, for some rows of A and b."""
+
+    def __init__(self, kind: str, rows: Array, lift: Any, fixed: Array, entries: Coefficients, columns: Array) -> None:
+        """`entries` maps the stored entries of A to those of the constraint, and `columns` has their variables."""
+        self.kind, self.rows, self.lift, self._fixed = kind, rows, _table(lift), fixed
+        places, owners = np.unique(columns[entries.index] * fixed.size + entries.position, return_inverse=True)
+        self._indices, self._positions = np.divmod(places, fixed.size)
+        self._gather = Coefficients(owners, entries.index, -entries.value)
+        self._constant = parameter(fixed.shape, name="b")
+        self._slopes = parameter(len(places), name="A") if len(places) else None
+
+    def constraint(self, x: Expression) -> Constraint:
+        slack, shape = self._constant, self._constant.shape
+        if self._slopes is not None:
+            slack = x._times(self._slopes, partial(_entry_map, self._positions, self._indices, shape), shape) + slack
+        return -slack == 0 if self.kind == "zero" else slack >= 0 if self.kind == "linear" else slack >> 0
+
+    def values(self, stored: Array, b: Array) -> Iterator[tuple[Expression, Array]]:
+        yield self._constant, self._fixed + self.lift.apply(b[self.rows], self._fixed.size).reshape(self._fixed.shape)
+        if self._slopes is not None:
+            yield self._slopes, self._gather.apply(stored, self._slopes.size)
+
+
+def _outline(A: Any, b: Array, cones: list[tuple[str, int, Array]]) -> list[Any]:
+    """Return what a model depends on: the places of the entries of A, the infinite bounds, and the cones."""
+    arrays = A.indptr, A.indices, np.where(np.isinf(b), b, 0)
+    return [*(array.tobytes() for array in arrays), *((kind, rows.tobytes()) for kind, _, rows in cones)]
 
 
 def _cones(dims: Any, matrices: list[Any]) -> Iterator[tuple[str, int, Array]]:
@@ -136,13 +193,11 @@ def _lift(kind: str, size: int) -> Any:
 
 
 def _finite_cone(kind: str, lift: Any, bounds: Array, size: int) -> tuple[Any, Array, tuple[int, ...]]:
-    """Return a cone's lift, constant and shape, less the rows and columns that an infinite bound leaves free.
+    """Return a cone's lift, fixed part and shape, less the rows and columns that an infinite bound leaves free.
 
     If an infinite bound cannot be met, the cone becomes a negative constant, which the engine proves infeasible.
     """
     constant, is_matrix = lift @ bounds, kind not in ("zero", "linear")
-    if np.isnan(bounds).any():
-        raise ValueError("the problem's data contain NaN")
     is_kept = (kind == "zero") | ((constant[:: size + 1] if is_matrix else constant) != np.inf)
     count = int(is_kept.sum())
     if count < size:
@@ -150,8 +205,8 @@ def _finite_cone(kind: str, lift: Any, bounds: Array, size: int) -> tuple[Any, A
         lift, constant = lift[entries], constant[entries]
     shape = (count, count) if is_matrix else (count,)
     if (is_impossible := ~np.isfinite(constant)).any():
-        return 0 * lift, -np.eye(count).ravel() if is_matrix else -1.0 * is_impossible, shape
-    return lift, constant, shape
+        return sparse.csr_array(lift.shape), -np.eye(count).ravel() if is_matrix else -1.0 * is_impossible, shape
+    return lift, np.zeros(constant.size), shape
 
 
 def _zero_if_feasible(solution: OurSolution) -> OurSolution:
@@ -163,7 +218,11 @@ def _zero_if_feasible(solution: OurSolution) -> OurSolution:
     return zero if zero.verify() else solution
 
 
-def _affine(x: Expression, matrix: Any, constant: Array, shape: tuple[int, ...]) -> Expression:
-    table = sparse.coo_array(matrix)
-    entries = Coefficients(table.row.astype(np.intp), table.col.astype(np.intp), table.data.astype(float))
-    return linear_map(x, entries, shape) + constant.reshape(shape)
+def _table(matrix: Any) -> Coefficients:
+    """Return the entries of a matrix in compressed rows."""
+    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    return Coefficients(rows, matrix.indices.astype(np.intp), matrix.data)
+
+
+def _entry_map(positions: Array, indices: Array, shape: tuple[int, ...], values: Array, x: Node) -> Node:
+    return EntryMap(x, Coefficients(positions, indices, values).select(values != 0), node_shape(shape))

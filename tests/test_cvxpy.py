@@ -73,3 +73,20 @@ def test_infinite_bounds():
     for impossible in (x >= np.inf, x <= np.array([1, -np.inf]), x == np.inf, P << np.diag([1, -np.inf])):
         problem = cp.Problem(cp.Minimize(x[0]), [impossible, x >= 0])
         assert problem.solve(solver=solver) == np.inf and problem.status == "infeasible"
+
+
+def test_solving_again_keeps_the_model_and_starts_warm():
+    x, slope, center, cap = cp.Variable(2), cp.Parameter(), cp.Parameter(2), cp.Parameter()
+    problem = cp.Problem(cp.Minimize(x[0]), [cp.norm(slope * x - center) <= 1, x[1] <= cap])
+
+    def solved(*values, **options):
+        slope.value, center.value, cap.value = values
+        problem.solve(solver=lmi.cvxpy.Solver(), **options)
+        return problem.solver_stats.extra_stats
+
+    first, warm, cold = solved(1, [3, 0], 9), solved(1, [3.01, 0], 9), solved(1, [3.01, 0], 9, warm_start=False)
+    assert warm.iterations < cold.iterations and warm._statement.graph.layout is first._statement.graph.layout
+    assert (first.objective, warm.objective) == pytest.approx((2, 2.01)) and first.verify()
+    assert solved(4, [3, 0], 9).objective == pytest.approx(0.5)
+    assert solved(4, [3, 0], -9).status == "infeasible" and solved(0, [0, 0], 9).status == "unbounded"
+    assert solved(2, [3, 0], np.inf).objective == pytest.approx(1)

@@ -87,7 +87,7 @@ def feasibility(statement: Statement, x: Array, tolerance: float, *, strict_only
         return prove_positive_definite(lambda precise: values(precise)[k])
 
     def check(k: int, constraint: Constraint) -> Check:
-        claim = f"x satisfies constraint {k} ({constraint.description})"
+        claim = f"x satisfies {constraint._label(k)}"
         if is_proven(k, constraint):
             return Check(claim, True)
         if constraint.strict:

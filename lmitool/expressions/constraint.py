@@ -1,7 +1,7 @@
 """Constraints, each held as one real matrix that must be definite, non-negative or zero."""
 
 import uuid
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NoReturn
 
 import numpy as np
@@ -13,6 +13,7 @@ from .nodes import Grid, Node, Scale
 from .pickling import reduced
 
 _ROUND_OFF = 1e-10
+_ASYMMETRY_HINT = "lmi.he(X) is X plus its transpose, and lmi.entrywise(X) compares entry by entry"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,6 +25,8 @@ class Constraint:
     kind : {"definite", "entrywise", "equality"}
     strict : bool
     shape : tuple of int
+    name : str or None
+        Given by `named`, or by the key in a dict of constraints.
     """
 
     _node: Node
@@ -32,6 +35,7 @@ class Constraint:
     shape: tuple[int, ...]
     _is_complex: bool = False
     _key: int = field(default_factory=lambda: uuid.uuid4().int)
+    name: str | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return reduced(self, [self._node])
@@ -40,7 +44,16 @@ class Constraint:
         raise TypeError("a constraint is neither true nor false; write a < X < b as the two constraints a < X, X < b")
 
     def __repr__(self) -> str:
-        return f"<{self.description}>"
+        return f"<{self.description}{'' if self.name is None else f' {self.name!r}'}>"
+
+    def named(self, name: str) -> "Constraint":
+        """Return this constraint with a name, for `Solution.table`, `Solution.verify` and error messages."""
+        if not isinstance(name, str):
+            raise TypeError(f"the name of a constraint must be a string, got {type(name).__name__}")
+        return replace(self, name=name)
+
+    def _label(self, number: int) -> str:
+        return f"constraint {number}{'' if self.name is None else f' {self.name!r}'} ({self.description})"
 
     @property
     def description(self) -> str:
@@ -69,27 +82,42 @@ class Constraint:
 
 
 def matrix_constraint(real: Node, imaginary: Node | None, shape: tuple[int, ...], *, strict: bool) -> Constraint:
-    """Require a symmetric or Hermitian matrix to be positive (semi)definite."""
+    """Require a symmetric or Hermitian matrix to be positive (semi)definite.
+
+    One that depends on parameters is left for `require_symmetric`, once they have values.
+    """
     size = real.shape[0]
     if size != real.shape[1]:
-        raise ValueError(f"<, >, << and >> need a square matrix, not shape {shape}; use <= or >= for a vector")
-    _require_mirrored(real, 1, "symmetric" if imaginary is None else "Hermitian")
+        raise ValueError(
+            f"an LMI needs a square matrix, not shape {shape}. To compare entry by entry, "
+            "use <=, >=, < or > on a vector, or on lmi.entrywise(X) for a matrix"
+        )
+    if not (real.is_parametric or (imaginary is not None and imaginary.is_parametric)):
+        _require_hermitian(real, imaginary)
     if imaginary is None:
         return Constraint(real, "definite", strict, shape)
-    _require_mirrored(imaginary, -1, "Hermitian", scale=real)
     corners = [(real, 0, 0), (Scale(-1, imaginary), 0, size), (imaginary, size, 0), (real, size, size)]
     return Constraint(Grid((2 * size, 2 * size), corners), "definite", strict, shape, True)
 
 
-def entrywise_constraint(real: Node, imaginary: Node | None, shape: tuple[int, ...]) -> Constraint:
-    """Require a real scalar or vector to be non-negative."""
+def require_symmetric(constraint: Constraint) -> None:
+    """Raise unless the matrix of a definite constraint is symmetric or Hermitian."""
+    node = constraint._node
+    _require_hermitian(*((node.operands[0], node.operands[2]) if constraint._is_complex else (node, None)))
+
+
+def entrywise_constraint(
+    real: Node, imaginary: Node | None, shape: tuple[int, ...], *, strict: bool = False
+) -> Constraint:
+    """Require a real scalar or vector to be non-negative, or positive. It may list the entries of a matrix `shape`."""
     if min(real.shape) > 1:
         raise TypeError(
             f"<= and >= compare scalars and vectors entry by entry, not a matrix of shape {shape}. "
-            "Use << or >> for a semidefinite inequality, and < or > for a strict one"
+            "Use << or >> for a semidefinite inequality, < or > for a strict one, "
+            "and lmi.entrywise(X) >= 0 to bound each entry"
         )
-    require_real(real, imaginary, "each side of <= or >=")
-    return Constraint(real, "entrywise", False, shape)
+    require_real(real, imaginary, "each side of an entrywise inequality")
+    return Constraint(real, "entrywise", strict, shape)
 
 
 def equality_constraint(real: Node, imaginary: Node | None, shape: tuple[int, ...]) -> Constraint:
@@ -100,12 +128,21 @@ def equality_constraint(real: Node, imaginary: Node | None, shape: tuple[int, ..
 
 
 def require_real(real: Node, imaginary: Node | None, subject: str) -> None:
-    """Raise if an imaginary part is more than round-off."""
-    if imaginary is not None:
-        graph = Graph([real, imaginary])
+    """Raise if an imaginary part is more than round-off, or could be for some values of the parameters."""
+    if imaginary is None:
+        return
+    if not imaginary.is_parametric:
+        graph = Graph([imaginary if real.is_parametric else real, imaginary])
         value, extra = graph.evaluate(Enclosure.of(graph.generic_point()))
-        if (extra.smallest() > _ROUND_OFF * np.abs(value.mid)).any():
-            raise ValueError(f"{subject} must be real; take .real of a complex expression")
+        if not (extra.smallest() > _ROUND_OFF * np.abs(value.mid)).any():
+            return
+    raise ValueError(f"{subject} must be real; take .real of a complex expression")
+
+
+def _require_hermitian(real: Node, imaginary: Node | None) -> None:
+    _require_mirrored(real, 1, "symmetric" if imaginary is None else "Hermitian")
+    if imaginary is not None:
+        _require_mirrored(imaginary, -1, "Hermitian", scale=real)
 
 
 def _require_mirrored(node: Node, sign: int, wanted: str, scale: Node | None = None) -> None:
@@ -121,7 +158,7 @@ def _require_mirrored(node: Node, sign: int, wanted: str, scale: Node | None = N
             enclosure = graph.evaluate(Enclosure.of(x), linear_part=linear_part)[0]
             faults = np.argwhere((enclosure - sign * enclosure.T).smallest() > allowed)
             if len(faults):
-                raise ValueError(f"the LMI is not {wanted}: {_describe(node, *faults[0])}")
+                raise ValueError(f"the LMI is not {wanted}: {_describe(node, *faults[0])}. {_ASYMMETRY_HINT}")
 
 
 def _describe(node: Node, row: int, column: int) -> str:

@@ -27,6 +27,7 @@ def encode_statement(statement: Statement) -> dict[str, Any]:
             "complex": constraint._is_complex,
             "logdet_weight": float(weight),
             "key": f"{constraint._key:x}",
+            **({} if constraint.name is None else {"name": constraint.name}),
         }
         for constraint, weight in zip(statement.constraints, statement.weights, strict=True)
     ]
@@ -35,12 +36,14 @@ def encode_statement(statement: Statement) -> dict[str, Any]:
         for node in numbers
     ]
     objective = numbers[statement.graph.roots[0]]
+    values = [{"key": f"{key:x}", "value": encode_array(value)} for key, value in statement.values]
     return {
         "type": "problem",
         "sign": statement.sign,
         "minimize": objective,
         "constraints": constraints,
         "nodes": nodes,
+        **({"parameters": values} if values else {}),
     }
 
 
@@ -78,7 +81,9 @@ def decode_statement(content: dict[str, Any]) -> Statement:
     objective = nodes[content["minimize"]]
     _require(objective.shape == (1, 1) and content["sign"] in (1, -1), "the objective is not a scalar")
     _require(all(0 <= weight < math.inf for weight in weights), "a log-det weight is negative")
-    return Statement(Graph([objective, *(c._node for c in constraints)]), constraints, weights, content["sign"])
+    values = tuple((int(item["key"], 16), _real(item["value"], 2)) for item in content.get("parameters", ()))
+    graph = Graph([objective, *(constraint._node for constraint in constraints)])
+    return Statement(graph, constraints, weights, content["sign"], values)
 
 
 def _decode_constraint(item: dict[str, Any], node: Node) -> Constraint:
@@ -86,7 +91,8 @@ def _decode_constraint(item: dict[str, Any], node: Node) -> Constraint:
     _require(kind in ("definite", "entrywise", "equality") and isinstance(strict, bool), "a constraint is unknown")
     if kind == "definite":
         matrix_constraint(node, None, shape, strict=strict)  # raises unless it is symmetric
-    return Constraint(node, kind, strict, shape, bool(item["complex"]), int(item["key"], 16))
+    _require(isinstance(name := item.get("name"), str | None), "a constraint's name is not a string")
+    return Constraint(node, kind, strict, shape, bool(item["complex"]), int(item["key"], 16), name)
 
 
 def _decode_node(item: dict[str, Any], shape: tuple[int, int], operands: list[Node]) -> Node:

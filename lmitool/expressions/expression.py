@@ -15,12 +15,14 @@ from ..numerics.coefficients import Coefficients
 from .constraint import Constraint, entrywise_constraint, equality_constraint, matrix_constraint
 from .foreign import as_object_array, call_numpy, defer_matmul
 from .graph import Graph
-from .nodes import Constant, EntryMap, LeftProduct, Node, Scale, Submatrix, Sum, Transpose
+from .nodes import Constant, EntryMap, Grid, LeftProduct, Node, Scale, Submatrix, Sum, Transpose
+from .parameters import Parameter, Power, Weighted
 from .pickling import reduced
 
+_FACTOR = "the factor of a variable"
 _NOT_AFFINE = (
     "a product of two variables is not affine, so it cannot be part of an LMI. Change variables (Y = K P), "
-    "use a Schur complement, or search over a scalar factor with lmi.scalar_search"
+    "use a Schur complement, search over a scalar factor with lmi.scalar_search, or make one an lmi.parameter"
 )
 
 
@@ -28,14 +30,14 @@ class Expression:
     """An affine function of variables: a scalar, a vector or a matrix, real or complex.
 
     ``+``, ``-``, ``@``, ``.T`` and indexing work as in NumPy, and ``*`` needs one scalar side. Comparisons
-    make constraints: ``<`` and ``>`` definite, ``<<`` and ``>>`` semidefinite, ``<=`` and ``>=`` entrywise on
-    scalars and vectors, and ``==``. Beside a matrix, the only bare number allowed is 0.
+    make constraints: ``<`` and ``>`` definite and ``<<`` and ``>>`` semidefinite on square matrices; ``<=``, ``>=``,
+    ``<`` and ``>`` entrywise on scalars and vectors; and ``==``. Beside a matrix, the only bare number allowed is 0.
 
     Attributes
     ----------
     shape : tuple of int
     name : str or None
-        The name given to a variable.
+        The name given to a variable or a parameter.
     """
 
     __array_ufunc__ = None
@@ -88,9 +90,21 @@ class Expression:
     def conj(self) -> Expression:
         return self if self._imaginary is None else Expression(self._real, Scale(-1, self._imaginary), self.shape)
 
+    def reshape(self, *shape: Any, order: Any = "C") -> Expression:
+        """Give the entries another shape, row by row or, with ``order="F"``, column by column. One size may be -1."""
+        return self._gathered(np.arange(self.size).reshape(self.shape).reshape(*shape, order=order))
+
+    def sum(self, axis: Any = None, *, keepdims: bool = False) -> Expression:
+        """Sum all entries, or those along an axis."""
+        kept = np.broadcast_to(0, self.shape).sum(axis, keepdims=True)
+        targets = np.broadcast_to(np.arange(kept.size).reshape(kept.shape), self.shape).ravel()
+        shape = kept.shape if keepdims else np.squeeze(kept, axis).shape
+        return linear_map(self, Coefficients(targets, np.arange(self.size), np.ones(self.size)), shape)
+
     def __repr__(self) -> str:
-        kind = "complex " if self._imaginary else ""
-        return f"<{kind}expression{'' if self.name is None else f' {self.name!r}'} of shape {self.shape}>"
+        is_parameter = all(isinstance(part, Parameter) for part in self._parts)
+        kind = ("complex " if self._imaginary else "") + ("parameter" if is_parameter else "expression")
+        return f"<{kind}{'' if self.name is None else f' {self.name!r}'} of shape {self.shape}>"
 
     @property
     def _parts(self) -> list[Node]:
@@ -103,12 +117,18 @@ class Expression:
     def _map(self, operation: Callable[[Node], Node], shape: tuple[int, ...]) -> Expression:
         return Expression(operation(self._real), self._imaginary and operation(self._imaginary), shape)
 
-    def _times(self, data: Array, operation: Callable[[Array, Node], Node], shape: tuple[int, ...]) -> Expression:
-        """Apply an operation that is linear in both the data and this expression."""
-        result = self._map(lambda node: operation(data.real, node), shape)
-        if data.dtype.kind != "c":
+    def _times(self, data: Factor, operation: Callable[[Array, Node], Node], shape: tuple[int, ...]) -> Expression:
+        """Apply an operation that is linear in both the data and this expression. It must be one that pickles."""
+
+        def product(part: Factor) -> Expression:
+            if isinstance(part, Expression):
+                return self._map(lambda x: Weighted(operation, part._real, part.shape, x, node_shape(shape)), shape)
+            return self._map(lambda node: operation(part, node), shape)
+
+        result = product(data.real)
+        if data._imaginary is None if isinstance(data, Expression) else data.dtype.kind != "c":
             return result
-        rotated = self._map(lambda node: operation(data.imag, node), shape)
+        rotated = product(data.imag)
         real = result._real if rotated._imaginary is None else Sum(result._real, Scale(-1, rotated._imaginary))
         return Expression(real, _optional_sum(result._imaginary, rotated._real), shape)
 
@@ -128,9 +148,10 @@ class Expression:
         if self.ndim == 0:
             raise ValueError(
                 f"cannot {verb} a scalar and a matrix of shape {other.shape}: only 0 may stand beside a matrix. "
-                "Multiply the scalar by np.eye(n) or np.ones((n, n)) to say which is meant"
+                "Multiply the scalar by np.eye(n) or np.ones((n, n)) to say which is meant, "
+                "or bound each entry with lmi.entrywise(X)"
             )
-        raise ValueError(f"cannot {verb} shapes {other.shape} and {self.shape}")
+        raise ValueError(f"cannot {verb} shapes {other.shape} and {self.shape}; .T or .reshape may make them fit")
 
     def _plus(self, other: Any, sign: int, verb: str) -> Expression:
         if isinstance(other, int | float) and other == 0:
@@ -162,11 +183,21 @@ class Expression:
         return self
 
     def __mul__(self, other: Any) -> Expression:
-        if isinstance(other, Expression) and self._is_constant:
-            return other * constant_data(self)
-        data = constant_data(other)
+        if hasattr(other, "_logdets"):
+            return NotImplemented
+        if self._is_factor_of(other):
+            return as_expression(other, _FACTOR)._scaled(as_factor(self))
+        return self._scaled(as_factor(other))
+
+    def _is_factor_of(self, other: Any) -> bool:
+        """Tell whether this side of a product is its data: numbers rather than parameters, and never variables."""
+        if not (self._is_constant and holds_expression(other)):
+            return False
+        return not (self._is_parametric and as_expression(other, _FACTOR)._is_constant)
+
+    def _scaled(self, data: Factor) -> Expression:
         if data.size == 1 and (data.ndim == 0 or self.size > 1):
-            return self._times(data, lambda factor, node: Scale(factor.item(), node), self.shape)
+            return self._times(data, _scale, self.shape)
         if self.size != 1:
             raise TypeError(
                 f"* needs a scalar on one side, not shapes {self.shape} and {data.shape}: "
@@ -177,33 +208,44 @@ class Expression:
     __rmul__ = __mul__
 
     def __truediv__(self, other: Any) -> Expression:
-        divisor = constant_data(other)
+        divisor = as_factor(other)
         if divisor.size != 1:
             raise TypeError(f"an expression can only be divided by a scalar, not by shape {divisor.shape}")
-        return self * (1 / divisor.item())
+        return self * (1 / (divisor.reshape(()) if isinstance(divisor, Expression) else divisor.item()))
 
-    def __rtruediv__(self, other: Any) -> NoReturn:
-        raise TypeError("dividing by a variable is not affine; use a Schur complement")
+    def __rtruediv__(self, other: Any) -> Expression:
+        if not self._is_constant:
+            raise TypeError("dividing by a variable is not affine; use a Schur complement")
+        return other * (self**-1 if self._imaginary is None else self.conj() / (self * self.conj()).real)
 
-    def __pow__(self, other: Any) -> NoReturn:
-        raise TypeError("a power of a variable is not affine; make the power itself the variable")
+    def __pow__(self, other: Any) -> Expression:
+        if not self._is_constant:
+            raise TypeError("a power of a variable is not affine; make the power itself the variable")
+        exponent = as_array(other, "the exponent")
+        if self.size != 1 or exponent.size != 1 or self._imaginary:
+            raise TypeError("only a real scalar has a power; make the power or the inverse itself a parameter")
+        if not self._is_parametric:
+            return as_expression(np.asarray(as_factor(self)) ** exponent.item(), "the power")
+        return Expression(Power(self._real, exponent.item()), None, self.shape)
 
     def __matmul__(self, other: Any) -> Expression:
-        if isinstance(other, Expression) and self._is_constant:
-            return other.__rmatmul__(constant_data(self))
-        data = constant_data(other)
+        if self._is_factor_of(other):
+            return as_expression(other, _FACTOR).__rmatmul__(self)
+        data = as_factor(other)
         _check_product(self.shape, data.shape)
         return self.T._premultiplied(data.T).T
 
     def __rmatmul__(self, other: Any) -> Expression:
-        data = constant_data(other)
+        if self._is_constant and holds_expression(other) and not (left := as_expression(other, _FACTOR))._is_constant:
+            return left @ self
+        data = as_factor(other)
         _check_product(data.shape, self.shape)
         return self._premultiplied(data)
 
-    def _premultiplied(self, data: Array) -> Expression:
+    def _premultiplied(self, data: Factor) -> Expression:
         if data.ndim == 2:
             return self._times(data, LeftProduct, data.shape[:1] + self.shape[1:])
-        return self._times(data, lambda row, node: Transpose(LeftProduct(row[None], node)), self.shape[1:])
+        return self._times(data, _row_product, self.shape[1:])
 
     def __getitem__(self, index: Any) -> Expression:
         if not self.ndim and isinstance(index, int):  # an IndexError would make sum() and list() take it as empty
@@ -219,18 +261,34 @@ class Expression:
 
     @property
     def _is_constant(self) -> bool:
-        return all(part.is_constant for part in self._parts)
+        return self._real.is_constant and (self._imaginary is None or self._imaginary.is_constant)
+
+    @property
+    def _is_parametric(self) -> bool:
+        return any(part.is_parametric for part in self._parts)
 
     def _excess(self, other: Any, sign: int) -> tuple[Node, Node | None, tuple[int, ...]]:
         """Return ``sign * (self - other)``."""
         difference = self._plus(other, -1, "compare") if sign > 0 else (-self)._plus(other, 1, "compare")
         return difference._real, difference._imaginary, difference.shape
 
+    def _strictly(self, other: Any, sign: int) -> Constraint:
+        if isinstance(other, Entrywise):
+            return entrywise_constraint(*other._excess(self, -sign), strict=True)
+        real, imaginary, shape = self._excess(other, sign)
+        is_vector = min(real.shape) == 1 and real.shape != (1, 1)
+        return (entrywise_constraint if is_vector else matrix_constraint)(real, imaginary, shape, strict=True)
+
+    def _weakly(self, other: Any, sign: int) -> Constraint:
+        if isinstance(other, Entrywise):
+            return entrywise_constraint(*other._excess(self, -sign))
+        return entrywise_constraint(*self._excess(other if self._is_vector else 0, sign))
+
     def __gt__(self, other: Any) -> Constraint:
-        return matrix_constraint(*self._excess(other, 1), strict=True)
+        return self._strictly(other, 1)
 
     def __lt__(self, other: Any) -> Constraint:
-        return matrix_constraint(*self._excess(other, -1), strict=True)
+        return self._strictly(other, -1)
 
     def __rshift__(self, other: Any) -> Constraint:
         return matrix_constraint(*self._excess(other, 1), strict=False)
@@ -241,33 +299,110 @@ class Expression:
     __rlshift__, __rrshift__ = __rshift__, __lshift__
 
     def __ge__(self, other: Any) -> Constraint:
-        return entrywise_constraint(*(self._excess(other, 1) if self._is_vector else self._excess(0, 1)))
+        return self._weakly(other, 1)
 
     def __le__(self, other: Any) -> Constraint:
-        return entrywise_constraint(*(self._excess(other, -1) if self._is_vector else self._excess(0, -1)))
+        return self._weakly(other, -1)
 
     def __eq__(self, other: Any) -> Constraint:  # type: ignore[override]
-        return NotImplemented if other is None else equality_constraint(*self._excess(other, -1))
+        if other is None:
+            return NotImplemented
+        excess = other._excess(self, 1) if isinstance(other, Entrywise) else self._excess(other, -1)
+        return equality_constraint(*excess)
 
     def __ne__(self, other: Any) -> NoReturn:
         raise TypeError("!= is not a convex constraint")
 
 
+# What multiplies a variable: numbers, or an expression in parameters alone.
+Factor = Array | Expression
+
+
+class Entrywise:
+    """A matrix that is to be compared entry by entry. It has no arithmetic, which would lose that meaning."""
+
+    __array_ufunc__ = None
+    __array_priority__ = Expression.__array_priority__
+    __pandas_priority__ = Expression.__pandas_priority__
+
+    def __init__(self, values: Expression) -> None:
+        self._values = values
+
+    def _excess(self, other: Any, sign: int) -> tuple[Node, Node | None, tuple[int, ...]]:
+        """Return ``sign * (self - other)`` as a column, and its shape as a matrix."""
+        sides = self._values, other._values if isinstance(other, Entrywise) else as_expression(other, "the bound")
+        shape = max(sides, key=lambda side: (side.size != 1, side.ndim)).shape
+        if any(side.size != 1 and side.shape != shape for side in sides):
+            raise ValueError(f"cannot compare shapes {sides[0].shape} and {sides[1].shape} entry by entry")
+        first, second = (side._gathered(np.arange(math.prod(shape)) % max(side.size, 1)) for side in sides)
+        return *first._excess(second, sign)[:2], shape
+
+    def __eq__(self, other: Any) -> Constraint:  # type: ignore[override]
+        return equality_constraint(*self._excess(other, -1))
+
+    def __ge__(self, other: Any) -> Constraint:
+        return entrywise_constraint(*self._excess(other, 1))
+
+    def __le__(self, other: Any) -> Constraint:
+        return entrywise_constraint(*self._excess(other, -1))
+
+    def __gt__(self, other: Any) -> Constraint:
+        return entrywise_constraint(*self._excess(other, 1), strict=True)
+
+    def __lt__(self, other: Any) -> Constraint:
+        return entrywise_constraint(*self._excess(other, -1), strict=True)
+
+
 def as_expression(value: Any, name: str) -> Expression:
-    """Return an expression as it is, and numbers as a constant one."""
+    """Return an expression as it is, a list that holds some as one, and numbers as a constant one."""
     if isinstance(value, Expression):
         return value
+    if holds_expression(value):
+        return _stacked(value.tolist() if isinstance(value, np.ndarray) else value, name)
     data = _matrix_data(value, name)
     grid = data.reshape(node_shape(data.shape))
     return Expression(Constant(grid.real), Constant(grid.imag) if data.dtype.kind == "c" else None, data.shape)
 
 
-def constant_data(value: Any) -> Array:
-    """Return the numbers in a factor, which must be free of variables."""
-    if not isinstance(value, Expression):
-        return _matrix_data(value, "the factor of a variable")
+def holds_expression(value: Any) -> bool:
+    """Tell whether this is an expression, or nested lists or an object array with one."""
+    if isinstance(value, np.ndarray):
+        return value.dtype.kind == "O" and any(map(holds_expression, value.flat))
+    if isinstance(value, list | tuple):
+        return not {float, int}.issuperset(map(type, value)) and any(map(holds_expression, value))
+    return isinstance(value, Expression)
+
+
+def _stacked(items: Any, name: str) -> Expression:
+    """Do what ``np.array`` does with a list: scalars make a vector, and vectors the rows of a matrix."""
+    if isinstance(items, Expression):
+        return items
+    parts = [as_expression(item, name) for item in items]
+    shapes = list(dict.fromkeys(part.shape for part in parts))
+    if len(shapes) == 1 and len(shapes[0]) == 1:
+        shape: tuple[int, ...] = (len(parts), *shapes[0])
+        parts = [part._map(Transpose, (1, part.size)) for part in parts]
+    elif all(part.size == 1 for part in parts):
+        shape = (len(parts),)
+    else:
+        raise ValueError(
+            f"{name} is a list that must hold scalars, or rows of one length, not shapes {shapes[:4]}; "
+            "join vectors and matrices with lmi.hstack, lmi.vstack or lmi.block"
+        )
+    real = Grid(node_shape(shape), [(part._real, k, 0) for k, part in enumerate(parts)])
+    imaginary = [(part._imaginary, k, 0) for k, part in enumerate(parts) if part._imaginary]
+    return Expression(real, Grid(real.shape, imaginary) if imaginary else None, shape)
+
+
+def as_factor(value: Any) -> Factor:
+    """Return the numbers in a factor, or the factor itself if it has parameters. It must be free of variables."""
+    if not holds_expression(value):
+        return _matrix_data(value, _FACTOR)
+    value = as_expression(value, _FACTOR)
     if not value._is_constant:
         raise TypeError(_NOT_AFFINE)
+    if value._is_parametric:
+        return value
     real, *imaginary = Graph(value._parts).evaluate(np.zeros(0))
     return (real + 1j * imaginary[0] if imaginary else real).reshape(value.shape)
 
@@ -302,6 +437,14 @@ def _selected(extent: int, part: Any) -> Array:
     if not -extent <= int(part) < extent:
         raise IndexError(f"index {part} is out of bounds for an axis of size {extent}")
     return np.array(int(part) % extent)
+
+
+def _scale(factor: Array, node: Node) -> Node:
+    return Scale(factor.item(), node)
+
+
+def _row_product(row: Array, node: Node) -> Node:
+    return Transpose(LeftProduct(row[None], node))
 
 
 def _spread(matrix: Array, scalar: Node) -> Node:

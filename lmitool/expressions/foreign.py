@@ -56,7 +56,8 @@ def call_numpy(function: Any, args: tuple[Any, ...], options: dict[str, Any], ar
     if function not in NUMPY_FUNCTIONS:
         raise TypeError(
             f"{function.__module__}.{function.__name__} does not take an expression; "
-            "use lmitool's functions and operators, or apply it to solution[X]"
+            "use lmitool's functions (lmi.hstack, lmi.reshape, lmi.sum_entries, ...) and operators, "
+            "or apply it to solution[X]"
         )
     return NUMPY_FUNCTIONS[function](*args, **options)
 

@@ -1,6 +1,7 @@
 """Functions that build expressions from expressions and arrays."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import accumulate
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from ..numerics.arrays import Array
 from ..numerics.coefficients import Coefficients
 from ..numerics.limits import require_memory
-from .expression import Expression, as_expression, constant_data, node_shape
+from .expression import Entrywise, Expression, Factor, as_expression, as_factor, node_shape
 from .nodes import Constant, EntryMap, Grid, Node, Scale, Submatrix, Transpose
 
 
@@ -56,7 +57,7 @@ def block(rows: Sequence[Sequence[Any]]) -> Expression:
 def _cells(rows: Sequence[Sequence[Any]]) -> dict[tuple[int, int], Expression]:
     """Return the blocks that are not bare zeros."""
     if not (isinstance(rows, list | tuple) and rows and all(isinstance(row, list | tuple) and row for row in rows)):
-        raise TypeError("rows must be a list of lists of blocks, such as [[A, B], [..., C]]")
+        raise TypeError("rows must be a list of lists of blocks, such as [[A, B], [..., C]]; see also lmi.hstack")
     cells = {}
     for i, row in enumerate(rows):
         if len(row) != len(rows[0]):
@@ -104,9 +105,31 @@ def trace(matrix: Any) -> Expression:
     return _sum_of(matrix, np.arange(rows) * (rows + 1))
 
 
-def sum_entries(values: Any) -> Expression:
-    """Sum all entries."""
+def he(matrix: Any) -> Expression:
+    """Return ``X + X'``, with the conjugate transpose if X is complex: ``he(P @ A)`` is ``PA + A'P``."""
+    matrix = as_expression(matrix, "matrix")
+    if matrix._real.shape[0] != matrix._real.shape[1]:
+        raise ValueError(f"he needs a square matrix, got shape {matrix.shape}")
+    return matrix + matrix.H
+
+
+def entrywise(values: Any) -> Entrywise:
+    """Compare a matrix entry by entry, by ``<=``, ``>=``, ``<`` or ``>``, with a scalar or a matrix of its shape.
+
+    Examples
+    --------
+    >>> import lmitool as lmi
+    >>> lmi.entrywise(lmi.matrix(2, 3)) <= 1
+    <2 x 3 inequality>
+    """
+    return Entrywise(as_expression(values, "values"))
+
+
+def sum_entries(values: Any, axis: int | None = None) -> Expression:
+    """Sum all entries, or those along an axis: 0 gives the sum of each column, and 1 that of each row."""
     values = as_expression(values, "values")
+    if axis is not None:
+        return values.sum(axis)
     return _sum_of(values, np.arange(values.size))
 
 
@@ -133,12 +156,12 @@ def multiply(first: Any, second: Any) -> Expression:
     data, expression, _ = _constant_and_expression(first, second)
     if data.shape != expression.shape:
         raise ValueError(f"multiply needs equal shapes, got {data.shape} and {expression.shape}")
+    return expression._times(data, _entrywise_product, expression.shape)
 
-    def product(weights: Array, node: Node) -> Node:
-        positions = np.flatnonzero(weights)
-        return EntryMap(node, Coefficients(positions, positions, weights.ravel()[positions]), node.shape)
 
-    return expression._times(data, product, expression.shape)
+def _entrywise_product(weights: Array, node: Node) -> Node:
+    positions = np.flatnonzero(weights)
+    return EntryMap(node, Coefficients(positions, positions, weights.ravel()[positions]), node.shape)
 
 
 def kron(first: Any, second: Any) -> Expression:
@@ -150,20 +173,24 @@ def kron(first: Any, second: Any) -> Expression:
     require_memory(16.0 * shape[0] * shape[1], f"a Kronecker product of shape {shape}")
     if expression.size == 1:
         return expression * data
-
-    def product(weights: Array, node: Node) -> Node:
-        scaled = [(Scale(float(weights[i, j]), node), i * r, j * c) for i, j in np.argwhere(weights).tolist()]
-        grid = Grid(shape, scaled) if scaled else Constant(np.zeros(shape))
-        if constant_first:
-            return grid
-        return Submatrix(grid, np.arange(p * r).reshape(p, r).T.ravel(), np.arange(q * c).reshape(q, c).T.ravel())
-
-    return expression._times(data, product, shape)
+    return expression._times(data, partial(_kronecker_product, constant_first), shape)
 
 
-def _constant_and_expression(first: Any, second: Any) -> tuple[Array, Expression, bool]:
+def _kronecker_product(constant_first: bool, weights: Array, node: Node) -> Node:
+    (p, q), (r, c) = weights.shape, node.shape
+    if not weights.size:
+        return Constant(np.zeros((p * r, q * c)))
+    # A block of zeros keeps the variables in the problem.
+    places = np.argwhere(weights).tolist() or [[0, 0]]
+    grid = Grid((p * r, q * c), [(Scale(float(weights[i, j]), node), i * r, j * c) for i, j in places])
+    if constant_first:
+        return grid
+    return Submatrix(grid, np.arange(p * r).reshape(p, r).T.ravel(), np.arange(q * c).reshape(q, c).T.ravel())
+
+
+def _constant_and_expression(first: Any, second: Any) -> tuple[Factor, Expression, bool]:
     first, second = as_expression(first, "first"), as_expression(second, "second")
-    return (constant_data(first), second, True) if first._is_constant else (constant_data(second), first, False)
+    return (as_factor(first), second, True) if first._is_factor_of(second) else (as_factor(second), first, False)
 
 
 def quadratic_forms(rows: Array, M: Expression) -> Expression:

@@ -138,10 +138,10 @@ class Graph:
 
 
 def _variable_form(variable: MatrixVariable) -> AffineForm:
-    if min(variable.shape) > 1:
+    if min(variable.shape) > 1 and variable.count:
         return AffineForm(variable.shape, products=[Product(variable, None, None)])
-    numbers = np.arange(variable.count)
-    return AffineForm(variable.shape, parts=[Coefficients(numbers, variable.offset + numbers, np.ones(len(numbers)))])
+    positions, indices = variable.rows + variable.columns, variable.offset + np.arange(variable.count)
+    return AffineForm(variable.shape, parts=[Coefficients(positions, indices, np.ones(variable.count))])
 
 
 def _assembled(pieces: Sequence[tuple[Submatrix, Enclosure]], shape: tuple[int, int]) -> Enclosure:

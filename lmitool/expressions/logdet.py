@@ -26,6 +26,8 @@ class LogDetObjective:
     __radd__ = __add__
 
     def __mul__(self, factor: Any) -> LogDetObjective:
+        if isinstance(factor, Expression):
+            raise TypeError("the weight of a logdet must be a number; let a parameter multiply the other terms")
         number = as_array(factor, "the factor of logdet")
         if number.size != 1:
             raise TypeError(f"logdet can only be multiplied by a number, not by shape {number.shape}")

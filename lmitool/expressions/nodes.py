@@ -23,9 +23,16 @@ _creation_order = itertools.count()
 
 
 class Node:
+    # Whether it depends on a parameter. Such a node `is_constant` if it depends on no variable.
+    is_parametric = False
+
     def __init__(self, shape: Shape, *operands: Node) -> None:
-        self.shape, self.operands = shape, operands
-        self.is_constant: bool = all(operand.is_constant for operand in operands)
+        self.shape, self.operands, self.is_constant = shape, operands, True
+        for operand in operands:
+            if not operand.is_constant:
+                self.is_constant = False
+            if operand.is_parametric:
+                self.is_parametric = True
 
     def lower(self, *forms: AffineForm) -> AffineForm:
         raise NotImplementedError

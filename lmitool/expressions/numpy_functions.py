@@ -1,6 +1,6 @@
 """The NumPy functions that take expressions. Each has NumPy's meaning, and any other argument raises TypeError."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial, reduce
 from operator import matmul
 from typing import Any
@@ -36,20 +36,13 @@ def _rearranged(function: Callable[..., Any], values: Any, *args: Any, **options
     return linear_map(values, entries, numbers.shape)
 
 
-def _sum(a: Expression, axis: Any = None, *, keepdims: bool = False) -> Expression:
-    kept = np.broadcast_to(0, a.shape).sum(axis, keepdims=True)
-    targets = np.broadcast_to(np.arange(kept.size).reshape(kept.shape), a.shape).ravel()
-    shape = kept.shape if keepdims else np.squeeze(kept, axis).shape
-    return linear_map(a, Coefficients(targets, np.arange(a.size), np.ones(a.size)), shape)
-
-
 def _mean(a: Expression, axis: Any = None, *, keepdims: bool = False) -> Expression:
-    total = _sum(a, axis, keepdims=keepdims)
+    total = a.sum(axis, keepdims=keepdims)
     return total / (a.size // total.size)
 
 
 def _trace(a: Expression, offset: int = 0) -> Expression:
-    return _sum(_rearranged(np.diagonal, a, offset))
+    return _rearranged(np.diagonal, a, offset).sum()
 
 
 def _transpose(a: Expression, axes: Any = None) -> Expression:
@@ -92,12 +85,25 @@ def _concatenate(arrays: Sequence[Any], axis: int | None = 0) -> Expression:
     return functions.block([cells] if side_by_side else [[cell] for cell in cells])._map(lambda node: node, shape)
 
 
-def _hstack(tup: Sequence[Any]) -> Expression:
-    return _concatenate([_at_least(part, 1) for part in tup], -1)
+def reshape(values: Any, shape: int | Sequence[int], *, order: str = "C") -> Expression:
+    """Give the entries another shape, row by row or, with ``order="F"``, column by column. One size may be -1."""
+    return as_expression(values, "values").reshape(shape, order=order)
 
 
-def _vstack(tup: Sequence[Any]) -> Expression:
-    return _concatenate([_at_least(part, 2) for part in tup])
+def hstack(parts: Sequence[Any]) -> Expression:
+    """Join matrices side by side, or scalars and vectors end to end."""
+    return _concatenate([_at_least(part, 1) for part in _listed(parts)], -1)
+
+
+def vstack(parts: Sequence[Any]) -> Expression:
+    """Join matrices one below the other; a vector is a row."""
+    return _concatenate([_at_least(part, 2) for part in _listed(parts)])
+
+
+def _listed(parts: Any) -> list[Any]:
+    if not isinstance(parts, Iterable):
+        raise TypeError(f"parts must be a list of expressions and arrays, got {type(parts).__name__}")
+    return list(parts)
 
 
 def _column_stack(tup: Sequence[Any]) -> Expression:
@@ -107,7 +113,7 @@ def _column_stack(tup: Sequence[Any]) -> Expression:
 def _stack(arrays: Sequence[Any], axis: int = 0) -> Expression:
     parts = [_operand(part) for part in arrays]
     _require_matrix_at_most(np.stack([np.empty(part.shape, bool) for part in parts], axis).shape)
-    return _column_stack(parts) if axis in (1, -1) else _vstack(parts)
+    return _column_stack(parts) if axis in (1, -1) else vstack(parts)
 
 
 def _block(arrays: Any) -> Expression:
@@ -129,7 +135,7 @@ _MOVING += [np.flip, np.fliplr, np.flipud, np.roll, np.tile, np.repeat, np.take,
 NUMPY_FUNCTIONS.update({function: partial(_rearranged, function) for function in _MOVING})
 NUMPY_FUNCTIONS.update(
     {
-        np.sum: _sum,
+        np.sum: lambda a, axis=None, *, keepdims=False: a.sum(axis, keepdims=keepdims),
         np.mean: _mean,
         np.trace: _trace,
         np.transpose: _transpose,
@@ -137,8 +143,8 @@ NUMPY_FUNCTIONS.update(
         np.kron: _kron,
         np.outer: _outer,
         np.concatenate: _concatenate,
-        np.hstack: _hstack,
-        np.vstack: _vstack,
+        np.hstack: lambda tup: hstack(list(tup)),
+        np.vstack: lambda tup: vstack(list(tup)),
         np.column_stack: _column_stack,
         np.stack: _stack,
         np.block: _block,

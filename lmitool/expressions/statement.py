@@ -17,12 +17,14 @@ class Statement:
     """Minimize the first root of `graph` less the weighted log-dets of the others, which are the constraints.
 
     The user's objective is `sign` times this one. Each log-det adds its domain as a strict constraint.
+    If parameters were replaced by constants, `values` has their keys and values, for evaluating other expressions.
     """
 
     graph: Graph
     constraints: tuple[Constraint, ...]
     weights: tuple[float, ...]
     sign: int
+    values: tuple[tuple[int, Array], ...] = ()
 
     @classmethod
     def of(cls, constraints: tuple[Constraint, ...], objective: Any, sign: int) -> "Statement":
@@ -40,6 +42,10 @@ class Statement:
         weights = (0.0,) * len(constraints) + tuple(abs(weight) for weight, _ in logdets)
         roots = [(linear if sign > 0 else -linear)._real, *(constraint._node for constraint in everything)]
         return cls(Graph(roots), everything, weights, sign)
+
+    @property
+    def is_parametric(self) -> bool:
+        return any(root.is_parametric for root in self.graph.roots)
 
     @property
     def has_objective(self) -> bool:

@@ -6,16 +6,20 @@ fault in lowering cannot confirm itself.
 
 from ..expressions.constraint import Constraint
 from ..expressions.expression import Expression
-from ..expressions.functions import block, block_diag, diag, kron, multiply, sum_entries, trace
+from ..expressions.functions import block, block_diag, diag, entrywise, he, kron, multiply, sum_entries, trace
 from ..expressions.logdet import logdet
-from ..expressions.variables import diagonal, hermitian, matrix, scalar, skew, symmetric, vector
+from ..expressions.numpy_functions import hstack, reshape, vstack
+from ..expressions.variables import diagonal, hermitian, matrix, parameter, scalar, skew, symmetric, vector
 from .center import analytic_center
+from .conflict import narrow_conflict
 from .problem import Problem
 from .search import SearchResult, gevp, scalar_search
 from .solution import Solution
+from .table import ConstraintTable
 
 __all__ = [
     "Constraint",
+    "ConstraintTable",
     "Expression",
     "Problem",
     "SearchResult",
@@ -25,12 +29,18 @@ __all__ = [
     "block_diag",
     "diag",
     "diagonal",
+    "entrywise",
     "gevp",
+    "he",
     "hermitian",
+    "hstack",
     "kron",
     "logdet",
     "matrix",
     "multiply",
+    "narrow_conflict",
+    "parameter",
+    "reshape",
     "scalar",
     "scalar_search",
     "skew",
@@ -38,4 +48,5 @@ __all__ = [
     "symmetric",
     "trace",
     "vector",
+    "vstack",
 ]

@@ -16,6 +16,7 @@ from ..numerics.arguments import require_choice
 from ..numerics.arrays import Array
 from ..solver import Iteration, Options
 from ..solver.options import METHODS
+from .parametric import Family
 from .runs import Posed, solve_checked
 from .solution import Solution
 
@@ -29,7 +30,7 @@ class Problem(Posed):
     Parameters
     ----------
     constraints
-        Comparisons of expressions, such as ``[A.T @ P + P @ A < 0, P > 0]``.
+        Comparisons of expressions, such as ``[A.T @ P + P @ A < 0, P > 0]``. In a dict, the keys are their names.
     minimize, maximize
         A real affine scalar, to which `logdet` terms may be added. With neither, any feasible point will do.
 
@@ -42,6 +43,8 @@ class Problem(Posed):
     optimal 3.0
     """
 
+    _family: Family | None = None
+
     def __init__(
         self, constraints: Iterable[Any] | Constraint = (), *, minimize: Any = None, maximize: Any = None
     ) -> None:
@@ -52,6 +55,8 @@ class Problem(Posed):
         self._listed = len(listed)
         if not self._statement.graph.unknowns:
             raise ValueError("the problem has no variables")
+        if self._statement.is_parametric:
+            self._family = Family(self._statement)
 
     @property
     def constraints(self) -> tuple[Constraint, ...]:
@@ -60,9 +65,17 @@ class Problem(Posed):
     def __repr__(self) -> str:
         return f"<Problem with {self._statement.graph.count} unknowns and {self._listed} constraints>"
 
+    def with_values(self, parameters: Mapping[Expression, Any]) -> Problem:
+        """Return the problem that has these values in place of its parameters, for example for `write_sdpa`."""
+        if self._family is None and isinstance(parameters, Mapping) and not parameters:
+            return self
+        return problem_of((self._family or Family(self._statement)).member(parameters), self._listed)
+
     def solve(
         self,
         *,
+        parameters: Mapping[Expression, Any] | None = None,
+        warm_start: bool = True,
         method: str = "predictor-corrector",
         direction: str = "nt",
         nu: float = 10.0,
@@ -81,6 +94,11 @@ class Problem(Posed):
 
         Parameters
         ----------
+        parameters
+            A value for each `parameter` of the problem. Only what their changes reach is lowered again.
+        warm_start
+            Start a problem with parameters from its latest optimum, if the method is the default and no start is
+            given. A warm run that decides nothing is followed by a cold one.
         method
             The default, or a textbook method: ``"potential-1"``, ``"potential-2"``, ``"potential-2*"``,
             ``"potential-3"``, ``"short-step"``, ``"long-step"``, ``"alternating"``, ``"barrier"``, ``"centers"``,
@@ -130,12 +148,23 @@ class Problem(Posed):
             callback=callback,
             size_advice=_ADVICE if newton == "iterative" else f"{_ADVICE} {_ITERATIVE_ADVICE}",
         )
-        return solve_checked(self, options, start, dual_start)
+        if self._family is not None:
+            return self._family.solve(parameters, options, start, dual_start, warm_start)
+        return solve_checked(self if parameters is None else self.with_values(parameters), options, start, dual_start)
+
+
+def problem_of(statement: Statement, listed: int | None = None) -> Problem:
+    """Wrap a statement that has no parameters. The first `listed` constraints are the user's."""
+    problem = object.__new__(Problem)
+    problem._statement, problem._listed = statement, len(statement.constraints) if listed is None else listed
+    return problem
 
 
 def as_constraints(constraints: Any) -> tuple[Constraint, ...]:
     if isinstance(constraints, Constraint):
         return (constraints,)
+    if isinstance(constraints, Mapping):
+        return tuple(constraint for name, item in constraints.items() for constraint in _named(name, item))
     if not isinstance(constraints, Iterable) or isinstance(constraints, str):
         raise TypeError(f"constraints must be a list of constraints, got {type(constraints).__name__}")
     listed = tuple(part for item in constraints for part in (item if isinstance(item, list | tuple) else (item,)))
@@ -144,6 +173,17 @@ def as_constraints(constraints: Any) -> tuple[Constraint, ...]:
             hint = "; that comparison holds no variable" if isinstance(item, bool | np.bool_ | np.ndarray) else ""
             raise TypeError(f"constraints[{k}] must be a constraint such as X >> 0, got {type(item).__name__}{hint}")
     return listed
+
+
+def _named(name: Any, item: Any) -> list[Constraint]:
+    """Name a constraint, or each of a list by its place in it."""
+    if not isinstance(name, str):
+        raise TypeError(f"the keys of constraints must be names, got {type(name).__name__}")
+    if isinstance(item, list | tuple):
+        return [constraint for k, part in enumerate(item) for constraint in _named(f"{name}[{k}]", part)]
+    if not isinstance(item, Constraint):
+        raise TypeError(f"constraints[{name!r}] must be a constraint such as X >> 0, got {type(item).__name__}")
+    return [item.named(name)]
 
 
 def evaluate(expression: Expression, values: Mapping[Expression, Array]) -> Array:

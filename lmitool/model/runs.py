@@ -10,7 +10,7 @@ from .. import solver
 from ..expressions.statement import Statement
 from ..numerics.arrays import Array
 from ..numerics.threads import single_threaded
-from ..solver import Multipliers, Options, Program, Status, StopReason
+from ..solver import Options, Program, Status, StopReason
 from . import lowering
 from .solution import Solution
 from .solving import Solving
@@ -30,14 +30,23 @@ def statement_of(problem: Posed) -> Statement:
 
 def program_of(problem: Posed, memory_limit: float | None = None) -> Program:
     """Return the problem in the engine's terms."""
+    if problem._statement.is_parametric:
+        raise ValueError("the problem has parameters; give them values with problem.with_values({parameter: value})")
     return lowering.lowered(problem._statement, memory_limit)
 
 
-def solve_checked(problem: Posed, options: Options, start: Start | None = None, dual_start: object = None) -> Solution:
-    """Run the engine, and withdraw a status whose claims do not hold."""
+def solve_checked(
+    problem: Posed,
+    options: Options,
+    start: Start | None = None,
+    dual_start: object = None,
+    *,
+    program: Program | None = None,
+) -> Solution:
+    """Run the engine, and withdraw a status whose claims do not hold. A given `program` spares the lowering."""
     statement = problem._statement
     with single_threaded():
-        solution = _run(statement, options, start, start_multipliers(statement, start, dual_start))
+        solution = _run(Solving(statement, options, program), start, dual_start)
         # A ray of multipliers has passed its check already.
         if solution.status in (Status.INFEASIBLE, Status.INACCURATE, Status.FAILED) or solution.verify():
             return solution
@@ -49,7 +58,7 @@ def solve_checked(problem: Posed, options: Options, start: Start | None = None, 
 
 def solve_unchecked(problem: Posed, options: Options, start: Start | None = None) -> Solution:
     """Run the engine, for a builder that proves its own certificate."""
-    return _run(problem._statement, options, start, start_multipliers(problem._statement, start, None))
+    return _run(Solving(problem._statement, options), start, None)
 
 
 def inner_point(problem: Posed, options: Options) -> Array | None:
@@ -61,8 +70,10 @@ def inner_point(problem: Posed, options: Options) -> Array | None:
     return outcome.x if outcome.status == Status.OPTIMAL else None
 
 
-def _run(statement: Statement, options: Options, start: Start | None, dual_start: Multipliers | None) -> Solution:
-    outcome = Solving(statement, options).outcome(None if start is None else start_vector(statement, start), dual_start)
+def _run(solving: Solving, start: Start | None, dual_start: object) -> Solution:
+    statement, options = solving.statement, solving.options
+    multipliers = start_multipliers(statement, start, dual_start)
+    outcome = solving.outcome(None if start is None else start_vector(statement, start), multipliers)
     extremes = {Status.INFEASIBLE: np.inf, Status.UNBOUNDED: -np.inf}
     with np.errstate(all="ignore"):
         finite = outcome.status not in extremes

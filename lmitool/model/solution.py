@@ -14,17 +14,20 @@ from ..claims.points import LOOSEST_GAP, Feasible, Optimal
 from ..claims.rays import Infeasible, Unbounded
 from ..codec.registry import saveable
 from ..expressions.constraint import Constraint
-from ..expressions.expression import Expression
-from ..expressions.graph import Graph
+from ..expressions.expression import Expression, as_expression, holds_expression
+from ..expressions.graph import Graph, ordered
+from ..expressions.parameters import substituted
 from ..expressions.statement import Statement
 from ..numerics.arrays import Array
 from ..numerics.drawing import draw
+from ..numerics.guard import numerical
 from ..numerics.threads import single_threaded
 from ..numerics.wording import counted
 from ..solver import Iteration, Options, Outcome, Status, StopReason
 from . import lowering
 from .answer import Answer
 from .solving import Solving
+from .table import ConstraintTable, tabulated
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,7 +43,7 @@ _OBJECTIVE_SLACK = 0.1
 @saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Solution(Answer):
-    """A solved problem. ``solution[expression]`` evaluates any expression in its variables.
+    """A solved problem. ``solution[expression]`` evaluates any expression in its variables and parameters.
 
     Attributes
     ----------
@@ -100,9 +103,7 @@ class Solution(Answer):
             return self.ray
         return tuple(c._multiplier(dual) for c, dual in self._multipliers)
 
-    def __getitem__(self, expression: Expression) -> Any:
-        if self.x is None:
-            raise ValueError("the problem is infeasible, so its variables have no values")
+    def __getitem__(self, expression: Any) -> Any:
         return self._evaluate(expression, self.x, linear_part=False)
 
     def direction(self, expression: Expression) -> Any:
@@ -111,30 +112,67 @@ class Solution(Answer):
             raise ValueError(f"only an unbounded problem has a ray; the status is {self.status}")
         return self._evaluate(expression, self.ray, linear_part=True)
 
-    def _evaluate(self, expression: Expression, x: Array, *, linear_part: bool) -> Any:
-        if not isinstance(expression, Expression):
+    def _evaluate(self, expression: Any, x: Array | None, *, linear_part: bool) -> Any:
+        if not holds_expression(expression):
             raise TypeError(f"a solution is indexed by a variable or an expression, not {type(expression).__name__}")
-        graph = Graph(expression._parts, self._statement.graph.layout)
+        expression = as_expression(expression, "the index of a solution")
+        if x is None and not expression._is_constant:
+            raise ValueError("the problem is infeasible, so its variables have no values; see solution.table()")
+        parts = expression._parts
+        if expression._is_parametric:
+            plain = substituted(ordered(parts), dict(self._statement.values))
+            parts = [plain.get(part, part) for part in parts]
+        graph = Graph(parts, self._statement.graph.layout)
         for key, unknown in graph.unknowns.items():
             if key not in graph.layout:
                 label = f"of shape {unknown.shape}" if unknown.name is None else repr(unknown.name)
                 raise KeyError(f"the variable {label} does not occur in this problem")
-        real, *imaginary = graph.evaluate(x, linear_part=linear_part)
+        real, *imaginary = graph.evaluate(np.zeros(0) if x is None else x, linear_part=linear_part)
         value = real + 1j * imaginary[0] if imaginary else real
         return value.reshape(expression.shape).copy() if expression.shape else value.item()
 
-    def dual(self, constraint: Constraint) -> Any:
+    def dual(self, constraint: Constraint | str) -> Any:
         """Return a constraint's multiplier or, if the problem is infeasible, its weight in the certificate.
 
         Minimizing f, the Lagrangian is ``f + <Z, a - b>`` for ``a << b``, ``a <= b`` and ``a == b``.
-        Maximizing f is minimizing -f.
+        Maximizing f is minimizing -f. A constraint may be given by its name.
         """
+        if isinstance(constraint, str):
+            named = {c._key: c for c in self._statement.constraints if c.name == constraint}
+            if len(named) != 1:
+                raise KeyError(f"the problem has {counted(len(named), 'constraint')} with the name {constraint!r}")
+            (constraint,) = named.values()
         if not isinstance(constraint, Constraint):
             raise TypeError(f"constraint must be one of the problem's constraints, got {type(constraint).__name__}")
         shares = [d for c, d in self._multipliers if c._key == constraint._key]
         if not shares:
-            raise KeyError("this constraint is not in the problem; keep the object that you passed to Problem")
+            raise KeyError(f"{constraint!r} is not in the problem; keep the object that you passed to Problem")
         return constraint._multiplier(sum(shares[1:], shares[0]))
+
+    @numerical
+    def table(self) -> ConstraintTable:
+        """List each constraint's margin and multiplier or, if the problem is infeasible, mark those that conflict.
+
+        The margin is the least eigenvalue or entry of the slack at `x`, in floating point; for an equality it is minus
+        the largest error. Of the multiplier, the largest eigenvalue or entry in size is shown. The conflict consists
+        of the constraints that the checked ray uses, and `narrow_conflict` drops those that it can do without.
+        """
+        statement = self._statement
+        if self.x is not None:
+            has_duals = statement.has_objective and self.ray is None
+            heading = f"{self.status}: the constraints at {'x' if self._is_decided else 'the best point found'}"
+            return tabulated(heading, statement, self.x, self._duals if has_duals else None)
+        if not (conflict := self._conflict):
+            return tabulated("the ray is not confirmed, so no conflict is known", statement, None, None)
+        heading = "infeasible: no point satisfies all the marked constraints"
+        return tabulated(heading, statement, None, self._exact_ray[0], conflict)
+
+    @cached_property
+    def _conflict(self) -> list[int]:
+        """The numbers of the constraints that a confirmed ray of multipliers uses."""
+        if self.status != Status.INFEASIBLE or not self.verify():
+            return []
+        return [k for k, (head, tail) in enumerate(zip(*self._exact_ray, strict=True)) if head.any() or tail.any()]
 
     @property
     def _tolerance(self) -> float:

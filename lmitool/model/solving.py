@@ -20,10 +20,11 @@ class Solving:
 
     statement: Statement
     options: Options
+    lowered: Program | None = None  # the statement's program, if the caller has it already
 
     @cached_property
     def program(self) -> Program:
-        return lowering.lowered(self.statement, self.options.memory_limit)
+        return self.lowered or lowering.lowered(self.statement, self.options.memory_limit)
 
     def outcome(self, start: Array | None = None, dual_start: Multipliers | None = None) -> Outcome:
         return solver.solve(self.program, self.options, start=start, dual_start=dual_start, referee=self)

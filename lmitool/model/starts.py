@@ -42,11 +42,12 @@ def start_multipliers(statement: Statement, start: Start | None, dual_start: Any
     constraints = statement.constraints
     duals = [np.zeros(constraint._node.shape) for constraint in constraints]
     if dual_start is not None:
-        if not isinstance(dual_start, Mapping) or not all(key in constraints for key in dual_start):
+        numbers = {constraint._key: k for k, constraint in reversed(list(enumerate(constraints)))}
+        if not isinstance(dual_start, Mapping) or not all(getattr(c, "_key", None) in numbers for c in dual_start):
             raise ValueError("dual_start must be a dict whose keys are constraints of this problem")
         for constraint, value in dual_start.items():
             data = _shaped(value, constraint.shape, f"the dual start of {constraint!r}", constraint._is_complex)
-            duals[constraints.index(constraint)] = constraint._real_multiplier(data)
+            duals[numbers[constraint._key]] = constraint._real_multiplier(data)
     elif isinstance(start, Solution) and [d.shape for d in start._duals] == [d.shape for d in duals]:
         duals = list(start._duals)
     else:

@@ -29,6 +29,12 @@ def least_above(level):
     return lmi.Problem([x >= np.array([level, 1 / level])], minimize=x[0] + x[1])
 
 
+def with_parameter():
+    slope, K = lmi.parameter(), lmi.matrix(2, 2, pattern=[[1, 0], [1, 1]])
+    constraints = {"floor": lmi.entrywise(K) > -1, "cap": slope * K[0, 0] <= 1}
+    return lmi.Problem(constraints, minimize=K[1].sum() - K[0, 0]).solve(parameters={slope: 2})
+
+
 MAKERS = {
     "stable": lambda: lmi.stability(PLANT),
     "stable box": lambda: lmi.stability(BOX),
@@ -101,6 +107,7 @@ MAKERS = {
     "log-det": lambda: lmi.Problem([P << np.eye(2), P[0, 1] == 0.1], maximize=lmi.logdet(P)).solve(),
     "complex": lambda: lmi.Problem([H >> np.array([[1, 1j], [-1j, 1]])], minimize=lmi.trace(H).real).solve(),
     "infeasible": lambda: lmi.Problem([P >> np.eye(2), A.T @ P + P @ A >> 0]).solve(),
+    "named, with a parameter": with_parameter,
     "unbounded": lambda: lmi.Problem([x >= 1], maximize=x[0]).solve(),
     "gevp": lambda: lmi.gevp(A.T @ P + P @ A, 2 * P, tol=1e-2),
     "greatest scalar": lambda: lmi.scalar_search(decays_at, (0.1, 2), find="greatest", tol=0.1),

@@ -18,6 +18,10 @@ NUMPY = SimpleNamespace(
     multiply=np.multiply,
     sum_entries=np.sum,
     block=np.block,
+    hstack=np.hstack,
+    vstack=np.vstack,
+    reshape=np.reshape,
+    he=lambda M: M + M.conj().T,
     block_diag=scipy.linalg.block_diag,
 )
 A, B = np.arange(9.0).reshape(3, 3) ** 2 % 7, np.array([[1.0, -2], [0, 3], [4, 1]])
@@ -35,6 +39,10 @@ FORMULAS = {
     "diag": lambda f, v: f.diag(f.diag(A @ v.P) + v.x),
     "multiply": lambda f, v: f.multiply(A, v.P @ A),
     "blocks": lambda f, v: f.block([[v.P, v.X], [B.T, v.g * np.eye(2)]]) + f.block_diag(v.S, v.X[:2]),
+    "stacks": lambda f, v: f.vstack([f.hstack([v.P, v.X]), f.hstack([v.g, 2, v.x]), [v.g, 0, 1, v.x[0], v.g]]),
+    "reshapes": lambda f, v: f.reshape(v.X, (2, 3), order="F") + (A @ v.X).reshape(2, -1) + v.X.T,
+    "sums along an axis": lambda f, v: f.sum_entries(v.X, 1) + f.sum_entries(A @ v.P, axis=0) + v.S.sum(-1),
+    "he": lambda f, v: f.he(v.P @ A) + f.he(A @ v.H),
     "complex": lambda f, v: (A + 1j * A.T) @ v.H @ (1j * B) + (2 - 1j) * v.H.conj().T @ B + v.H.imag @ B,
     "sparse": lambda f, v: scipy.sparse.csr_array(A) @ v.P + v.P @ scipy.sparse.csr_matrix(A),
 }
@@ -100,7 +108,16 @@ def test_arrays_on_the_left_of_comparisons(rng):
 P, X, g, x = lmi.symmetric(3, name="P"), lmi.matrix(3, 2), lmi.scalar(), lmi.vector(3)
 MISTAKES = [
     (lambda: P >= 0, TypeError, "Use << or >>"),
-    (lambda: P <= 1, TypeError, "Use << or >>"),
+    (lambda: P <= 1, TypeError, "lmi.entrywise"),
+    (lambda: x >> 0, ValueError, "< or > on a vector"),
+    (lambda: lmi.entrywise(X) <= A, ValueError, "cannot compare shapes"),
+    (lambda: lmi.entrywise(P) - A, TypeError, "Entrywise"),
+    (lambda: lmi.he(X), ValueError, "square"),
+    (lambda: lmi.trace([P, P]), ValueError, "lmi.hstack"),
+    (lambda: X @ [g, 1], TypeError, "product of two variables"),
+    (lambda: X.reshape(4), ValueError, "cannot reshape"),
+    (lambda: lmi.matrix(2, 3, pattern=B), ValueError, "pattern must have the variable's shape"),
+    (lambda: lmi.symmetric(3, pattern=np.tri(3)), ValueError, "pattern must be symmetric"),
     (lambda: P >> 1, ValueError, "only 0 may stand beside a matrix"),
     (lambda: P + g, ValueError, "np.eye"),
     (lambda: P == 1, ValueError, "only 0"),
@@ -111,7 +128,7 @@ MISTAKES = [
     (lambda: X @ A, ValueError, r"shapes \(3, 2\) and \(3, 3\)"),
     (lambda: P + X, ValueError, "shapes"),
     (lambda: X > 0, ValueError, "square"),
-    (lambda: A @ P < 0, ValueError, "not symmetric"),
+    (lambda: A @ P < 0, ValueError, "not symmetric.*lmi.he"),
     (lambda: P > A, ValueError, "not symmetric"),
     (lambda: P + 1e-12 * A > 0, ValueError, "not symmetric"),
     (
