@@ -23,6 +23,19 @@ _PLAUSIBLE = 1e3
 _ROUNDING = 1e-13
 
 
+class _Point:
+    """A point of a problem. Its constraints are enclosed at most once in each precision."""
+
+    def __init__(self, statement: Statement, x: Array) -> None:
+        self.statement, self.x = statement, x
+        self._values: dict[bool, list[Enclosure]] = {}
+
+    def values(self, precise: bool) -> list[Enclosure]:
+        if precise not in self._values:
+            self._values[precise] = self.statement.graph.evaluate(Enclosure.of(self.x, precise))[1:]
+        return self._values[precise]
+
+
 @dataclass(frozen=True, eq=False)
 class Feasible(Claim):
     """x satisfies every constraint, in the sense of `feasibility`."""
@@ -36,15 +49,18 @@ class Feasible(Claim):
 
     def _checks(self) -> list[Check]:
         require(self.tolerance > 0, "the tolerance is positive")
-        return feasibility(self.problem, require_array(self.x, (self.problem.graph.count,), "x"), self.tolerance)
+        return _feasibility(self.point, self.tolerance, strict_only=False)
+
+    @cached_property
+    def point(self) -> _Point:
+        return _Point(self.problem, require_array(self.x, (self.problem.graph.count,), "x"))
 
 
 @dataclass(frozen=True, eq=False)
 class Optimal(Claim):
-    """No feasible point has a better objective than x, in the sense of `optimality`."""
+    """No feasible point has a better objective than the x of `feasible`, in the sense of `optimality`."""
 
-    problem: Statement
-    x: Array | None
+    feasible: Feasible
     duals: Sequence[Array]
     tolerance: float
     unit: float
@@ -53,11 +69,9 @@ class Optimal(Claim):
         return "x is optimal"
 
     def _checks(self) -> list[Check]:
-        problem = self.problem
         require(self.tolerance > 0 and self.unit > 0, "the tolerance is positive")
-        require_multipliers(problem, self.duals)
-        x = require_array(self.x, (problem.graph.count,), "x")
-        return optimality(problem, x, self.duals, self.tolerance, self.unit)
+        require_multipliers(self.feasible.problem, self.duals)
+        return optimality(self.feasible.point, self.duals, self.tolerance, self.unit)
 
 
 def feasibility(statement: Statement, x: Array, tolerance: float, *, strict_only: bool = False) -> list[Check]:
@@ -65,11 +79,12 @@ def feasibility(statement: Statement, x: Array, tolerance: float, *, strict_only
 
     That means that they hold if each entry of x moves by ``tolerance (1 + abs(x))``.
     """
-    graph, tolerance = statement.graph, min(tolerance, LOOSEST_FEASIBILITY)
+    return _feasibility(_Point(statement, x), tolerance, strict_only=strict_only)
 
-    @cache
-    def values(precise: bool) -> list[Enclosure]:
-        return graph.evaluate(Enclosure.of(x, precise))[1:]
+
+def _feasibility(point: _Point, tolerance: float, *, strict_only: bool) -> list[Check]:
+    statement, x, values = point.statement, point.x, point.values
+    graph, tolerance = statement.graph, min(tolerance, LOOSEST_FEASIBILITY)
 
     @cache
     def blurred() -> list[Enclosure]:
@@ -120,10 +135,11 @@ def _holds_within(constraint: Constraint, value: Array, slack: Array) -> bool:
 
 def is_semidefinite(matrix: Array, slack: float = 1e-10) -> bool:
     """Test, in floating point, to a relative `slack` per row of each diagonal entry; rows of zeros are fine."""
-    used = matrix.any(axis=1) | matrix.any(axis=0)
-    matrix = matrix[np.ix_(used, used)]
     if not (matrix.diagonal() > 0).all():
-        return False
+        used = matrix.any(axis=1) | matrix.any(axis=0)
+        matrix = matrix[np.ix_(used, used)]
+        if not (matrix.diagonal() > 0).all():
+            return False
     units = matrix.diagonal() ** -0.5
     scaled = (matrix + matrix.T) / 2 * units[:, None] * units
     try:
@@ -132,7 +148,7 @@ def is_semidefinite(matrix: Array, slack: float = 1e-10) -> bool:
         return False
 
 
-def optimality(statement: Statement, x: Array, duals: Sequence[Array], tolerance: float, unit: float) -> list[Check]:
+def optimality(point: _Point, duals: Sequence[Array], tolerance: float, unit: float) -> list[Check]:
     """Check that no feasible point lowers the objective by more than ``tolerance * unit`` below its value at x.
 
     If ``Z_b >= 0`` and the variables cancel in ``f(x) - sum <Z_b, F_b(x)> - y'E(x)``, that constant bounds f from below
@@ -140,7 +156,7 @@ def optimality(statement: Statement, x: Array, duals: Sequence[Array], tolerance
     multipliers has moved by as much as is worth the tolerance at x. The `unit` is the objective's own size, unless
     that is nearly zero.
     """
-    pair = _PrimalDualPair(statement, x, duals)
+    pair = _PrimalDualPair(point, duals)
     tolerance = min(tolerance, LOOSEST_GAP)
     unit = min(unit, pair.largest_unit)
     allowed = tolerance * unit
@@ -156,8 +172,9 @@ def optimality(statement: Statement, x: Array, duals: Sequence[Array], tolerance
 
 
 class _PrimalDualPair:
-    def __init__(self, statement: Statement, x: Array, duals: Sequence[Array]) -> None:
-        self._statement, self._graph, self._x = statement, statement.graph, x
+    def __init__(self, point: _Point, duals: Sequence[Array]) -> None:
+        statement, self._values = point.statement, point.values
+        self._statement, self._graph, self._x = statement, statement.graph, point.x
         self._duals = [
             (Z + Z.T) / 2 if c.kind == "definite" else Z for c, Z in zip(statement.constraints, duals, strict=True)
         ]
@@ -193,7 +210,7 @@ class _PrimalDualPair:
         """Bound the gap, and the part of it that the dual residual makes at x."""
         residual = self._residual(self._duals, True) if precise else self._rough_residual
         drift = residual[None] @ self._x[:, None]
-        values = self._graph.evaluate(Enclosure.of(self._x, precise))[1:]
+        values = self._values(precise)
         flat = [value.rearranged(lambda part: part.reshape(1, -1)) for value in (drift, *values)]
         total = Enclosure.block([flat]) @ np.concatenate([np.ones(1), *map(np.ravel, self._duals)])[:, None]
         for value, Z, weight in zip(values, self._duals, self._statement.weights, strict=True):

@@ -1,5 +1,6 @@
 """Narrowing an infeasible problem down to the constraints that conflict."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -52,7 +53,10 @@ def narrow_conflict(solution: Solution, **options: Any) -> Solution:
             trial = problem_of(_feasibility_of(source, others)).solve(**options)
             if trial.status == Status.INFEASIBLE and trial._conflict:
                 solution, kept = trial, [others[k] for k in trial._conflict]
-    return solution
+    # What is left over has a multiplier of zero, so the same ray serves without it.
+    heads, tails = (tuple(part[k] for k in solution._conflict) for part in solution._exact_ray)
+    bare = replace(solution, _statement=_feasibility_of(source, kept), objective=math.inf, _duals=heads, _tails=tails)
+    return bare if bare.verify() else solution
 
 
 def _feasibility_of(source: Statement, constraints: list[Constraint]) -> Statement:

@@ -43,8 +43,6 @@ class Problem(Posed):
     optimal 3.0
     """
 
-    _family: Family | None = None
-
     def __init__(
         self, constraints: Iterable[Any] | Constraint = (), *, minimize: Any = None, maximize: Any = None
     ) -> None:
@@ -55,8 +53,10 @@ class Problem(Posed):
         self._listed = len(listed)
         if not self._statement.graph.unknowns:
             raise ValueError("the problem has no variables")
-        if self._statement.is_parametric:
-            self._family = Family(self._statement)
+        self._family = Family(self._statement) if self._statement.is_parametric else None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_family": None} | state)  # pickles of earlier releases have none
 
     @property
     def constraints(self) -> tuple[Constraint, ...]:
@@ -157,6 +157,7 @@ def problem_of(statement: Statement, listed: int | None = None) -> Problem:
     """Wrap a statement that has no parameters. The first `listed` constraints are the user's."""
     problem = object.__new__(Problem)
     problem._statement, problem._listed = statement, len(statement.constraints) if listed is None else listed
+    problem._family = None
     return problem
 
 

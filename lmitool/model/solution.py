@@ -165,6 +165,8 @@ class Solution(Answer):
         if not (conflict := self._conflict):
             return tabulated("the ray is not confirmed, so no conflict is known", statement, None, None)
         heading = "infeasible: no point satisfies all the marked constraints"
+        if len(conflict) > 1:
+            heading += " (lmi.narrow_conflict drops any that are not needed for that)"
         return tabulated(heading, statement, None, self._exact_ray[0], conflict)
 
     @cached_property
@@ -195,12 +197,13 @@ class Solution(Answer):
         statement, tolerance = self._statement, self._tolerance
         if self.x is None:
             return [Infeasible(statement, *self._exact_ray)]
-        claims: list[Claim] = [Feasible(statement, self.x, tolerance)]
+        feasible = Feasible(statement, self.x, tolerance)
+        claims: list[Claim] = [feasible]
         if self.ray is not None:
             (ray,), (tail,) = self._exact_ray
             claims.append(Unbounded(statement, ray, tail))
         elif statement.has_objective or not statement.constraints:
-            claims.append(Optimal(statement, self.x, self._duals, tolerance, self._objective_unit))
+            claims.append(Optimal(feasible, self._duals, tolerance, self._objective_unit))
         return claims
 
     def _summary(self) -> list[Claim]:

@@ -40,7 +40,8 @@ def test_the_marked_constraints_conflict_and_narrow_to_those_that_must(tmp_path)
     lmi.narrow_conflict(solution).save(tmp_path / "narrow.json")
     narrow = lmi.load_result(tmp_path / "narrow.json")
     assert narrow.verify() and all(narrow.dual(constraints[k]) is not None for k in (0, 1, 3))
-    assert sum(row.in_conflict for row in narrow.table()) == 3
+    assert [row.name for row in narrow.table()] == ["constraints[0]", "constraints[1]", "constraints[3]"]
+    assert all(row.in_conflict for row in narrow.table())
 
 
 def test_no_conflict_is_shown_without_a_checked_ray():
