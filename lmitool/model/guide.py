@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..solver import Margin, Options, Program, estimate_margin
-from .line_search import Boundary, middle
+from .line_search import middle
 
 _MOST_TRIALS, _MOST_STRIDES, _STRIDE = 60, 14, 8.0
 _LEAST_POWER, _GREATEST_POWER = 1.0, 2.0
@@ -42,28 +42,35 @@ class Guide:
 
     Attributes
     ----------
-    margins
-        The run at each value tried.
+    programs, margins
+        The program and the run at each value tried.
     """
 
     def __init__(self, program_at: Callable[[float], Program], options: Options) -> None:
-        self._program_at, self._options = program_at, options
+        self._program_at, self.options = program_at, options
         self.margins: dict[float, Margin] = {}
-        self._programs: dict[float, Program] = {}
+        self.programs: dict[float, Program] = {}
         self._frame: Margin | None = None
+
+    @property
+    def estimates(self) -> tuple[tuple[float, float], ...]:
+        """Each value tried, with its margin; 0 stands for one that cannot be told from zero."""
+        return tuple((value, max(m.attained, 0.0) + min(m.bound, 0.0)) for value, m in self.margins.items())
 
     def is_inside(self, value: float) -> bool | None:
         """Estimate the margin at a value, and tell whether it is positive; None if there is no estimate."""
-        if value not in self.margins:
-            program = self._programs[value] = self._program_at(value)
-            margin = estimate_margin(program, self._options.restarted(), self._frame)
-            if margin is None or margin.is_interrupted:
-                return None
-            self.margins[value] = margin
-        return self.margins[value].attained > 0
+        if value not in self.programs:
+            program = self.programs[value] = self._program_at(value)
+            margin = estimate_margin(program, self.options.restarted(), self._frame)
+            if margin is not None and not margin.is_interrupted:
+                self.margins[value] = margin
+        return self.margins[value].attained > 0 if value in self.margins else None
 
-    def edge(self, inside: float, limit: float, width: Callable[[float], float]) -> Boundary:
-        """Narrow the edge between a value with a positive margin and `limit`, as far as there are estimates."""
+    def edge(self, inside: float, limit: float, width: Callable[[float], float]) -> tuple[list[float], float | None]:
+        """Narrow the edge between a value with a positive margin and `limit`, as far as there are estimates.
+
+        Returns the values with a positive margin, the nearest to the edge last, and the nearest one without.
+        """
         passed, outside = self._overshoot(inside, limit)
         earlier: list[_Prediction] = []
         for _ in range(_MOST_TRIALS):
@@ -80,7 +87,7 @@ class Guide:
                 break
             passed, outside = ([*passed, value], outside) if found else (passed, value)
             earlier = [*earlier, prediction] if prediction is not None else []
-        return Boundary(passed[-1], outside)
+        return passed, outside
 
     def _overshoot(self, inside: float, limit: float) -> tuple[list[float], float | None]:
         """Go out until a margin is not positive; return the values passed, and that one."""
@@ -109,8 +116,8 @@ class Guide:
     def _newton_step(self, value: float) -> float | None:
         """Return the change of the scalar that takes the margin to zero, by its slope against the nearest trials."""
         margin = self.margins[value]
-        others = sorted(self._programs, key=lambda other: abs(other - value))[1:3]
-        changes = [(margin.change_under(self._programs[other]), other - value) for other in others]
+        others = sorted(self.programs, key=lambda other: abs(other - value))[1:3]
+        changes = [(margin.change_under(self.programs[other]), other - value) for other in others]
         slopes = [(change / offset, offset) for change, offset in changes if change is not None]
         if not slopes:
             return None

@@ -20,16 +20,23 @@ class Boundary(NamedTuple):
 
 
 def bisect(
-    trial: Callable[[float], bool | None], inside: float, limit: float, tol: float, *, floor: float = 0.0
+    trial: Callable[[float], bool | None],
+    inside: float,
+    limit: float,
+    tol: float,
+    *,
+    floor: float = 0.0,
+    guess: float | None = None,
 ) -> Boundary:
     """Find where feasibility ends between a feasible point and `limit`, which may be infinite.
 
     `trial` returns True for proven feasible, False for proven infeasible and None for unknown.
     The bracket's width is `tol` relative, or `floor`, unless trials near the end are inconclusive.
+    `guess` is a point that is expected to be just infeasible.
     """
     search = _Bisection(trial, inside, limit)
     step = max(abs(inside), floor / tol) or 1.0
-    if not search.overshoot(step):
+    if not (search.overshoot(step) if guess is None else search.overshoot_from(guess, step)):
         return Boundary(search.inside, None)
     for _ in range(_MOST_TRIALS):
         point = search.next_point(_AIM * max(tol * abs(search.inside), floor))
@@ -73,6 +80,17 @@ class _Bisection:
             if self.attempt(point) is False or len(self.undecided) > _MOST_BLIND_STRIDES:
                 break
         return self.outside is not None or bool(self.undecided)
+
+    def overshoot_from(self, guess: float, step: float) -> bool:
+        """Try a guess, and ever longer strides from it, before `overshoot`."""
+        origin = self.inside
+        for k in range(_MOST_BLIND_STRIDES):
+            point = guess if not k else origin + (guess - origin) * _STRIDE**k
+            if self._distance(point) >= self._distance(self._limit):
+                break
+            if self.attempt(point) is False:
+                return True
+        return self.overshoot(step)
 
     def next_point(self, width: float) -> float | None:
         """Halve the gap on either side of the inconclusive trials, until they fill nearly all that is left."""

@@ -10,7 +10,7 @@ from .. import solver
 from ..expressions.statement import Statement
 from ..numerics.arrays import Array
 from ..numerics.threads import single_threaded
-from ..solver import Options, Program, Status, StopReason
+from ..solver import Margin, Options, Program, Status, StopReason
 from . import lowering
 from .solution import Solution
 from .solving import Solving
@@ -42,11 +42,12 @@ def solve_checked(
     dual_start: object = None,
     *,
     program: Program | None = None,
+    margin: Margin | None = None,
 ) -> Solution:
-    """Run the engine, and withdraw a status whose claims do not hold. A given `program` spares the lowering."""
+    """Run the engine, and withdraw a status whose claims do not hold. A given `program` or `margin` spares its work."""
     statement = problem._statement
     with single_threaded():
-        solution = _run(Solving(statement, options, program), start, dual_start)
+        solution = _run(Solving(statement, options, program, margin), start, dual_start)
         # A ray of multipliers has passed its check already.
         if solution.status in (Status.INFEASIBLE, Status.INACCURATE, Status.FAILED) or solution.verify():
             return solution

@@ -19,10 +19,12 @@ from ..expressions.functions import sum_entries
 from ..numerics.arguments import as_array, as_count, require_choice, require_positive
 from ..numerics.drawing import draw
 from ..numerics.wording import counted, exactly, rounded
-from ..solver import Status
+from ..solver import Options, Status
 from .answer import Answer
+from .guide import Guide
 from .line_search import Boundary, bisect, minimize_over
 from .problem import Problem, as_constraints
+from .runs import program_of, solve_checked
 from .solution import Solution
 
 if TYPE_CHECKING:
@@ -31,6 +33,9 @@ if TYPE_CHECKING:
 _FEASIBLE = (Status.OPTIMAL, Status.UNBOUNDED)
 # A value below this share of the search's scale counts as zero, and the width is measured against that share.
 _ZERO = 1e-4
+_BISECTION = "bisection"
+# With any other option, each trial is a plain solve.
+_GUIDED_OPTIONS = {"max_iterations", "time_limit", "memory_limit", "newton", "verbose", "callback", "parameters"}
 _ABSOLUTE = "the value is too near zero for a relative width, so the width is absolute"
 _ENDLESS = "every value tried is feasible, so there may be no end"
 _UNDECIDED = "the bracket is wider than tol: trials inside it could not be decided in double precision"
@@ -54,7 +59,9 @@ class SearchResult(Answer):
     refutation : Solution or None
         The infeasible solution at the other end.
     trials : tuple of (float, Status, float)
-        Each scalar tried, with its status and objective.
+        Each scalar that was solved for and checked, with its status and objective.
+    estimates : tuple of (float, float)
+        Each scalar at which a margin was estimated to guide a bisection, with that margin. They are not checked.
     reason : str
         Why the bracket is wider than `tol` or nothing was found, or what else qualifies the answer.
     """
@@ -68,6 +75,7 @@ class SearchResult(Answer):
     trials: tuple[tuple[float, Status, float], ...]
     method: str
     reason: str = ""
+    estimates: tuple[tuple[float, float], ...] = ()
     # Whether `gevp` made the problems, so that each holds its scalar. None in a result of version 1.
     _is_pencil: bool | None = None
 
@@ -109,7 +117,7 @@ class SearchResult(Answer):
     @property
     def _is_at_limit(self) -> bool:
         """Whether a bisection found its given bound feasible."""
-        return self.lower == self.upper and self.status == Status.OPTIMAL and self.method == "bisection"
+        return self.lower == self.upper and self.status == Status.OPTIMAL and self.method == _BISECTION
 
     def _pencil_claims(self, solution: Solution) -> list[Claim]:
         problems = tuple(part._statement for part in (solution, self.refutation) if part is not None)
@@ -137,11 +145,12 @@ class SearchResult(Answer):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the trials."""
-        return draw("plot_search", self.trials, self.value, ax=ax)
+        return draw("plot_search", self.trials, self.value, estimates=self.estimates, ax=ax)
 
     def _lines(self) -> list[str]:
         if self.solution is None:
-            return [f"Search: {self.status}"]
+            words = "no value is feasible" if self.status == Status.INFEASIBLE else "no feasible value was found"
+            return [f"Search: {self.status} ({words})"]
         if self.lower == self.upper:
             return [f"Search: {self.status}", f"value {self.value:.9g}, objective {self.solution.objective:.9g}"]
         lower, upper = rounded(self.lower, False), rounded(self.upper, True)
@@ -149,7 +158,8 @@ class SearchResult(Answer):
         return [f"Search: {self.status}", f"value {value}, bracket [{lower}, {upper}]"]
 
     def _notes(self) -> list[str]:
-        return [self.reason, f"{counted(len(self.trials), 'trial')} by {self.method}"]
+        guidance = f", guided by {counted(len(self.estimates), 'margin')}" if self.estimates else ""
+        return [self.reason, f"{counted(len(self.trials), 'trial')} by {self.method}{guidance}"]
 
 
 class _Trials:
@@ -158,15 +168,47 @@ class _Trials:
     def __init__(self, build: Callable[[float], Problem], options: dict[str, Any], *, is_pencil: bool = False) -> None:
         self.build, self.options, self._is_pencil = build, options, is_pencil
         self.solutions: dict[float, Solution] = {}
+        self._posed: dict[float, Problem] = {}
         self._has_interior = False
+        self._guide: Guide | None = None
+
+    def _problem(self, value: float) -> Problem:
+        if value not in self._posed:
+            problem = self._posed[value] = self.build(value)
+            if not isinstance(problem, Problem):
+                raise TypeError(f"build must return a Problem, got {type(problem).__name__}")
+        return self._posed[value]
+
+    def _plain_problem(self, value: float) -> Problem:
+        self._posed[value] = self._problem(value).with_values(self.options.get("parameters") or {})
+        return self._posed[value]
 
     def __call__(self, value: float) -> Solution:
         if value not in self.solutions:
-            problem = self.build(value)
-            if not isinstance(problem, Problem):
-                raise TypeError(f"build must return a Problem, got {type(problem).__name__}")
-            self.solutions[value] = problem.solve(**self.options)
+            guide = self._guide
+            if guide is None:
+                self.solutions[value] = self._problem(value).solve(**self.options)
+            else:
+                guide.is_inside(value)
+                known = {"program": guide.programs[value], "margin": guide.margins.get(value)}
+                self.solutions[value] = solve_checked(self._posed[value], guide.options.restarted(), **known)
         return self.solutions[value]
+
+    def search(self, starts: Iterable[float], limit: float, tol: float, floor: float) -> SearchResult:
+        """Bracket the end of feasibility between the first feasible one of `starts` and `limit`."""
+        if self.options.keys() <= _GUIDED_OPTIONS:
+            options = Options(**{k: v for k, v in self.options.items() if k != "parameters" and v is not None})
+            self._guide = Guide(lambda value: program_of(self._plain_problem(value), options.memory_limit), options)
+        guide = self._guide
+        for start in starts:
+            passed, guess = [start], None
+            if guide is not None and guide.is_inside(start):
+                passed, guess = guide.edge(start, limit, lambda value: max(tol * abs(value), floor))
+            inside = next((value for value in reversed(passed) if self.feasibility(value)), None)
+            if inside is not None:
+                boundary = bisect(self.feasibility, inside, limit, tol, floor=floor, guess=guess)
+                return self._bracket(boundary, limit, tol, floor)
+        return self.nothing(_BISECTION)
 
     def feasibility(self, value: float) -> bool | None:
         """Decide a trial as an end of a bracket, for which a ray at the level of rounding will not do.
@@ -184,7 +226,8 @@ class _Trials:
 
     def result(self, method: str, **facts: Any) -> SearchResult:
         trials = tuple((value, solution.status, solution.objective) for value, solution in self.solutions.items())
-        return SearchResult(trials=trials, method=method, _is_pencil=self._is_pencil, **facts)
+        estimates = () if self._guide is None else self._guide.estimates
+        return SearchResult(trials=trials, estimates=estimates, method=method, _is_pencil=self._is_pencil, **facts)
 
     def nothing(self, method: str, refutation: Solution | None = None) -> SearchResult:
         status = Status.FAILED if refutation is None else Status.INFEASIBLE
@@ -195,7 +238,7 @@ class _Trials:
         facts = {"value": np.nan, "lower": np.nan, "upper": np.nan, "solution": None, "refutation": refutation}
         return self.result(method, status=status, reason=reason, **facts)
 
-    def bracket(self, boundary: Boundary, limit: float, tol: float, floor: float) -> SearchResult:
+    def _bracket(self, boundary: Boundary, limit: float, tol: float, floor: float) -> SearchResult:
         inside, outside = boundary
         other = outside if outside is not None else limit if inside == limit else np.copysign(np.inf, limit - inside)
         is_narrow = abs(other - inside) <= max(tol * abs(inside), floor)
@@ -206,7 +249,7 @@ class _Trials:
             is_endless = outside is None and all(self.feasibility(value) for value in self.solutions)
             reasons.append(_ABSOLUTE if is_narrow else _ENDLESS if is_endless else _UNDECIDED)
         return self.result(
-            "bisection",
+            _BISECTION,
             reason="; ".join(reasons),
             status=Status.OPTIMAL if is_narrow else Status.INACCURATE,
             value=inside,
@@ -259,19 +302,13 @@ def gevp(A: Any, B: Any, constraints: Iterable[Constraint] = (), *, tol: float =
     # The zero term gives the variables that occur only in A a value.
     first = Problem([*domain, *(0 * sum_entries(left.real + left.imag) == 0 for left in lefts)]).solve(**options)
     if first.status != Status.OPTIMAL:
-        return trials.nothing("bisection", first if first.status == Status.INFEASIBLE else None)
+        return trials.nothing(_BISECTION, first if first.status == Status.INFEASIBLE else None)
     spectrum = np.concatenate(
         [eigh(*np.atleast_2d(first[left], first[right]), eigvals_only=True) for left, right in pairs]
     )
     unit = float(np.abs(spectrum).max()) or 1.0
-    start = next(
-        (value for value in (spectrum.max() + unit * 10.0**k for k in (-1, 1, 3)) if trials.feasibility(float(value))),
-        None,
-    )
-    if start is None:
-        return trials.nothing("bisection")
-    floor = _ZERO * tol * min(unit, 1.0)
-    return trials.bracket(bisect(trials.feasibility, float(start), -np.inf, tol, floor=floor), -np.inf, tol, floor)
+    starts = (float(spectrum.max() + unit * 10.0**k) for k in (-1, 1, 3))
+    return trials.search(starts, -np.inf, tol, _ZERO * tol * min(unit, 1.0))
 
 
 def _matrices(value: Any, name: str) -> list[Expression]:
@@ -328,13 +365,8 @@ def scalar_search(
         if np.isfinite(limit)
         else [start]
     )
-    inside = next((float(value) for value in scan if trials.feasibility(float(value))), None)
-    if inside is None:
-        return trials.nothing("bisection")
-    floor = (
-        0.0 if log else _ZERO * tol * min(max(abs(bound) for bound in (low, high) if np.isfinite(bound)) or 1.0, 1.0)
-    )
-    return trials.bracket(bisect(trials.feasibility, inside, limit, tol, floor=floor), limit, tol, floor)
+    size = max(abs(bound) for bound in (low, high) if np.isfinite(bound)) or 1.0
+    return trials.search(map(float, scan), limit, tol, 0.0 if log else _ZERO * tol * min(size, 1.0))
 
 
 def _best(trials: _Trials, points: np.ndarray, to_value: Callable[[float], float], tol: float) -> SearchResult:

@@ -221,6 +221,8 @@ class Solution(Answer):
     def _is_inside(self) -> bool:
         """Whether x is proven to satisfy every inequality."""
         with np.errstate(all="ignore"):
+            if self.status == Status.OPTIMAL and all(constraint.strict for constraint in self._statement.constraints):
+                return True
             return self.x is not None and Solving(self._statement, Options()).is_inside(self.x)
 
     @cached_property

@@ -8,7 +8,7 @@ from ..claims import points as checks
 from ..claims.rays import ROUNDING
 from ..expressions.statement import Statement
 from ..numerics.arrays import Array
-from ..solver import Multipliers, Options, Outcome, Program, Status
+from ..solver import Margin, Multipliers, Options, Outcome, Program, Status
 from . import lowering
 from .polish_dual import polish_infeasible
 from .polish_primal import polish_unbounded
@@ -21,13 +21,16 @@ class Solving:
     statement: Statement
     options: Options
     lowered: Program | None = None  # the statement's program, if the caller has it already
+    margin: Margin | None = None  # its margin, likewise
 
     @cached_property
     def program(self) -> Program:
         return self.lowered or lowering.lowered(self.statement, self.options.memory_limit)
 
     def outcome(self, start: Array | None = None, dual_start: Multipliers | None = None) -> Outcome:
-        return solver.solve(self.program, self.options, start=start, dual_start=dual_start, referee=self)
+        return solver.solve(
+            self.program, self.options, start=start, dual_start=dual_start, referee=self, margin=self.margin
+        )
 
     def is_strict(self, x: Array) -> bool:
         return all(check.passed for check in checks.feasibility(self.statement, x, self.options.tol, strict_only=True))

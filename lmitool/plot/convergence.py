@@ -29,20 +29,32 @@ def plot_convergence(history: Sequence[Iteration], *, ax: Axes | None = None) ->
     return finish(axes, "Convergence", "iteration", "gap and residuals")
 
 
-def plot_search(trials: Sequence[tuple[float, str, float]], chosen: float, *, ax: Axes | None = None) -> Axes:
-    """Plot a scalar search: the objective against the scalar or, for a bisection, the scalar against the trial."""
+def plot_search(
+    trials: Sequence[tuple[float, str, float]],
+    chosen: float,
+    *,
+    estimates: Sequence[tuple[float, float]] = (),
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot a scalar search: the objective against the scalar or, for a bisection, the scalar against the trial.
+
+    `estimates` are the scalars that guided a bisection, with their margins.
+    """
     axes = get_axes(ax)
     values, objectives = (np.array([trial[k] for trial in trials], float) for k in (0, 2))
     statuses = np.array([str(trial[1]) for trial in trials])
     solved = statuses == "optimal"
-    if objectives[solved].any():
+    if objectives[solved].any() and not estimates:
         order = np.argsort(values[solved])
         axes.plot(values[solved][order], objectives[solved][order], marker=".", label="objective")
         axes.axvline(chosen, color="C3", linestyle="--", label="best")
         return finish(axes, "Scalar search", "scalar", "objective")
+    for is_positive, marker, label in ((True, "+", "margin positive"), (False, "x", "margin not positive")):
+        if guides := [(k, value) for k, (value, margin) in enumerate(estimates) if (margin > 0) == is_positive]:
+            axes.plot(*zip(*guides, strict=True), marker, color="0.5", label=label)
     for status in dict.fromkeys(statuses):
         axes.plot(
-            np.flatnonzero(statuses == status),
+            len(estimates) + np.flatnonzero(statuses == status),
             values[statuses == status],
             "o",
             label="feasible" if status == "optimal" else status,

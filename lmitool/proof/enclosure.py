@@ -183,7 +183,9 @@ class Enclosure:
 def _gathered(leading: Array, small: list[Array], radius: Array) -> Enclosure:
     """Enclose ``leading + sum(small)``; each small part may carry one rounding of its own."""
     mid, low = two_sum(leading, sum(small[1:], small[0]))
-    return Enclosure(mid, rounded_up(radius + (len(small) + 1) * UNIT * sum(map(np.abs, small[1:]), np.abs(small[0]))), low)
+    return Enclosure(
+        mid, rounded_up(radius + (len(small) + 1) * UNIT * sum(map(np.abs, small[1:]), np.abs(small[0]))), low
+    )
 
 
 def _inherited_radius(a: Enclosure, b: Enclosure) -> Any:

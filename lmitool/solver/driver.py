@@ -113,14 +113,15 @@ def _by_margin(program: Program, progress: Progress, referee: Referee, margin: M
         margin = margin.continued(progress, _DECIDING)
     elif not program.has_objective and _takes_margin(program, progress.options) and explicit_operator(program):
         margin = largest_margin(program, progress, _DECIDING)
-    if margin is None or (margin.is_inside and program.has_objective):
+    if margin is None or (margin.attained > 0 and program.has_objective):
         return None
-    outcome = margin.outcome()
-    if outcome is not None and outcome.status == Status.OPTIMAL:
-        return outcome
+    last = margin.last_point()
+    if margin.is_inside or (margin.attained > 0 and referee.is_inside(last.x)):
+        return replace(last, status=Status.OPTIMAL, reason=StopReason.CONVERGED, accuracy=0.0, is_interior=True)
     if margin.is_interrupted:
-        return margin.last_point()
-    return outcome and referee.confirmed(outcome)
+        return last
+    ray = margin.suggested_ray()
+    return ray and referee.confirmed(replace(last, status=Status.INFEASIBLE, reason=StopReason.CERTIFICATE, dual=ray))
 
 
 def _attempt(

@@ -110,28 +110,20 @@ class Margin:
         facts = Status.INACCURATE, self.reason, x, source.zero_multipliers()
         return Outcome(*facts, phase1="largest margin", newton=", then ".join(self.systems.names))
 
-    def outcome(self) -> Outcome | None:
-        """Return a point, or a suggested ray, or None if the run shows neither."""
-        last = self.last_point()
-        if self.is_inside:
-            return replace(last, status=Status.OPTIMAL, reason=StopReason.CONVERGED, accuracy=0.0, is_interior=True)
-        if self.attained > 0 or not (self.bound < 0 or self._leans_on_strict_rows):
+    def suggested_ray(self) -> Multipliers | None:
+        """Return multipliers that may show the program infeasible: definite ones, or those that outlast the gap."""
+        if self.bound < 0:
+            return self._own(self._cancelling)
+        if self.attained > 0 or not self._leans_on_strict_rows:
             return None
-        return replace(last, status=Status.INFEASIBLE, reason=StopReason.CERTIFICATE, dual=self._own(self._ray))
+        spectrum = Spectrum.of(self.iterate.scaling.cone, self.iterate.Z)
+        return self._own(spectrum.with_values(spectrum.values * (spectrum.values**2 > self.iterate.complementarity)))
 
     @property
     def _cancelling(self) -> Array:
         """The multipliers, shifted so that the variables cancel under them."""
         cone = self.iterate.scaling.cone
         return self.iterate.Z + cone.diagonal_matrix(2 * (1 - self.iterate.dual_trace) / cone.degree)
-
-    @property
-    def _ray(self) -> Array:
-        """Definite multipliers if the margin is negative; at zero, those that do not vanish with the gap."""
-        if self.bound < 0:
-            return self._cancelling
-        spectrum = Spectrum.of(self.iterate.scaling.cone, self.iterate.Z)
-        return spectrum.with_values(spectrum.values * (spectrum.values**2 > self.iterate.complementarity))
 
     @property
     def _leans_on_strict_rows(self) -> bool:
@@ -204,7 +196,9 @@ def _run(
 ) -> Margin:
     judge = _Judge(problem, progress, aim, start)
     reason = iterate_until_judged(start, systems, judge)
-    return Margin(restriction, problem, systems, judge.best, judge.attained, judge.bound, reason, tuple(progress.history))
+    return Margin(
+        restriction, problem, systems, judge.best, judge.attained, judge.bound, reason, tuple(progress.history)
+    )
 
 
 class _Judge:
