@@ -51,6 +51,7 @@ class Guide:
         self.margins: dict[float, Margin] = {}
         self.programs: dict[float, Program] = {}
         self._frame: Margin | None = None
+        self._frames: dict[float, Margin | None] = {}
 
     @property
     def estimates(self) -> tuple[tuple[float, float], ...]:
@@ -60,10 +61,8 @@ class Guide:
     def is_inside(self, value: float) -> bool | None:
         """Estimate the margin at a value, and tell whether it is positive; None if there is no estimate."""
         if value not in self.programs:
-            program = self.programs[value] = self._program_at(value)
-            margin = estimate_margin(program, self.options.restarted(), self._frame)
-            if margin is not None and not margin.is_interrupted:
-                self.margins[value] = margin
+            self.programs[value] = self._program_at(value)
+            self._estimate(value)
         return self.margins[value].attained > 0 if value in self.margins else None
 
     def edge(self, inside: float, limit: float, width: Callable[[float], float]) -> tuple[list[float], float | None]:
@@ -81,13 +80,32 @@ class Guide:
             value = _next_value(inside, outside, _AIM * width(inside), prediction, earlier)
             power = 1.0 if prediction is None else prediction.power
             share = 0.5 if prediction is None else abs(prediction.edge - value) / abs(prediction.edge - inside)
-            if self.margins[inside].attained * share**power < _FAINT and self.margins[inside].is_inside:
-                self._frame = self.margins[inside]
+            is_last = abs(value - inside) <= width(inside)
+            if is_last or self.margins[inside].attained * share**power < _FAINT:
+                self._reframe(inside)
             if value in (inside, outside) or (found := self.is_inside(value)) is None:
                 break
             passed, outside = ([*passed, value], outside) if found else (passed, value)
             earlier = [*earlier, prediction] if prediction is not None else []
+        self._reframe(passed[-1])
         return passed, outside
+
+    def _reframe(self, inside: float) -> None:
+        if self.margins[inside].is_inside:
+            self._frame = self.margins[inside]
+
+    def decisive_margin(self, value: float) -> Margin | None:
+        """Return a run to prove a value by. A margin of zero shows its ray best in the latest frame."""
+        self.is_inside(value)
+        margin = self.margins.get(value)
+        if margin is not None and margin.attained <= 0 <= margin.bound and self._frames[value] is not self._frame:
+            self._estimate(value)
+        return self.margins.get(value)
+
+    def _estimate(self, value: float) -> None:
+        margin = estimate_margin(self.programs[value], self.options.restarted(), self._frame)
+        if margin is not None and not margin.is_interrupted:
+            self.margins[value], self._frames[value] = margin, self._frame
 
     def _overshoot(self, inside: float, limit: float) -> tuple[list[float], float | None]:
         """Go out until a margin is not positive; return the values passed, and that one."""

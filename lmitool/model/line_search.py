@@ -38,6 +38,8 @@ def bisect(
     step = max(abs(inside), floor / tol) or 1.0
     if not (search.overshoot(step) if guess is None else search.overshoot_from(guess, step)):
         return Boundary(search.inside, None)
+    if search.outside is not None and abs(search.outside - search.inside) <= max(tol * abs(search.inside), floor):
+        return Boundary(search.inside, search.outside)
     for _ in range(_MOST_TRIALS):
         point = search.next_point(_AIM * max(tol * abs(search.inside), floor))
         if point is None or point in (search.inside, search.outside, *search.undecided):

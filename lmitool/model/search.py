@@ -189,9 +189,9 @@ class _Trials:
             if guide is None:
                 self.solutions[value] = self._problem(value).solve(**self.options)
             else:
-                guide.is_inside(value)
-                known = {"program": guide.programs[value], "margin": guide.margins.get(value)}
-                self.solutions[value] = solve_checked(self._posed[value], guide.options.restarted(), **known)
+                margin, options = guide.decisive_margin(value), guide.options.restarted()
+                problem, program = self._posed[value], guide.programs[value]
+                self.solutions[value] = solve_checked(problem, options, program=program, margin=margin)
         return self.solutions[value]
 
     def search(self, starts: Iterable[float], limit: float, tol: float, floor: float) -> SearchResult:

@@ -10,8 +10,9 @@ from ..expressions.statement import Statement
 from ..numerics.arrays import Array
 from ..solver import Margin, Multipliers, Options, Outcome, Program, Status
 from . import lowering
-from .polish_dual import polish_infeasible
-from .polish_primal import polish_unbounded
+from .polishing.dual import polish_infeasible
+from .polishing.margin import polish_margin
+from .polishing.primal import polish_unbounded
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,9 @@ class Solving:
     def confirmed(self, outcome: Outcome) -> Outcome | None:
         polish = polish_infeasible if outcome.ray is None else polish_unbounded
         return polish(self.statement, self.program, outcome, self.options)
+
+    def confirmed_margin(self, margin: Margin, outcome: Outcome) -> Outcome | None:
+        return polish_margin(self.statement, margin, outcome) or self.confirmed(outcome)
 
     def restored(self, saved: Outcome) -> Outcome | None:
         """Polish a ray that was saved in working precision; multipliers may need the engine's help."""

@@ -50,6 +50,9 @@ class Referee(Protocol):
     def confirmed(self, outcome: Outcome) -> Outcome | None:
         """Return the outcome with its ray polished and `accuracy` that of the ray, or None if it does not hold."""
 
+    def confirmed_margin(self, margin: Margin, outcome: Outcome) -> Outcome | None:
+        """Do the same for the ray of a margin, whose run says more about it."""
+
 
 def solve(
     program: Program,
@@ -121,7 +124,9 @@ def _by_margin(program: Program, progress: Progress, referee: Referee, margin: M
     if margin.is_interrupted:
         return last
     ray = margin.suggested_ray()
-    return ray and referee.confirmed(replace(last, status=Status.INFEASIBLE, reason=StopReason.CERTIFICATE, dual=ray))
+    return ray and referee.confirmed_margin(
+        margin, replace(last, status=Status.INFEASIBLE, reason=StopReason.CERTIFICATE, dual=ray)
+    )
 
 
 def _attempt(

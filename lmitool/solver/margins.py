@@ -15,7 +15,7 @@ edge of feasibility, that lifts the margin out of the rounding.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -113,14 +113,14 @@ class Margin:
     def suggested_ray(self) -> Multipliers | None:
         """Return multipliers that may show the program infeasible: definite ones, or those that outlast the gap."""
         if self.bound < 0:
-            return self._own(self._cancelling)
+            return self._own(self.cancelling)
         if self.attained > 0 or not self._leans_on_strict_rows:
             return None
         spectrum = Spectrum.of(self.iterate.scaling.cone, self.iterate.Z)
         return self._own(spectrum.with_values(spectrum.values * (spectrum.values**2 > self.iterate.complementarity)))
 
     @property
-    def _cancelling(self) -> Array:
+    def cancelling(self) -> Array:
         """The multipliers, shifted so that the variables cancel under them."""
         cone = self.iterate.scaling.cone
         return self.iterate.Z + cone.diagonal_matrix(2 * (1 - self.iterate.dual_trace) / cone.degree)
@@ -134,13 +134,16 @@ class Margin:
         return bool(strict + traces.inequalities[is_strict].sum() > _STRICT_SHARE)
 
     def _own(self, Z: Array) -> Multipliers:
-        dual = self.problem.multipliers(Z)
+        return self.own(self.problem.multipliers(Z))
+
+    def own(self, dual: Multipliers) -> Multipliers:
+        """Turn multipliers of the homogeneous program into those of the given one."""
         scalars = dual.inequalities[: self.restriction.program.inequalities.size]
         return self.restriction.padded(dual._replace(inequalities=scalars))
 
     @cached_property
     def _weights(self) -> Multipliers:
-        return self._own(self._cancelling)
+        return self._own(self.cancelling)
 
     def change_under(self, program: Program) -> float | None:
         """Weigh the constraints of a program of the same shape, at this run's point and with its multipliers.

@@ -126,8 +126,7 @@ class ExplicitOperator(Operator):
         parts = [stacked.constant, rows, stacked.squared().matrix if any(stacked.terms) else rows * rows]
         places: Array | slice = slice(None)
         if _packing_pays(stacked):
-            sizes = (1,) * cone.linear + tuple(size for blocks, size, _ in cone.shapes for _ in range(blocks))
-            cone, places = _packing(sizes)
+            cone, places = _packing(_block_sizes(cone))
             parts = [_scattered(part, places, cone.size) for part in parts]
         constant, rows, squares = parts
         weights, nothing = stacked.logdet_weights, Coefficients.empty()
@@ -138,6 +137,23 @@ class ExplicitOperator(Operator):
     @property
     def matrix(self) -> Array:  # type: ignore[override]
         return self.rows
+
+    @property
+    def owners(self) -> Array:
+        """The number of the block that each row of `as_matrix` belongs to."""
+        sizes = _block_sizes(self.stacked.cone)
+        return np.repeat(np.arange(len(sizes)), sizes)
+
+    def as_matrix(self, flat: Array) -> Array:
+        """Return elements of the cone as block-diagonal matrices."""
+        size = self.cone.degree
+        if not isinstance(self.cone, OneMatrix):
+            flat = _scattered(flat, _packing(_block_sizes(self.cone))[1], size * size)
+        return flat.reshape(*flat.shape[:-1], size, size)
+
+    def as_flat(self, matrix: Array) -> Array:
+        flat = matrix.ravel()
+        return flat if isinstance(self.cone, OneMatrix) else flat[_packing(_block_sizes(self.cone))[1]]
 
     def apply(self, x: Array) -> Array:
         return x.dot(self.rows)
@@ -180,6 +196,10 @@ def _packing_pays(operator: Operator) -> bool:
     cubes = sum(blocks * size**3 for blocks, size, _ in cone.shapes)
     waste = 4 * (count + 8) * (cone.degree**3 - cubes) + count**2 * (cone.degree**2 - cone.size)
     return waste <= _FLOPS_OF_A_STACK * len(cone.shapes)
+
+
+def _block_sizes(cone: Cone) -> tuple[int, ...]:
+    return (1,) * cone.linear + tuple(size for blocks, size, _ in cone.shapes for _ in range(blocks))
 
 
 @lru_cache(maxsize=64)

@@ -12,17 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..claims import rays as ray_checks
-from ..expressions.statement import Statement
-from ..numerics.arrays import Array
-from ..proof import Enclosure
-from ..solver import Block, Multipliers, Options, Outcome, Program, Rows
-from ..solver.faces import Faces, Spectrum, cuts, equilibration
-from ..solver.feasibility import homogenized
-from ..solver.presolve.restriction import Restriction
-from ..solver.presolve.subspace import equilibrated
-from . import lowering
-from .polish_primal import blocks_of, linear_change
+from ...claims import rays as ray_checks
+from ...expressions.statement import Statement
+from ...numerics.arrays import Array
+from ...proof import Enclosure
+from ...solver import Block, Multipliers, Options, Outcome, Program, Rows
+from ...solver.faces import Faces, Spectrum, cuts, equilibration
+from ...solver.feasibility import homogenized
+from ...solver.presolve.restriction import Restriction
+from ...solver.presolve.subspace import equilibrated
+from .. import lowering
+from .primal import blocks_of, linear_change
 
 _MOST_FACES, _MOST_STEPS, _MOST_TURNS = 3, 30, 4
 # A ray has converged at this share of the checker's tolerance, and is worth a check at the second relative residual.

@@ -1,4 +1,4 @@
-"""Polishing the direction that shows a problem unbounded, as `polish_dual` does for multipliers."""
+"""Polishing the direction that shows a problem unbounded, as `dual` does for multipliers."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ..claims import rays as ray_checks
-from ..expressions.statement import Statement
-from ..numerics.arrays import Array
-from ..proof import Enclosure
-from ..solver import Options, Outcome, Program
-from ..solver.cones import Cone
-from ..solver.faces import Faces, Spectrum, cuts, equilibration
-from ..solver.presolve.restriction import Restriction
-from . import lowering
+from ...claims import rays as ray_checks
+from ...expressions.statement import Statement
+from ...numerics.arrays import Array
+from ...proof import Enclosure
+from ...solver import Multipliers, Options, Outcome, Program
+from ...solver.cones import Cone
+from ...solver.faces import Faces, Spectrum, cuts, equilibration
+from ...solver.presolve.restriction import Restriction
+from .. import lowering
 
 _MOST_FACES, _MOST_STEPS = 3, 24
 _CONVERGED, _PROGRESS = 1e-31, 0.6
@@ -81,17 +81,20 @@ def _refined(
     return direction
 
 
+def linear_values(statement: Statement, direction: Enclosure) -> tuple[Multipliers, Multipliers]:
+    """Return the leading and the trailing digits of the constraints' changes along a direction."""
+    constraints = statement.constraints
+    _, *values = statement.graph.evaluate(direction, linear_part=True)
+    values = [(v + v.T) * 0.5 if c.kind == "definite" else v for v, c in zip(values, constraints, strict=True)]
+    heads, tails = [v.mid for v in values], [v._tail() for v in values]
+    return lowering.joined(heads, constraints), lowering.joined(tails, constraints)
+
+
 def linear_change(
     statement: Statement, restriction: Restriction, faces: Faces, direction: Enclosure
 ) -> tuple[Enclosure, Array]:
     """Return ``A(d)`` in the kept rows, equilibrated and in doubled precision, and the changes of the equalities."""
-    constraints = statement.constraints
-    _, *values = statement.graph.evaluate(direction, linear_part=True)
-    values = [(v + v.T) * 0.5 if c.kind == "definite" else v for v, c in zip(values, constraints, strict=True)]
-    heads, tails = (
-        lowering.joined([v.mid for v in values], constraints),
-        lowering.joined([v._tail() for v in values], constraints),
-    )
+    heads, tails = linear_values(statement, direction)
     head, tail = (
         faces.operator.from_multipliers(restriction.restricted(part)) * faces.entries for part in (heads, tails)
     )

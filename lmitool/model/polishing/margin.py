@@ -1,0 +1,114 @@
+"""Polishing the ray that a run for the margin suggests, with residuals from the user's own expressions."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from ...claims import rays as ray_checks
+from ...expressions.statement import Statement
+from ...numerics.arrays import Array, largest_size
+from ...proof import Enclosure
+from ...solver import Margin, Multipliers, Outcome
+from ...solver.packed import ExplicitOperator
+from ...solver.ray_equations import RayEquations, likely_rays
+from .. import lowering
+from .primal import linear_values
+
+_MOST_STEPS = 10
+# A ray is worth polishing at the first error in working precision, and each step must cut it to the second share.
+_PROMISING, _PROGRESS = 1e-5, 0.1
+# It has converged at this share of the checker's tolerance.
+_CONVERGED = 1e-2
+# Rows of a polished ray below these shares of its largest are tried as zeros that Newton's method only approaches.
+_REMNANTS = (1e-22, 1e-13)
+
+
+def polish_margin(statement: Statement, margin: Margin, outcome: Outcome) -> Outcome | None:
+    """Return the outcome with exact multipliers, if Newton's method finds them near the margin's."""
+    promising = (equations for equations in likely_rays(margin) if equations.error < _PROMISING)
+    for multipliers in chain.from_iterable(_Ray(statement, margin, equations).polished() for equations in promising):
+        heads, tails = tuple(Z.mid for Z in multipliers), tuple(Z._tail() for Z in multipliers)
+        checks = ray_checks.infeasibility(statement, heads, tails)
+        accuracy = max(check.tolerance for check in checks)
+        if all(check.passed for check in checks) and accuracy < ray_checks.ROUNDING:
+            return replace(outcome, dual=lowering.joined(heads, statement.constraints), tails=tails, accuracy=accuracy)
+    return None
+
+
+class _Ray:
+    """The factor V, the partner d and the multipliers of the equalities, in doubled precision."""
+
+    def __init__(self, statement: Statement, margin: Margin, equations: RayEquations) -> None:
+        self._statement, self._margin, self._equations = statement, margin, equations
+        self._scaled = scaled = margin.problem.scaled
+        assert isinstance(scaled.operator, ExplicitOperator)
+        self._operator, self._count = scaled.operator, statement.graph.count
+        self._entries = self._operator.cone.outer(scaled.row_scales)
+        V, partner = equations.factor, equations.partner
+        self._V = Enclosure.of(V, True)
+        self._partner = None if partner is None else Enclosure.of(partner[: self._count], True)
+        slopes = self._operator.adjoint(self._operator.as_flat(V @ V.T))
+        self._equalities = Enclosure.of(scaled.subspace.multipliers(-slopes), True)
+
+    def polished(self) -> Iterator[list[Enclosure]]:
+        """Take Newton steps while they help, and yield the multipliers whenever they are worth a check."""
+        sizes = self._scaled.column_norms * largest_size(self._V.mid.ravel()) ** 2
+        exactness, error = ray_checks.exactness(self._statement), np.inf
+        for k in range(_MOST_STEPS):
+            residual, previous = self._residual(), error
+            error = largest_size(residual / sizes)
+            # The first step also moves the partner to its own root, which may raise the residual.
+            is_stalled = not error < (_PROMISING if k < 2 else _PROGRESS * previous)
+            if error <= (exactness if is_stalled else _CONVERGED * exactness):
+                yield from (self._multipliers(share) for share in _REMNANTS[: 1 + is_stalled])
+            if is_stalled:
+                return
+            self._move(residual)
+
+    def _move(self, residual: Array) -> None:
+        change, shift = self._equations.step(residual, self._overlap())
+        half = self._V.mid @ change.T
+        rest = residual + self._operator.adjoint(self._operator.as_flat(half + half.T))
+        self._V = (self._V + change).point()
+        self._equalities = (self._equalities + self._scaled.subspace.multipliers(-rest)).point()
+        if self._partner is not None:
+            self._partner = (self._partner + shift[: self._count]).point()
+
+    def _multipliers(self, least_share: float = 0.0) -> list[Enclosure]:
+        """Return one multiplier per constraint, without the rows that are below this share of the largest."""
+        rows, y = np.abs(self._V.mid).max(axis=1, keepdims=True), np.abs(self._equalities.mid)
+        V = self._V.masked(rows > least_share * rows.max())
+        Z = (V @ V.T).rearranged(lambda part: self._operator.as_flat(np.triu(part) + np.triu(part, 1).T))
+        equalities = self._equalities.masked(y > least_share * y.max(initial=0))
+        parts = (
+            self._per_constraint(flat, own) for flat, own in ((Z.mid, equalities.mid), (Z._tail(), equalities._tail()))
+        )
+        return [Enclosure(head, np.zeros(head.shape), tail) for head, tail in zip(*parts, strict=True)]
+
+    def _per_constraint(self, flat: Array, equalities: Array) -> tuple[Array, ...]:
+        dual = self._margin.own(self._operator.to_multipliers(flat * self._entries, equalities))
+        return lowering.per_constraint(dual, self._statement.constraints)
+
+    def _residual(self) -> Array:
+        """The constants need only contradict, not cancel, so their variable has no residual."""
+        residual = self._statement.graph.gradient([Enclosure.of(np.zeros((1, 1)), True), *self._multipliers()]).mid
+        return np.append(residual, np.zeros(self._operator.count - self._count))
+
+    def _overlap(self) -> Array | None:
+        """Return ``A(d) V``, once d is back on the equalities."""
+        if self._partner is None:
+            return None
+        heads, tails = linear_values(self._statement, self._partner)
+        head, tail = self._matrix(heads), self._matrix(tails)
+        if len(heads.equalities):
+            onto = self._scaled.subspace.correction(heads.equalities)
+            self._partner = (self._partner + onto[: self._count]).point()
+            tail += self._operator.as_matrix(self._operator.apply(onto))
+        return (Enclosure(head, np.zeros(head.shape), tail) @ self._V).mid
+
+    def _matrix(self, values: Multipliers) -> Array:
+        own = self._margin.restriction.restricted(values)
+        own = own._replace(inequalities=np.append(own.inequalities, np.zeros(self._operator.count - self._count)))
+        return self._operator.as_matrix(self._operator.from_multipliers(own) * self._entries)
