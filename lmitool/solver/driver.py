@@ -17,6 +17,7 @@ from .newton.choice import ITERATE_COPIES
 from .options import Options
 from .outcome import INTERRUPTIONS, Outcome, Status, StopReason
 from .presolve.restriction import Restriction
+from .presolve.unused import UsedVariables
 from .presolve.zero_diagonals import ForcedRows
 from .presolve.zero_rows import without_zero_rows
 from .program import Multipliers, Program
@@ -69,12 +70,21 @@ def solve(
     progress = Progress(options)
 
     with single_threaded(), np.errstate(all="ignore"):
-        attempt = partial(_attempt, program, progress, start, dual_start, referee)
+        attempt = partial(_without_unused, program, progress, start, dual_start, referee)
         outcome = attempt() if referee is None else _refereed(program, attempt, referee, progress)
     if not program.has_objective and outcome.status != Status.INFEASIBLE:
         outcome = replace(outcome, dual=program.zero_multipliers())
     progress.announce(f"{outcome.status}: {outcome.reason}")
     return replace(outcome, history=tuple(progress.history))
+
+
+def _without_unused(
+    program: Program, progress: Progress, start: Array | None, dual_start: Multipliers | None, referee: Referee | None
+) -> Outcome:
+    if (used := UsedVariables.of(program)) is None:
+        return _attempt(program, progress, start, dual_start, referee)
+    progress.as_stated = used.padded
+    return used.restored(_attempt(used.program, progress, *used.restricted(start, dual_start), referee))
 
 
 def _attempt(
@@ -99,7 +109,7 @@ def _without_zero_rows(
     reduced, dual = restriction.program, dual_start and restriction.restricted(dual_start)
     outcome = _relaxed_outcome(reduced, progress, start) or _outcome(reduced, progress, start, dual)
     if referee is not None and program.has_objective and program.has_strict:
-        outcome = _made_strict(reduced, outcome, progress, referee.is_strict)
+        outcome = _made_strict(reduced, outcome, progress, lambda x: referee.is_strict(progress.as_stated(x)))
     return replace(outcome, dual=restriction.padded(outcome.dual))
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import replace
 
+from ..numerics.arrays import Array
 from .options import Options
 from .outcome import Iteration, Status, StopReason
 
@@ -22,6 +23,8 @@ class Progress:
         self.steps = 0
         # A ray for one of these statuses was not confirmed, so no later one ends a run early.
         self.distrusted: set[Status] = set()
+        # Puts back the variables that presolve has left out of a point.
+        self.as_stated: Callable[[Array], Array] = lambda x: x
 
     def by_default(self) -> "Progress":
         """Return a fresh record for a side run of the default method, on the same clock."""
@@ -43,6 +46,8 @@ class Progress:
 
     def record(self, row: Iteration) -> StopReason | None:
         """Note an iteration, and say whether the caller's limits or callback end the run."""
+        if row.x is not None and (x := self.as_stated(row.x)) is not row.x:
+            row = replace(row, x=x)
         self.history.append(row if row.x is None or len(row.x) <= _KEPT_UNKNOWNS else replace(row, x=None))
         listener.get()(row)
         if self.options.verbose:
