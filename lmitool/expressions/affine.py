@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, frozen
 from ..numerics.coefficients import Coefficients, MatrixVariable
 from ..numerics.limits import require_memory
+
+# Up to this size, a call to NumPy costs more than its work on a matrix.
+_SMALL = 32
 
 
 class Product(NamedTuple):
@@ -24,12 +27,19 @@ class Product(NamedTuple):
 
     @property
     def T(self) -> Product:
-        left, right = (None if factor is None else factor.T for factor in (self.right, self.left))
-        return Product(self.variable, left, right, not self.transposed)
+        variable, left, right, transposed = self
+        return Product(variable, None if right is None else right.T, None if left is None else left.T, not transposed)
+
+    def between(self, left: Array | None, right: Array | None) -> Product:
+        """Return this product with other factors."""
+        return Product(self.variable, left, right, self.transposed)
 
     def factors(self) -> tuple[Array, Array]:
-        rows, columns = self.variable.shape[:: -1 if self.transposed else 1]
-        return np.eye(rows) if self.left is None else self.left, np.eye(columns) if self.right is None else self.right
+        variable, left, right, transposed = self
+        return (
+            _identity(variable.shape[transposed]) if left is None else left,
+            _identity(variable.shape[not transposed]) if right is None else right,
+        )
 
     @property
     def expanded_size(self) -> int:
@@ -48,6 +58,8 @@ class Product(NamedTuple):
         """Return the coefficients of a weighted sum of entries, placed at `target`."""
         left, right = self.factors()
         i, j = np.divmod(sources, right.shape[1])
+        is_reached = (np.count_nonzero(left, axis=1)[i] > 0) & (np.count_nonzero(right, axis=0)[j] > 0)
+        i, j, weights = i[is_reached], j[is_reached], weights[is_reached]
         (rows, i), (columns, j) = np.unique(i, return_inverse=True), np.unique(j, return_inverse=True)
         pattern = np.zeros((len(rows), len(columns)))
         np.add.at(pattern, (i, j), weights)
@@ -98,7 +110,7 @@ class AffineForm:
         return AffineForm(self.shape, constant, products, parts)
 
     def scaled(self, factor: float) -> AffineForm:
-        products = [p._replace(right=factor * p.factors()[1]) for p in self.products]
+        products = [p.between(p.left, factor * p.factors()[1]) for p in self.products]
         parts = [part._replace(value=factor * part.value) for part in self._joined_parts]
         return AffineForm(self.shape, None if self.constant is None else factor * self.constant, products, parts)
 
@@ -109,7 +121,8 @@ class AffineForm:
         return AffineForm((columns, rows), constant, [product.T for product in self.products], parts)
 
     def premultiplied(self, matrix: Array) -> AffineForm:
-        products = [p._replace(left=matrix if p.left is None else matrix @ p.left) for p in self.products]
+        lefts = iter(_multiplied(matrix, [p.left for p in self.products if p.left is not None]))
+        products = [p.between(matrix if p.left is None else next(lefts), p.right) for p in self.products]
         parts = []
         if self.parts:
             position, index, value = self.coefficients
@@ -147,7 +160,7 @@ class AffineForm:
             left, right = product.factors()
             tall, wide = np.zeros((shape[0], left.shape[1])), np.zeros((len(right), shape[1]))
             tall[row : row + height], wide[:, column : column + width] = left, right
-            products.append(product._replace(left=tall, right=wide))
+            products.append(product.between(tall, wide))
         parts = [
             p._replace(position=(p.position // width + row) * shape[1] + p.position % width + column)
             for p in self._joined_parts
@@ -188,6 +201,23 @@ def summed(coefficients: Coefficients) -> Coefficients:
     keys, owner = np.unique(coefficients.index * stride + coefficients.position, return_inverse=True)
     values = np.bincount(owner, coefficients.value, len(keys)).astype(float)
     return Coefficients(keys % stride, keys // stride, values).select(values != 0)
+
+
+def _identity(size: int) -> Array:
+    return _shared_identity(size) if size <= _SMALL else np.eye(size)
+
+
+@cache
+def _shared_identity(size: int) -> Array:
+    return frozen(np.eye(size))
+
+
+def _multiplied(matrix: Array, factors: list[Array]) -> list[Array]:
+    """Return ``matrix @ factor`` for each factor, in one pass over a large matrix."""
+    if len(factors) < 2 or len(matrix) <= _SMALL:
+        return [matrix @ factor for factor in factors]
+    rows = np.vstack([factor.T for factor in factors]) @ matrix.T
+    return [part.T for part in np.split(rows, np.cumsum([factor.shape[1] for factor in factors[:-1]]))]
 
 
 def _picked(factor: Array | None, rows: Array, size: int) -> Array:

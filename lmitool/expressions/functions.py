@@ -28,9 +28,12 @@ def block(rows: Sequence[Sequence[Any]]) -> Expression:
     >>> lmi.block([[lmi.symmetric(2), lmi.matrix(2, 3)], [..., 0]]).shape
     (5, 5)
     """
-    cells = _cells(rows)
-    heights: list[int | None] = [None] * len(rows)
-    widths: list[int | None] = [None] * len(rows[0])
+    return _assembled(_cells(rows), len(rows), len(rows[0]))
+
+
+def _assembled(cells: dict[tuple[int, int], Expression], row_count: int, column_count: int) -> Expression:
+    heights: list[int | None] = [None] * row_count
+    widths: list[int | None] = [None] * column_count
     # Matrices settle the sizes before vectors choose their direction.
     for (i, j), cell in sorted(cells.items(), key=lambda item: item[1].ndim == 1):
         if cell.ndim == 1 and (heights[i] == 1 or widths[j] == cell.size):
@@ -91,8 +94,8 @@ def block_diag(*blocks: Any) -> Expression:
     """Place blocks along the diagonal. With variables as blocks, repeats allowed, this is a structured variable."""
     if not blocks:
         raise ValueError("block_diag needs at least one block")
-    parts = [as_expression(part, f"block {k}") for k, part in enumerate(blocks)]
-    return block([[part if i == j else 0 for j in range(len(parts))] for i, part in enumerate(parts)])
+    cells = {(k, k): as_expression(part, f"block {k}") for k, part in enumerate(blocks)}
+    return _assembled(cells, len(blocks), len(blocks))
 
 
 def trace(matrix: Any) -> Expression:

@@ -65,16 +65,35 @@ def merged(products: Sequence[Product], *, symmetric_part: bool = False) -> list
     If only the `symmetric_part` of the sum matters, a product may stand for its transpose.
     """
     mirror = products[0].variable.mirror if symmetric_part else 0
-    pairs = _nonzero(product.factors() for product in products)
+    pairs = [product.factors() for product in products]
+    if len(pairs) > 1 and (single := _with_one_left_factor(pairs, mirror)) is not None:
+        pairs = [single]
+    pairs = _nonzero(pairs)
     if len(pairs) > FEW_PRODUCTS:  # a merge on one side spoils the matches on the other, so finish one side first
         pairs = _nonzero(_merged_once(pairs, 0, sides=(0,)))
     while len(pairs) > 1 and len(shorter := _merged_once(pairs, mirror)) < len(pairs):
         pairs = _nonzero(shorter)
-    return [products[0]._replace(left=left, right=right) for left, right in pairs]
+    return [products[0].between(left, right) for left, right in pairs]
+
+
+def _with_one_left_factor(pairs: list[tuple[Array, Array]], mirror: int) -> tuple[Array, Array] | None:
+    """Merge in the commonest case, where all products have the very same left factor, as in ``[P A, P B]``."""
+    for shared in (pairs[0][0], pairs[0][1].T) if mirror else (pairs[0][0],):
+        key, total = shared.tobytes(), np.zeros(pairs[0][1].shape)
+        for left, right in pairs:
+            if left.tobytes() == key:
+                total = total + right
+            elif mirror and right.T.tobytes() == key:
+                total = total + mirror * left.T
+            else:
+                break
+        else:
+            return shared, total
+    return None
 
 
 def _nonzero(pairs: Iterable[tuple[Array, Array]]) -> list[tuple[Array, Array]]:
-    return [(left, right) for left, right in pairs if left.any() and right.any()]
+    return [(left, right) for left, right in pairs if np.count_nonzero(left) and np.count_nonzero(right)]
 
 
 def _merged_once(

@@ -1,6 +1,8 @@
 """From lowered expressions to the engine's `Program`, and its multipliers back to the constraints."""
 
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,9 +15,13 @@ from ..numerics.coefficients import Coefficients
 from ..numerics.limits import require_memory
 from ..solver import Block, Multipliers, Program, Rows, Term
 from ..solver.newton.choice import ITERATE_COPIES
+from ..solver.operator import LARGEST_BATCHED_SIZE
 
 # With more terms than this in one variable, sparse coefficients are cheaper, provided that they stay sparse.
 _MANY_TERMS = 6
+# Blocks are stacked only if their terms have the same variables. With more kinds of small blocks than this, a kind is
+# written out if that takes no more coefficients than the engine handles in the time that a stack costs it.
+_MANY_KINDS, _COEFFICIENTS_PER_STACK = 6, 20_000
 
 
 def lowered(statement: Statement, memory_limit: float | None = None) -> Program:
@@ -47,7 +53,7 @@ def _program(statement: Statement, objective: AffineForm, *forms: AffineForm) ->
             (equalities if constraint.kind == "equality" else inequalities).append(rows)
     cost = _all_coefficients(objective).adjoint(np.ones(1), statement.graph.count)
     return Program(
-        cost, tuple(blocks), Rows.joined(inequalities), Rows.joined(equalities), objective.dense_constant().item()
+        cost, _stackable(blocks), Rows.joined(inequalities), Rows.joined(equalities), objective.dense_constant().item()
     )
 
 
@@ -89,7 +95,8 @@ def _block(form: AffineForm, strict: bool, weight: float) -> Block:
     size, constant = form.shape[0], form.dense_constant()
     by_variable: dict[int, list[Product]] = {}
     for product in form.products:
-        by_variable.setdefault(product.variable.offset, []).append(product.T if product.transposed else product)
+        if product.variable.count:
+            by_variable.setdefault(product.variable.offset, []).append(product.T if product.transposed else product)
     terms, parts = [], list(form.parts)
     for offset in sorted(by_variable):
         products = merged(by_variable[offset], symmetric_part=True)
@@ -98,9 +105,41 @@ def _block(form: AffineForm, strict: bool, weight: float) -> Block:
         else:
             factors = (product.factors() for product in products)
             terms += [Term(products[0].variable, left, right / 2) for left, right in factors]
+    return Block((constant + constant.T) / 2, tuple(terms), _with_transpose(parts, size, 0.5), strict, weight)
+
+
+def _with_transpose(parts: list[Coefficients], size: int, factor: float) -> Coefficients:
+    """Return the coefficients of ``factor (M + M')``."""
+    if not parts:
+        return Coefficients.empty()
     position, index, value = Coefficients.joined(parts)
-    halves = [Coefficients(place, index, value / 2) for place in (position, position % size * size + position // size)]
-    return Block((constant + constant.T) / 2, tuple(terms), summed(Coefficients.joined(halves)), strict, weight)
+    places = (position, position % size * size + position // size)
+    return summed(Coefficients.joined([Coefficients(place, index, factor * value) for place in places]))
+
+
+def _stackable(blocks: list[Block]) -> tuple[Block, ...]:
+    """Write out the terms of small blocks that each have variables of their own, as the parts of a network do."""
+    kinds = {
+        number: (block.size, *(term.variable.offset for term in block.terms))
+        for number, block in enumerate(blocks)
+        if block.terms and block.size <= LARGEST_BATCHED_SIZE
+    }
+    members = Counter(kinds.values())
+    if len(members) <= _MANY_KINDS:
+        return tuple(blocks)
+    coefficients: dict[tuple[int, ...], int] = {}
+    result = list(blocks)
+    for number, kind in kinds.items():
+        block = blocks[number]
+        products = [Product(*term) for term in block.terms]
+        if kind not in coefficients:
+            coefficients[kind] = members[kind] * sum(product.expanded_size for product in products)
+        if coefficients[kind] <= _COEFFICIENTS_PER_STACK:
+            written = _with_transpose(expanded(products), block.size, 1.0)
+            if len(block.coefficients.value):
+                written = summed(Coefficients.joined([block.coefficients, written]))
+            result[number] = replace(block, terms=(), coefficients=written)
+    return tuple(result)
 
 
 def _is_cheaper_expanded(products: list[Product], size: int) -> bool:

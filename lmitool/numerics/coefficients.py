@@ -29,6 +29,11 @@ class MatrixVariable:
     def count(self) -> int:
         return len(self.rows)
 
+    @property
+    def is_full_symmetric(self) -> bool:
+        """Whether the variable ranges over all symmetric matrices of its size."""
+        return self.mirror == 1 and 2 * self.count == self.shape[0] * (self.shape[0] + 1)
+
     @cached_property
     def span(self) -> slice:
         return slice(self.offset, self.offset + self.count)

@@ -13,6 +13,7 @@ from ..numerics.arrays import Array, transposed
 from ..numerics.coefficients import Coefficients
 from .cones import Cone
 from .program import Multipliers, Program, Term
+from .term_groups import TermGroup, grouped
 
 # Blocks above this size gain nothing from being batched, unless they share matrix variables.
 LARGEST_BATCHED_SIZE = 24
@@ -68,9 +69,9 @@ class Operator:
         if self.count * self.cone.size <= _SMALL_MATRIX:
             return x @ self.matrix
         image = self.coefficients.apply(x, self.cone.size)
-        for stack, terms in zip(self.cone.stacks(image), self.terms, strict=True):
-            for variable, left, right in terms:
-                product = left @ variable.unpack(x) @ right
+        for stack, groups in zip(self.cone.stacks(image), self._term_groups, strict=True):
+            for group in groups:
+                product = group.apply(x)
                 stack += product + transposed(product)
         return image
 
@@ -79,10 +80,14 @@ class Operator:
         if self.count * self.cone.size <= _SMALL_MATRIX:
             return self.matrix @ z
         result = self.coefficients.adjoint(z, self.count)
-        for stack, terms in zip(self.cone.stacks(z), self.terms, strict=True):
-            for variable, left, right in terms:
-                result[variable.span] += 2 * variable.gradient((transposed(left) @ stack @ transposed(right)).sum(0))
+        for stack, groups in zip(self.cone.stacks(z), self._term_groups, strict=True):
+            for group in groups:
+                result += np.bincount(group.index.ravel(), group.gradients(stack).sum(0).ravel(), self.count)
         return result
+
+    @cached_property
+    def _term_groups(self) -> list[list[TermGroup]]:
+        return [grouped(terms) for terms in self.terms]
 
     @cached_property
     def matrix(self) -> Array:

@@ -8,17 +8,20 @@ from helpers import PlantedSdp, bounded_real_problem, random_definite, random_st
 import lmitool as lmi
 from lmitool.model.runs import program_of
 from lmitool.numerics.lyapunov import LyapunovSolver
+from lmitool.solver import Block, Coefficients, MatrixVariable, Options, Program, Term, solve
 from lmitool.solver.cones import Scaling
-from lmitool.solver.newton.assembled import AssembledCholesky
+from lmitool.solver.newton import assembled
+from lmitool.solver.newton.assembled import AssembledCholesky, Formula
 from lmitool.solver.newton.dense import DenseCholesky, DenseQR
 from lmitool.solver.newton.kyp import KypElimination
 from lmitool.solver.newton.kyp_structure import find_occurrence
 from lmitool.solver.operator import Operator
 from lmitool.solver.presolve.subspace import Subspace
+from lmitool.solver.presolve.unused import UsedVariables
 
 
 def assert_matches_dense(rng, problem, build):
-    program = program_of(problem)
+    program = problem if isinstance(problem, Program) else program_of(problem)
     operator, subspace = Operator.of(program), Subspace(program.equalities, program.count)
     cone = operator.cone
 
@@ -52,6 +55,133 @@ def mixed_problem(rng, size):
 @pytest.mark.parametrize("size", [6, 30])
 def test_terms(rng, build, size):
     assert_matches_dense(rng, mixed_problem(rng, size), build)
+
+
+@pytest.fixture(params=Formula)
+def formula(request, monkeypatch):
+    """Make all terms meet by one formula."""
+
+    def chosen(shape, terms, others):
+        return request.param if terms else Formula.PAIRS, 0.0
+
+    monkeypatch.setattr(assembled, "cheapest_formula", chosen)
+
+
+@pytest.mark.parametrize("size", [6, 30])
+def test_each_formula_for_terms(rng, formula, size):
+    assert_matches_dense(rng, mixed_problem(rng, size), AssembledCholesky)
+
+
+def patterned_program(rng, size):
+    """Variables of each symmetry with gaps in their rows, one with no entry at all, and a scalar."""
+    variables, count = [], 0
+    for mirror, shape, share in [
+        (1, (6, 6), 0.6),
+        (0, (3, 3), 0),
+        (0, (4, 7), 0.5),
+        (-1, (5, 5), 0.6),
+        (1, (6, 6), 0.4),
+    ]:
+        mask = rng.random(shape) < share
+        variables.append(
+            MatrixVariable(count, shape, *np.nonzero(np.triu(mask, mirror < 0) if mirror else mask), mirror)
+        )
+        count += variables[-1].count
+    blocks = []
+    for n in (size, size, 9):
+        terms = [Term(X, rng.standard_normal((n, X.shape[0])), rng.standard_normal((X.shape[1], n))) for X in variables]
+        scalar = Coefficients(np.arange(n * n), np.full(n * n, count), random_symmetric(rng, n).ravel())
+        blocks.append(Block(np.eye(n), tuple(terms), scalar))
+    return Program(np.zeros(count + 1), tuple(blocks))
+
+
+@pytest.mark.parametrize("size", [8, 30])
+def test_patterned_variables(rng, formula, size):
+    assert_matches_dense(rng, patterned_program(rng, size), AssembledCholesky)
+
+
+def test_operator_of_patterned_variables(rng):
+    program = patterned_program(rng, 30)
+    operator, x = Operator.of(program), rng.standard_normal(program.count)
+    images = operator.to_multipliers(operator.apply(x), np.zeros(0)).blocks
+    for block, image in zip(program.blocks, images, strict=True):
+        half = sum(left @ X.unpack(x) @ right for X, left, right in block.terms)
+        assert image == pytest.approx(half + half.T + x[-1] * block.coefficients.value.reshape(half.shape))
+    z = operator.apply(rng.standard_normal(program.count))
+    assert operator.adjoint(z) == pytest.approx(operator.matrix @ z)
+
+
+@pytest.mark.parametrize("newton", ["auto", "terms", "iterative"])
+def test_a_banded_lyapunov_matrix_is_not_eliminated(rng, newton):
+    n = 26
+    A = rng.standard_normal((n, n)) / n - np.eye(n)
+    P = MatrixVariable(0, (n, n), *np.nonzero(np.eye(n) + np.eye(n, k=2)), 1)
+    program = Program(1.0 * (P.rows == P.columns), (Block(-np.eye(n), (Term(P, -np.eye(n), A),)),))
+    assert find_occurrence(Operator.of(program), Subspace(program.equalities, program.count)) is None
+    found, expected = (solve(program, Options(newton=way, tol=1e-5)) for way in (newton, "qr"))
+    assert found.status == "optimal" and program.cost @ found.x == pytest.approx(program.cost @ expected.x, rel=1e-4)
+
+
+def ring(rng, count, n):
+    """A stable matrix that couples each of `count` parts to the next."""
+    coupled = np.kron(np.eye(count) + np.roll(np.eye(count), 1, 0), np.ones((n, n)))
+    return 0.3 * coupled * rng.standard_normal(coupled.shape) / n - np.eye(count * n)
+
+
+def test_network_of_small_variables(rng):
+    parts, A = [lmi.symmetric(2) for _ in range(70)], ring(rng, 70, 2)
+    P = lmi.block_diag(*parts)
+    problem = lmi.Problem([P @ A + A.T @ P << -np.eye(140), *(part >> 0 for part in parts)], minimize=lmi.trace(P))
+    program = program_of(problem)
+    operator, x = Operator.of(program), rng.standard_normal(program.count)
+    assert sorted(operator.cone.shapes) == [(1, 140, 140), (70, 2, 2)]
+    values = [[[a, b], [b, c]] for a, b, c in x.reshape(-1, 3)]
+    image, half = operator.to_multipliers(operator.apply(x), np.zeros(0)).blocks, scipy.linalg.block_diag(*values) @ A
+    assert np.allclose(image[0], -half - half.T) and np.allclose(image[1:], values)
+    assert program.cost @ x == pytest.approx(np.trace(values, axis1=1, axis2=2).sum())
+    assert_matches_dense(rng, program, AssembledCholesky)
+
+
+def test_coefficients_in_one_row_and_column(rng):
+    A, B = rng.standard_normal((40, 40)), rng.standard_normal((40, 3))
+    D, Y = lmi.block_diag(*(lmi.scalar() for _ in range(40))), lmi.multiply(np.ones((3, 40)), lmi.matrix(3, 40))
+    half = D @ A + B @ Y + lmi.scalar() * rng.standard_normal((40, 40))
+    assert_matches_dense(rng, lmi.Problem([half + half.T >> 0]), AssembledCholesky)
+
+
+def structured_gain(rng, by_equalities):
+    """H2 state feedback with a diagonal X and a sparse Y. Returns the problem, Y and its mask."""
+    A, mask = ring(rng, 6, 1) + 1.2 * np.eye(6), np.eye(6) + np.eye(6, k=2)
+    X, whole, W = lmi.symmetric(6), lmi.matrix(6, 6), lmi.symmetric(6)
+    zeros = [X[np.eye(6) == 0] == 0, 3 * whole[mask == 0] == 0] if by_equalities else []
+    X, Y = (X, whole) if by_equalities else (lmi.multiply(np.eye(6), X), lmi.multiply(mask, whole))
+    constraints = [A @ X + Y + (A @ X + Y).T + np.eye(6) < 0, lmi.block([[W, Y], [..., X]]) >> 0, *zeros]
+    return lmi.Problem(constraints, minimize=lmi.trace(X + W)), whole, mask
+
+
+@pytest.mark.parametrize("by_equalities", [False, True])
+def test_masked_entries_are_no_variables(by_equalities):
+    problem, Y, mask = structured_gain(np.random.default_rng(0), by_equalities)
+    program, lengths = program_of(problem), set()
+    reduced = UsedVariables.of(program).program
+    assert reduced.count == 6 + mask.sum() + 21 and not reduced.equalities.size
+    solution = problem.solve(callback=lambda row: lengths.add(len(row.x)))
+    assert solution.status == "optimal" and solution.verify() and not solution[Y][mask == 0].any()
+    assert len(solution.x) == min(lengths) == 21 + 36 + 21
+    other_way = structured_gain(np.random.default_rng(0), not by_equalities)[0].solve()
+    assert solution.objective == pytest.approx(other_way.objective, rel=1e-6)
+    assert problem.solve(start=solution).objective == pytest.approx(solution.objective, rel=1e-6)
+
+
+def test_verdicts_with_unused_entries():
+    X = lmi.matrix(2, 2)
+    D = lmi.multiply(np.eye(2), X)
+    unbounded = lmi.Problem([D >> np.eye(2)], minimize=lmi.trace(D) + X[0, 1]).solve()
+    assert unbounded.status == "unbounded" and unbounded.verify() and unbounded.ray[1] < 0 == unbounded.ray[2]
+    S = lmi.symmetric(2)
+    for constraints in ([S >> np.eye(2), S[0, 0] == 0], [S > 0, S[1, 1] == 0], [S[0, 1] == 0, S[0, 1] == 1, S >> 0]):
+        infeasible = lmi.Problem(constraints, minimize=lmi.trace(S) + S[0, 1]).solve()
+        assert infeasible.status == "infeasible" and infeasible.verify()
 
 
 @pytest.mark.parametrize("density", [0.002, 0.02, 0.5])

@@ -1,5 +1,7 @@
 """Normal equations whose matrix each block builds from its own structure."""
 
+from enum import Enum, auto
+
 import numpy as np
 
 from ...numerics.arrays import Array, transposed
@@ -7,21 +9,45 @@ from ..cones import Scaling
 from ..operator import LARGEST_BATCHED_SIZE, Operator
 from ..presolve.subspace import Subspace
 from ..program import Term
+from .dyads import dyad_seconds
 from .factorization import Cholesky
-from .sparse import LargeBlock, ScalarRows, SmallBlocks, batching_pays
+from .sparse import LargeBlock, ScalarRows, SmallBlocks, batched_seconds, batching_pays, most_vectors, widest
 from .system import CALL, ENTRY, FLOP, Cost, NormalEquations
-from .terms import TermAssembler
+from .terms import TermAssembler, paired_seconds
+
+# The terms of a stack are written out only if that takes no more numbers than this.
+_MOST_WRITTEN_OUT = 2**22
+
+
+class Formula(Enum):
+    """How the terms of a stack meet each other."""
+
+    PAIRS = auto()  # one pair of variables at a time: for a few large variables
+    DYADS = auto()  # entry by entry, one block at a time: for many small variables
+    WRITTEN_OUT = auto()  # as coefficient matrices: for many small blocks
+
+
+def cheapest_formula(shape: tuple[int, int, int], terms: list[Term], others: int) -> tuple[Formula, float]:
+    """Return the formula for a stack's terms, and its estimated time, beside `others` variables in each block."""
+    if not terms:
+        return Formula.PAIRS, 0.0
+    blocks, size, _ = shape
+    width = sum({variable.offset: variable.count for variable, _, _ in terms}.values())
+    dyads = sum(variable.count * (1 + abs(variable.mirror)) for variable, _, _ in terms)
+    vectors = sum(sum(variable.shape) for variable, _, _ in terms)
+    seconds = {Formula.PAIRS: paired_seconds(blocks, terms)}
+    if vectors <= most_vectors(size):
+        gram = 2 * FLOP * vectors * size * (vectors + size)
+        seconds[Formula.DYADS] = blocks * (60 * CALL + dyad_seconds(dyads) + gram)
+    if width and blocks * (width + others) * size**2 <= _MOST_WRITTEN_OUT:
+        seconds[Formula.WRITTEN_OUT] = 30 * CALL + batched_seconds(blocks, size, width + others)
+    return min(seconds.items(), key=lambda item: item[1])
 
 
 def assembled_cost(operator: Operator, subspace: Subspace) -> Cost:
-    count = operator.count
-    variables = {term.variable.offset: term.variable for stack in operator.terms for term in stack}
-    rows = sum(variable.shape[0] for variable in variables.values())
-    calls = 60 * len(operator.terms) + 30 * sum(map(len, operator.terms)) + 5 * rows * len(variables)
-    pairs = sum(shape[0] * len(terms) ** 2 for shape, terms in zip(operator.cone.shapes, operator.terms, strict=True))
-    seconds = (
-        CALL * calls + count**2 * (2 * ENTRY + 32 * FLOP * pairs / max(len(variables), 1) ** 2) + FLOP * count**3 / 3
-    )
+    count, stacks = operator.count, zip(operator.cone.shapes, operator.terms, strict=True)
+    seconds = sum(CALL * (120 if terms else 60) + cheapest_formula(shape, terms, 0)[1] for shape, terms in stacks)
+    seconds += 2 * ENTRY * count**2 + FLOP * count**3 / 3
     return Cost(seconds, 8.0 * count**2 * (1.2 if subspace.is_whole_space else 4))
 
 
@@ -35,21 +61,29 @@ class AssembledCholesky(NormalEquations):
         self.name = "terms" if any(operator.terms) else "sparse"
         cone = operator.cone
         self._cholesky = Cholesky(subspace, find_dependent)
-        self._terms = TermAssembler(operator)
         scalars = operator.coefficients_in(slice(0, cone.linear))
         self._scalars = ScalarRows(scalars, cone.linear) if len(scalars.value) else None
         self._small: list[tuple[int, SmallBlocks]] = []
         self._large: list[tuple[int, int, LargeBlock]] = []
-        for stack, (span, shape, terms) in enumerate(zip(cone.spans, cone.shapes, operator.terms, strict=True)):
-            coefficients, size = operator.coefficients_in(span), shape[1]
-            if size <= LARGEST_BATCHED_SIZE and batching_pays(coefficients, size, operator.count, bool(terms)):
-                self._small.append((stack, SmallBlocks(coefficients, shape, terms, operator.count)))
-                continue
+        self._terms = TermAssembler([self._prepare(stack) for stack in range(len(cone.shapes))])
+
+    def _prepare(self, stack: int) -> list[Term]:
+        """Set up the assembly of a stack. Returns the terms that are left to meet in pairs."""
+        operator, shape = self.operator, self.operator.cone.shapes[stack]
+        coefficients, terms = operator.coefficients_in(operator.cone.spans[stack]), operator.terms[stack]
+        formula, _ = cheapest_formula(shape, terms, widest(coefficients, shape[1], operator.count) if terms else 0)
+        blocks, size, _ = shape
+        is_written_out, are_dyads = formula is Formula.WRITTEN_OUT, formula is Formula.DYADS
+        may_batch = size <= LARGEST_BATCHED_SIZE and not are_dyads
+        if is_written_out or (may_batch and batching_pays(coefficients, size, operator.count, bool(terms))):
+            self._small.append((stack, SmallBlocks(coefficients, shape, terms, operator.count, is_written_out)))
+        else:
             owner = coefficients.position // size**2
-            for k in np.unique(owner):
+            for k in range(blocks) if are_dyads else np.unique(owner).tolist():
                 own_terms = [Term(variable, left[k, None], right[k, None]) for variable, left, right in terms]
                 own = coefficients.select(owner == k).shifted(-k * size**2)
-                self._large.append((stack, k, LargeBlock(own, size, own_terms)))
+                self._large.append((stack, k, LargeBlock(own, size, own_terms, are_dyads)))
+        return terms if formula is Formula.PAIRS else []
 
     def factor(self, scaling: Scaling) -> None:
         self.scaling = scaling

@@ -34,7 +34,7 @@ class ConjugateGradients(NormalEquations):
     def __init__(self, operator: Operator, subspace: Subspace) -> None:
         super().__init__(operator, subspace)
         variables = {term.variable.offset: term.variable for stack in operator.terms for term in stack}
-        self._symmetric = [variable for variable in variables.values() if variable.mirror == 1]
+        self._symmetric = [variable for variable in variables.values() if variable.is_full_symmetric]
 
     def factor(self, scaling: Scaling) -> None:
         self.scaling = scaling

@@ -58,7 +58,7 @@ def find_occurrence(operator: Operator, subspace: Subspace) -> Occurrence | None
         stack, (variable, _, _) = found[0]
         blocks, size, _ = operator.cone.shapes[stack]
         alone = blocks == 1 and found[-1][0] == stack and not taken[variable.span].any()
-        fits = variable.mirror == 1 and size >= variable.shape[0]
+        fits = variable.is_full_symmetric and size >= variable.shape[0]
         if alone and fits and (pair := _single_pair([term for _, term in found])):
             return Occurrence(variable, stack, *pair)
     return None

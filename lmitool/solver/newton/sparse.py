@@ -1,39 +1,36 @@
 """The Newton matrix ``<F_k, W F_l W>`` of sparse coefficient matrices, by a formula that suits each."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
 from ...numerics.arrays import Array, transposed
 from ...numerics.coefficients import Coefficients
 from ..program import Term
+from ..term_groups import TermGroup, grouped
+from .dyads import DyadAssembler, Dyads, add_block, dyad_seconds, gram_seconds
 from .system import CALL, ENTRY, FLOP
 
 # Temporary arrays hold about this many numbers, so that they stay in the cache.
 _CHUNK = 2**17
 
 
-def add_block(matrix: Array, rows: Array, columns: Array, values: Array) -> None:
-    """Add at sorted, distinct rows and columns; by slices where they are consecutive."""
-    row_run, column_run = _run(rows), _run(columns)
-    if isinstance(row_run, slice) or isinstance(column_run, slice):
-        matrix[row_run, column_run] += values
-    else:
-        np.add.at(matrix.reshape(-1), (rows[:, None] * len(matrix) + columns).ravel(), values.ravel())
+def most_vectors(size: int) -> int:
+    """Return how many vectors the dyads of a block may have, so that their Gram matrix is no burden on memory."""
+    return max(2048, 3 * size)
 
 
-def _run(indices: Array) -> slice | Array:
-    return slice(indices[0], indices[-1] + 1) if len(indices) and indices[-1] - indices[0] < len(indices) else indices
-
-
-def _add_term_products(matrix: Array, indices: Array, images: Array, terms: list[Term]) -> None:
-    """Add the products of terms with coefficients; `images` holds ``W F W`` by block and variable."""
-    for variable, left, right in terms:
-        cross = 2 * variable.gradient(transposed(left)[:, None] @ images @ transposed(right)[:, None])
+def _add_term_products(matrix: Array, indices: Array, images: Array, groups: list[TermGroup]) -> None:
+    """Add the products of terms with coefficients; `images` holds ``W F W`` by variable and block."""
+    for group in groups:
         distinct, local = np.unique(indices, return_inverse=True)
-        summed = np.zeros((len(distinct), variable.count))
-        np.add.at(summed, local.ravel(), cross.reshape(-1, variable.count))
-        matrix[distinct, variable.span] += summed
-        matrix[variable.span, distinct] += summed.T
+        entries, entry = np.unique(group.index, return_inverse=True)
+        places = local.reshape(-1, 1) * len(entries) + entry.ravel()
+        sums = np.bincount(places.ravel(), group.gradients(images).ravel()).reshape(len(distinct), len(entries))
+        add_block(matrix, distinct, entries, sums)
+        add_block(matrix, entries, distinct, sums.T)
 
 
 class ScalarRows:
@@ -54,62 +51,101 @@ class ScalarRows:
             matrix[self._indices[gram.row], self._indices[gram.col]] += gram.data
 
 
+def batched_seconds(blocks: int, size: int, width: int) -> float:
+    """Estimate the time of `SmallBlocks` with `width` variables in each block."""
+    return blocks * width * size**2 * (ENTRY + FLOP * (4 * size + width / 2))
+
+
 def batching_pays(coefficients: Coefficients, size: int, count: int, has_terms: bool) -> bool:
     """Compare `SmallBlocks` for a stack with one `LargeBlock` for each of its blocks."""
     if not len(coefficients.value):
         return False
-    block = coefficients.position // size**2
-    entries, widths = np.bincount(block), np.bincount(np.unique(block * count + coefficients.index) // count)
-    batched = len(widths) * widths.max() * size**2 * (2 * ENTRY + FLOP * (4 * size + widths.max()))
-    return has_terms or batched < np.sum(50 * CALL + ENTRY * entries**2.0 / 2)
+    entries = np.bincount(coefficients.position // size**2)
+    separate = np.sum(50 * CALL + dyad_seconds(entries / 2))
+    return has_terms or batched_seconds(len(entries), size, widest(coefficients, size, count)) < separate
+
+
+def widest(coefficients: Coefficients, size: int, count: int) -> int:
+    """Return the largest number of variables that have coefficients in one block of a stack."""
+    pairs = np.unique(coefficients.position // size**2 * count + coefficients.index)
+    return int(np.bincount(pairs // count).max(initial=0))
 
 
 class SmallBlocks:
-    """A stack of small blocks. Each holds dense matrices for its own variables only, padded with zeros."""
+    """A stack of small blocks. Each holds dense matrices for its own variables only, padded with zeros.
 
-    def __init__(self, coefficients: Coefficients, shape: tuple[int, int, int], terms: list[Term], count: int) -> None:
+    With `writes_terms_out`, the terms join those matrices. Otherwise their products with each other are left out.
+    """
+
+    def __init__(
+        self,
+        coefficients: Coefficients,
+        shape: tuple[int, int, int],
+        terms: list[Term],
+        count: int,
+        writes_terms_out: bool = False,
+    ) -> None:
         blocks, size, _ = shape
+        written = terms if writes_terms_out else []
+        self._groups = [] if writes_terms_out else grouped(terms)
         block, position = np.divmod(coefficients.position, size * size)
-        pairs, pair = np.unique(block * count + coefficients.index, return_inverse=True)
+        numbers = np.arange(blocks)[:, None]
+        keys = [block * count + coefficients.index]
+        keys += [numbers * count + variable.offset + np.arange(variable.count) for variable, _, _ in written]
+        pairs = np.unique(np.concatenate([key.ravel() for key in keys]))
         owner = pairs // count
         slot = np.arange(len(pairs)) - np.searchsorted(owner, owner)
         width = slot.max() + 1
         self._indices = np.zeros((blocks, width), np.intp)
         self._indices[owner, slot] = pairs % count
-        padded = Coefficients(position, block * width + slot[pair], coefficients.value)
-        self._matrices = padded.dense(size * size, blocks * width).reshape(blocks, width, size, size)
-        self._terms = terms
+        padded = Coefficients(position * width + slot[np.searchsorted(pairs, keys[0])], block, coefficients.value)
+        # Axes: block, row, column, variable.
+        self._matrices = padded.dense(size * size * width, blocks).reshape(blocks, size, size, width)
+        for (variable, left, right), key in zip(written, keys[1:], strict=True):
+            half = variable.gradient(left[:, :, None, :, None] * transposed(right)[:, None, :, None, :])
+            whole = np.moveaxis(half + half.swapaxes(1, 2), 3, 1)
+            self._matrices[numbers, :, :, slot[np.searchsorted(pairs, key)]] += whole
         # Blocks that all have the same variables share one Gram matrix.
         self._shared = len(pairs) == self._indices.size and bool((self._indices == self._indices[0]).all())
+        rows, columns = np.triu_indices(size)
+        self._upper, self._weights = rows * size + columns, np.where(rows == columns, 1.0, np.sqrt(2))[:, None]
 
     def add_to(self, matrix: Array, G: Array) -> None:
-        blocks, width, size, _ = self._matrices.shape
-        step = max(1, 4 * _CHUNK // (width * max(size * size, 0 if self._shared else width)))
+        blocks, size, _, width = self._matrices.shape
+        step = max(1, _CHUNK // (width * max(size * size, 0 if self._shared else width)))
         for start in range(0, blocks, step):
             part = slice(start, start + step)
-            indices, factor = self._indices[part], G[part, None]
-            scaled = factor @ self._matrices[part] @ np.ascontiguousarray(transposed(factor))
-            rows = scaled.reshape(len(scaled), width, -1)
+            indices, factor = self._indices[part], G[part]
+            scaled = _congruent(factor, self._matrices[part])
+            packed = scaled.reshape(len(scaled), -1, width).take(self._upper, axis=1)
+            packed *= self._weights
             if self._shared:
-                merged = rows.swapaxes(0, 1).reshape(width, -1)
-                add_block(matrix, indices[0], indices[0], merged @ merged.T)
+                merged = packed.reshape(-1, width)
+                add_block(matrix, indices[0], indices[0], merged.T @ merged)
             else:
                 places = indices[:, :, None] * len(matrix) + indices[:, None, :]
-                np.add.at(matrix.reshape(-1), places.ravel(), (rows @ transposed(rows)).ravel())
-            if self._terms:
-                terms = [Term(variable, left[part], right[part]) for variable, left, right in self._terms]
-                _add_term_products(matrix, indices, transposed(factor) @ scaled @ factor, terms)
+                np.add.at(matrix.reshape(-1), places.ravel(), (transposed(packed) @ packed).ravel())
+            if self._groups:
+                images = np.ascontiguousarray(np.moveaxis(_congruent(transposed(factor), scaled), 3, 0))
+                _add_term_products(matrix, indices.T, images, [group.within(part) for group in self._groups])
+
+
+def _congruent(G: Array, matrices: Array) -> Array:
+    """Return ``G F G'`` for matrices with the axes (block, row, column, variable)."""
+    return G[:, None] @ (G @ matrices.reshape(*G.shape[:2], -1)).reshape(matrices.shape)
 
 
 class LargeBlock:
     """One large block.
 
-    Thin coefficient matrices, with few entries, meet each other entry by entry. For a thick one, ``W F W`` is
-    formed from the rows in which F has entries.
+    Thin coefficient matrices, whose entries are few or lie in a few rows and their columns, meet each other as
+    `dyads`. For a thick one, ``W F W`` is formed from the rows in which F has entries.
+
+    With `terms_are_dyads`, the terms join the thin matrices. Otherwise their products with each other are left out.
     """
 
-    def __init__(self, coefficients: Coefficients, size: int, terms: list[Term]) -> None:
-        self._terms = terms
+    def __init__(self, coefficients: Coefficients, size: int, terms: list[Term], terms_are_dyads: bool = False) -> None:
+        self._groups = grouped(terms)
         self._indices, local = np.unique(coefficients.index, return_inverse=True)
         count = len(self._indices)
         row, column = np.divmod(coefficients.position, size)
@@ -121,66 +157,29 @@ class LargeBlock:
         self._products = products.toarray() if count * len(self._pattern) <= 12 * products.nnz else products
 
         used_rows, used_row = np.unique(local * size + row, return_inverse=True)
-        owner = used_rows // size
-        heights = np.bincount(owner, minlength=count)
+        rows = sparse.csr_array((coefficients.value, (used_row, column)), shape=(len(used_rows), size))
+        heights = np.bincount(used_rows // size, minlength=count)
         thick_seconds = size**2 * (ENTRY / 4 + 2 * FLOP * heights) + ENTRY * (len(self._pattern) + products.nnz / 4)
-        thin = np.zeros(count, bool) if terms else _cheaper_thin(np.diff(products.indptr), thick_seconds)
+        dyads = [Dyads.of_terms(group) for group in self._groups] if terms_are_dyads else []
+        thin = np.zeros(count, bool)
+        if count and (terms_are_dyads or not terms):
+            entries = _Entries(
+                local[upper], row[upper], column[upper], values / 2, used_rows, np.diff(rows.indptr), size
+            )
+            thin, own = entries.thin_dyads(thick_seconds, sum(len(part.index) for part in dyads))
+            dyads += [part._replace(index=self._indices[part.index]) for part in own if len(part.index)]
+        self._dyads = DyadAssembler(Dyads.joined(dyads)) if dyads else None
         self._thin = np.flatnonzero(thin)
         self._thin_products = products[self._thin]
-
-        # Thick matrices with similar numbers of used rows are padded to one height and handled together.
-        rows = sparse.csr_array((coefficients.value, (used_row, column)), shape=(len(used_rows), size))
-        rows = sparse.vstack([rows, sparse.csr_array((1, size))], format="csr")
-        starts, classes = np.searchsorted(owner, np.arange(count)), np.frexp(heights)[1]
-        self._thick = []
-        for height_class in np.unique(classes[~thin]):
-            members = np.flatnonzero(~thin & (classes == height_class))
-            for chunk in np.array_split(members, -(-len(members) // max(1, _CHUNK // size**2))):
-                slots = np.arange(heights[chunk].max())
-                picked = np.where(slots < heights[chunk, None], starts[chunk, None] + slots, len(used_rows))
-                own = rows[picked.ravel()]
-                own = own.toarray() if picked.size * size <= 8 * own.nnz else own
-                self._thick.append((chunk, np.append(used_rows % size, 0)[picked], own))
-        self._prepare_thin(size)
-
-    def _prepare_thin(self, size: int) -> None:
-        products = self._thin_products
-        self._rows, self._columns = np.divmod(self._pattern[products.indices], size)
-        self._on_diagonal = bool((self._rows == self._columns).all())
-        self._values, self._starts = products.data, products.indptr
+        self._thick = list(_thick_chunks(rows, used_rows, heights, ~thin)) if not thin.all() else []
 
     def add_to(self, matrix: Array, W: Array) -> None:
-        if len(self._thin):
-            self._add_thin(matrix, W)
-        if self._thick:
-            self._add_thick(matrix, W)
-
-    def _add_thin(self, matrix: Array, W: Array) -> None:
-        """Entries (i, j) and (k, l) contribute ``(W[i, k] W[j, l] + W[i, l] W[j, k]) / 2``."""
-        indices, starts, values = self._indices[self._thin], self._starts, self._values
-        first = 0
-        while first < len(indices):
-            own, rest = starts[first], slice(starts[first], None)
-            height = max(1, _CHUNK // (2 * (len(values) - own)))
-            last = max(first + 1, int(np.searchsorted(starts, own + height, side="right")) - 1)
-            part = slice(own, starts[last])
-            by_row, by_column = W[self._rows[part]], W[self._columns[part]] * values[part, None]
-            kernel = by_row.take(self._rows[rest], axis=1) * by_column.take(self._columns[rest], axis=1)
-            if not self._on_diagonal:
-                kernel += by_row.take(self._columns[rest], axis=1) * by_column.take(self._rows[rest], axis=1)
-            kernel *= values[rest] if self._on_diagonal else values[rest] / 2
-            if len(kernel) > last - first:
-                kernel = np.add.reduceat(kernel, starts[first:last] - own, axis=0)
-            if kernel.shape[1] > len(indices) - first:
-                kernel = np.add.reduceat(kernel, starts[first:-1] - own, axis=1)
-            add_block(matrix, indices[first:last], indices[first:], kernel)
-            first = last
-
-    def _add_thick(self, matrix: Array, W: Array) -> None:
+        if self._dyads is not None:
+            self._dyads.add_to(matrix, W)
         members, entries = [], []
         for number, (chunk, used, rows) in enumerate(self._thick, 1):
             images = transposed(W[used]) @ (rows @ W).reshape(*used.shape, len(W))
-            _add_term_products(matrix, self._indices[chunk], images[None], self._terms)
+            _add_term_products(matrix, self._indices[chunk], images[:, None], self._groups)
             members.append(chunk)
             entries.append(images.reshape(len(chunk), -1).take(self._pattern, axis=1))
             if number == len(self._thick) or sum(part.size for part in entries) > _CHUNK:
@@ -193,10 +192,76 @@ class LargeBlock:
                 members, entries = [], []
 
 
-def _cheaper_thin(entries: Array, thick_seconds: Array) -> Array:
-    """Mark the sparsest matrices as thin, as many as makes the total estimate least."""
-    order = np.argsort(entries, kind="stable")
-    saving = np.cumsum(thick_seconds[order]) - 2 * ENTRY * np.cumsum(entries[order], dtype=float) ** 2
-    thin = np.zeros(len(entries), bool)
-    thin[order[: np.argmax(np.append(0.0, saving))]] = True
+def _thick_chunks(
+    rows: sparse.csr_array, used_rows: Array, heights: Array, is_thick: Array
+) -> Iterator[tuple[Array, Array, sparse.csr_array | Array]]:
+    """Yield matrices with similar numbers of used rows, padded to one height: their numbers, those rows', the rows."""
+    size = rows.shape[1]
+    rows = sparse.vstack([rows, sparse.csr_array((1, size))], format="csr")
+    starts, classes = np.cumsum(heights) - heights, np.frexp(heights)[1]
+    for height_class in np.unique(classes[is_thick]):
+        members = np.flatnonzero(is_thick & (classes == height_class))
+        for chunk in np.array_split(members, -(-len(members) // max(1, _CHUNK // size**2))):
+            slots = np.arange(heights[chunk].max())
+            picked = np.where(slots < heights[chunk, None], starts[chunk, None] + slots, len(used_rows))
+            own = rows[picked.ravel()]
+            yield (
+                chunk,
+                np.append(used_rows % size, 0)[picked],
+                own.toarray() if picked.size * size <= 8 * own.nnz else own,
+            )
+
+
+class _Entries(NamedTuple):
+    """The upper triangles of a block's coefficient matrices, as dyads of unit vectors.
+
+    `used_rows` lists ``owner * size + row`` for the rows with entries, and `lengths` counts those in each.
+    """
+
+    owner: Array
+    row: Array
+    column: Array
+    weight: Array
+    used_rows: Array
+    lengths: Array
+    size: int
+
+    def thin_dyads(self, thick_seconds: Array, other_dyads: int) -> tuple[Array, list[Dyads]]:
+        """Mark the matrices that are cheaper as dyads, and return theirs: one for each entry, or for each long row."""
+        owner, row, column, weight, used_rows, lengths, size = self
+        count = len(thick_seconds)
+        # An entry goes to the longer of the two rows that hold it.
+        ends = np.searchsorted(used_rows, owner * size + np.array([row, column]))
+        keeps = lengths[ends[0]] >= lengths[ends[1]]
+        line, across = np.where(keeps, ends[0], ends[1]), np.where(keeps, column, row)
+        entries = np.bincount(owner, minlength=count)
+        lines = np.bincount(used_rows[np.unique(line)] // size, minlength=count)
+        # A row counts as more than one dyad, since its inner products have to be formed first.
+        price = lines * np.sqrt(1 + gram_seconds(entries / np.maximum(lines, 1), size) / dyad_seconds(1))
+        by_rows = price < entries
+        thin = _cheaper_thin(np.minimum(price, entries), thick_seconds, other_dyads)
+        if lines[thin & by_rows].sum() > most_vectors(size):
+            by_rows[:], thin = False, _cheaper_thin(entries, thick_seconds, other_dyads)
+
+        single, joined = (thin & ~by_rows)[owner], (thin & by_rows)[owner]
+        kept, number = np.unique(line[joined], return_inverse=True)
+        vectors = sparse.csr_array((weight[joined], (number, across[joined])), shape=(len(kept), size))
+        return thin, [
+            Dyads(owner[single], weight[single], row[single], column[single], sparse.csr_array((0, size))),
+            Dyads(
+                used_rows[kept] // size,
+                np.ones(len(kept)),
+                used_rows[kept] % size,
+                size + np.arange(len(kept)),
+                vectors,
+            ),
+        ]
+
+
+def _cheaper_thin(dyads: Array, thick_seconds: Array, other_dyads: int) -> Array:
+    """Mark the matrices with the fewest dyads as thin, as many as makes the total estimate least."""
+    order = np.argsort(dyads, kind="stable")
+    added = dyad_seconds(other_dyads + np.cumsum(dyads[order], dtype=float)) - dyad_seconds(other_dyads)
+    thin = np.zeros(len(dyads), bool)
+    thin[order[: np.argmax(np.append(0.0, np.cumsum(thick_seconds[order]) - added))]] = True
     return thin

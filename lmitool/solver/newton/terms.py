@@ -14,16 +14,28 @@ import numpy as np
 
 from ...numerics.arrays import Array, transposed
 from ...numerics.coefficients import MatrixVariable
-from ..operator import Operator
 from ..program import Term
+from .dyads import as_slice
+from .system import CALL, ENTRY, FLOP
+
+
+def paired_seconds(blocks: int, terms: list[Term]) -> float:
+    """Estimate the time of `TermAssembler` for one stack."""
+    variables = {term.variable.offset: term.variable for term in terms}.values()
+    rows, count = sum(variable.shape[0] for variable in variables), sum(variable.count for variable in variables)
+    factors = sum(1 + abs(variable.mirror) for variable, _, _ in terms)
+    entries = sum(variable.count * (1 + abs(variable.mirror)) for variable, _, _ in terms)
+    calls = (len(variables) + 1) * (10 * len(variables) + 3 * rows) + blocks * factors**2 / 8
+    return CALL * calls + ENTRY * count**2 + 8 * FLOP * blocks * entries**2
 
 
 class TermAssembler:
     """Adds the products of terms with terms to the upper triangle of the Newton matrix."""
 
-    def __init__(self, operator: Operator) -> None:
-        self._variables = {term.variable.offset: term.variable for stack in operator.terms for term in stack}
-        self._factors = [_factors_by_variable(terms) for terms in operator.terms]
+    def __init__(self, stacks: list[list[Term]]) -> None:
+        stacks = [[term for term in terms if term.variable.count] for terms in stacks]
+        self._variables = {term.variable.offset: term.variable for terms in stacks for term in terms}
+        self._factors = [_factors_by_variable(terms) for terms in stacks]
 
     def add_to(self, matrix: Array, weights: list[Array]) -> None:
         pairs = defaultdict(list)
@@ -59,7 +71,7 @@ def _add_pair(matrix: Array, X: MatrixVariable, Y: MatrixVariable, products: lis
     starts = np.searchsorted(X.rows, np.arange(X.shape[0] + 1))
     for i in np.flatnonzero(np.diff(starts)):
         own = slice(starts[i], starts[i + 1])
-        j = slice(X.columns[own.start], X.columns[own.stop - 1] + 1)
+        j = as_slice(X.columns[own])
         # A variable against itself needs only the upper triangle: rows k >= i of Y.
         first, k0 = (own.start, i) if X.offset == Y.offset else (0, 0)
         l0 = k0 if triangular else 0
@@ -68,5 +80,5 @@ def _add_pair(matrix: Array, X: MatrixVariable, Y: MatrixVariable, products: lis
         wanted = (Y.rows[first:] - k0) * tensor.shape[2] + Y.columns[first:] - l0
         entries = tensor.reshape(len(tensor), -1).take(wanted, axis=1)
         entries *= Y.weights[first:]
-        entries[0] *= X.weights[own.start]  # only a diagonal entry, first in its row, has a weight
+        entries[X.weights[own] != 1] /= 2  # an entry on the diagonal of a symmetric variable
         matrix[X.offset + own.start : X.offset + own.stop, Y.offset + first : Y.span.stop] += entries
