@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, transposed
 from ..numerics.coefficients import Coefficients
 from ..numerics.limits import require_memory
 from .affine import AffineForm, Product, summed
@@ -66,7 +66,7 @@ def merged(products: Sequence[Product], *, symmetric_part: bool = False) -> list
     """
     mirror = products[0].variable.mirror if symmetric_part else 0
     pairs = [product.factors() for product in products]
-    if len(pairs) > 1 and (single := _with_one_left_factor(pairs, mirror)) is not None:
+    if 2 < len(pairs) <= FEW_PRODUCTS and (single := _with_one_left_factor(pairs, mirror)) is not None:
         pairs = [single]
     pairs = _nonzero(pairs)
     if len(pairs) > FEW_PRODUCTS:  # a merge on one side spoils the matches on the other, so finish one side first
@@ -77,18 +77,24 @@ def merged(products: Sequence[Product], *, symmetric_part: bool = False) -> list
 
 
 def _with_one_left_factor(pairs: list[tuple[Array, Array]], mirror: int) -> tuple[Array, Array] | None:
-    """Merge in the commonest case, where all products have the very same left factor, as in ``[P A, P B]``."""
-    for shared in (pairs[0][0], pairs[0][1].T) if mirror else (pairs[0][0],):
-        key, total = shared.tobytes(), np.zeros(pairs[0][1].shape)
-        for left, right in pairs:
-            if left.tobytes() == key:
-                total = total + right
-            elif mirror and right.T.tobytes() == key:
-                total = total + mirror * left.T
-            else:
-                break
-        else:
-            return shared, total
+    """Merge all at once in the commonest case, where the left factors are multiples of one, as in ``[P A, P B]``."""
+    count, (lefts, rights) = len(pairs), map(np.array, zip(*pairs, strict=True))
+    if mirror:
+        lefts, rights = (
+            np.concatenate([lefts, transposed(rights)]),
+            np.concatenate([rights, mirror * transposed(lefts)]),
+        )
+    flat = lefts.reshape(len(lefts), -1)
+    for first in range(0, len(flat), count):
+        pivot = np.abs(flat[first]).argmax()
+        if not flat[first, pivot]:
+            return None
+        ratios = flat[:, pivot] / flat[first, pivot]
+        fits = (flat == ratios[:, None] * flat[first]).all(axis=1)
+        if mirror:
+            fits[count:] &= ~fits[:count]
+        if np.count_nonzero(fits) == count:
+            return lefts[first].copy(), (ratios[fits, None, None] * rights[fits]).sum(axis=0)
     return None
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from ..numerics.arrays import Array, transposed
 from ..numerics.coefficients import Coefficients
@@ -68,7 +69,7 @@ class Operator:
         """Return ``A(x)``."""
         if self.count * self.cone.size <= _SMALL_MATRIX:
             return x @ self.matrix
-        image = self.coefficients.apply(x, self.cone.size)
+        image = (self._sparse_maps[0] @ x).reshape(-1)
         for stack, groups in zip(self.cone.stacks(image), self._term_groups, strict=True):
             for group in groups:
                 product = group.apply(x)
@@ -79,11 +80,18 @@ class Operator:
         """Return ``A*(Z)``, the vector of ``<F_k, Z>``."""
         if self.count * self.cone.size <= _SMALL_MATRIX:
             return self.matrix @ z
-        result = self.coefficients.adjoint(z, self.count)
+        result = (self._sparse_maps[1] @ z).reshape(-1)
         for stack, groups in zip(self.cone.stacks(z), self._term_groups, strict=True):
             for group in groups:
                 result += np.bincount(group.index.ravel(), group.gradients(stack).sum(0).ravel(), self.count)
         return result
+
+    @cached_property
+    def _sparse_maps(self) -> tuple[sparse.coo_array, sparse.coo_array]:
+        """The coefficients as a matrix, and its transpose."""
+        position, index, value = self.coefficients
+        forward = sparse.coo_array((value, (position, index)), shape=(self.cone.size, self.count))
+        return forward, forward.T
 
     @cached_property
     def _term_groups(self) -> list[list[TermGroup]]:

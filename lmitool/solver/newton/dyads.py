@@ -21,7 +21,7 @@ from ..term_groups import SPARSE_PRICE, TermGroup
 from .system import ENTRY, FLOP
 
 # Temporary arrays hold about this many numbers, so that they stay in the cache, but no fewer columns than this.
-_CHUNK, _LEAST_WIDTH = 2**15, 24
+_CHUNK, _LEAST_WIDTH = 2**14, 24
 
 
 class Dyads(NamedTuple):
@@ -62,7 +62,7 @@ def dyad_seconds(count: float | Array) -> float | Array:
 
 def gram_seconds(entries: float | Array, size: int) -> float | Array:
     """Estimate the time for one inner product with a vector that has this many entries."""
-    return 2 * FLOP * np.minimum(SPARSE_PRICE * entries, size)
+    return ENTRY + 2 * FLOP * np.minimum(SPARSE_PRICE * entries, size)
 
 
 class DyadAssembler:
@@ -82,11 +82,12 @@ class DyadAssembler:
         while first < len(self._indices):
             width = max(_LEAST_WIDTH, int(_CHUNK / (starts[first] + _CHUNK**0.5)))
             last = max(first + 1, int(np.searchsorted(starts, starts[first] + width, side="right")) - 1)
-            own, end = slice(starts[first], starts[last]), starts[last]
-            spread = np.zeros((end - own.start, last - first))
-            owners = np.repeat(np.arange(last - first), np.diff(starts[first : last + 1]))
-            spread[np.arange(len(spread)), owners] = (4 if self._are_squares else 2) * weights[own]
-            self._chunks.append((slice(first, last), own, spread, sums[:last, :end]))
+            own = slice(starts[first], starts[last])
+            own_sums = (4 if self._are_squares else 2) * weights[own]
+            if len(own_sums) > last - first:
+                owners = np.repeat(np.arange(first, last), np.diff(starts[first : last + 1]))
+                own_sums = own_sums[:, None] * (owners[:, None] == np.arange(first, last))
+            self._chunks.append((slice(first, last), own, own_sums, _leading_rows(sums, last)))
             first = last
 
     def _used_vectors(self, vectors: sparse.csr_array) -> sparse.csr_array | Array:
@@ -99,7 +100,7 @@ class DyadAssembler:
 
     def add_to(self, matrix: Array, W: Array) -> None:
         gram = W if self._vectors is None else self._vectors @ np.ascontiguousarray((self._vectors @ W).T)
-        for variables, own, spread, sums in self._chunks:
+        for variables, own, own_sums, sums in self._chunks:
             first, second = self._first[: own.stop], self._second[: own.stop]
             # Whole rows are gathered much faster than single entries.
             with_first, with_second = (np.ascontiguousarray(gram[side[own]].T) for side in (first, second))
@@ -109,7 +110,15 @@ class DyadAssembler:
                 crossed = with_first.take(second, axis=0)
                 crossed *= with_second.take(first, axis=0)
                 kernel += crossed
-            add_block(matrix, self._indices[: variables.stop], self._indices[variables], (sums @ kernel) @ spread)
+            kernel = sums @ kernel
+            kernel = kernel @ own_sums if own_sums.ndim == 2 else np.multiply(kernel, own_sums, out=kernel)
+            add_block(matrix, self._indices[: variables.stop], self._indices[variables], kernel)
+
+
+def _leading_rows(sums: sparse.csr_array, count: int) -> sparse.csr_array:
+    """Return the sums for the first variables, over their dyads only, without a copy."""
+    end = sums.indptr[count]
+    return sparse.csr_array((sums.data[:end], sums.indices[:end], sums.indptr[: count + 1]), shape=(count, end))
 
 
 def add_block(matrix: Array, rows: Array, columns: Array, values: Array) -> None:

@@ -15,6 +15,8 @@ from .system import CALL, ENTRY, FLOP
 
 # Temporary arrays hold about this many numbers, so that they stay in the cache.
 _CHUNK = 2**17
+# What it takes to have any thick matrices in a block.
+_THICK_CALLS = 100
 
 
 def most_vectors(size: int) -> int:
@@ -263,5 +265,7 @@ def _cheaper_thin(dyads: Array, thick_seconds: Array, other_dyads: int) -> Array
     order = np.argsort(dyads, kind="stable")
     added = dyad_seconds(other_dyads + np.cumsum(dyads[order], dtype=float)) - dyad_seconds(other_dyads)
     thin = np.zeros(len(dyads), bool)
-    thin[order[: np.argmax(np.append(0.0, np.cumsum(thick_seconds[order]) - added))]] = True
+    saving = np.append(0.0, np.cumsum(thick_seconds[order]) - added)
+    saving[-1] += _THICK_CALLS * CALL
+    thin[order[: np.argmax(saving)]] = True
     return thin
