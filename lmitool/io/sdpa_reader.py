@@ -94,6 +94,8 @@ class _Source:
 
     def refuse_sections(self) -> None:
         """Call this after the header, before which a word and a number may be a title."""
+        if "*" not in self._original:
+            return
         header_length = sum(len(line) + 1 for line in self._original.split("\n", self.number)[: self.number])
         if found := _KNOWN_SECTION.search(self._original) or _ANY_SECTION.search(self._original, header_length):
             cause = f"the section *{found[1]} adds conditions that are not LMIs; delete it to solve the relaxation"

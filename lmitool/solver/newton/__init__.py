@@ -1,6 +1,6 @@
 """Ways to solve the Newton system, behind the interface in `system`; `choice` picks by estimated cost.
 
-`dense` is the reference. `assembled` builds the Newton matrix from `terms` and `sparse` coefficients.
+`dense` is the reference. `assembled` builds the Newton matrix from `terms`, `dyads` and `sparse` coefficients.
 `kyp` eliminates a Lyapunov matrix, and `iterative` stores no matrix at all.
 """
 
