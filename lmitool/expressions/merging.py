@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, transposed
 from ..numerics.coefficients import Coefficients
 from ..numerics.limits import require_memory
 from .affine import AffineForm, Product, summed
@@ -65,16 +65,41 @@ def merged(products: Sequence[Product], *, symmetric_part: bool = False) -> list
     If only the `symmetric_part` of the sum matters, a product may stand for its transpose.
     """
     mirror = products[0].variable.mirror if symmetric_part else 0
-    pairs = _nonzero(product.factors() for product in products)
+    pairs = [product.factors() for product in products]
+    if 2 < len(pairs) <= FEW_PRODUCTS and (single := _with_one_left_factor(pairs, mirror)) is not None:
+        pairs = [single]
+    pairs = _nonzero(pairs)
     if len(pairs) > FEW_PRODUCTS:  # a merge on one side spoils the matches on the other, so finish one side first
         pairs = _nonzero(_merged_once(pairs, 0, sides=(0,)))
     while len(pairs) > 1 and len(shorter := _merged_once(pairs, mirror)) < len(pairs):
         pairs = _nonzero(shorter)
-    return [products[0]._replace(left=left, right=right) for left, right in pairs]
+    return [products[0].between(left, right) for left, right in pairs]
+
+
+def _with_one_left_factor(pairs: list[tuple[Array, Array]], mirror: int) -> tuple[Array, Array] | None:
+    """Merge all at once in the commonest case, where the left factors are multiples of one, as in ``[P A, P B]``."""
+    count, (lefts, rights) = len(pairs), map(np.array, zip(*pairs, strict=True))
+    if mirror:
+        lefts, rights = (
+            np.concatenate([lefts, transposed(rights)]),
+            np.concatenate([rights, mirror * transposed(lefts)]),
+        )
+    flat = lefts.reshape(len(lefts), -1)
+    for first in range(0, len(flat), count):
+        pivot = np.abs(flat[first]).argmax()
+        if not flat[first, pivot]:
+            return None
+        ratios = flat[:, pivot] / flat[first, pivot]
+        fits = (flat == ratios[:, None] * flat[first]).all(axis=1)
+        if mirror:
+            fits[count:] &= ~fits[:count]
+        if np.count_nonzero(fits) == count:
+            return lefts[first].copy(), (ratios[fits, None, None] * rights[fits]).sum(axis=0)
+    return None
 
 
 def _nonzero(pairs: Iterable[tuple[Array, Array]]) -> list[tuple[Array, Array]]:
-    return [(left, right) for left, right in pairs if left.any() and right.any()]
+    return [(left, right) for left, right in pairs if np.count_nonzero(left) and np.count_nonzero(right)]
 
 
 def _merged_once(

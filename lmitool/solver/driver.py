@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -12,16 +12,17 @@ from ..numerics.limits import require_memory
 from ..numerics.threads import single_threaded
 from . import relaxation
 from .feasibility import extreme_ray, find_feasible
-from .margins import Aim, Margin, largest_margin
+from .margins import Margin, decide_by_margin
 from .methods import run
 from .newton.choice import ITERATE_COPIES
 from .options import Options
 from .outcome import INTERRUPTIONS, Outcome, Status, StopReason
-from .packed import explicit_operator
 from .presolve.restriction import Restriction
+from .presolve.unused import UsedVariables
 from .presolve.zero_diagonals import ForcedRows
 from .presolve.zero_rows import without_zero_rows
 from .program import Multipliers, Program
+from .referee import Referee
 from .progress import Progress
 
 # The statuses that rest on a ray, and what to say instead when the ray does not hold.
@@ -32,26 +33,7 @@ _NEARLY_INFEASIBLE: dict[str, Any] = {
     "ray": None,
     "accuracy": np.inf,
 }
-# How well a margin must be known to give a point or a ray, and to guide a search.
-_DECIDING, _GUIDING = Aim(share=3.0, flat=1e-11), Aim(share=3e-3, flat=1e-10)
-_MOST_GUIDED = 2000
 _STOPS = (StopReason.TIME_LIMIT, StopReason.CALLBACK)
-
-
-class Referee(Protocol):
-    """What only the caller can decide, on its own data and beyond working precision."""
-
-    def is_strict(self, x: Array) -> bool:
-        """Prove that a point satisfies the strict inequalities strictly."""
-
-    def is_inside(self, x: Array) -> bool:
-        """Prove that a point satisfies all inequalities."""
-
-    def confirmed(self, outcome: Outcome) -> Outcome | None:
-        """Return the outcome with its ray polished and `accuracy` that of the ray, or None if it does not hold."""
-
-    def confirmed_margin(self, margin: Margin, outcome: Outcome) -> Outcome | None:
-        """Do the same for the ray of a margin, whose run says more about it."""
 
 
 def solve(
@@ -80,11 +62,11 @@ def solve(
     progress = Progress(options)
 
     with single_threaded(), np.errstate(all="ignore"):
-        attempt = partial(_attempt, program, progress, start, dual_start, referee)
+        attempt = partial(_without_unused, program, progress, start, dual_start, referee)
         if referee is None:
             outcome = attempt()
         else:
-            decided = None if start is not None else _by_margin(program, progress, referee, margin)
+            decided = None if start is not None else decide_by_margin(program, progress, referee, margin)
             outcome = decided or _refereed(program, attempt, referee, progress)
     if not program.has_objective and outcome.status != Status.INFEASIBLE:
         outcome = replace(outcome, dual=program.zero_multipliers())
@@ -92,41 +74,13 @@ def solve(
     return replace(outcome, history=tuple(progress.history))
 
 
-def estimate_margin(program: Program, options: Options, frame: Margin | None = None) -> Margin | None:
-    """Find by how much the inequalities can hold or must fail, to guide a search. Nothing about it is checked.
-
-    `frame` is as in `largest_margin`. Returns None where the options or the size of the program ask for another way.
-    """
-    if not _takes_margin(program, options) or program.count > _MOST_GUIDED or relaxation.is_eliminated(program):
-        return None
-    with single_threaded(), np.errstate(all="ignore"):
-        return largest_margin(program, Progress(options), _GUIDING, frame)
-
-
-def _takes_margin(program: Program, options: Options) -> bool:
-    is_default = options.method == "predictor-corrector" and options.phase1 == "big-m"
-    return is_default and options.newton not in ("kyp", "iterative") and bool(program.count)
-
-
-def _by_margin(program: Program, progress: Progress, referee: Referee, margin: Margin | None) -> Outcome | None:
-    """Decide a small feasibility problem by its margin. One that is too near zero is left to the growing bounds."""
-    if margin is not None:
-        progress.history += margin.history[:-1]
-        progress.steps += margin.history[-1].number
-        margin = margin.continued(progress, _DECIDING)
-    elif not program.has_objective and _takes_margin(program, progress.options) and explicit_operator(program):
-        margin = largest_margin(program, progress, _DECIDING)
-    if margin is None or (margin.attained > 0 and program.has_objective):
-        return None
-    last = margin.last_point()
-    if margin.is_inside or (margin.attained > 0 and referee.is_inside(last.x)):
-        return replace(last, status=Status.OPTIMAL, reason=StopReason.CONVERGED, accuracy=0.0, is_interior=True)
-    if margin.is_interrupted:
-        return last
-    ray = margin.suggested_ray()
-    return ray and referee.confirmed_margin(
-        margin, replace(last, status=Status.INFEASIBLE, reason=StopReason.CERTIFICATE, dual=ray)
-    )
+def _without_unused(
+    program: Program, progress: Progress, start: Array | None, dual_start: Multipliers | None, referee: Referee | None
+) -> Outcome:
+    if (used := UsedVariables.of(program)) is None:
+        return _attempt(program, progress, start, dual_start, referee)
+    progress.as_stated = used.padded
+    return used.restored(_attempt(used.program, progress, *used.restricted(start, dual_start), referee))
 
 
 def _attempt(
@@ -151,7 +105,7 @@ def _without_zero_rows(
     reduced, dual = restriction.program, dual_start and restriction.restricted(dual_start)
     outcome = _relaxed_outcome(reduced, progress, start) or _outcome(reduced, progress, start, dual)
     if referee is not None and program.has_objective and program.has_strict:
-        outcome = _made_strict(reduced, outcome, progress, referee.is_strict)
+        outcome = _made_strict(reduced, outcome, progress, lambda x: referee.is_strict(progress.as_stated(x)))
     return replace(outcome, dual=restriction.padded(outcome.dual))
 
 

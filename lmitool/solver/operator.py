@@ -8,11 +8,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from ..numerics.arrays import Array, transposed
 from ..numerics.coefficients import Coefficients
 from .cones import Cone
 from .program import Multipliers, Program, Term
+from .term_groups import TermGroup, grouped
 
 # Blocks above this size gain nothing from being batched, unless they share matrix variables.
 LARGEST_BATCHED_SIZE = 24
@@ -67,10 +69,10 @@ class Operator:
         """Return ``A(x)``."""
         if self.count * self.cone.size <= _SMALL_MATRIX:
             return x @ self.matrix
-        image = self.coefficients.apply(x, self.cone.size)
-        for stack, terms in zip(self.cone.stacks(image), self.terms, strict=True):
-            for variable, left, right in terms:
-                product = left @ variable.unpack(x) @ right
+        image = (self._sparse_maps[0] @ x).reshape(-1)
+        for stack, groups in zip(self.cone.stacks(image), self._term_groups, strict=True):
+            for group in groups:
+                product = group.apply(x)
                 stack += product + transposed(product)
         return image
 
@@ -78,11 +80,22 @@ class Operator:
         """Return ``A*(Z)``, the vector of ``<F_k, Z>``."""
         if self.count * self.cone.size <= _SMALL_MATRIX:
             return self.matrix @ z
-        result = self.coefficients.adjoint(z, self.count)
-        for stack, terms in zip(self.cone.stacks(z), self.terms, strict=True):
-            for variable, left, right in terms:
-                result[variable.span] += 2 * variable.gradient((transposed(left) @ stack @ transposed(right)).sum(0))
+        result = (self._sparse_maps[1] @ z).reshape(-1)
+        for stack, groups in zip(self.cone.stacks(z), self._term_groups, strict=True):
+            for group in groups:
+                result += np.bincount(group.index.ravel(), group.gradients(stack).sum(0).ravel(), self.count)
         return result
+
+    @cached_property
+    def _sparse_maps(self) -> tuple[sparse.coo_array, sparse.coo_array]:
+        """The coefficients as a matrix, and its transpose."""
+        position, index, value = self.coefficients
+        forward = sparse.coo_array((value, (position, index)), shape=(self.cone.size, self.count))
+        return forward, forward.T
+
+    @cached_property
+    def _term_groups(self) -> list[list[TermGroup]]:
+        return [grouped(terms) for terms in self.terms]
 
     @cached_property
     def matrix(self) -> Array:
