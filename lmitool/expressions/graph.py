@@ -51,7 +51,8 @@ class Graph:
         self.count = sum(variable.count for variable in layout.values())
         self._uses = Counter([*roots, *(operand for node in self.nodes for operand in node.operands)])
 
-    def _fold(self, compute: Callable[[Node, list[Any]], Any]) -> list[Any]:
+    def fold(self, compute: Callable[[Node, list[Any]], Any]) -> list[Any]:
+        """Compute a value for each node from those of its operands, and return the roots'."""
         results: dict[Node, Any] = {}
         uses = dict(self._uses)
         for node in self.nodes:
@@ -80,7 +81,7 @@ class Graph:
             return form
 
         roots = set(self.roots)
-        return self._fold(compute)
+        return self.fold(compute)
 
     def evaluate(self, x: Array | Enclosure, *, linear_part: bool = False) -> list[Any]:
         """Return the roots' values: arrays for an array, enclosures for an enclosure."""
@@ -97,7 +98,7 @@ class Graph:
                 return Enclosure.of(constant, x.precise) if isinstance(x, Enclosure) else constant
             return node.forward(*values)
 
-        return self._fold(compute)
+        return self.fold(compute)
 
     def gradient(self, weights: Sequence[Enclosure]) -> Enclosure:
         """Enclose the gradient of the sum of ``<weight, root>``."""

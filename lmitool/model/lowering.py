@@ -1,8 +1,9 @@
 """From lowered expressions to the engine's `Program`, and its multipliers back to the constraints."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from ..expressions.affine import AffineForm, Product, summed
 from ..expressions.constraint import Constraint
 from ..expressions.merging import FEW_PRODUCTS, expanded, merged
 from ..expressions.statement import Statement
-from ..numerics.arrays import Array
+from ..expressions.unrolling import is_small, unrolled
+from ..numerics.arrays import Array, symmetrized
 from ..numerics.coefficients import Coefficients
 from ..numerics.limits import require_memory
 from ..solver import Block, Multipliers, Program, Rows, Term
@@ -23,38 +25,47 @@ _MANY_TERMS = 6
 # written out if that takes no more coefficients than the engine handles in the time that a stack costs it.
 _MANY_KINDS, _COEFFICIENTS_PER_STACK = 6, 20_000
 
+Form = TypeVar("Form")
 
-def lowered(statement: Statement, memory_limit: float | None = None) -> Program:
-    """Return the engine's program for a statement."""
+
+def lowered(statement: Statement, memory_limit: float | None = None, *, may_unroll: bool = False) -> Program:
+    """Return the engine's program for a statement. With `may_unroll`, a small one has coefficients and no terms."""
     entries = sum(rows * columns for rows, columns in (root.shape for root in statement.graph.roots))
     require_memory(8.0 * ITERATE_COPIES * entries, "iterating on these constraints", memory_limit)
     with np.errstate(all="ignore"):
-        program = _program(statement, *statement.graph.lower())
-    if not program.is_finite:
+        if may_unroll and is_small(statement.graph):
+            stacks = unrolled(statement.graph)
+            is_finite = all(np.isfinite(stack).all() for stack in stacks)
+            program = _program(statement, stacks, _unrolled_block, _unrolled_rows)
+        else:
+            program = _program(statement, statement.graph.lower(), _block, _rows)
+            program, is_finite = replace(program, blocks=_stackable(program.blocks)), program.is_finite
+    if not is_finite:
         raise ValueError("the problem's data overflow when multiplied out; rescale them")
     return program
 
 
-def _program(statement: Statement, objective: AffineForm, *forms: AffineForm) -> Program:
+def _program(
+    statement: Statement,
+    forms: Sequence[Form],
+    as_block: Callable[[Form, bool, float], Block],
+    as_rows: Callable[[Form], tuple[Array, Coefficients]],
+) -> Program:
     blocks: list[Block] = []
     inequalities: list[Rows] = []
     equalities: list[Rows] = []
-    for constraint, form, weight in zip(statement.constraints, forms, statement.weights, strict=True):
+    for constraint, form, weight in zip(statement.constraints, forms[1:], statement.weights, strict=True):
         if _is_block(constraint):
-            blocks.append(_block(form, constraint.strict, weight))
+            blocks.append(as_block(form, constraint.strict, weight))
         else:
-            constant = form.dense_constant().ravel()
+            constant, coefficients = as_rows(form)
             rows = Rows(
-                constant,
-                _all_coefficients(form),
-                np.full(len(constant), constraint.strict),
-                np.full(len(constant), weight),
+                constant, coefficients, np.full(len(constant), constraint.strict), np.full(len(constant), weight)
             )
             (equalities if constraint.kind == "equality" else inequalities).append(rows)
-    cost = _all_coefficients(objective).adjoint(np.ones(1), statement.graph.count)
-    return Program(
-        cost, _stackable(blocks), Rows.joined(inequalities), Rows.joined(equalities), objective.dense_constant().item()
-    )
+    offset, slopes = as_rows(forms[0])
+    cost = slopes.adjoint(np.ones(1), statement.graph.count)
+    return Program(cost, tuple(blocks), Rows.joined(inequalities), Rows.joined(equalities), offset.item())
 
 
 def per_constraint(dual: Multipliers, constraints: Sequence[Constraint]) -> tuple[Array, ...]:
@@ -66,8 +77,9 @@ def per_constraint(dual: Multipliers, constraints: Sequence[Constraint]) -> tupl
             result.append(next(blocks))
         else:
             shape, is_equality = constraint._node.shape, constraint.kind == "equality"
-            own, remaining[is_equality] = np.split(remaining[is_equality], [shape[0] * shape[1]])
-            result.append(own.reshape(shape).copy())
+            rest, size = remaining[is_equality], shape[0] * shape[1]
+            result.append(rest[:size].reshape(shape).copy())
+            remaining[is_equality] = rest[size:]
     return tuple(result)
 
 
@@ -86,8 +98,19 @@ def _is_block(constraint: Constraint) -> bool:
     return constraint.kind == "definite" and constraint._node.shape[0] > 1
 
 
-def _all_coefficients(form: AffineForm) -> Coefficients:
-    return summed(Coefficients.joined([*form.parts, *expanded(form.products)]))
+def _unrolled_rows(stack: Array) -> tuple[Array, Coefficients]:
+    flat = stack.reshape(len(stack), -1)
+    index, position = flat[:-1].nonzero()
+    return flat[-1].copy(), Coefficients(position, index, flat[index, position])
+
+
+def _unrolled_block(stack: Array, strict: bool, weight: float) -> Block:
+    constant, coefficients = _unrolled_rows(symmetrized(stack))
+    return Block(constant.reshape(stack.shape[1:]), (), coefficients, strict, weight)
+
+
+def _rows(form: AffineForm) -> tuple[Array, Coefficients]:
+    return form.dense_constant().ravel(), summed(Coefficients.joined([*form.parts, *expanded(form.products)]))
 
 
 def _block(form: AffineForm, strict: bool, weight: float) -> Block:
@@ -117,7 +140,7 @@ def _with_transpose(parts: list[Coefficients], size: int, factor: float) -> Coef
     return summed(Coefficients.joined([Coefficients(place, index, factor * value) for place in places]))
 
 
-def _stackable(blocks: list[Block]) -> tuple[Block, ...]:
+def _stackable(blocks: Sequence[Block]) -> tuple[Block, ...]:
     """Write out the terms of small blocks that each have variables of their own, as the parts of a network do."""
     kinds = {
         number: (block.size, *(term.variable.offset for term in block.terms))

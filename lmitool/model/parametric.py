@@ -19,6 +19,7 @@ from ..solver import Options, Program, Rows, Status, StopReason
 from . import lowering
 from .runs import Posed, solve_checked
 from .solution import Solution
+from .solving import Solving
 from .starts import Start
 
 _DECIDED = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
@@ -47,7 +48,7 @@ class Family:
         self._parameters = {node.key: node for node in self._nodes if isinstance(node, Parameter)}
         self._bits = {key: 1 << k for k, key in enumerate(self._parameters)}
         self._dependences = _dependences(self._nodes, statement.graph.roots, self._bits)
-        self._lowered: tuple[Values, Program] | None = None
+        self._lowered: tuple[Values, Program, bool] | None = None
         self._optimum: Solution | None = None
         roots = enumerate(statement.graph.roots[1:])
         self._parametric = [k for k, root in roots if root.is_parametric]
@@ -65,8 +66,8 @@ class Family:
         """Solve from the latest optimum, and again from scratch if that decides nothing."""
         values = self._values(parameters)
         statement = self._bound(values)
-        program = self._program(statement, values, options.memory_limit)
-        self._lowered, problem = (values, program), Posed(statement)
+        program = self._program(statement, values, options)
+        self._lowered, problem = (values, program, options.allows_explicit), Posed(statement)
         solution, latest = None, self._optimum
         if warm and latest is not None and start is None and dual_start is None and options.method == _WARM_METHOD:
             solution = solve_checked(problem, options, latest, program=program)
@@ -103,17 +104,17 @@ class Family:
         graph = Graph([plain.get(root, root) for root in source.graph.roots], source.graph.layout)
         return replace(source, graph=graph, constraints=tuple(constraints), values=tuple(values.items()))
 
-    def _program(self, statement: Statement, values: Values, memory_limit: float | None) -> Program:
+    def _program(self, statement: Statement, values: Values, options: Options) -> Program:
         """Lower the first member in full. After that, redo only what the changed parameters reach."""
-        if self._lowered is None:
+        if self._lowered is None or self._lowered[2] != options.allows_explicit:
             _require_symmetric(statement, self._parametric)
-            return lowering.lowered(statement, memory_limit)
-        before, program = self._lowered
+            return Solving(statement, options).program
+        before, program, _ = self._lowered
         changed = sum(bit for key, bit in self._bits.items() if (values[key] != before[key]).any())
         stale = [k for k, needs in enumerate(self._dependences) if needs.factors & changed]
         shifted = [k for k, needs in enumerate(self._dependences) if needs.anywhere & changed]
         if stale:
-            program = _with_coefficients(program, statement, stale, memory_limit)
+            program = _with_coefficients(program, statement, stale, options)
         return _with_constants(program, statement, shifted) if shifted else program
 
 
@@ -147,7 +148,7 @@ def _require_symmetric(statement: Statement, numbers: Sequence[int]) -> None:
                 raise ValueError(f"with these parameters, in {constraint._label(k)}, {error}") from None
 
 
-def _with_coefficients(program: Program, statement: Statement, roots: list[int], memory_limit: float | None) -> Program:
+def _with_coefficients(program: Program, statement: Statement, roots: list[int], options: Options) -> Program:
     """Lower some roots again, and put their coefficients in place of the old ones. Root 0 is the objective."""
     graph, numbers = statement.graph, [k - 1 for k in roots if k]
     _require_symmetric(statement, numbers)
@@ -155,7 +156,7 @@ def _with_coefficients(program: Program, statement: Statement, roots: list[int],
     objective = graph.roots[0] if roots[0] == 0 else _NO_OBJECTIVE
     part = Graph([objective, *(constraint._node for constraint in constraints)], graph.layout)
     weights = tuple(statement.weights[k] for k in numbers)
-    fresh = lowering.lowered(Statement(part, constraints, weights, statement.sign), memory_limit)
+    fresh = Solving(Statement(part, constraints, weights, statement.sign), options).program
 
     marks, fresh_blocks = _marks(statement.constraints, set(numbers)), iter(fresh.blocks)
     return replace(

@@ -24,8 +24,9 @@ from .answer import Answer
 from .guide import Guide
 from .line_search import Boundary, bisect, minimize_over
 from .problem import Problem, as_constraints
-from .runs import program_of, solve_checked
+from .runs import solve_checked, statement_of
 from .solution import Solution
+from .solving import Solving
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -198,7 +199,9 @@ class _Trials:
         """Bracket the end of feasibility between the first feasible one of `starts` and `limit`."""
         if self.options.keys() <= _GUIDED_OPTIONS:
             options = Options(**{k: v for k, v in self.options.items() if k != "parameters" and v is not None})
-            self._guide = Guide(lambda value: program_of(self._plain_problem(value), options.memory_limit), options)
+            self._guide = Guide(
+                lambda value: Solving(statement_of(self._plain_problem(value)), options).program, options
+            )
         guide = self._guide
         for start in starts:
             passed, guess = [start], None

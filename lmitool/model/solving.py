@@ -26,7 +26,10 @@ class Solving:
 
     @cached_property
     def program(self) -> Program:
-        return self.lowered or lowering.lowered(self.statement, self.options.memory_limit)
+        options = self.options
+        return self.lowered or lowering.lowered(
+            self.statement, options.memory_limit, may_unroll=options.allows_explicit
+        )
 
     def outcome(self, start: Array | None = None, dual_start: Multipliers | None = None) -> Outcome:
         return solver.solve(

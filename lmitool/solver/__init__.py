@@ -1,13 +1,15 @@
 """The semidefinite programming engine. It knows nothing of systems or expressions.
 
 `program` states a problem, `driver` takes it through `presolve` and `iteration`, `newton` holds the ways to solve
-each iteration's linear system, and `methods` the textbook alternatives to the default.
+each iteration's linear system, `margins` the phase I of feasibility problems, and `methods` the
+textbook alternatives to the default.
 """
 
 from ..numerics.coefficients import Coefficients, MatrixVariable
 from ..numerics.limits import ProblemTooLargeError
-from .driver import estimate_margin, solve
-from .margins import Margin
+from .driver import solve
+from .margins.run import Margin
+from .margins.uses import estimate_margin
 from .options import Options
 from .outcome import Iteration, Outcome, Status, StopReason
 from .program import Block, Multipliers, Program, Rows, Term

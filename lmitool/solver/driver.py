@@ -12,7 +12,8 @@ from ..numerics.limits import require_memory
 from ..numerics.threads import single_threaded
 from . import relaxation
 from .feasibility import extreme_ray, find_feasible
-from .margins import Margin, decide_by_margin
+from .margins.run import Margin
+from .margins.uses import decide_by_margin
 from .methods import run
 from .newton.choice import ITERATE_COPIES
 from .options import Options
@@ -22,8 +23,8 @@ from .presolve.unused import UsedVariables
 from .presolve.zero_diagonals import ForcedRows
 from .presolve.zero_rows import without_zero_rows
 from .program import Multipliers, Program
-from .referee import Referee
 from .progress import Progress
+from .referee import Referee
 
 # The statuses that rest on a ray, and what to say instead when the ray does not hold.
 _UNDECIDED = {Status.INFEASIBLE: StopReason.NEARLY_INFEASIBLE, Status.UNBOUNDED: StopReason.NEARLY_UNBOUNDED}

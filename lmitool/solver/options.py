@@ -51,6 +51,11 @@ class Options:
     def is_out_of_time(self) -> bool:
         return self.time_limit is not None and self.seconds > self.time_limit
 
+    @property
+    def allows_explicit(self) -> bool:
+        """Whether the Newton systems may come from explicit coefficients, rather than from terms."""
+        return self.newton in ("auto", "dense", "qr")
+
     def restarted(self) -> "Options":
         """Return these options with a clock of their own."""
         return replace(self, started=time.perf_counter())

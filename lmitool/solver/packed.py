@@ -135,7 +135,7 @@ class ExplicitOperator(Operator):
         )
 
     @property
-    def matrix(self) -> Array:  # type: ignore[override]
+    def matrix(self) -> Array:
         return self.rows
 
     @property

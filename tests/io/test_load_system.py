@@ -67,7 +67,7 @@ def test_forms_of_a_mat_file(load, content):
     [
         TEXT.replace("\n", "\r\n").encode("utf-8-sig"),
         TEXT.encode("utf-16"),
-        gzip.compress(TEXT.encode()),
+        gzip.compress(TEXT.encode(), mtime=0),
         ("% d\xe4mpfung\n" + TEXT).encode("cp1252"),
         "clear; clc\nname = 'a; 50% [x';\nk = 3*sqrt(2);\n%{\nA = 7\n%}\n" + TEXT,
         "A = [0, 1  % it's a row\n -2, ...\n -3]\nB = [0 1]', C = [15D-1 0.0d0] # output\n",

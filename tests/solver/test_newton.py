@@ -9,7 +9,6 @@ import lmitool as lmi
 from lmitool.model.runs import program_of
 from lmitool.numerics.lyapunov import LyapunovSolver
 from lmitool.solver import Block, Coefficients, MatrixVariable, Options, Program, Term, solve
-from lmitool.solver.cones import Scaling
 from lmitool.solver.newton import assembled
 from lmitool.solver.newton.assembled import AssembledCholesky, Formula
 from lmitool.solver.newton.dense import DenseCholesky, DenseQR

@@ -11,8 +11,8 @@ from ...expressions.statement import Statement
 from ...numerics.arrays import Array, largest_size
 from ...proof import Enclosure
 from ...solver import Margin, Multipliers, Outcome
+from ...solver.margins.ray_equations import RayEquations, likely_rays
 from ...solver.packed import ExplicitOperator
-from ...solver.ray_equations import RayEquations, likely_rays
 from .. import lowering
 from .primal import linear_values
 

@@ -74,7 +74,8 @@ def moved(iterate: Iterate, step: Step, primal: float, dual: float) -> Iterate:
     S, Z = primal * direction.primal, dual * direction.dual
     S[cone.diagonal] += iterate.scaling.values
     Z[cone.diagonal] += iterate.scaling.values
-    dual_bound, primal_bound = (bound and bound.copy() for bound in (iterate.dual_bound, iterate.primal_bound))
+    dual_bound = iterate.dual_bound and iterate.dual_bound.copy()
+    primal_bound = iterate.primal_bound and iterate.primal_bound.copy()
     for bound, multiplier, slack in zip(filter(None, (dual_bound, primal_bound)), *step[1:], strict=True):
         own, other = (primal, dual) if bound.multiplier_is_primal else (dual, primal)
         bound.multiplier += own * multiplier

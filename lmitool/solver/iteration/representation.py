@@ -16,7 +16,7 @@ _TINY = 3e-4
 
 def operator_for(program: Program, subspace: Subspace, options: Options) -> Operator:
     """Return explicit coefficients where a dense Newton system is wanted or cheapest, and else the terms."""
-    explicit = explicit_operator(program) if options.newton in ("auto", "dense", "qr") else None
+    explicit = explicit_operator(program) if options.allows_explicit else None
     if explicit is None:
         return Operator.of(program)
     stacked = explicit.stacked

@@ -11,10 +11,6 @@ from .factorization import Cholesky, Householder
 from .system import CALL, ENTRY, FLOP, Cost, Direction, NewtonSystem, NormalEquations
 
 
-def scaled_rows(matrix: Array, scaling: Scaling) -> Array:
-    return scaling.scale_rows(matrix)
-
-
 def dense_cost(operator: Operator, count: int, gram_flops: float = 1.0) -> Cost:
     """Estimate scaling `count` coefficient matrices and forming their Gram matrix."""
     cone = operator.cone

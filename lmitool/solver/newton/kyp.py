@@ -14,7 +14,7 @@ from ..cones import Scaling
 from ..operator import Operator
 from ..presolve.subspace import Subspace
 from ..program import Term
-from .dense import dense_cost, scaled_rows
+from .dense import dense_cost
 from .factorization import Cholesky
 from .kyp_bases import ExplicitBasis, ModalBasis, NullBasis
 from .kyp_structure import Occurrence, standard_form
@@ -70,7 +70,7 @@ class KypElimination(NewtonSystem):
         R = np.linalg.solve(scaling.factors[self._stack][0].T, self._form.T).T
         self._state_rows = R[: len(self._form.A)]
         self._basis.factor(R)
-        rows = scaled_rows(self._other_matrix, scaling)
+        rows = scaling.scale_rows(self._other_matrix)
         self._inside, self._outside = rows[:, self._span], np.delete(rows, self._span, axis=1)
         projected = [self._basis.coordinates(row.reshape(R.shape)) for row in self._inside]
         self._projected = np.array(projected).reshape(len(rows), self._dimension)

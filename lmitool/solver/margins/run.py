@@ -20,23 +20,23 @@ from functools import cached_property
 
 import numpy as np
 
-from ..numerics.arrays import Array, largest
-from .faces import Spectrum
-from .feasibility import homogenized
-from .iteration.interior_point import Systems, iterate_until_judged
-from .iteration.iterate import Iterate
-from .iteration.representation import operator_for
-from .newton import plan
-from .operator import Operator
-from .outcome import INTERRUPTIONS, Iteration, Outcome, Status, StopReason
-from .packed import explicit_operator
-from .presolve.least_shift import LeastShift
-from .presolve.restriction import Restriction
-from .presolve.subspace import Subspace
-from .presolve.zero_diagonals import ForcedRows
-from .presolve.zero_rows import without_zero_rows
-from .program import Multipliers, Program
-from .progress import Progress
+from ...numerics.arrays import Array, largest
+from ..faces import Spectrum
+from ..feasibility import homogenized
+from ..iteration.interior_point import Systems, iterate_until_judged
+from ..iteration.iterate import Iterate
+from ..iteration.representation import operator_for
+from ..newton import plan
+from ..operator import Operator
+from ..outcome import INTERRUPTIONS, Iteration, Outcome, Status, StopReason
+from ..packed import explicit_operator
+from ..presolve.restriction import Restriction
+from ..presolve.subspace import Subspace
+from ..presolve.zero_diagonals import ForcedRows
+from ..presolve.zero_rows import without_zero_rows
+from ..program import Multipliers, Program
+from ..progress import Progress
+from .least_shift import LeastShift
 
 # A point is inside by more than rounding if its margin exceeds this share of the terms of its rows.
 _ROUNDING = 1e-15

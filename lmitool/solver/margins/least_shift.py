@@ -1,4 +1,4 @@
-"""A homogeneous program restated as that of the least shift t; `margins` gives the formulas."""
+"""A homogeneous program restated as that of the least shift t; `run` gives the formulas."""
 
 from __future__ import annotations
 
@@ -14,11 +14,11 @@ from ..cones import Scaling
 from ..operator import Operator
 from ..options import Options
 from ..packed import ExplicitOperator
+from ..presolve.dependence import independent_rows
+from ..presolve.equilibration import row_scales
+from ..presolve.scaled import ScaledProgram
+from ..presolve.subspace import Subspace
 from ..program import Multipliers, Program, Rows
-from .dependence import independent_rows
-from .equilibration import row_scales
-from .scaled import ScaledProgram
-from .subspace import Subspace
 
 # Coefficient matrices whose Gram matrix has no relative pivot below this are independent, with no closer look.
 _PLAINLY_INDEPENDENT = 1e-10
@@ -101,7 +101,7 @@ def _independent_part(scaled: ScaledProgram) -> tuple[Array, Array]:
 
 
 def _orthonormalized(basis: Array, rows: Array, operator: Operator) -> tuple[Array, Array]:
-    """Change the basis so that the coefficient matrices are orthonormal, however skewed the congruence has left them."""
+    """Change the basis so that the coefficient matrices are orthonormal, however skewed the frame is."""
     R = lapack.dgeqrt(min(len(rows), 32), operator.cone.pack(rows).T, overwrite_a=True)[0][: len(rows)]
     basis, rows = blas.dtrsm(1.0, R, basis, side=1), blas.dtrsm(1.0, R, rows.T, side=1).T
     if not np.isfinite(rows).all():

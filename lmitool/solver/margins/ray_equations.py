@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from ..numerics.arrays import Array, largest_size
-from .margins import Margin
-from .packed import ExplicitOperator
+from ...numerics.arrays import Array, largest_size
+from ..packed import ExplicitOperator
+from .run import Margin
 
 _MOST_ROWS, _MOST_UNKNOWNS = 96, 1200
 _MOST_STEPS, _REFINEMENTS = 8, 4
