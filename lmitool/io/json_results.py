@@ -18,8 +18,10 @@ from ..uncertain.blocks import UncertaintyBlock
 _MAY_BE_COMPLEX = ("direction", "scalings", "Q", "x")
 _ADDED_IN_VERSION_2: dict[str, dict[str, Any]] = {
     "Solution": {"tails": None},
-    "SearchResult": {"reason": "", "is_pencil": None},
+    "SearchResult": {"reason": "", "is_pencil": None, "estimates": []},
 }
+# Fields that a file of version 2 may lack.
+_OPTIONAL: dict[str, dict[str, Any]] = {"SearchResult": {"estimates": ()}}
 
 
 def migrated(content: Any) -> Any:
@@ -48,7 +50,8 @@ def decode(content: Any) -> Any:
         case name if name in DECODERS:
             return DECODERS[name](content)
         case name if name in TYPES:
-            return _built(TYPES[name], {key: decode(value) for key, value in content.items() if key != "type"})
+            values = {key: decode(value) for key, value in content.items() if key != "type"}
+            return _built(TYPES[name], _OPTIONAL.get(name, {}) | values)
     raise ValueError(f"the type {str(content['type'])[:40]!r} is unknown")
 
 

@@ -44,12 +44,15 @@ class Guide:
     ----------
     programs, margins
         The program and the run at each value tried.
+    found_no_end
+        Whether the margin stayed positive over all the strides towards an infinite limit.
     """
 
     def __init__(self, program_at: Callable[[float], Program], options: Options) -> None:
         self._program_at, self.options = program_at, options
         self.margins: dict[float, Margin] = {}
         self.programs: dict[float, Program] = {}
+        self.found_no_end = False
         self._frame: Margin | None = None
         self._frames: dict[float, Margin | None] = {}
 
@@ -115,6 +118,7 @@ class Guide:
             if not (found := self.is_inside(value)):
                 return passed, None if found is None else value
             passed.append(value)
+        self.found_no_end = not np.isfinite(limit)
         return passed, None
 
     def _prediction(self, passed: list[float], outside: float) -> _Prediction | None:

@@ -208,6 +208,8 @@ class _Trials:
             if guide is not None and guide.is_inside(start):
                 passed, guess = guide.edge(start, limit, lambda value: max(tol * abs(value), floor))
             inside = next((value for value in reversed(passed) if self.feasibility(value)), None)
+            if inside is not None and guess is None and guide is not None and guide.found_no_end:
+                return self._bracket(Boundary(inside, None), limit, tol, floor)
             if inside is not None:
                 boundary = bisect(self.feasibility, inside, limit, tol, floor=floor, guess=guess)
                 return self._bracket(boundary, limit, tol, floor)

@@ -54,7 +54,7 @@ def lyapunov():
 
 def test_lyapunov_equations_with_only_the_needed_lowering(rng, monkeypatch):
     (problem, A, Q, W, P), sizes, lowered = lyapunov(), [], lowering.lowered
-    monkeypatch.setattr(lowering, "lowered", lambda s, limit: sizes.append(len(s.constraints)) or lowered(s, limit))
+    monkeypatch.setattr(lowering, "lowered", lambda s, *a, **k: sizes.append(len(s.constraints)) or lowered(s, *a, **k))
     values = {A: np.triu(rng.random((3, 3))) - 2 * np.eye(3), Q: np.eye(3), W: np.eye(3)}
     for change in ({}, {Q: random_definite(rng, 3)}, {A: values[A].T}, {W: random_definite(rng, 3)}, {}):
         solution = problem.solve(parameters=(values := values | change))

@@ -80,7 +80,7 @@ class _Start:
 def run(program: Program, progress: Progress, x: Array | None = None, dual: Multipliers | None = None) -> Outcome:
     """Solve a program with its inequalities taken as non-strict, from a primal and a dual point if given."""
     options, zero = progress.options, program.zero_multipliers()
-    subspace = Subspace(program.equalities, program.count, options.memory_limit)
+    subspace = Subspace.of(program, options.memory_limit)
     if subspace.contradiction is not None:
         ray = zero._replace(equalities=subspace.contradiction)
         return Outcome(Status.INFEASIBLE, StopReason.CERTIFICATE, subspace.origin, ray, accuracy=0.0)
@@ -129,7 +129,7 @@ def _next_iterate(iterate: Iterate, systems: Systems, judge: Examiner) -> Iterat
             step, excess, error = search_direction(
                 iterate, systems.current, tolerance, judge.progress.options.direction
             )
-            if excess <= _INACCURATE_STEP or judge.is_satisfied or not systems.escalate():
+            if excess <= _INACCURATE_STEP or judge.is_satisfied or judge.is_closing or not systems.escalate():
                 following = advance(iterate, step)
                 following.newton_residual = error
                 return following

@@ -37,6 +37,9 @@ class Examiner(Protocol):
     @property
     def is_satisfied(self) -> bool: ...
 
+    @property
+    def is_closing(self) -> bool: ...
+
     def examine(self, iterate: Iterate) -> StopReason | None: ...
 
 
@@ -60,6 +63,11 @@ class Judge:
     def is_satisfied(self) -> bool:
         """Whether an optimum within `tol` is in hand, so that more digits are worth no great cost."""
         return self.program.has_objective and self._best is not None and self._best[0] < self.tol
+
+    @property
+    def is_closing(self) -> bool:
+        """Whether `tol` is a digit away and the last step gained, so that even a rough step may reach it."""
+        return self.program.has_objective and self.error < 10 * self.tol and not self._idle
 
     def examine(
         self, iterate: Iterate, potential: float = np.nan, centrality: float | None = None

@@ -180,8 +180,11 @@ def largest_margin(source: Program, progress: Progress, aim: Aim, frame: Margin 
     restriction = without_zero_rows(source, options.memory_limit)
     program = restriction.program
     program = program.without_objective() if program.has_logdet else program
-    program = program if program.is_homogeneous else homogenized(program)
-    subspace = Subspace(program.equalities, program.count, options.memory_limit)
+    subspace = Subspace.of(program, options.memory_limit)
+    if subspace.contradiction is not None:
+        return None
+    if not program.is_homogeneous:
+        program, subspace = homogenized(program), subspace.homogenized()
     coordinates = None if frame is None else (frame.problem.scaled, frame._value)
     try:
         problem = LeastShift.of(program, operator_for(program, subspace, options), subspace, coordinates, options)
@@ -206,6 +209,8 @@ def _run(
 
 class _Judge:
     """Keeps the iterate of least gap, and ends the run at its `Aim` or when the gap stops falling."""
+
+    is_closing = False
 
     def __init__(self, problem: LeastShift, progress: Progress, aim: Aim, start: Iterate) -> None:
         self._problem, self.progress, self._share, self.aim, self.best = problem, progress, aim.share, aim.flat, start

@@ -28,7 +28,7 @@ class DenseCholesky(NormalEquations):
 
     def __init__(self, operator: Operator, subspace: Subspace) -> None:
         super().__init__(operator, subspace)
-        self._cholesky = Cholesky(subspace)
+        self._cholesky = Cholesky(subspace, is_whole=True)
 
     def factor(self, scaling: Scaling) -> None:
         self.scaling, self._rows = scaling, scaling.scale_rows(self.operator.matrix)

@@ -29,7 +29,10 @@ class Cholesky:
         Whether the first H was nearly singular. H squares the condition number, so it cannot tell that from singular.
     """
 
-    def __init__(self, subspace: Subspace | None = None, find_dependent: bool = True) -> None:
+    def __init__(
+        self, subspace: Subspace | None = None, find_dependent: bool = True, *, is_whole: bool = False
+    ) -> None:
+        self._is_whole = is_whole  # whether H comes with both triangles
         self.subspace = None if subspace is None or subspace.is_whole_space else subspace
         self.kept = None if subspace is None else subspace.independent
         self._is_first, self.is_doubtful = find_dependent, False
@@ -63,7 +66,7 @@ class Cholesky:
 
     def _restricted(self, matrix: Array) -> Array:
         if self.subspace is not None:
-            matrix = np.triu(matrix) + np.triu(matrix, 1).T
+            matrix = matrix if self._is_whole else np.triu(matrix) + np.triu(matrix, 1).T
             matrix = self.subspace.reduce(self.subspace.reduce(matrix).T)
         return matrix if self.kept is None else matrix[np.ix_(self.kept, self.kept)]
 

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import copy
+from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
 from ...numerics.arrays import Array
 from ...numerics.limits import require_memory
-from ..program import Rows
+from ..program import Program, Rows
 
 # Relative to the largest entry of the equilibrated equations, and per equation, what counts as rounding.
 _ROUNDING = 1e-15
 # Redundant equations that disagree by more than this share of their terms contradict each other.
 _INCONSISTENT = 1e-13
 _SWEEPS = 12
+_SMALL_BASIS = 10_000
+_solved_equalities: WeakKeyDictionary[Rows, Subspace] = WeakKeyDictionary()
 
 
 class Subspace:
@@ -41,6 +45,14 @@ class Subspace:
         self.free: Array = np.arange(count)
         if equalities.size:
             self._eliminate(equalities, memory_limit)
+
+    @classmethod
+    def of(cls, program: Program, memory_limit: float | None = None) -> Subspace:
+        """Return the solutions of a program's equalities, eliminated once for all programs that share them."""
+        known = _solved_equalities.get(program.equalities)
+        if known is None or known.count != program.count:
+            known = _solved_equalities[program.equalities] = cls(program.equalities, program.count, memory_limit)
+        return known
 
     def _eliminate(self, equalities: Rows, memory_limit: float | None) -> None:
         involved, local = np.unique(equalities.coefficients.index, return_inverse=True)
@@ -86,12 +98,36 @@ class Subspace:
         part.free = np.setdiff1d(np.arange(len(indices)), part.basic)
         if len(self.basic):
             part.coupled = np.searchsorted(indices, self.coupled)
+        vars(part).pop("_basis", None)
         return part
+
+    def homogenized(self) -> Subspace:
+        """Return the subspace in which one more variable multiplies the constants."""
+        larger = copy.copy(self)
+        larger.count, larger.origin = self.count + 1, np.zeros(self.count + 1)
+        larger.free = np.append(self.free, self.count)
+        if not self.is_whole_space:
+            larger.coupled = np.append(self.coupled, self.count)
+            larger.coupling = np.column_stack([self.coupling, -self.origin[self.basic]])
+        vars(larger).pop("_basis", None)
+        return larger
+
+    @cached_property
+    def _basis(self) -> Array | None:
+        """T itself, if it is small enough for one product to beat the indexing."""
+        if self.count * len(self.free) > _SMALL_BASIS:
+            return None
+        basis = np.zeros((self.count, len(self.free)))
+        basis[self.free, np.arange(len(self.free))] = 1
+        basis[self.basic[:, None], np.searchsorted(self.free, self.coupled)] = -self.coupling
+        return basis
 
     def reduce(self, rows: Array) -> Array:
         """Return ``T' rows``."""
         if self.is_whole_space:
             return rows
+        if self._basis is not None:
+            return self._basis.T.dot(rows)
         reduced = rows[self.free]
         reduced[np.searchsorted(self.free, self.coupled)] -= self.coupling.T @ rows[self.basic]
         return reduced
@@ -100,6 +136,8 @@ class Subspace:
         """Return ``T u``."""
         if self.is_whole_space:
             return reduced
+        if self._basis is not None:
+            return self._basis.dot(reduced)
         x = np.zeros(self.count)
         x[self.free] = reduced
         x[self.basic] = -self.coupling @ x[self.coupled]

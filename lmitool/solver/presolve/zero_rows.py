@@ -32,7 +32,7 @@ def without_zero_rows(program: Program, memory_limit: float | None) -> Restricti
     explicit = explicit_operator(program)
     if explicit is not None and not program.equalities.size and _is_plainly_regular(explicit):
         return whole
-    subspace = Subspace(program.equalities, program.count, memory_limit)
+    subspace = Subspace.of(program, memory_limit)
     if subspace.contradiction is not None:
         return whole
     samples = _Samples(Operator.of(program) if explicit is None else explicit.stacked, subspace)
