@@ -9,7 +9,8 @@ import numpy as np
 from ..expressions.constraint import Constraint
 from ..expressions.statement import Statement, log_determinant
 from ..numerics.arrays import Array
-from ..proof import Check, Enclosure, prove_positive_definite
+from ..numerics.spectra import cholesky
+from ..proof import Check, Enclosure, is_positive_definite
 from .base import Claim, require, require_array
 from .rays import entry_sizes, require_multipliers
 
@@ -21,19 +22,52 @@ _ZERO_OBJECTIVE = 1e-2
 _PLAUSIBLE = 1e3
 # What is left of a sum of doubles that should vanish, relative to its terms.
 _ROUNDING = 1e-13
+# Enclosures of zero are narrower than this.
+_ZERO_WIDTH = 2.0**-700
 
 
-class _Point:
+class Point:
     """A point of a problem. Its constraints are enclosed at most once in each precision."""
 
     def __init__(self, statement: Statement, x: Array) -> None:
-        self.statement, self.x = statement, x
+        self.statement, self.x = statement, x.copy()
         self._values: dict[bool, list[Enclosure]] = {}
+        self._proofs: dict[int, bool] = {}
+
+    @cached_property
+    def objective(self) -> float:
+        return self.statement.objective_at(self.x)
+
+    def is_same(self, statement: Statement, x: Array) -> bool:
+        return statement is self.statement and np.array_equal(x, self.x)
 
     def values(self, precise: bool) -> list[Enclosure]:
         if precise not in self._values:
             self._values[precise] = self.statement.graph.evaluate(Enclosure.of(self.x, precise))[1:]
         return self._values[precise]
+
+    def is_proven(self, k: int) -> bool:
+        """Prove that constraint k holds strictly."""
+        if k not in self._proofs:
+            self._proofs[k] = self._prove(k, self.statement.constraints[k])
+        return self._proofs[k]
+
+    def _prove(self, k: int, constraint: Constraint) -> bool:
+        if constraint.kind == "equality":
+            return False
+        value = self.values(False)[k]
+        if constraint.kind == "entrywise":
+            return value.is_positive() or (
+                bool((value.mid >= -value.radius).all()) and self.values(True)[k].is_positive()
+            )
+        if is_positive_definite(value):
+            return True
+        # Doubled precision is spent only on a matrix that may be definite.
+        radii = value.radius.diagonal()
+        may_be = (value.mid.diagonal() + radii > _ZERO_WIDTH).all() and is_semidefinite(
+            value.mid + np.diag(radii), 1e-15
+        )
+        return (constraint.strict or may_be) and is_positive_definite(self.values(True)[k])
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,17 +77,19 @@ class Feasible(Claim):
     problem: Statement
     x: Array | None
     tolerance: float
+    known: Point | None = None  # its proofs are reused if it is this very point of this very problem
 
     def statement(self) -> str:
         return "x satisfies the constraints"
 
     def _checks(self) -> list[Check]:
         require(self.tolerance > 0, "the tolerance is positive")
-        return _feasibility(self.point, self.tolerance, strict_only=False)
+        return feasibility(self.point, self.tolerance)
 
     @cached_property
-    def point(self) -> _Point:
-        return _Point(self.problem, require_array(self.x, (self.problem.graph.count,), "x"))
+    def point(self) -> Point:
+        x, known = require_array(self.x, (self.problem.graph.count,), "x"), self.known
+        return known if known is not None and known.is_same(self.problem, x) else Point(self.problem, x)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,16 +110,12 @@ class Optimal(Claim):
         return optimality(self.feasible.point, self.duals, self.tolerance, self.unit)
 
 
-def feasibility(statement: Statement, x: Array, tolerance: float, *, strict_only: bool = False) -> list[Check]:
+def feasibility(point: Point, tolerance: float) -> list[Check]:
     """Prove each strict constraint at x. The others are proven if possible, and else checked to `tolerance`.
 
     That means that they hold if each entry of x moves by ``tolerance (1 + abs(x))``.
     """
-    return _feasibility(_Point(statement, x), tolerance, strict_only=strict_only)
-
-
-def _feasibility(point: _Point, tolerance: float, *, strict_only: bool) -> list[Check]:
-    statement, x, values = point.statement, point.x, point.values
+    statement, x = point.statement, point.x
     graph, tolerance = statement.graph, min(tolerance, LOOSEST_FEASIBILITY)
 
     @cache
@@ -91,19 +123,9 @@ def _feasibility(point: _Point, tolerance: float, *, strict_only: bool) -> list[
         sizes = np.minimum(np.abs(x), _PLAUSIBLE * _natural_size(statement, x))
         return graph.evaluate(Enclosure(x, tolerance * (1 + sizes) + np.abs(x) * 2.0**-51))[1:]
 
-    def is_proven(k: int, constraint: Constraint) -> bool:
-        value = values(False)[k]
-        if constraint.kind == "entrywise":
-            return value.is_positive() or (bool((value.mid >= -value.radius).all()) and values(True)[k].is_positive())
-        if constraint.kind == "equality":
-            return False
-        if not (constraint.strict or is_semidefinite(value.mid + np.diag(value.radius.diagonal()), 1e-15)):
-            return False
-        return prove_positive_definite(lambda precise: values(precise)[k])
-
     def check(k: int, constraint: Constraint) -> Check:
         claim = f"x satisfies {constraint._label(k)}"
-        if is_proven(k, constraint):
+        if point.is_proven(k):
             return Check(claim, True)
         if constraint.strict:
             return Check(claim, False)
@@ -111,7 +133,7 @@ def _feasibility(point: _Point, tolerance: float, *, strict_only: bool) -> list[
         radius = value.radius + tolerance * np.abs(value.mid)
         return Check(claim, _holds_within(constraint, value.mid, radius), tolerance)
 
-    return [check(k, c) for k, c in enumerate(statement.constraints) if c.strict or not strict_only]
+    return [check(k, c) for k, c in enumerate(statement.constraints)]
 
 
 def _natural_size(statement: Statement, x: Array) -> float:
@@ -142,13 +164,14 @@ def is_semidefinite(matrix: Array, slack: float = 1e-10) -> bool:
             return False
     units = matrix.diagonal() ** -0.5
     scaled = (matrix + matrix.T) / 2 * units[:, None] * units
+    scaled.flat[:: len(scaled) + 1] += slack * len(scaled)
     try:
-        return bool(np.isfinite(np.linalg.cholesky(scaled + slack * len(scaled) * np.eye(len(scaled)))).all())
+        return not len(scaled) or bool(np.isfinite(cholesky(scaled[None])).all())
     except np.linalg.LinAlgError:
         return False
 
 
-def optimality(point: _Point, duals: Sequence[Array], tolerance: float, unit: float) -> list[Check]:
+def optimality(point: Point, duals: Sequence[Array], tolerance: float, unit: float) -> list[Check]:
     """Check that no feasible point lowers the objective by more than ``tolerance * unit`` below its value at x.
 
     If ``Z_b >= 0`` and the variables cancel in ``f(x) - sum <Z_b, F_b(x)> - y'E(x)``, that constant bounds f from below
@@ -158,7 +181,8 @@ def optimality(point: _Point, duals: Sequence[Array], tolerance: float, unit: fl
     """
     pair = _PrimalDualPair(point, duals)
     tolerance = min(tolerance, LOOSEST_GAP)
-    unit = min(unit, pair.largest_unit)
+    if not unit <= abs(point.objective):
+        unit = min(unit, pair.largest_unit)
     allowed = tolerance * unit
     return [
         Check("the multipliers are positive semidefinite", pair.is_in_cone, tolerance),
@@ -172,8 +196,8 @@ def optimality(point: _Point, duals: Sequence[Array], tolerance: float, unit: fl
 
 
 class _PrimalDualPair:
-    def __init__(self, point: _Point, duals: Sequence[Array]) -> None:
-        statement, self._values = point.statement, point.values
+    def __init__(self, point: Point, duals: Sequence[Array]) -> None:
+        statement, self._values, self._point = point.statement, point.values, point
         self._statement, self._graph, self._x = statement, statement.graph, point.x
         self._duals = [
             (Z + Z.T) / 2 if c.kind == "definite" else Z for c, Z in zip(statement.constraints, duals, strict=True)
@@ -194,7 +218,7 @@ class _PrimalDualPair:
     @property
     def largest_unit(self) -> float:
         """The most that the gap may be relative to."""
-        objective = self._statement.objective_at(self._x)
+        objective = self._point.objective
         terms = sum(float(np.vdot(np.abs(F), np.abs(Z))) for F, Z in zip(self._constants[1:], self._duals, strict=True))
         weights = zip(self._statement.weights, self._duals, strict=True)
         return max(abs(objective), _ZERO_OBJECTIVE * max(terms, 1.0), *(w for w, _ in weights))
@@ -257,5 +281,5 @@ def _free_share(constraint: Constraint, sizes: Array, extents: Array, allowed: f
     """Return the share of each multiplier whose product with the terms of its constraint is within `allowed`."""
     if constraint.kind != "definite":
         return np.clip(allowed / (sizes * extents + 1e-300), _ROUNDING, 1)
-    roots = np.sqrt(np.clip(allowed / (sizes.diagonal() * extents.diagonal() + 1e-300), _ROUNDING, 1))
-    return np.outer(roots, roots)
+    roots = np.sqrt(np.minimum(np.maximum(allowed / (sizes.diagonal() * extents.diagonal() + 1e-300), _ROUNDING), 1))
+    return roots[:, None] * roots

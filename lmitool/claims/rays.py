@@ -159,7 +159,7 @@ def entry_sizes(constraint: Constraint, multiplier: Array) -> Array:
     if constraint.kind != "definite":
         return np.abs(multiplier)
     roots = np.sqrt(np.abs(multiplier.diagonal()))
-    return np.outer(roots, roots)
+    return roots[:, None] * roots
 
 
 def _magnitudes(statement: Statement, sizes: Sequence[Array]) -> Array:

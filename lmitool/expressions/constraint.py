@@ -9,7 +9,7 @@ import numpy as np
 from ..numerics.arrays import Array
 from ..proof import Enclosure
 from .graph import Graph, ordered
-from .nodes import Grid, Node, Scale
+from .nodes import Constant, Grid, Node, Scale, Unknown
 from .pickling import reduced
 
 _ROUND_OFF = 1e-10
@@ -147,13 +147,18 @@ def _require_hermitian(real: Node, imaginary: Node | None) -> None:
 
 def _require_mirrored(node: Node, sign: int, wanted: str, scale: Node | None = None) -> None:
     """Compare with the transpose at zero and at a generic point, which tests every coefficient at once."""
-    if node.shape == (1, 1) and sign > 0:
+    if (node.shape == (1, 1) and sign > 0) or (isinstance(node, Unknown) and node.pattern.mirror == sign):
         return
     graph = Graph([node, scale or node])
-    for x, linear_part in ((np.zeros(graph.count), False), (graph.generic_point(), True)):
+    probes = [(graph.generic_point(), True)]
+    if any(isinstance(part, Constant) for part in graph.nodes):
+        probes.insert(0, (np.zeros(graph.count), False))
+    for x, linear_part in probes:
         value, other = graph.evaluate(x, linear_part=linear_part)
+        if not np.count_nonzero(value - value.T if sign > 0 else value + value.T):
+            continue
         roots = np.sqrt(np.maximum(np.abs(value), np.abs(other)).max(axis=1, initial=0))
-        allowed = _ROUND_OFF * np.outer(roots, roots)
+        allowed = _ROUND_OFF * roots[:, None] * roots
         if (np.abs(value - sign * value.T) > allowed).any():
             enclosure = graph.evaluate(Enclosure.of(x), linear_part=linear_part)[0]
             faults = np.argwhere((enclosure - sign * enclosure.T).smallest() > allowed)

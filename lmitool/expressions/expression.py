@@ -15,7 +15,7 @@ from ..numerics.coefficients import Coefficients
 from .constraint import Constraint, entrywise_constraint, equality_constraint, matrix_constraint
 from .foreign import as_object_array, call_numpy, defer_matmul
 from .graph import Graph
-from .nodes import Constant, EntryMap, Grid, LeftProduct, Node, Scale, Submatrix, Sum, Transpose
+from .nodes import Constant, EntryMap, Grid, LeftProduct, Node, Scale, Submatrix, Sum, Transpose, transpose_of
 from .parameters import Parameter, Power, Weighted
 from .pickling import reduced
 
@@ -72,7 +72,7 @@ class Expression:
     @property
     def T(self) -> Expression:
         """The transpose."""
-        return self._map(Transpose, self.shape[::-1]) if self.ndim == 2 else self
+        return self._map(transpose_of, self.shape[::-1]) if self.ndim == 2 else self
 
     @property
     def H(self) -> Expression:
@@ -159,7 +159,7 @@ class Expression:
         other = as_expression(other, "the other operand")
         if other.ndim == 0 and isinstance(other._real, Constant) and not (other._imaginary or other._real.value.any()):
             return self
-        lead = max(self, other, key=lambda side: (side.size, side.ndim))
+        lead = self if self.shape == other.shape else max(self, other, key=lambda side: (side.size, side.ndim))
         first, second = self._fitted(lead, verb), (other if sign > 0 else -other)._fitted(lead, verb)
         return Expression(
             Sum(first._real, second._real), _optional_sum(first._imaginary, second._imaginary), lead.shape

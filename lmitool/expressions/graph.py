@@ -1,8 +1,9 @@
 """Walks over expression graphs. None is recursive, since a loop of additions makes a very deep graph."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,22 +17,25 @@ from .nodes import Constant, Node, Submatrix, Sum, Unknown
 
 # With more uses than this, the gradients of a node's submatrices are added in one step rather than each padded.
 _MANY_USES = 32
+_KEPT_ENTRIES = 200_000
 
 
 def ordered(roots: Iterable[Node], seen: set[Node] | None = None) -> list[Node]:
     """List each node once, after its operands. Those in `seen` are left out, and the others are added to it."""
     order: list[Node] = []
     seen = set() if seen is None else seen
-    pending = [(root, False) for root in reversed(list(roots))]
-    while pending:
-        node, is_ready = pending.pop()
-        if is_ready:
+    pending: list[tuple[Any, Iterator[Node]]] = [(None, iter(roots))]
+    while True:
+        for operand in pending[-1][1]:
+            if operand not in seen:
+                seen.add(operand)
+                pending.append((operand, iter(operand.operands)))
+                break
+        else:
+            node = pending.pop()[0]
+            if node is None:
+                return order
             order.append(node)
-        elif node not in seen:
-            seen.add(node)
-            pending.append((node, True))
-            pending.extend((operand, False) for operand in reversed(node.operands))
-    return order
 
 
 class Graph:
@@ -45,15 +49,26 @@ class Graph:
         if layout is None:
             layout, offset = {}, 0
             for key in sorted(self.unknowns):
-                layout[key] = replace(self.unknowns[key].pattern, offset=offset)
+                layout[key] = self.unknowns[key].pattern.at(offset)
                 offset += layout[key].count
         self.layout = layout
         self.count = sum(variable.count for variable in layout.values())
-        self._uses = Counter([*roots, *(operand for node in self.nodes for operand in node.operands)])
+        self._entries = sum([node.shape[0] * node.shape[1] for node in self.nodes])
 
-    def fold(self, compute: Callable[[Node, list[Any]], Any]) -> list[Any]:
-        """Compute a value for each node from those of its operands, and return the roots'."""
+    @cached_property
+    def _uses(self) -> Counter[Node]:
+        return Counter([*self.roots, *(operand for node in self.nodes for operand in node.operands)])
+
+    def fold(self, compute: Callable[[Node, list[Any]], Any], weight: float = 1) -> list[Any]:
+        """Compute a value for each node from those of its operands, and return the roots'.
+
+        A value takes `weight` numbers per entry. In a large graph, each is freed after its last use.
+        """
         results: dict[Node, Any] = {}
+        if self._entries * weight <= _KEPT_ENTRIES:
+            for node in self.nodes:
+                results[node] = compute(node, [results[operand] for operand in node.operands])
+            return [results[root] for root in self.roots]
         uses = dict(self._uses)
         for node in self.nodes:
             results[node] = compute(node, [results[operand] for operand in node.operands])
@@ -81,12 +96,14 @@ class Graph:
             return form
 
         roots = set(self.roots)
-        return self.fold(compute)
+        return self.fold(compute, np.inf)
 
     def evaluate(self, x: Array | Enclosure, *, linear_part: bool = False) -> list[Any]:
         """Return the roots' values: arrays for an array, enclosures for an enclosure."""
 
         def compute(node: Node, values: list[Any]) -> Any:
+            if values:
+                return node.forward(*values)
             if isinstance(node, Unknown):
                 variable = self.layout[node.key]
                 if not isinstance(x, Enclosure):
@@ -106,7 +123,8 @@ class Graph:
 
         def credit(nodes: Sequence[Node], shares: Sequence[Enclosure]) -> None:
             for node, share in zip(nodes, shares, strict=True):
-                pending[node] = pending[node] + share if node in pending else share
+                if not node.is_constant:
+                    pending[node] = pending[node] + share if node in pending else share
 
         credit(self.roots, weights)
         mid, radius, low = np.zeros((3, self.count))
@@ -126,10 +144,10 @@ class Graph:
                 credit(node.operands, node.backward(weight))
         for key, weight in shares.items():
             variable = self.layout[key]
-            if variable.mirror:
-                mirrored = weight.rearranged(lambda part: np.tril(part, -1).T)
-                weight = weight + mirrored if variable.mirror > 0 else weight - mirrored
             own = weight[variable.rows, variable.columns]
+            if variable.mirror:
+                mirrored = weight[variable.columns, variable.rows].masked(variable.rows != variable.columns)
+                own = own + mirrored if variable.mirror > 0 else own - mirrored
             mid[variable.span], radius[variable.span], low[variable.span] = own.mid, own.radius, own._tail()
         return Enclosure(mid, radius, low if any(weight.precise for weight in weights) else None)
 

@@ -105,6 +105,13 @@ class Transpose(Node):
         return [weight.T]
 
 
+def transpose_of(node: Node) -> Node:
+    """Return the transpose, with no new node where none is needed."""
+    if isinstance(node, Transpose):
+        return node.operands[0]
+    return node if isinstance(node, Unknown) and node.pattern.mirror == 1 else Transpose(node)
+
+
 class LeftProduct(Node):
     def __init__(self, matrix: Array, operand: Node) -> None:
         super().__init__((len(matrix), operand.shape[1]), operand)
@@ -166,7 +173,7 @@ class Grid(Node):
         if not isinstance(values[0], Enclosure):
             return self._filled(values)
         mid, radius = self._filled([v.mid for v in values]), self._filled([v.radius for v in values])
-        precise = any(v.precise for v in values)
+        precise = any(v.low is not None for v in values)
         return Enclosure(mid, radius, self._filled([v._tail() for v in values]) if precise else None)
 
     def backward(self, weight: Enclosure) -> list[Enclosure]:
@@ -193,4 +200,5 @@ class EntryMap(Node):
 
 
 def _applied(source: Enclosure, picked: Array, factors: Array, targets: Array, shape: Shape) -> Enclosure:
-    return (source.rearranged(lambda part: part.ravel()[picked]) * factors).scattered(targets, shape)
+    entries = source.rearranged(lambda part: part.take(picked))
+    return (entries * factors if np.count_nonzero(factors - 1) else entries).scattered(targets, shape)

@@ -1,6 +1,7 @@
 """A problem in the form that lowering and checking share."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -51,10 +52,13 @@ class Statement:
     def has_objective(self) -> bool:
         return not self.graph.roots[0].is_constant or any(self.weights)
 
+    @cached_property
+    def _objective_graph(self) -> Graph:
+        return self.graph if any(self.weights) else Graph(self.graph.roots[:1], self.graph.layout)
+
     def objective_at(self, x: Array) -> float:
         """Return the user's objective."""
-        graph = self.graph if any(self.weights) else Graph(self.graph.roots[:1], self.graph.layout)
-        linear, *values = graph.evaluate(x)
+        linear, *values = self._objective_graph.evaluate(x)
         total = linear.item()
         for value, weight in zip(values, self.weights, strict=False):
             if weight:

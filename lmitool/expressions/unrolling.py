@@ -39,7 +39,7 @@ def unrolled(graph: Graph) -> list[Array]:
             stack[numbers, variable.rows, variable.columns] = 1
         return stack
 
-    return graph.fold(compute)
+    return graph.fold(compute, graph.count + 1)
 
 
 def _placed(node: Grid, *stacks: Array) -> Array:

@@ -38,13 +38,13 @@ def matrix(
 def symmetric(n: int, *, pattern: Any = None, name: str | None = None) -> Expression:
     """Make a real variable with ``X' = X``; its upper triangle is free, as far as a symmetric `pattern` is true."""
     shape = _checked((as_count(n, "n"),) * 2, name)
-    return _variable(shape, np.triu_indices(n), 1, name, pattern)
+    return _variable(shape, _triangle(n, 0), 1, name, pattern)
 
 
 def skew(n: int, *, pattern: Any = None, name: str | None = None) -> Expression:
     """Make a real variable with ``X' = -X``; it is free above its diagonal, as far as a symmetric `pattern` is true."""
     shape = _checked((as_count(n, "n"),) * 2, name)
-    return _variable(shape, np.triu_indices(n, 1), -1, name, pattern)
+    return _variable(shape, _triangle(n, 1), -1, name, pattern)
 
 
 def diagonal(n: int, *, name: str | None = None) -> Expression:
@@ -83,6 +83,11 @@ def _checked(shape: tuple[int, ...], name: str | None) -> tuple[int, int]:
     rows, columns = node_shape(shape)
     require_memory(128.0 * rows * columns, f"a variable of shape {shape}")
     return rows, columns
+
+
+def _triangle(n: int, first_diagonal: int) -> tuple[Array, ...]:
+    numbers = np.arange(n)
+    return (numbers[:, None] + first_diagonal <= numbers).nonzero()
 
 
 def _full(shape: tuple[int, ...], name: str | None, pattern: Any = None) -> Expression:

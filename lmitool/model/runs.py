@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .. import solver
+from ..claims.base import all_hold
 from ..expressions.statement import Statement
 from ..numerics.arrays import Array
 from ..numerics.threads import single_threaded
@@ -47,10 +48,15 @@ def solve_checked(
     """Run the engine, and withdraw a status whose claims do not hold. A given `program` or `margin` spares its work."""
     statement = problem._statement
     with single_threaded():
-        solution = _run(Solving(statement, options, program, margin), start, dual_start)
+        solving = Solving(statement, options, program, margin)
+        solution = _run(solving, start, dual_start)
         # A ray of multipliers has passed its check already.
-        if solution.status in (Status.INFEASIBLE, Status.INACCURATE, Status.FAILED) or solution.verify():
+        if solution.status in (Status.INFEASIBLE, Status.INACCURATE, Status.FAILED):
             return solution
+        assert solution.x is not None
+        with np.errstate(all="ignore"):
+            if all_hold([*solution._summary(), *solution._certificate(solving.point(solution.x))]):
+                return solution
     status = Status.INACCURATE if solution.status == Status.OPTIMAL else Status.FAILED
     x = np.zeros(statement.graph.count) if solution.x is None else solution.x
     objective = statement.objective_at(x)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..claims.base import Claim, Consistent, Unproven
-from ..claims.points import LOOSEST_GAP, Feasible, Optimal
+from ..claims.points import LOOSEST_GAP, Feasible, Optimal, Point
 from ..claims.rays import Infeasible, Unbounded
 from ..codec.registry import saveable
 from ..expressions.constraint import Constraint
@@ -193,11 +193,11 @@ class Solution(Answer):
     def _is_decided(self) -> bool:
         return self.status not in (Status.INACCURATE, Status.FAILED)
 
-    def _certificate(self) -> list[Claim]:
+    def _certificate(self, known: Point | None = None) -> list[Claim]:
         statement, tolerance = self._statement, self._tolerance
         if self.x is None:
             return [Infeasible(statement, *self._exact_ray)]
-        feasible = Feasible(statement, self.x, tolerance)
+        feasible = Feasible(statement, self.x, tolerance, known)
         claims: list[Claim] = [feasible]
         if self.ray is not None:
             (ray,), (tail,) = self._exact_ray

@@ -1,6 +1,6 @@
 """One run of the engine on a statement, with the exact checks that the engine cannot make itself."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from .. import solver
@@ -23,6 +23,7 @@ class Solving:
     options: Options
     lowered: Program | None = None  # the statement's program, if the caller has it already
     margin: Margin | None = None  # its margin, likewise
+    _latest: list[checks.Point] = field(default_factory=list)
 
     @cached_property
     def program(self) -> Program:
@@ -36,11 +37,18 @@ class Solving:
             self.program, self.options, start=start, dual_start=dual_start, referee=self, margin=self.margin
         )
 
+    def point(self, x: Array) -> checks.Point:
+        """Return a point with what is proven about it. The latest is kept, since the solution's check needs it too."""
+        if not (self._latest and self._latest[0].is_same(self.statement, x)):
+            self._latest[:] = [checks.Point(self.statement, x)]
+        return self._latest[0]
+
     def is_strict(self, x: Array) -> bool:
-        return all(check.passed for check in checks.feasibility(self.statement, x, self.options.tol, strict_only=True))
+        point = self.point(x)
+        return all(point.is_proven(k) for k, c in enumerate(self.statement.constraints) if c.strict)
 
     def is_inside(self, x: Array) -> bool:
-        pairs = zip(self.statement.constraints, checks.feasibility(self.statement, x, self.options.tol), strict=True)
+        pairs = zip(self.statement.constraints, checks.feasibility(self.point(x), self.options.tol), strict=True)
         return all(check.passed and (c.kind == "equality" or not check.tolerance) for c, check in pairs)
 
     def confirmed(self, outcome: Outcome) -> Outcome | None:

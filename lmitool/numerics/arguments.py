@@ -10,10 +10,17 @@ from scipy import sparse
 from .arrays import Array, frozen
 from .limits import require_memory
 
+# Arrays up to this size are copied without a look at the memory limit.
+_PLAIN_SIZE = 10**7
+
 
 def as_array(value: Any, name: str, *, allow_complex: bool = False) -> Array:
     """Return a read-only copy of `value`, or raise an error that names `name` and the cause."""
-    if sparse.issparse(value) or (isinstance(value, np.ndarray) and value.size > 10**7):
+    if type(value) is float or (type(value) is np.ndarray and value.dtype == float and value.size <= _PLAIN_SIZE):
+        array = np.array(value, order="C")
+        if np.count_nonzero(np.isfinite(array)) == array.size:
+            return frozen(array)
+    if sparse.issparse(value) or (isinstance(value, np.ndarray) and value.size > _PLAIN_SIZE):
         require_memory(16.0 * math.prod(value.shape), f"{name}, of shape {value.shape}, as a dense array")
         value = value.toarray() if sparse.issparse(value) else value
     if np.ma.is_masked(value):

@@ -34,9 +34,13 @@ class MatrixVariable:
         """Whether the variable ranges over all symmetric matrices of its size."""
         return self.mirror == 1 and 2 * self.count == self.shape[0] * (self.shape[0] + 1)
 
-    @cached_property
+    def at(self, offset: int) -> MatrixVariable:
+        """Return this variable at another place in the decision vector."""
+        return MatrixVariable(offset, self.shape, self.rows, self.columns, self.mirror)
+
+    @property
     def span(self) -> slice:
-        return slice(self.offset, self.offset + self.count)
+        return slice(self.offset, self.offset + len(self.rows))
 
     @cached_property
     def weights(self) -> Array:
@@ -53,10 +57,10 @@ class MatrixVariable:
         return number, sign
 
     def unpack(self, x: Array) -> Array:
-        matrix = np.zeros(self.shape)
+        matrix, own = np.zeros(self.shape), x[self.span]
         if self.mirror:
-            matrix[self.columns, self.rows] = self.mirror * x[self.span]
-        matrix[self.rows, self.columns] = x[self.span]
+            matrix[self.columns, self.rows] = own if self.mirror > 0 else -own
+        matrix[self.rows, self.columns] = own
         return matrix
 
     def from_gradient(self, gradient: Array) -> Array:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..numerics.arrays import largest
+from ..numerics.arrays import largest, least
 from ..numerics.spectra import cholesky
 from .enclosure import FLOOR, UNIT, Enclosure, rounded_up
 
@@ -36,7 +36,7 @@ def is_positive_definite(matrix: Enclosure) -> bool:
         matrix = matrix + matrix.T
         for remaining in range(_CONGRUENCES if matrix.precise else 0, -1, -1):
             diagonal = matrix.mid.diagonal()
-            if not (np.isfinite(matrix.largest()).all() and (diagonal > 0).all()):
+            if not (largest(matrix.largest().ravel()) < np.inf and least(diagonal) > 0):
                 return False
             scale = np.ldexp(1.0, -(np.frexp(diagonal)[1] // 2))
             matrix = matrix * (scale[:, None] * scale)
@@ -58,13 +58,14 @@ def _cholesky_decides(matrix: Enclosure) -> bool:
     size = len(matrix.mid)
     spread = matrix.spread()
     shift = 2 * _norm_bound(spread) + 4 * (size + 8) * UNIT * matrix.mid.trace()
-    shifted = matrix.mid - shift * np.eye(size)
+    shifted = matrix.mid.copy()
+    shifted.flat[:: size + 1] -= shift
     try:
         factor = cholesky(shifted[None])[0]
     except np.linalg.LinAlgError:
         return False
-    residual = _norm_bound(np.abs(shifted - factor @ factor.T) + spread + UNIT * np.abs(shifted))
-    product_error = (size + 4) * UNIT * np.square(factor).sum()
+    residual = _norm_bound(np.abs(shifted - factor.dot(factor.T)) + spread + UNIT * np.abs(shifted))
+    product_error = (size + 4) * UNIT * np.vdot(factor, factor)
     return bool(rounded_up(residual + product_error + FLOOR, size * size + 8) < shift)
 
 

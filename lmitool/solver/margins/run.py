@@ -25,7 +25,6 @@ from ..faces import Spectrum
 from ..feasibility import homogenized
 from ..iteration.interior_point import Systems, iterate_until_judged
 from ..iteration.iterate import Iterate
-from ..iteration.representation import operator_for
 from ..newton import plan
 from ..operator import Operator
 from ..outcome import INTERRUPTIONS, Iteration, Outcome, Status, StopReason
@@ -187,7 +186,8 @@ def largest_margin(source: Program, progress: Progress, aim: Aim, frame: Margin 
         program, subspace = homogenized(program), subspace.homogenized()
     coordinates = None if frame is None else (frame.problem.scaled, frame._value)
     try:
-        problem = LeastShift.of(program, operator_for(program, subspace, options), subspace, coordinates, options)
+        operator = (explicit_operator(program) if options.allows_explicit else None) or Operator.of(program)
+        problem = LeastShift.of(program, operator, subspace, coordinates, options)
         systems = Systems(plan(problem.shifted.operator, problem.shifted.subspace, options))
     except np.linalg.LinAlgError:
         return None

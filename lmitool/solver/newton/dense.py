@@ -10,6 +10,9 @@ from ..presolve.subspace import Subspace
 from .factorization import Cholesky, Householder
 from .system import CALL, ENTRY, FLOP, Cost, Direction, NewtonSystem, NormalEquations
 
+# From this many variables, leaving the mirrored entries out of the Gram matrix saves more than it costs.
+_PACKED_GRAM = 100
+
 
 def dense_cost(operator: Operator, count: int, gram_flops: float = 1.0) -> Cost:
     """Estimate scaling `count` coefficient matrices and forming their Gram matrix."""
@@ -21,27 +24,47 @@ def dense_cost(operator: Operator, count: int, gram_flops: float = 1.0) -> Cost:
 
 
 class DenseCholesky(NormalEquations):
-    """The Gram matrix of the scaled coefficient matrices, factored by Cholesky."""
+    """The Gram matrix of the scaled coefficient matrices, factored by Cholesky.
+
+    Equalities are eliminated from the coefficients once, and dependent variables after the first factorization.
+    """
 
     name = "dense"
     _cholesky: Cholesky
 
     def __init__(self, operator: Operator, subspace: Subspace) -> None:
         super().__init__(operator, subspace)
-        self._cholesky = Cholesky(subspace, is_whole=True)
+        self._cholesky, self._matrix = Cholesky(), subspace.reduce(operator.matrix)
+        self._cholesky.kept = subspace.independent
+        self._kept: Array | None = None
+        self._is_first, self._is_whole = True, subspace.is_whole_space
 
     def factor(self, scaling: Scaling) -> None:
-        self.scaling, self._rows = scaling, scaling.scale_rows(self.operator.matrix)
-        self._cholesky.factor(lambda: self._rows.dot(self._rows.T))
+        self.scaling, self._rows, sizes = scaling, scaling.scale_rows(self._matrix), None
+        rows = scaling.cone.pack(self._rows) if len(self._rows) >= _PACKED_GRAM else self._rows
+        if self._is_first and not self.subspace.is_whole_space:
+            norms = np.linalg.norm(scaling.scale_rows(self.operator.matrix), axis=1)
+            sizes = self.subspace.remainder_sizes(norms)[self.subspace.free] ** 2
+        self._is_first = False
+        self._cholesky.factor(lambda: rows.dot(rows.T), sizes)
+        if (kept := self._cholesky.kept) is not None:
+            self._kept, self._matrix, self._is_whole, self._cholesky.kept = kept, self._matrix[kept], False, None
 
     def solve_normal(self, right_side: Array) -> Array:
-        return self._cholesky.solve(right_side)
+        if self._is_whole:
+            return self._cholesky.solve(right_side)
+        reduced = self.subspace.reduce(right_side)
+        if self._kept is None:
+            return self.subspace.expand(self._cholesky.solve(reduced))
+        solution = np.zeros(len(reduced))
+        solution[self._kept] = self._cholesky.solve(reduced[self._kept])
+        return self.subspace.expand(solution)
 
     def apply(self, x: Array) -> Array:
-        return x.dot(self._rows)
+        return x.dot(self._rows) if self._is_whole else super().apply(x)
 
     def adjoint(self, dual: Array) -> Array:
-        return self._rows.dot(dual)
+        return self._rows.dot(dual) if self._is_whole else super().adjoint(dual)
 
 
 class DenseQR(NewtonSystem):

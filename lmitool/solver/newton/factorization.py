@@ -11,9 +11,9 @@ from ...numerics.threads import multithreaded
 from ..presolve.subspace import Subspace
 
 _SHIFTS = (0.0, 1e-15, 1e-14, 1e-13, 1e-11, 1e-9, 1e-7)
-_THREADED_SIZE = 1500
+_ONE_CALL_SIZE, _THREADED_SIZE = 40, 1500
 _DOUBTFUL_PIVOT = 1e-11
-_AS_IT_IS = nullcontext()
+_AS_IT_IS, _NO_FACTOR = nullcontext(), np.zeros((0, 0))
 
 
 class Cholesky:
@@ -29,23 +29,24 @@ class Cholesky:
         Whether the first H was nearly singular. H squares the condition number, so it cannot tell that from singular.
     """
 
-    def __init__(
-        self, subspace: Subspace | None = None, find_dependent: bool = True, *, is_whole: bool = False
-    ) -> None:
-        self._is_whole = is_whole  # whether H comes with both triangles
+    def __init__(self, subspace: Subspace | None = None, find_dependent: bool = True) -> None:
         self.subspace = None if subspace is None or subspace.is_whole_space else subspace
         self.kept = None if subspace is None else subspace.independent
         self._is_first, self.is_doubtful = find_dependent, False
         self._shift = 0
         self.lower: Array = np.zeros((0, 0))
 
-    def factor(self, assemble: Callable[[], Array]) -> None:
-        """Factor a fresh matrix from `assemble`, of which only the upper triangle is read."""
-        self.lower = np.zeros((0, 0))  # frees the old factor first
+    def factor(self, assemble: Callable[[], Array], sizes: Array | None = None) -> None:
+        """Factor a fresh matrix from `assemble`, of which only the upper triangle is read.
+
+        The first one's pivots are judged beside `sizes`: by default, its diagonal before any cancellation.
+        """
+        self.lower = _NO_FACTOR  # frees the old factor first
         if self._is_first:
             self._is_first = False
             matrix = assemble()
-            sizes = self._uncancelled_diagonal(matrix)
+            sizes = self._uncancelled_diagonal(matrix) if sizes is None else sizes
+            sizes = sizes if self.kept is None else sizes[self.kept]
             if self._attempt(self._restricted(matrix), 0.0, sizes) > _DOUBTFUL_PIVOT:
                 return
             del matrix
@@ -62,11 +63,11 @@ class Cholesky:
         sizes = np.abs(matrix.diagonal())
         if self.subspace is not None:
             sizes = self.subspace.remainder_sizes(np.sqrt(sizes))[self.subspace.free] ** 2
-        return sizes if self.kept is None else sizes[self.kept]
+        return sizes
 
     def _restricted(self, matrix: Array) -> Array:
         if self.subspace is not None:
-            matrix = matrix if self._is_whole else np.triu(matrix) + np.triu(matrix, 1).T
+            matrix = np.triu(matrix) + np.triu(matrix, 1).T
             matrix = self.subspace.reduce(self.subspace.reduce(matrix).T)
         return matrix if self.kept is None else matrix[np.ix_(self.kept, self.kept)]
 
@@ -93,6 +94,8 @@ class Cholesky:
         return blas.dtrsv(self.lower, vector, lower=1, trans=1) if len(vector) else vector
 
     def solve(self, right_side: Array) -> Array:
+        if self.subspace is None and self.kept is None and 0 < len(right_side) <= _ONE_CALL_SIZE:
+            return lapack.dpotrs(self.lower, right_side, 1)[0]
         reduced = right_side if self.subspace is None else self.subspace.reduce(right_side)
         if self.kept is None:
             solution = self.backward(self.forward(reduced))
