@@ -16,13 +16,15 @@ from .line_search import middle
 _MOST_TRIALS, _MOST_STRIDES, _STRIDE = 60, 14, 8.0
 _LEAST_POWER, _GREATEST_POWER = 1.0, 2.0
 # A trial stops short of the predicted edge by a share of the way, which follows the last error within these limits.
-_CAUTION_PER_ERROR, _LEAST_CAUTION, _GREATEST_CAUTION = 0.3, 0.002, 0.1
+_CAUTION_PER_ERROR, _LEAST_CAUTION, _GREATEST_CAUTION = 0.3, 0.002, 0.2
 # The bracket that is aimed at, as a share of the width allowed; an edge within the second share of that is crossed.
 _AIM, _WITHIN_REACH = 0.9, 0.8
 # Before a trial whose margin is expected below this, the last feasible point becomes the frame of the runs.
 _FAINT = 1e-7
 # Predictions are poor if their distance has not fallen to this share in two trials.
-_SLOW = 0.5
+_SLOW = 0.8
+# A step beyond the bracket by up to this factor casts doubt on it; a longer one comes from a level margin.
+_SUSPECT = 1e3
 
 
 class _Prediction(NamedTuple):
@@ -35,6 +37,10 @@ class _Prediction(NamedTuple):
     @property
     def distance(self) -> float:
         return abs(self.edge - self.origin)
+
+    def share(self, inside: float, value: float) -> float:
+        """Return the margin that is expected at a value, relative to that at `inside`."""
+        return (abs(self.edge - value) / (abs(self.edge - inside) or np.inf)) ** self.power
 
 
 class Guide:
@@ -53,6 +59,7 @@ class Guide:
         self.margins: dict[float, Margin] = {}
         self.programs: dict[float, Program] = {}
         self.found_no_end = False
+        self._steps: dict[Margin, float | None] = {}
         self._frame: Margin | None = None
         self._frames: dict[float, Margin | None] = {}
 
@@ -73,25 +80,35 @@ class Guide:
 
         Returns the values with a positive margin, the nearest to the edge last, and the nearest one without.
         """
-        passed, outside = self._overshoot(inside, limit)
+        passed, beyond = self._overshoot(inside, limit)
         earlier: list[_Prediction] = []
-        for _ in range(_MOST_TRIALS):
-            inside = passed[-1]
-            if outside is None or abs(outside - inside) <= width(inside):
+        for _ in range(_MOST_TRIALS if beyond else 0):
+            inside, outside = passed[-1], beyond[-1]
+            if len(beyond) > 1 and self._was_misjudged(outside, inside):
+                passed.append(beyond.pop())
+                continue
+            if abs(outside - inside) <= width(inside):
                 break
             prediction = self._prediction(passed, outside)
             value = _next_value(inside, outside, _AIM * width(inside), prediction, earlier)
-            power = 1.0 if prediction is None else prediction.power
-            share = 0.5 if prediction is None else abs(prediction.edge - value) / abs(prediction.edge - inside)
-            is_last = abs(value - inside) <= width(inside)
-            if is_last or self.margins[inside].attained * share**power < _FAINT:
+            expected = self.margins[inside].attained * (0.5 if prediction is None else prediction.share(inside, value))
+            if expected < _FAINT or abs(value - inside) <= width(inside):
                 self._reframe(inside)
             if value in (inside, outside) or (found := self.is_inside(value)) is None:
                 break
-            passed, outside = ([*passed, value], outside) if found else (passed, value)
-            earlier = [*earlier, prediction] if prediction is not None else []
+            (passed if found else beyond).append(value)
+            earlier = [] if prediction is None else [*earlier, prediction]
         self._reframe(passed[-1])
-        return passed, outside
+        return passed, beyond[-1] if beyond else None
+
+    def _was_misjudged(self, outside: float, inside: float) -> bool:
+        """A margin too faint for its frame passes for zero. Look again if even Newton's step goes beyond it."""
+        step = self._newton_step(inside)
+        if self.margins[outside].bound < 0 or step is None or not 1 < step / (outside - inside) < _SUSPECT:
+            return False
+        self._reframe(inside)
+        margin = self.decisive_margin(outside)
+        return margin is not None and margin.attained > 0
 
     def _reframe(self, inside: float) -> None:
         if self.margins[inside].is_inside:
@@ -110,16 +127,16 @@ class Guide:
         if margin is not None and not margin.is_interrupted:
             self.margins[value], self._frames[value] = margin, self._frame
 
-    def _overshoot(self, inside: float, limit: float) -> tuple[list[float], float | None]:
-        """Go out until a margin is not positive; return the values passed, and that one."""
+    def _overshoot(self, inside: float, limit: float) -> tuple[list[float], list[float]]:
+        """Go out until a margin is not positive; return the values passed, and a list of that one."""
         strides = np.sign(limit) * (abs(inside) or 1.0) * np.cumsum(_STRIDE ** np.arange(_MOST_STRIDES))
         passed = [inside]
         for value in [limit] if np.isfinite(limit) else (inside + strides).tolist():
             if not (found := self.is_inside(value)):
-                return passed, None if found is None else value
+                return passed, [] if found is None else [value]
             passed.append(value)
         self.found_no_end = not np.isfinite(limit)
-        return passed, None
+        return passed, []
 
     def _prediction(self, passed: list[float], outside: float) -> _Prediction | None:
         """Predict the edge from whichever end of the bracket is nearer to it."""
@@ -129,7 +146,9 @@ class Guide:
             before, power = self._newton_step(passed[-2]) if len(passed) > 1 else None, _LEAST_POWER
             if before is not None and before / step > 1:
                 power = min(max((inside - passed[-2]) / (before - step), _LEAST_POWER), _GREATEST_POWER)
-            found.append(_Prediction(inside, inside + span * min(power * step / span, 1.0), power))
+            # An edge that is predicted beyond the bracket lies between Newton's step and its end.
+            distance = power * step if power * step / span < 1 else (step + span) / 2
+            found.append(_Prediction(inside, inside + distance, power))
         step = self._newton_step(outside) if self.margins[outside].bound < 0 else None
         if step is not None and 0 < -step / span < 1:
             found.append(_Prediction(outside, outside + step))
@@ -138,6 +157,11 @@ class Guide:
     def _newton_step(self, value: float) -> float | None:
         """Return the change of the scalar that takes the margin to zero, by its slope against the nearest trials."""
         margin = self.margins[value]
+        if margin not in self._steps or len(self.programs) <= 3:
+            self._steps[margin] = self._fresh_step(value, margin)
+        return self._steps[margin]
+
+    def _fresh_step(self, value: float, margin: Margin) -> float | None:
         others = sorted(self.programs, key=lambda other: abs(other - value))[1:3]
         changes = [(margin.change_under(self.programs[other]), other - value) for other in others]
         slopes = [(change / offset, offset) for change, offset in changes if change is not None]

@@ -15,6 +15,9 @@ import numpy as np
 from ..numerics import spectra
 from ..numerics.arrays import Array, largest, least, symmetrized, transposed
 
+# Temporary arrays of this many numbers stay in the cache.
+_CACHED_ENTRIES = 12_000
+
 
 class Cone:
     """The layout of `linear` scalars and of stacks with the given ``(count, size)``."""
@@ -143,8 +146,10 @@ class Scaling:
         scaled = np.empty(matrix.shape)
         scaled[:, : cone.linear] = matrix[:, : cone.linear] * self.linear
         for G, span, shape in zip(self.factors, cone.spans, cone.shapes, strict=True):
-            half = G @ matrix[:, span].reshape(count, *shape) @ np.ascontiguousarray(transposed(G) / 2)
-            scaled[:, span] = (half + transposed(half)).reshape(count, span.stop - span.start)
+            right, height = np.ascontiguousarray(transposed(G) / 2), 1 + _CACHED_ENTRIES // G.size
+            for first in range(0, count, height):
+                half = G @ matrix[first : first + height, span].reshape(-1, *shape) @ right
+                scaled[first : first + height, span] = (half + transposed(half)).reshape(len(half), -1)
         return scaled
 
     def unscale(self, dual: Array) -> Array:

@@ -48,8 +48,7 @@ def likely_rays(margin: Margin) -> Iterator[RayEquations]:
         values, vectors = np.linalg.eigh(operator.as_matrix(margin.cancelling))
         return RayEquations(operator, frame, vectors * np.sqrt(np.abs(values)), None)
 
-    # A skewed frame magnifies the rounding of the data, which can make a margin of zero look negative.
-    is_plainly_negative = -margin.bound > _ROUNDING * np.sum(congruence**2)
+    is_plainly_negative = -margin.bound > margin.noise
     if is_plainly_negative:
         yield definite()
     values, vectors = np.linalg.eigh(operator.as_matrix(iterate.Z))

@@ -89,6 +89,12 @@ class Margin:
         return operator.cone.is_interior(self._value - operator.cone.diagonal_matrix(noise))
 
     @property
+    def noise(self) -> float:
+        """How far the rounding of the data can move the margin, which a skewed frame magnifies."""
+        congruence = self.problem.congruence or self.iterate.scaling.cone.identity_scaling()
+        return _ROUNDING * float(congruence.linear.sum() + sum(np.vdot(G, G) for G in congruence.factors))
+
+    @property
     def is_interrupted(self) -> bool:
         return self.reason in INTERRUPTIONS
 
@@ -113,7 +119,7 @@ class Margin:
         """Return multipliers that may show the program infeasible: definite ones, or those that outlast the gap."""
         if self.bound < 0:
             return self._own(self.cancelling)
-        if self.attained > 0 or not self._leans_on_strict_rows:
+        if self.attained > self.noise or not self._leans_on_strict_rows:
             return None
         spectrum = Spectrum.of(self.iterate.scaling.cone, self.iterate.Z)
         return self._own(spectrum.with_values(spectrum.values * (spectrum.values**2 > self.iterate.complementarity)))

@@ -14,7 +14,7 @@ from ..progress import Progress
 from ..referee import Referee
 from .run import Aim, Margin, largest_margin
 
-_DECIDING, _GUIDING = Aim(share=3.0, flat=1e-11), Aim(share=3e-3, flat=1e-10)
+_DECIDING, _GUIDING = Aim(share=3.0, flat=1e-11), Aim(share=1e-2, flat=1e-10)
 # With more variables, the equality that normalizes the margin costs more than guidance saves.
 _MOST_GUIDED = 2000
 
