@@ -23,8 +23,10 @@ _AIM, _WITHIN_REACH = 0.9, 0.8
 _FAINT = 1e-7
 # Predictions are poor if their distance has not fallen to this share in two trials.
 _SLOW = 0.8
-# A step beyond the bracket by up to this factor casts doubt on it; a longer one comes from a level margin.
-_SUSPECT = 1e3
+# Beside a margin below this, one of zero may only be too faint.
+_SUSPECT = 1e-6
+# Newton's step tells nothing if it is longer than this many brackets.
+_LONGEST_STEP = 1.5
 
 
 class _Prediction(NamedTuple):
@@ -103,8 +105,9 @@ class Guide:
 
     def _was_misjudged(self, outside: float, inside: float) -> bool:
         """A margin too faint for its frame passes for zero. Look again if even Newton's step goes beyond it."""
-        step = self._newton_step(inside)
-        if self.margins[outside].bound < 0 or step is None or not 1 < step / (outside - inside) < _SUSPECT:
+        if self.margins[outside].bound < 0 or self.margins[inside].attained > _SUSPECT:
+            return False
+        if (step := self._newton_step(inside)) is None or step / (outside - inside) < 1:
             return False
         self._reframe(inside)
         margin = self.decisive_margin(outside)
@@ -142,12 +145,12 @@ class Guide:
         """Predict the edge from whichever end of the bracket is nearer to it."""
         inside, found = passed[-1], []
         step, span = self._newton_step(inside), outside - inside
-        if step is not None and 0 < step / span < 1:
+        if step is not None and 0 < step / span < _LONGEST_STEP:
             before, power = self._newton_step(passed[-2]) if len(passed) > 1 else None, _LEAST_POWER
             if before is not None and before / step > 1:
                 power = min(max((inside - passed[-2]) / (before - step), _LEAST_POWER), _GREATEST_POWER)
             # An edge that is predicted beyond the bracket lies between Newton's step and its end.
-            distance = power * step if power * step / span < 1 else (step + span) / 2
+            distance = power * step if power * step / span < 1 else span * min(step / span + 1, 2) / 2
             found.append(_Prediction(inside, inside + distance, power))
         step = self._newton_step(outside) if self.margins[outside].bound < 0 else None
         if step is not None and 0 < -step / span < 1:

@@ -11,12 +11,27 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from ..numerics import spectra
 from ..numerics.arrays import Array, largest, least, symmetrized, transposed
 
 # Temporary arrays of this many numbers stay in the cache.
 _CACHED_ENTRIES = 12_000
+# A lone matrix of at least this size counts as sparse if a row has fewer entries than the size over the second number.
+_SPARSE_SIZE, _SPARSENESS = 100, 30
+
+
+def is_sparse(shape: tuple[int, ...], entries: int) -> bool:
+    """Tell whether a stack of this shape, with this many entries, is cheaper to multiply entry by entry."""
+    return shape[0] == 1 and shape[1] >= _SPARSE_SIZE and _SPARSENESS * entries < shape[1] ** 2
+
+
+def _times_transpose(S: Array, G: Array) -> Array:
+    if is_sparse(S.shape, 0) and is_sparse(S.shape, np.count_nonzero(is_used := S[0] != 0)):
+        places = is_used.nonzero()
+        return (sparse.csr_array((S[0][places], places), shape=S.shape[1:]) @ G[0].T)[None]
+    return S @ transposed(G)
 
 
 class Cone:
@@ -137,7 +152,9 @@ class Scaling:
     def scale(self, primal: Array) -> Array:
         """Return ``G S G'``."""
         cone = self.cone
-        stacks = [symmetrized(G @ S @ transposed(G)) for G, S in zip(self.factors, cone.stacks(primal), strict=True)]
+        stacks = [
+            symmetrized(G @ _times_transpose(S, G)) for G, S in zip(self.factors, cone.stacks(primal), strict=True)
+        ]
         return cone.join(self.linear * primal[: cone.linear], stacks)
 
     def scale_rows(self, matrix: Array) -> Array:
@@ -151,6 +168,19 @@ class Scaling:
                 half = G @ matrix[first : first + height, span].reshape(-1, *shape) @ right
                 scaled[first : first + height, span] = (half + transposed(half)).reshape(len(half), -1)
         return scaled
+
+    def unscale_at(self, dual: Array, patterns: list[Array | None]) -> Array:
+        """Return `unscale`, but of a lone matrix that has a pattern, only the entries at those flat positions."""
+        cone, stacks = self.cone, []
+        for G, Z, pattern in zip(self.factors, cone.stacks(dual), patterns, strict=True):
+            half = transposed(G) @ Z
+            if pattern is None:
+                stacks.append(symmetrized(half @ G))
+            else:
+                rows, columns = np.divmod(pattern, G.shape[1])
+                stacks.append(np.zeros(G.shape))
+                stacks[-1].flat[pattern] = np.einsum("ij,ji->i", half[0, rows], G[0].take(columns, axis=1))
+        return cone.join(self.linear * dual[: cone.linear], stacks)
 
     def unscale(self, dual: Array) -> Array:
         """Return ``G' Z G``, the adjoint of `scale`."""

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from ..numerics.arrays import Array, transposed
 from ..numerics.coefficients import Coefficients
-from .cones import Cone
+from .cones import Cone, is_sparse
 from .program import Multipliers, Program, Term
 from .term_groups import TermGroup, grouped
 
@@ -110,6 +110,16 @@ class Operator:
                 product = (product + transposed(product)).reshape(variable.count, span.stop - span.start)
                 matrix[variable.span, span] += product * variable.weights[:, None]
         return matrix
+
+    @cached_property
+    def sparse_patterns(self) -> list[Array | None]:
+        """For each stack that is one sparse matrix, the positions that have coefficients."""
+        patterns: list[Array | None] = []
+        for span, shape, terms in zip(self.cone.spans, self.cone.shapes, self.terms, strict=True):
+            is_candidate = not terms and len(self.coefficients.value) and is_sparse(shape, 0)
+            used = np.unique(self.coefficients_in(span).position) if is_candidate else None
+            patterns.append(used if used is not None and is_sparse(shape, 4 * len(used)) else None)
+        return patterns
 
     def coefficients_in(self, span: slice) -> Coefficients:
         """Return the sparse coefficients in a part of the cone, with positions counted from its start."""

@@ -61,6 +61,8 @@ class AssembledCholesky(NormalEquations):
         self.name = "terms" if any(operator.terms) else "sparse"
         cone = operator.cone
         self._cholesky = Cholesky(subspace, find_dependent)
+        if any(pattern is not None for pattern in operator.sparse_patterns):
+            self._patterns = operator.sparse_patterns
         scalars = operator.coefficients_in(slice(0, cone.linear))
         self._scalars = ScalarRows(scalars, cone.linear) if len(scalars.value) else None
         self._small: list[tuple[int, SmallBlocks]] = []

@@ -52,6 +52,7 @@ class NewtonSystem(ABC):
     name: str
     scaling: Scaling
     _cholesky: Cholesky | None = None
+    _patterns: list[Array | None] | None = None  # `Operator.sparse_patterns`, if there are any
 
     def __init__(self, operator: Operator, subspace: Subspace) -> None:
         self.operator, self.subspace = operator, subspace
@@ -78,6 +79,8 @@ class NewtonSystem(ABC):
 
     def adjoint(self, dual: Array) -> Array:
         """Return ``B* dual``."""
+        if self._patterns is not None:
+            return self.operator.adjoint(self.scaling.unscale_at(dual, self._patterns))
         return self.operator.adjoint(self.scaling.unscale(dual))
 
 
