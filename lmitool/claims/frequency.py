@@ -150,10 +150,10 @@ def proven_responses(
     """
     inputs = inputs.reshape(len(inputs), -1)
     n, discrete, count = system.nstates, system.is_discrete, inputs.shape[1]
-    w = np.hstack([inputs.real, inputs.imag])
+    w = np.concatenate([inputs.real, inputs.imag], axis=1)
     scales, inverse = state_scales(system.A - discrete * np.eye(n)), None
     for precise in (False, True):
-        A, B, C, D = (replace(Enclosure.of(M, precise), radius=blur * np.abs(M)) for M in system)
+        A, B, C, D = (Enclosure(M, blur * np.abs(M), np.zeros(M.shape) if precise else None) for M in system)
         response = D @ w
         if n and np.isfinite(frequency):
             A, drive, identity = A * (scales / scales[:, None]), B @ w * (1 / scales[:, None]), np.eye(n)

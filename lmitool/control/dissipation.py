@@ -19,7 +19,8 @@ def storage_change(system: System, P: Any) -> Any:
 
 def signals(system: System) -> tuple[Array, Array]:
     """Return the maps from ``[x; u]`` to y and to u."""
-    return np.hstack([system.C, system.D]), np.eye(system.ninputs, system.nstates + system.ninputs, system.nstates)
+    y = np.concatenate([system.C, system.D], axis=1)
+    return y, np.eye(system.ninputs, y.shape[1], system.nstates)
 
 
 def dissipation(system: System, P: Any, supply: Any) -> Any:

@@ -9,8 +9,9 @@ import numpy as np
 from ..numerics.arrays import Array
 from ..proof import Enclosure
 from .graph import Graph, ordered
-from .nodes import Constant, Grid, Node, Scale, Unknown
+from .nodes import Constant, Grid, Node, Scale
 from .pickling import reduced
+from .symmetry import is_plainly_symmetric
 
 _ROUND_OFF = 1e-10
 _ASYMMETRY_HINT = "lmi.he(X) is X plus its transpose, and lmi.entrywise(X) compares entry by entry"
@@ -147,7 +148,7 @@ def _require_hermitian(real: Node, imaginary: Node | None) -> None:
 
 def _require_mirrored(node: Node, sign: int, wanted: str, scale: Node | None = None) -> None:
     """Compare with the transpose at zero and at a generic point, which tests every coefficient at once."""
-    if (node.shape == (1, 1) and sign > 0) or (isinstance(node, Unknown) and node.pattern.mirror == sign):
+    if sign > 0 and is_plainly_symmetric(node):
         return
     graph = Graph([node, scale or node])
     probes = [(graph.generic_point(), True)]

@@ -1,5 +1,6 @@
 """Balancing: exact changes of the states' units by powers of two, and coordinates that equalize two Gramians."""
 
+import statistics
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ def system_scales(A: Array, B: Array, C: Array) -> Array:
     for _ in range(4):
         loop = np.zeros((n + 1, n + 1))
         loop[:n, :n] = np.abs(A) * (scales / scales[:, None])
-        rate = np.median(loop.max(axis=1)[:n]) or 1.0
+        rate = statistics.median(loop.max(axis=1)[:n].tolist()) or 1.0
         np.fill_diagonal(loop, 0)
         drive, sight = rows / scales, columns * scales
         loop[:n, n], loop[n, :n] = drive * (rate / drive.max()), sight * (rate / sight.max())

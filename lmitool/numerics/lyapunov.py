@@ -16,7 +16,7 @@ class LyapunovSolver:
     """
 
     def __init__(self, A: Array) -> None:
-        self.triangle, self.basis = schur(A, check_finite=False)
+        self.triangle, self.basis = schur(A, lwork=64 * len(A) if 0 < len(A) <= _LEAF else None, check_finite=False)
 
     def solve(self, Q: Array) -> Array:
         """Solve ``A X + X A' = Q``."""

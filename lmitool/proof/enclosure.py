@@ -24,12 +24,13 @@ def rounded_up(bound: Any, operations: int = 8) -> Any:
     return bound * (1 + 2 * (operations + 2) * UNIT)
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Enclosure:
     """All matrices within `radius` of ``mid + low``, entry by entry.
 
     Each operation returns an enclosure of every exact result. With `low` present the arithmetic carries about
-    twice the working precision. Overflow gives non-finite entries, from which nothing can be proven.
+    twice the working precision. No operation changes its operands. Overflow gives non-finite entries, from which
+    nothing can be proven.
     """
 
     mid: Array
@@ -50,7 +51,8 @@ class Enclosure:
     @classmethod
     def block(cls, rows: Sequence[Sequence[Enclosure]]) -> Enclosure:
         def joined(part: Callable[[Enclosure], Array]) -> Array:
-            return np.concatenate([np.concatenate([part(item) for item in row], axis=1) for row in rows])
+            strips = [np.concatenate([part(item) for item in row], axis=1) for row in rows]
+            return strips[0] if len(strips) == 1 else np.concatenate(strips)
 
         precise = any(item.precise for row in rows for item in row)
         low = joined(Enclosure._tail) if precise else None
@@ -168,8 +170,8 @@ class Enclosure:
         dot_error = rounded_up((inner + 4) * UNIT, inner)
         if self.precise or other.precise:
             return _precise_product(self, other, dot_error)
-        radius = dot_error * (np.abs(self.mid) @ np.abs(other.mid)) + _inherited_radius(self, other)
-        return Enclosure(self.mid @ other.mid, rounded_up(radius + FLOOR, inner + 8))
+        radius = dot_error * np.abs(self.mid).dot(np.abs(other.mid)) + _inherited_radius(self, other)
+        return Enclosure(self.mid.dot(other.mid), rounded_up(radius + FLOOR, inner + 8))
 
     def __rmatmul__(self, other: Any) -> Enclosure:
         if self.low is not None:

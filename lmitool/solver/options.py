@@ -62,7 +62,7 @@ class Options:
 
     def __post_init__(self) -> None:
         require_positive("tol", self.tol, below=1)
-        if isinstance(self.max_iterations, bool) or not isinstance(self.max_iterations, Integral):
+        if isinstance(self.max_iterations, bool) or not isinstance(self.max_iterations, int | Integral):
             raise TypeError(f"max_iterations must be an integer, got {type(self.max_iterations).__name__}")
         if self.max_iterations < 0:
             raise ValueError(f"max_iterations must not be negative, got {self.max_iterations}")

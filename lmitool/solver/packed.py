@@ -6,7 +6,7 @@ The same operations as in `cones` and `operator`, each in a call or two.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from weakref import WeakKeyDictionary
 
@@ -60,6 +60,12 @@ class OneMatrix(Cone):
     def spectral_range(self, vector: Array) -> tuple[float, float]:
         values = self.eigenvalues(vector)
         return values.item(0), values.item(-1)
+
+    def inverse(self, vector: Array) -> Array:
+        *_, inverse, singular = lapack.dgesv(vector.reshape(self.shape), np.eye(self.degree))
+        if singular:
+            raise np.linalg.LinAlgError("the matrix is singular")
+        return (inverse + inverse.T).ravel() * 0.5
 
     def is_interior(self, vector: Array) -> bool:
         factor, info = lapack.dpotrf(vector.reshape(self.shape).T)
@@ -162,16 +168,19 @@ class ExplicitOperator(Operator):
         return self.rows.dot(z)
 
     def squared(self) -> Operator:
-        return replace(self, constant=self.constant**2, rows=self.squares)
+        return self._with(self.constant**2, self.squares, self.squares)
 
     def pattern(self) -> Operator:
-        return replace(self, constant=1.0 * (self.constant != 0), rows=1.0 * (self.squares != 0))
+        return self._with(1.0 * (self.constant != 0), 1.0 * (self.squares != 0), self.squares)
 
     def congruent(self, scales: Array) -> Operator:
         entries = self.cone.outer(scales)
-        return replace(
-            self, constant=self.constant * entries, rows=self.rows * entries, squares=self.squares * entries**2
-        )
+        return self._with(self.constant * entries, self.rows * entries, self.squares * entries**2)
+
+    def _with(self, constant: Array, rows: Array, squares: Array) -> ExplicitOperator:
+        twin = object.__new__(ExplicitOperator)
+        vars(twin).update(vars(self), constant=constant, rows=rows, squares=squares)
+        return twin
 
     def to_multipliers(self, z: Array, equalities: Array) -> Multipliers:
         return self.stacked.to_multipliers(z[self.places], equalities)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import eigvals
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, quartered
 from .system import System
 
 # Up to this many states, batched dense solves beat any reduction of A.
@@ -74,7 +74,7 @@ class FrequencyResponse:
 
 def highest(values: Callable[[Array], Array], frequencies: Array) -> Peak:
     found = values(frequencies)
-    k = int(np.nan_to_num(found, nan=-np.inf).argmax())
+    k = int(np.fmax(found, -np.inf).argmax())
     return Peak(float(found[k]), float(frequencies[k]))
 
 
@@ -107,16 +107,16 @@ def hamiltonian(system: System, supply: Array) -> Array:
     cross, corner = supply[:n, n:], supply[n:, n:]
     gains = np.linalg.solve(corner, np.hstack([cross.T, system.B.T]))
     A = system.A - system.B @ gains[:, :n]
-    return np.block([[A, system.B @ gains[:, n:]], [supply[:n, :n] - cross @ gains[:, :n], -A.T]])
+    return quartered(A, system.B @ gains[:, n:], supply[:n, :n] - cross @ gains[:, :n], -A.T)
 
 
 def crossing_frequencies(eigenvalues: Array) -> Array:
     """Return frequencies to try, between and at the eigenvalues that may be imaginary but for rounding."""
     sizes = np.abs(eigenvalues)
     near = (np.abs(eigenvalues.real) <= 1e-5 * sizes + 1e-11 * sizes.max()) & (eigenvalues.imag >= 0)
+    if not near.any():
+        return np.zeros(0)
     found = np.unique(eigenvalues.imag[near])
-    if not len(found):
-        return found
     return np.concatenate(
         [found[:1] / 2, (found[1:] + found[:-1]) / 2, np.sqrt(found[1:] * found[:-1]), found[-1:] * 2]
     )

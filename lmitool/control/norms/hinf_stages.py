@@ -1,7 +1,7 @@
 """The stages that bracket one system's gain, and the best bounds that they have proven."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
 
@@ -22,7 +22,7 @@ from .hinf_scaling import GainProblem
 
 # Distances above the peak, in units of the tolerance: where the LMI's path ends, where its P is tried,
 # and where the Riccati equation is solved.
-_LMI_GOAL, _LMI_WIDTHS, _RICCATI_WIDTH = 0.1, (0.2, 0.98), 0.4
+_LMI_GOAL, _LMI_WIDTHS, _RICCATI_WIDTH = 0.4, (0.6, 0.98), 0.4
 # A Riccati solution is tried at these multiples of its own distance above the peak.
 _RICCATI_SLACKS = (1.2, 2.45)
 _NEWTON_STEPS = 3
@@ -115,7 +115,9 @@ class GainSearch:
     def _by_lmi(self, problem: GainProblem) -> None:
         problem.find_global_peak()
         self._raise_lower(problem)
-        level, tol, options = problem.level, self.tol, self.options
+        level, tol = problem.level, self.tol
+        # The start is feasible and well scaled, so a first try can do without the big-M bound.
+        options = self.options if problem.is_careful else replace(self.options, phase1="infeasible")
         path = BoundedRealPath(problem.scaled, level * (1 + _LMI_GOAL * tol), tol, options)
         widths = [*_LMI_WIDTHS, *_beyond(tol)] if problem.is_careful or options.is_out_of_time else _LMI_WIDTHS
         self._follow(problem, path, [level * (1 + width * tol) for width in widths])

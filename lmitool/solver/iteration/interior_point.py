@@ -126,11 +126,11 @@ def _next_iterate(iterate: Iterate, systems: Systems, judge: Examiner) -> Iterat
     tolerance = max(judge.aim / 3, min(judge.error, 1.0) / 100) if iterate.program.has_objective else 0.0
     while True:
         try:
-            step, excess, error = search_direction(
+            proposal, excess, error = search_direction(
                 iterate, systems.current, tolerance, judge.progress.options.direction
             )
             if excess <= _INACCURATE_STEP or judge.is_satisfied or judge.is_closing or not systems.escalate():
-                following = advance(iterate, step)
+                following = advance(iterate, proposal)
                 following.newton_residual = error
                 return following
         except np.linalg.LinAlgError:

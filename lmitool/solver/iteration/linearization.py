@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ...numerics.arrays import Array, largest_size, least
 from ..newton import Direction, NewtonSystem
@@ -18,6 +17,18 @@ class Step(NamedTuple):
     direction: Direction
     multipliers: list[float]
     slacks: list[float]
+
+
+def _solved(matrix: list[list[float]], known: list[float]) -> list[float]:
+    """Solve one or two equations by Cramer's rule, each divided by its diagonal entry."""
+    try:
+        x, y = known[0] / matrix[0][0], known[-1] / matrix[-1][-1]
+        if len(known) == 1:
+            return [x]
+        b, c = matrix[0][1] / matrix[0][0], matrix[1][0] / matrix[1][1]
+        return [(x - b * y) / (1 - b * c), (y - c * x) / (1 - b * c)]
+    except ZeroDivisionError:
+        raise np.linalg.LinAlgError("the big-M border is singular") from None
 
 
 class Linearization:
@@ -59,18 +70,17 @@ class Linearization:
         adjoint_target = iterate.dual_residual - iterate.program.cost
         return self._bordered(self.system.solve_known(target, adjoint_target, self.dual_residual), products)
 
-    def solve_refined(self, target: Array, products: list[float], tolerance: float) -> tuple[Step, float, float]:
-        """Solve until the relative error of the dual equations is below `tolerance`, or refinement stops helping.
+    def refined(self, step: Step, target: Array, tolerance: float) -> tuple[Step, float, float]:
+        """Refine until the relative error of the dual equations is below `tolerance`, or refinement stops helping.
 
         Returns the step, its error divided by what is acceptable, and the relative error itself.
         """
-        step = self.solve(target, products)
         misses = self._misses(step, target)
         excess, error = self._judge(*misses, tolerance)
         for _ in range(_REFINEMENTS):
             if excess <= 1:
                 break
-            change = self._solve(*misses, [0.0] * len(products))
+            change = self._solve(*misses, [0.0] * len(self.bounds))
             multipliers = [a + b for a, b in zip(step.multipliers, change.multipliers, strict=True)]
             slacks = [a + b for a, b in zip(step.slacks, change.slacks, strict=True)]
             refined = Step(step.direction.plus(change.direction), multipliers, slacks)
@@ -89,10 +99,7 @@ class Linearization:
         if not self.bounds:
             return Step(direction, [], [])
         known = [p / b.multiplier - b.slack_change(direction) for b, p in zip(self.bounds, products, strict=True)]
-        *_, solution, singular = lapack.dgesv(self._border, known)
-        if singular:
-            raise np.linalg.LinAlgError("the big-M border is singular")
-        changes = solution.tolist()
+        changes = _solved(self._border, known)
         for bound, change in zip(self.bounds, changes, strict=True):
             direction = direction.plus(bound.response, change)
         slacks = [(p - b.slack * c) / b.multiplier for b, p, c in zip(self.bounds, products, changes, strict=True)]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,12 +14,22 @@ from .linearization import Linearization, Step
 
 # A corrected step that is shorter than this share of the predictor's is taken without the correction.
 _JAMMED = 0.8
+# A step below this length is corrected again by its own second-order term, at most this often.
+_FULL_STEP, _MOST_CORRECTIONS = 0.9, 2
+
+
+class Proposal(NamedTuple):
+    """A step, the `target` that it solves for, and the lengths at which it meets the boundary."""
+
+    step: Step
+    target: Array
+    reaches: tuple[float, float]
 
 
 def search_direction(
     iterate: Iterate, system: NewtonSystem, tolerance: float, direction: str
-) -> tuple[Step, float, float]:
-    """Return the corrected step, with the two error measures of `Linearization.solve_refined`."""
+) -> tuple[Proposal, float, float]:
+    """Return the corrected step, with the two error measures of `Linearization.refined`."""
     equations, cone, bounds = Linearization(iterate, system), iterate.scaling.cone, iterate.bounds
     products = [bound.multiplier * bound.slack for bound in bounds]
 
@@ -35,29 +46,35 @@ def search_direction(
         predictor = equations.solve(target_for(cone.diagonal_matrix(-iterate.excess), wanted), wanted)
     primal, dual = (min(1.0, reach) for reach in _reaches(iterate, predictor, affine=direction == "nt"))
     shrink = _predicted_complementarity(iterate, predictor, primal, dual) / iterate.complementarity
-    shrink = min(1.0, max(shrink, 0.0)) ** max(1.0, 3 * min(primal, dual) ** 2)
+    shrink = min(1.0, max(shrink, 0.0)) ** max(1.5, 3 * min(primal, dual) ** 2)
     centre = shrink * iterate.complementarity / cone.degree
+    aims = [max(centre, shrink * p * bound.is_paced) - p for bound, p in zip(bounds, products, strict=True)]
 
-    def corrected(trust: float) -> tuple[Step, float, float]:
-        """Aim at the centre, less `trust` times the predictor's second-order term."""
-        change = -trust * cone.product(predictor.direction.primal, predictor.direction.dual)
+    def corrected(trial: Step, trust: float = 1.0) -> Proposal:
+        """Aim at the centre, less `trust` times the second-order term of a trial step."""
+        change = -trust * cone.product(trial.direction.primal, trial.direction.dual)
         change[cone.diagonal] += centre - iterate.excess
-        wanted = [
-            max(centre, shrink * product * bound.is_paced) - product - trust * multiplier * slack
-            for bound, product, multiplier, slack in zip(bounds, products, *predictor[1:], strict=True)
-        ]
-        return equations.solve_refined(target_for(change, wanted), wanted, tolerance)
+        wanted = [aim - trust * multiplier * slack for aim, multiplier, slack in zip(aims, *trial[1:], strict=True)]
+        step = equations.solve(target := target_for(change, wanted), wanted)
+        return Proposal(step, target, _reaches(iterate, step))
 
-    if not iterate.program.has_logdet:
-        return corrected(1.0)
-    # Far below its weight, a log-det block asks for a huge predictor, whose second-order term points out of the cone.
-    found = corrected(primal * dual)
-    return found if min(_reaches(iterate, found[0])) >= _JAMMED * min(primal, dual) else corrected(0.0)
+    if iterate.program.has_logdet:
+        # Far below its weight, a log-det block asks for a huge predictor, whose second-order term points outside.
+        found = corrected(predictor, primal * dual)
+        found = found if min(found.reaches) >= _JAMMED * min(primal, dual) else corrected(predictor, 0.0)
+    else:
+        found = corrected(predictor)
+        for _ in range(_MOST_CORRECTIONS if direction == "nt" else 0):
+            if min(found.reaches) >= _FULL_STEP or min((again := corrected(found.step)).reaches) < min(found.reaches):
+                break
+            found = again
+    step, excess, error = equations.refined(found.step, found.target, tolerance)
+    return found if step is found.step else found._replace(step=step, reaches=_reaches(iterate, step)), excess, error
 
 
-def advance(iterate: Iterate, step: Step) -> Iterate:
+def advance(iterate: Iterate, proposal: Proposal) -> Iterate:
     """Move most of the way to the boundary; back off if rounding has misjudged it."""
-    reaches = _reaches(iterate, step)
+    step, reaches = proposal.step, proposal.reaches
     fraction = 0.9 + 0.09 * min(1.0, *reaches)
     primal, dual = (min(1.0, fraction * reach) for reach in reaches)
     for caution in (1.0, 0.8):

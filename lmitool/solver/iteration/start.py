@@ -15,7 +15,7 @@ from .iterate import Iterate
 # a one costs iterations and final accuracy. The least-norm dual point understates Z, hence its larger factor.
 # Each factor is a multiple of the squared number of rows, within limits.
 _PRIMAL_M, _DUAL_M = (0.05, 20.0, 300.0), (0.5, 50.0, 3000.0)
-_KNOWN_SCALE_M = 10.0  # a feasible point already tells the scale
+_KNOWN_SCALE_M = 3.0  # a feasible point already tells the scale
 # How far the bounds M1 and M2 exceed the first traces. They grow on demand.
 HEADROOM = 1e3
 
