@@ -18,7 +18,9 @@ _LEAST_POWER, _GREATEST_POWER = 1.0, 2.0
 # A trial stops short of the predicted edge by a share of the way, which follows the last error within these limits.
 _CAUTION_PER_ERROR, _LEAST_CAUTION, _GREATEST_CAUTION = 0.3, 0.002, 0.2
 # The bracket that is aimed at, as a share of the width allowed; an edge within the second share of that is crossed.
-_AIM, _WITHIN_REACH = 0.9, 0.8
+_AIM, _WITHIN_REACH = 0.98, 0.55
+# The feasible end is aimed at this share of the bracket before the edge.
+_SHORT_OF_EDGE = 0.25
 # Before a trial whose margin is expected below this, the last feasible point becomes the frame of the runs.
 _FAINT = 1e-7
 # Predictions are poor if their distance has not fallen to this share in two trials.
@@ -75,7 +77,7 @@ class Guide:
         if value not in self.programs:
             self.programs[value] = self._program_at(value)
             self._estimate(value)
-        return self.margins[value].attained > 0 if value in self.margins else None
+        return self.margins[value].is_positive if value in self.margins else None
 
     def edge(self, inside: float, limit: float, width: Callable[[float], float]) -> tuple[list[float], float | None]:
         """Narrow the edge between a value with a positive margin and `limit`, as far as there are estimates.
@@ -101,17 +103,23 @@ class Guide:
             (passed if found else beyond).append(value)
             earlier = [] if prediction is None else [*earlier, prediction]
         self._reframe(passed[-1])
-        return passed, beyond[-1] if beyond else None
+        if not beyond:
+            return passed, None
+        # The further out the far end lies, the plainer is its ray.
+        inside, outside = passed[-1], beyond[-1]
+        farthest = inside + np.copysign(_AIM * width(inside), outside - inside)
+        is_better = not self.margins[outside].is_negative and (outside - inside) / (farthest - inside) < 1
+        return passed, float(farthest) if is_better and (farthest - inside) / (beyond[0] - inside) < 1 else outside
 
     def _was_misjudged(self, outside: float, inside: float) -> bool:
         """A margin too faint for its frame passes for zero. Look again if even Newton's step goes beyond it."""
-        if self.margins[outside].bound < 0 or self.margins[inside].attained > _SUSPECT:
+        if self.margins[outside].is_negative or self.margins[inside].attained > _SUSPECT:
             return False
         if (step := self._newton_step(inside)) is None or step / (outside - inside) < 1:
             return False
         self._reframe(inside)
         margin = self.decisive_margin(outside)
-        return margin is not None and margin.attained > 0
+        return margin is not None and margin.is_positive
 
     def _reframe(self, inside: float) -> None:
         if self.margins[inside].is_inside:
@@ -121,7 +129,12 @@ class Guide:
         """Return a run to prove a value by. A margin of zero shows its ray best in the latest frame."""
         self.is_inside(value)
         margin = self.margins.get(value)
-        if margin is not None and margin.attained <= 0 <= margin.bound and self._frames[value] is not self._frame:
+        if (
+            margin is not None
+            and not margin.is_positive
+            and not margin.is_negative
+            and self._frames[value] is not self._frame
+        ):
             self._estimate(value)
         return self.margins.get(value)
 
@@ -152,7 +165,7 @@ class Guide:
             # An edge that is predicted beyond the bracket lies between Newton's step and its end.
             distance = power * step if power * step / span < 1 else span * min(step / span + 1, 2) / 2
             found.append(_Prediction(inside, inside + distance, power))
-        step = self._newton_step(outside) if self.margins[outside].bound < 0 else None
+        step = self._newton_step(outside) if self.margins[outside].is_negative else None
         if step is not None and 0 < -step / span < 1:
             found.append(_Prediction(outside, outside + step))
         return min(found, key=lambda prediction: prediction.distance, default=None)
@@ -190,7 +203,7 @@ def _next_value(
     if earlier and earlier[-1].origin != prediction.origin:
         error = abs(prediction.edge - earlier[-1].edge) / earlier[-1].distance
         caution = min(max(_CAUTION_PER_ERROR * error, _LEAST_CAUTION), caution)
-    value = prediction.edge - sign * max(caution * prediction.distance, aim / 2)
+    value = prediction.edge - sign * max(caution * prediction.distance, _SHORT_OF_EDGE * aim)
     if sign * (outside - value) < aim:
         value = outside - sign * aim
     return value if sign * (value - inside) > 0 else middle(inside, outside)

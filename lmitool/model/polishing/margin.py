@@ -11,7 +11,7 @@ from ...expressions.statement import Statement
 from ...numerics.arrays import Array, largest_size
 from ...proof import Enclosure
 from ...solver import Margin, Multipliers, Outcome
-from ...solver.margins.ray_equations import RayEquations, likely_rays
+from ...solver.margins.ray_equations import RayEquations, last_digits, likely_rays
 from ...solver.packed import ExplicitOperator
 from .. import lowering
 from .primal import linear_values
@@ -19,10 +19,10 @@ from .primal import linear_values
 _MOST_STEPS = 10
 # A ray is worth polishing at the first error in working precision, and each step must cut it to the second share.
 _PROMISING, _PROGRESS = 1e-5, 0.1
-# It has converged at this share of the checker's tolerance.
-_CONVERGED = 1e-2
+# It has converged at this share of the checker's tolerance. From the second error on, its face needs no more turning.
+_CONVERGED, _ON_FACE = 1e-3, 1e-18
 # Rows of a polished ray below these shares of its largest are tried as zeros that Newton's method only approaches.
-_REMNANTS = (1e-22, 1e-13)
+_REMNANTS = (1e-20, 1e-10)
 
 
 def polish_margin(statement: Statement, margin: Margin, outcome: Outcome) -> Outcome | None:
@@ -53,19 +53,41 @@ class _Ray:
         self._equalities = Enclosure.of(scaled.subspace.multipliers(-slopes), True)
 
     def polished(self) -> Iterator[list[Enclosure]]:
-        """Take Newton steps while they help, and yield the multipliers whenever they are worth a check."""
+        """Yield the multipliers whenever they are worth a check."""
+        goal = _CONVERGED * ray_checks.exactness(self._statement)
+        if (error := self._refine(goal)) <= goal:
+            self._drop_remnants(_REMNANTS[0])
+            yield self._multipliers()
+        for k, share in enumerate(_REMNANTS if error < _ON_FACE else ()):
+            if self._drop_remnants(share) or not k:
+                self._equations, self._partner = last_digits(self._scaled, self._V.mid), None
+                self._refine(_CONVERGED * goal)
+                yield self._multipliers()
+
+    def _refine(self, goal: float) -> float:
+        """Take Newton steps while they help, and return the residual relative to the coefficients."""
         sizes = self._scaled.column_norms * largest_size(self._V.mid.ravel()) ** 2
-        exactness, error = ray_checks.exactness(self._statement), np.inf
+        best, least = (self._V, self._equalities), np.inf
         for k in range(_MOST_STEPS):
-            residual, previous = self._residual(), error
+            residual = self._residual()
             error = largest_size(residual / sizes)
             # The first step also moves the partner to its own root, which may raise the residual.
-            is_stalled = not error < (_PROMISING if k < 2 else _PROGRESS * previous)
-            if error <= (exactness if is_stalled else _CONVERGED * exactness):
-                yield from (self._multipliers(share) for share in _REMNANTS[: 1 + is_stalled])
-            if is_stalled:
-                return
+            is_free = k < 2 and self._partner is not None
+            is_stalled = not error < (_PROMISING if is_free else _PROGRESS * least)
+            if error < least or not is_stalled:
+                best, least = (self._V, self._equalities), error
+            if is_stalled or error <= goal:
+                break
             self._move(residual)
+        self._V, self._equalities = best
+        return least
+
+    def _drop_remnants(self, share: float) -> bool:
+        """Set the rows that are this faint to zero, and tell whether there were any."""
+        rows, y = np.abs(self._V.mid).max(axis=1, keepdims=True), np.abs(self._equalities.mid)
+        is_kept = rows > share * rows.max()
+        self._V, self._equalities = self._V.masked(is_kept), self._equalities.masked(y > share * y.max(initial=0))
+        return bool((rows * ~is_kept).any())
 
     def _move(self, residual: Array) -> None:
         change, shift = self._equations.step(residual, self._overlap())
@@ -76,15 +98,11 @@ class _Ray:
         if self._partner is not None:
             self._partner = (self._partner + shift[: self._count]).point()
 
-    def _multipliers(self, least_share: float = 0.0) -> list[Enclosure]:
-        """Return one multiplier per constraint, without the rows that are below this share of the largest."""
-        rows, y = np.abs(self._V.mid).max(axis=1, keepdims=True), np.abs(self._equalities.mid)
-        V = self._V.masked(rows > least_share * rows.max())
-        Z = (V @ V.T).rearranged(lambda part: self._operator.as_flat(np.triu(part) + np.triu(part, 1).T))
-        equalities = self._equalities.masked(y > least_share * y.max(initial=0))
-        parts = (
-            self._per_constraint(flat, own) for flat, own in ((Z.mid, equalities.mid), (Z._tail(), equalities._tail()))
-        )
+    def _multipliers(self) -> list[Enclosure]:
+        """Return one multiplier per constraint, in the user's rows."""
+        Z = (self._V @ self._V.T).rearranged(lambda part: self._operator.as_flat(np.triu(part) + np.triu(part, 1).T))
+        y = self._equalities
+        parts = self._per_constraint(Z.mid, y.mid), self._per_constraint(Z._tail(), y._tail())
         return [Enclosure(head, np.zeros(head.shape), tail) for head, tail in zip(*parts, strict=True)]
 
     def _per_constraint(self, flat: Array, equalities: Array) -> tuple[Array, ...]:

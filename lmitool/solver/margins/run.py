@@ -38,7 +38,7 @@ from ..progress import Progress
 from .least_shift import LeastShift
 
 # A point is inside by more than rounding if its margin exceeds this share of the terms of its rows.
-_ROUNDING = 1e-15
+_ROUNDING, _LIKELY_NOISE = 1e-15, 0.01
 # A ray that has less than this share of its trace on strict rows only shows that the others have no interior.
 _STRICT_SHARE = 1e-7
 _PATIENCE, _MOST_STEPS = 3, 60
@@ -88,11 +88,20 @@ class Margin:
         noise = _ROUNDING * operator.cone.row_sums(np.sqrt(operator.squared().apply(self._y**2)))
         return operator.cone.is_interior(self._value - operator.cone.diagonal_matrix(noise))
 
-    @property
+    @cached_property
     def noise(self) -> float:
         """How far the rounding of the data can move the margin, which a skewed frame magnifies."""
         congruence = self.problem.congruence or self.iterate.scaling.cone.identity_scaling()
         return _ROUNDING * float(congruence.linear.sum() + sum(np.vdot(G, G) for G in congruence.factors))
+
+    @property
+    def is_positive(self) -> bool:
+        """Whether the margin is above zero by more than rounding is likely to have moved it."""
+        return self.attained > _LIKELY_NOISE * self.noise or self.is_inside
+
+    @property
+    def is_negative(self) -> bool:
+        return -self.bound > self.noise
 
     @property
     def is_interrupted(self) -> bool:
