@@ -74,6 +74,8 @@ from .control import (
     state_feedback,
 )
 from .expressions.constraint import Constraint
+from .expressions.convex.curved import ConvexExpression
+from .expressions.convex.functions import abs, lambda_max, lambda_min, norm, quad_form, sum_squares
 from .expressions.expression import Expression
 from .expressions.functions import block, block_diag, diag, entrywise, he, kron, multiply, sum_entries, trace
 from .expressions.logdet import logdet
@@ -105,6 +107,7 @@ __all__ = [
     "ConstrainedResult",
     "Constraint",
     "ConstraintTable",
+    "ConvexExpression",
     "DecayResult",
     "DesignError",
     "DissipativityResult",
@@ -144,6 +147,7 @@ __all__ = [
     "SweepFailure",
     "System",
     "Verification",
+    "abs",
     "analytic_center",
     "block",
     "block_diag",
@@ -168,6 +172,8 @@ __all__ = [
     "invariant_ellipsoid",
     "kron",
     "kyp",
+    "lambda_max",
+    "lambda_min",
     "largest_invariant_ellipsoid",
     "load_result",
     "load_system",
@@ -179,6 +185,7 @@ __all__ = [
     "mu_upper_bound",
     "multiply",
     "narrow_conflict",
+    "norm",
     "observer",
     "parameter",
     "parameter_dependent_stability",
@@ -188,6 +195,7 @@ __all__ = [
     "peak_to_peak",
     "poles_in_region",
     "popov_criterion",
+    "quad_form",
     "reachable_ellipsoid",
     "read_sdpa",
     "reduce_controller",
@@ -205,6 +213,7 @@ __all__ = [
     "stabilize",
     "state_feedback",
     "sum_entries",
+    "sum_squares",
     "sweep",
     "symmetric",
     "trace",

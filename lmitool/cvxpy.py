@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import groupby
 from typing import Any, ClassVar
 
 import numpy as np
@@ -122,7 +123,10 @@ class _Model:
         columns = np.repeat(np.arange(A.shape[1]), np.diff(A.indptr))
         self.cones: list[_Cone] = []
         for kind, size, rows in cones:
-            lift, fixed, shape = _finite_cone(kind, _lift(kind, size), b[rows], size)
+            if kind == "second-order":
+                lift, fixed, shape = _second_order_cones(b[rows].reshape(-1, size))
+            else:
+                lift, fixed, shape = _finite_cone(kind, _lift(kind, size), b[rows], size)
             if fixed.size:
                 self.cones.append(_Cone(kind, rows, lift, fixed.reshape(shape), _table(lift @ stored[rows]), columns))
         self.problem = Problem([cone.constraint(x) for cone in self.cones], minimize=self._cost @ x)
@@ -147,6 +151,8 @@ class _Cone:
         slack, shape = self._constant, self._constant.shape
         if self._slopes is not None:
             slack = x._times(self._slopes, partial(_entry_map, self._positions, self._indices, shape), shape) + slack
+        if self.kind == "second-order":
+            return Constraint(slack._real, "cone", False, shape[:1], _function="norm")
         return -slack == 0 if self.kind == "zero" else slack >= 0 if self.kind == "linear" else slack >> 0
 
     def values(self, stored: Array, b: Array) -> Iterator[tuple[Expression, Array]]:
@@ -158,16 +164,19 @@ class _Cone:
 def _outline(A: Any, b: Array, cones: list[tuple[str, int, Array]]) -> list[Any]:
     """Return what a model depends on: the places of the entries of A, the infinite bounds, and the cones."""
     arrays = A.indptr, A.indices, np.where(np.isinf(b), b, 0)
-    return [*(array.tobytes() for array in arrays), *((kind, rows.tobytes()) for kind, _, rows in cones)]
+    return [*(array.tobytes() for array in arrays), *((kind, size, rows.tobytes()) for kind, size, rows in cones)]
 
 
 def _cones(dims: Any, matrices: list[Any]) -> Iterator[tuple[str, int, Array]]:
-    """Yield each cone's kind, size and rows. The matrices of a batch are interleaved."""
-    row = 0
-    for kind, size in (("zero", dims.zero), ("linear", dims.nonneg), *(("second-order", k) for k in dims.soc)):
+    """Yield each cone's kind, size and rows. A run of like second-order cones is one item.
+
+    The matrices of a batch are interleaved.
+    """
+    row, runs = 0, [("second-order", size, len(list(run))) for size, run in groupby(dims.soc)]
+    for kind, size, count in (("zero", dims.zero, 1), ("linear", dims.nonneg, 1), *runs):
         if size:
-            yield kind, size, np.arange(row, row + size)
-        row += size
+            yield kind, size, np.arange(row, row + size * count)
+        row += size * count
     for constraint in matrices:
         size = constraint.shape[-1]
         batch = constraint.size // size**2
@@ -181,15 +190,23 @@ def _lift(kind: str, size: int) -> Any:
     if kind in ("zero", "linear"):
         return sparse.eye_array(size, format="csr")
     require_memory(64.0 * size**2, f"a {kind} cone of size {size}")
-    k = np.arange(size)
-    if kind == "psd":
-        # CVXPY constrains the symmetric part.
-        entries = np.arange(size * size)
-        places = np.tile(entries, 2), np.append(entries, entries.reshape(size, size).T)
-        return sparse.csr_array((np.full(2 * size * size, 0.5), places))
-    # |v| <= t is the arrow [[t, v'], [v, tI]] >= 0.
-    places = np.concatenate([k * (size + 1), k[1:], k[1:] * size]), np.concatenate([0 * k, k[1:], k[1:]])
-    return sparse.csr_array((np.ones(3 * size - 2), places), shape=(size * size, size))
+    # CVXPY constrains the symmetric part.
+    entries = np.arange(size * size)
+    places = np.tile(entries, 2), np.append(entries, entries.reshape(size, size).T)
+    return sparse.csr_array((np.full(2 * size * size, 0.5), places))
+
+
+def _second_order_cones(bounds: Array) -> tuple[Any, Array, tuple[int, ...]]:
+    """Do what `_finite_cone` does for the cones ``|v| <= t``, each of which becomes a row ``[t, t / 2, v]``."""
+    size, kept = bounds.shape[1], np.flatnonzero(bounds[:, 0] != np.inf)
+    shape, sources = (len(kept), max(size + 1, 3)), np.append(0, np.arange(size))
+    if not np.isfinite(bounds[kept]).all():
+        return sparse.csr_array((3, bounds.size)), np.array([-1.0, -0.5, 0.0]), (1, 3)
+    targets = np.arange(len(kept))[:, None] * shape[1] + np.arange(size + 1)
+    places = targets.ravel(), (kept[:, None] * size + sources).ravel()
+    factors = np.tile(np.where(np.arange(size + 1) == 1, 0.5, 1.0), len(kept))
+    entries = shape[0] * shape[1]
+    return sparse.csr_array((factors, places), shape=(entries, bounds.size)), np.zeros(entries), shape
 
 
 def _finite_cone(kind: str, lift: Any, bounds: Array, size: int) -> tuple[Any, Array, tuple[int, ...]]:

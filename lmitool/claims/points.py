@@ -10,6 +10,7 @@ from ..expressions.constraint import Constraint
 from ..expressions.statement import Statement, log_determinant
 from ..numerics.arrays import Array
 from ..proof import Check, Enclosure, prove_positive_definite
+from ..proof.second_order import are_in_cones, are_inside_cones, cone_outer
 from .base import Claim, require, require_array
 from .rays import entry_sizes, require_multipliers
 
@@ -97,6 +98,8 @@ def _feasibility(point: _Point, tolerance: float, *, strict_only: bool) -> list[
             return value.is_positive() or (bool((value.mid >= -value.radius).all()) and values(True)[k].is_positive())
         if constraint.kind == "equality":
             return False
+        if constraint.kind == "cone":
+            return bool(are_inside_cones(value).all() or are_inside_cones(values(True)[k]).all())
         if not (constraint.strict or is_semidefinite(value.mid + np.diag(value.radius.diagonal()), 1e-15)):
             return False
         return prove_positive_definite(lambda precise: values(precise)[k])
@@ -128,6 +131,8 @@ def _natural_size(statement: Statement, x: Array) -> float:
 def _holds_within(constraint: Constraint, value: Array, slack: Array) -> bool:
     if not np.isfinite(slack).all():
         return False
+    if constraint.kind == "cone":
+        return are_in_cones(np.hstack([(value + slack)[:, :2], np.maximum(np.abs(value) - slack, 0)[:, 2:]]), 0.0)
     if constraint.kind != "definite":
         return bool(((np.abs(value) if constraint.kind == "equality" else -value) <= slack).all())
     return is_semidefinite(value + np.diag(slack.max(axis=1, initial=0)))
@@ -182,10 +187,7 @@ class _PrimalDualPair:
 
     @property
     def is_in_cone(self) -> bool:
-        return all(
-            is_semidefinite(Z, 1e-14) if c.kind == "definite" else c.kind == "equality" or bool((Z >= 0).all())
-            for c, Z in self._pairs
-        )
+        return all(_is_multiplier(constraint, Z) for constraint, Z in self._pairs)
 
     @cached_property
     def _constants(self) -> list[Array]:
@@ -247,7 +249,15 @@ class _PrimalDualPair:
         return (np.abs(residual.mid) <= (1 - 1e-6) * reach) & np.isfinite(reach)
 
 
+def _is_multiplier(constraint: Constraint, Z: Array) -> bool:
+    if constraint.kind in ("definite", "cone"):
+        return (are_in_cones if constraint.kind == "cone" else is_semidefinite)(Z, 1e-14)
+    return constraint.kind == "equality" or bool((Z >= 0).all())
+
+
 def _rows_below_one(constraint: Constraint, shares: Array) -> Array:
+    if constraint.kind == "cone":
+        return cone_outer(shares[:, :2] < 1, shares.shape[1])
     if constraint.kind != "definite":
         return shares < 1
     return np.outer(shares.diagonal() < 1, shares.diagonal() < 1)
@@ -255,6 +265,9 @@ def _rows_below_one(constraint: Constraint, shares: Array) -> Array:
 
 def _free_share(constraint: Constraint, sizes: Array, extents: Array, allowed: float) -> Array:
     """Return the share of each multiplier whose product with the terms of its constraint is within `allowed`."""
+    if constraint.kind == "cone":
+        shares = np.clip(allowed / ((sizes * extents)[:, :2] + 1e-300), _ROUNDING, 1)
+        return cone_outer(np.sqrt(shares), sizes.shape[1])
     if constraint.kind != "definite":
         return np.clip(allowed / (sizes * extents + 1e-300), _ROUNDING, 1)
     roots = np.sqrt(np.clip(allowed / (sizes.diagonal() * extents.diagonal() + 1e-300), _ROUNDING, 1))

@@ -15,6 +15,7 @@ from ..expressions.constraint import Constraint
 from ..expressions.statement import Statement
 from ..numerics.arrays import Array
 from ..proof import Check, Enclosure, is_positive_definite
+from ..proof.second_order import are_inside_cones, cone_lengths, cone_outer, cone_radii
 from .base import Claim, require, require_array
 
 # Coefficients of scalars have often been multiplied out, and equalities are often redundant but for rounding.
@@ -76,7 +77,8 @@ def require_multipliers(problem: Statement, duals: Sequence[Array]) -> None:
 
 def _require_log_dets(problem: Statement) -> None:
     weighted = (c for c, weight in zip(problem.constraints, problem.weights, strict=True) if weight)
-    require(all(c.strict and c.kind != "equality" for c in weighted), "each log-det has its domain as a constraint")
+    is_domain = all(c.strict and c.kind in ("definite", "entrywise") for c in weighted)
+    require(is_domain, "each log-det has its domain as a constraint")
 
 
 def exactness(statement: Statement) -> float:
@@ -156,6 +158,10 @@ def _cleaned(constraint: Constraint, ray: Enclosure) -> Enclosure:
 
 
 def entry_sizes(constraint: Constraint, multiplier: Array) -> Array:
+    if constraint.kind == "cone":  # each entry of u has its even share of the cone's radius
+        sizes = np.abs(multiplier)
+        sizes[:, 2:] = np.maximum(sizes[:, 2:], cone_radii(sizes)[:, None] / math.sqrt(sizes.shape[1] - 2))
+        return sizes
     if constraint.kind != "definite":
         return np.abs(multiplier)
     roots = np.sqrt(np.abs(multiplier.diagonal()))
@@ -202,6 +208,10 @@ def _is_within(value: Enclosure, allowed: Array) -> bool:
 
 
 def _is_in_cone(constraint: Constraint, ray: Enclosure, exact: float) -> bool:
+    if constraint.kind == "cone":
+        is_diagonal = ~ray.mid[:, 2:].any(axis=1)
+        rest = ray[~is_diagonal]
+        return bool((ray.mid[:, :2] >= 0).all()) and _are_in_cones(rest, rest.mid[:, :2], exact)
     if constraint.kind != "definite":
         return constraint.kind == "equality" or bool((ray.mid >= 0).all())
     used = np.flatnonzero(ray.mid.diagonal())
@@ -228,8 +238,25 @@ def _is_semidefinite(matrix: Enclosure, sizes: Array, exact: float) -> bool:
     return is_positive_definite(rotated + exact / 2 * np.eye(len(values)))
 
 
+def _are_in_cones(rows: Enclosure, sizes: Array, exact: float) -> bool:
+    """Do what `_is_semidefinite` does for second-order cones, given the `sizes` of their diagonals."""
+    if not len(sizes):
+        return True
+    if not (np.isfinite(rows.mid).all() and (sizes > 0).all()):
+        return False
+    rows = rows * cone_outer(np.ldexp(1.0, -(np.frexp(sizes)[1] // 2)), rows.shape[1])
+    # The lesser eigenvalue needs the tolerance only if it is not positive, so the greater one tells the rank.
+    traces, shift = rows.mid[:, :2].sum(axis=1), np.zeros(rows.shape)
+    shift[(traces <= _NULL_EXACT * exact) | (traces >= _PLAIN), :2] = exact / 2
+    return bool(are_inside_cones(rows + shift).all())
+
+
 def _has_clear_rank(constraint: Constraint, ray: Enclosure) -> bool:
     """Near a repeated pole a false ray's eigenvalues fall off evenly, with no gap to tell its rank by."""
+    if constraint.kind == "cone":
+        radii = cone_radii(ray.mid)
+        depths = radii - cone_lengths(ray.mid)
+        return not ((depths > _NULL * ray.shape[1] * radii) & (depths < _CLEAR * radii)).any()
     if constraint.kind != "definite" or not np.isfinite(ray.mid).all():
         return True
     sizes = entry_sizes(constraint, ray.mid)
@@ -244,6 +271,13 @@ def _recedes(constraint: Constraint, change: Enclosure, sizes: Array, exact: flo
     if constraint.kind == "entrywise":
         doubtful = ~(change.mid > change.spread())
         return _is_within(change[doubtful], exact * sizes[doubtful])
+    if constraint.kind == "cone":
+        # A cone is kept if u stays as it is, and a and b do not fall.
+        is_kept = (np.abs(change.mid) <= exact * sizes / 2) & (change.spread() <= exact * sizes / 2 + _ZERO_WIDTH)
+        is_kept[:, :2] |= (change.mid > change.spread())[:, :2]
+        rest = ~is_kept.all(axis=1)
+        is_sized = np.isfinite(sizes).all() and (sizes[rest, :2] > _ZERO_WIDTH).all()
+        return bool(is_sized) and _are_in_cones(change[rest], sizes[rest, :2], exact)
     change, sizes = change + change.T, sizes + sizes.T
     is_zero = sizes.diagonal() <= _ZERO_WIDTH
     rest = np.flatnonzero(~is_zero)

@@ -1,4 +1,4 @@
-"""Constraints, each held as one real matrix that must be definite, non-negative or zero."""
+"""Constraints, each held as one real matrix that must be definite, non-negative, zero or in cones."""
 
 import uuid
 from dataclasses import dataclass, field, replace
@@ -6,14 +6,22 @@ from typing import Any, Literal, NoReturn
 
 import numpy as np
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, symmetrized
 from ..proof import Enclosure
+from ..proof.second_order import cone_lengths
 from .graph import Graph, ordered
 from .nodes import Grid, Node, Scale
 from .pickling import reduced
 
 _ROUND_OFF = 1e-10
 _ASYMMETRY_HINT = "lmi.he(X) is X plus its transpose, and lmi.entrywise(X) compares entry by entry"
+SQUARES = ("sum_squares", "quad_form")
+# The convex functions that a constraint of each kind can bound, and their names for people.
+FUNCTIONS = {
+    "cone": {"norm": "a norm", "sum_squares": "a sum of squares", "quad_form": "a quadratic form"},
+    "entrywise": {"abs": "absolute values", "sum": "a norm"},
+    "definite": {"eigenvalue": "an eigenvalue or singular value"},
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,7 +30,8 @@ class Constraint:
 
     Attributes
     ----------
-    kind : {"definite", "entrywise", "equality"}
+    kind : {"definite", "entrywise", "equality", "cone"}
+        The last is for second-order cones.
     strict : bool
     shape : tuple of int
     name : str or None
@@ -30,12 +39,17 @@ class Constraint:
     """
 
     _node: Node
-    kind: Literal["definite", "entrywise", "equality"]
+    kind: Literal["definite", "entrywise", "equality", "cone"]
     strict: bool
     shape: tuple[int, ...]
     _is_complex: bool = False
     _key: int = field(default_factory=lambda: uuid.uuid4().int)
     name: str | None = None
+    # The convex function that it bounds. Each row [a, b, u] of a cone stands for 2ab >= |u|^2, and a is the bound.
+    _function: str | None = None
+    # The constraints that keep its auxiliary variables above their functions; and for one of those, its variable.
+    _definitions: tuple["Constraint", ...] = ()
+    _defines: tuple[int, int] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return reduced(self, [self._node])
@@ -58,11 +72,16 @@ class Constraint:
     @property
     def description(self) -> str:
         size = f"{self.shape[0]}-entry" if len(self.shape) == 1 else " x ".join(map(str, self.shape)) or "scalar"
+        if self._function is not None:
+            words = ["strict" * self.strict, "auxiliary" * bool(self._defines), size * bool(self.shape), "bound on"]
+            return " ".join([*filter(None, words), FUNCTIONS[self.kind][self._function]])
         name = {"definite": "LMI", "entrywise": "inequality", "equality": "equality"}[self.kind]
         return f"{'strict ' if self.strict else ''}{size} {name}"
 
     def _multiplier(self, real: Array) -> Any:
         """Turn the multiplier of the real matrix into one for what the user wrote."""
+        if self._function is not None:
+            return self._multiplier_of_bound(real)
         value = real
         if self._is_complex and self.kind == "definite":
             n = len(real) // 2
@@ -71,8 +90,27 @@ class Constraint:
             value = real[: len(real) // 2] + 1j * real[len(real) // 2 :]
         return value.reshape(self.shape).copy() if self.shape else value.item()
 
+    def _multiplier_of_bound(self, real: Array) -> Any:
+        if self.kind == "cone":
+            values = real[:, 0] if self._function in SQUARES else real[:, 0] + real[:, 1] / 2
+        elif self.kind == "definite":
+            values = real.diagonal()
+        else:
+            values = real.reshape(2, -1).sum(axis=0) if self._function == "abs" else real
+        return values.reshape(self.shape).copy() if self.shape else float(values.sum())
+
+    def _slacks(self, value: Array) -> Array:
+        """Return by how much an inequality holds, for each eigenvalue or entry of what the user wrote."""
+        if self.kind == "cone":
+            return value[:, 0] - cone_lengths(value) ** (2 if self._function in SQUARES else 1)
+        if self.kind == "definite":
+            return np.linalg.eigvalsh(symmetrized(value))
+        return value.reshape(2, -1).min(axis=0) if self._function == "abs" else value
+
     def _real_multiplier(self, value: Array) -> Array:
         """Undo `_multiplier`."""
+        if self._function is not None or self._definitions:
+            raise ValueError("dual_start cannot hold a bound on a convex function; pass a Solution as start instead")
         if not self._is_complex:
             return value.reshape(self._node.shape)
         value = value.reshape(self._node.shape[0] // 2, -1)

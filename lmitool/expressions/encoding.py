@@ -10,7 +10,7 @@ from ..codec.registry import register
 from ..numerics.arrays import Array
 from ..numerics.coefficients import Coefficients, MatrixVariable
 from ..numerics.limits import require_memory
-from .constraint import Constraint, matrix_constraint
+from .constraint import FUNCTIONS, Constraint, matrix_constraint
 from .graph import Graph
 from .nodes import Constant, EntryMap, Grid, LeftProduct, Node, Scale, Submatrix, Sum, Transpose, Unknown
 from .statement import Statement
@@ -28,6 +28,8 @@ def encode_statement(statement: Statement) -> dict[str, Any]:
             "logdet_weight": float(weight),
             "key": f"{constraint._key:x}",
             **({} if constraint.name is None else {"name": constraint.name}),
+            **({} if constraint._function is None else {"function": constraint._function}),
+            **({} if (key := constraint._defines) is None else {"defines": {"order": key[0], "key": f"{key[1]:x}"}}),
         }
         for constraint, weight in zip(statement.constraints, statement.weights, strict=True)
     ]
@@ -88,11 +90,18 @@ def decode_statement(content: dict[str, Any]) -> Statement:
 
 def _decode_constraint(item: dict[str, Any], node: Node) -> Constraint:
     kind, strict, shape = item["kind"], item["strict"], tuple(_indices(item["shape"], math.inf).tolist())
-    _require(kind in ("definite", "entrywise", "equality") and isinstance(strict, bool), "a constraint is unknown")
+    _require(kind in ("equality", *FUNCTIONS) and isinstance(strict, bool), "a constraint is unknown")
+    function, variable = item.get("function"), item.get("defines")
+    is_plain = function is None and variable is None and kind != "cone"
+    _require(is_plain or function in FUNCTIONS.get(kind, ()), "a constraint bounds an unknown function")
+    _require(kind != "cone" or (node.shape[0] > 0 and node.shape[1] > 2), "a cone has too few entries")
+    defines = None if variable is None else (int(variable["order"]), int(variable["key"], 16))
     if kind == "definite":
         matrix_constraint(node, None, shape, strict=strict)  # raises unless it is symmetric
     _require(isinstance(name := item.get("name"), str | None), "a constraint's name is not a string")
-    return Constraint(node, kind, strict, shape, bool(item["complex"]), int(item["key"], 16), name)
+    return Constraint(
+        node, kind, strict, shape, bool(item["complex"]), int(item["key"], 16), name, function, (), defines
+    )
 
 
 def _decode_node(item: dict[str, Any], shape: tuple[int, int], operands: list[Node]) -> Node:

@@ -13,7 +13,7 @@ from ..numerics.arguments import as_array
 from ..numerics.arrays import Array
 from ..numerics.coefficients import Coefficients
 from .constraint import Constraint, entrywise_constraint, equality_constraint, matrix_constraint
-from .foreign import as_object_array, call_numpy, defer_matmul
+from .foreign import NUMPY_FUNCTIONS, as_object_array, call_numpy, defer_matmul
 from .graph import Graph
 from .nodes import Constant, EntryMap, Grid, LeftProduct, Node, Scale, Submatrix, Sum, Transpose
 from .parameters import Parameter, Power, Weighted
@@ -166,12 +166,12 @@ class Expression:
         )
 
     def __add__(self, other: Any) -> Expression:
-        return NotImplemented if hasattr(other, "_logdets") else self._plus(other, 1, "add")
+        return NotImplemented if _is_curved(other) else self._plus(other, 1, "add")
 
     __radd__ = __add__
 
     def __sub__(self, other: Any) -> Expression:
-        return NotImplemented if hasattr(other, "_logdets") else self._plus(other, -1, "subtract")
+        return NotImplemented if _is_curved(other) else self._plus(other, -1, "subtract")
 
     def __rsub__(self, other: Any) -> Expression:
         return (-self)._plus(other, 1, "subtract")
@@ -182,8 +182,11 @@ class Expression:
     def __pos__(self) -> Expression:
         return self
 
+    def __abs__(self) -> Any:
+        return NUMPY_FUNCTIONS[np.abs](self)
+
     def __mul__(self, other: Any) -> Expression:
-        if hasattr(other, "_logdets"):
+        if _is_curved(other):
             return NotImplemented
         if self._is_factor_of(other):
             return as_expression(other, _FACTOR)._scaled(as_factor(self))
@@ -220,7 +223,7 @@ class Expression:
 
     def __pow__(self, other: Any) -> Expression:
         if not self._is_constant:
-            raise TypeError("a power of a variable is not affine; make the power itself the variable")
+            raise TypeError("a power of a variable is not affine; use lmi.sum_squares, or make the power the variable")
         exponent = as_array(other, "the exponent")
         if self.size != 1 or exponent.size != 1 or self._imaginary:
             raise TypeError("only a real scalar has a power; make the power or the inverse itself a parameter")
@@ -229,6 +232,8 @@ class Expression:
         return Expression(Power(self._real, exponent.item()), None, self.shape)
 
     def __matmul__(self, other: Any) -> Expression:
+        if hasattr(other, "_curvature"):
+            return NotImplemented
         if self._is_factor_of(other):
             return as_expression(other, _FACTOR).__rmatmul__(self)
         data = as_factor(other)
@@ -273,6 +278,8 @@ class Expression:
         return difference._real, difference._imaginary, difference.shape
 
     def _strictly(self, other: Any, sign: int) -> Constraint:
+        if hasattr(other, "_curvature"):
+            return other._compared(self, sign, True)
         if isinstance(other, Entrywise):
             return entrywise_constraint(*other._excess(self, -sign), strict=True)
         real, imaginary, shape = self._excess(other, sign)
@@ -280,6 +287,8 @@ class Expression:
         return (entrywise_constraint if is_vector else matrix_constraint)(real, imaginary, shape, strict=True)
 
     def _weakly(self, other: Any, sign: int) -> Constraint:
+        if hasattr(other, "_curvature"):
+            return other._compared(self, sign, False)
         if isinstance(other, Entrywise):
             return entrywise_constraint(*other._excess(self, -sign))
         return entrywise_constraint(*self._excess(other if self._is_vector else 0, sign))
@@ -305,7 +314,7 @@ class Expression:
         return self._weakly(other, -1)
 
     def __eq__(self, other: Any) -> Constraint:  # type: ignore[override]
-        if other is None:
+        if other is None or hasattr(other, "_curvature"):
             return NotImplemented
         excess = other._excess(self, 1) if isinstance(other, Entrywise) else self._excess(other, -1)
         return equality_constraint(*excess)
@@ -412,6 +421,11 @@ def node_shape(shape: tuple[int, ...]) -> tuple[int, int]:
         raise ValueError(f"an expression has at most 2 dimensions, not shape {shape}")
     rows, columns, *_ = (*shape, 1, 1)
     return rows, columns
+
+
+def _is_curved(value: Any) -> bool:
+    """Tell whether this is a log-det objective or a convex expression, which does the arithmetic itself."""
+    return hasattr(value, "_logdets") or hasattr(value, "_curvature")
 
 
 def _matrix_data(value: Any, name: str) -> Array:

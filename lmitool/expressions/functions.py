@@ -10,6 +10,7 @@ import numpy as np
 from ..numerics.arrays import Array
 from ..numerics.coefficients import Coefficients
 from ..numerics.limits import require_memory
+from .convex.curved import ConvexExpression
 from .expression import Entrywise, Expression, Factor, as_expression, as_factor, node_shape
 from .nodes import Constant, EntryMap, Grid, Node, Scale, Submatrix, Transpose
 
@@ -128,8 +129,10 @@ def entrywise(values: Any) -> Entrywise:
     return Entrywise(as_expression(values, "values"))
 
 
-def sum_entries(values: Any, axis: int | None = None) -> Expression:
+def sum_entries(values: Any, axis: int | None = None) -> Any:
     """Sum all entries, or those along an axis: 0 gives the sum of each column, and 1 that of each row."""
+    if isinstance(values, ConvexExpression):
+        return values.sum(axis)
     values = as_expression(values, "values")
     if axis is not None:
         return values.sum(axis)
@@ -154,8 +157,11 @@ def diag(values: Any) -> Expression:
     return values._map(lambda node: EntryMap(node, entries, (n, n)), (n, n))
 
 
-def multiply(first: Any, second: Any) -> Expression:
+def multiply(first: Any, second: Any) -> Any:
     """Multiply two arrays of one shape entry by entry; one must be constant."""
+    for curved, weights in ((first, second), (second, first)):
+        if isinstance(curved, ConvexExpression):
+            return curved._weighted(weights, multiply)
     data, expression, _ = _constant_and_expression(first, second)
     if data.shape != expression.shape:
         raise ValueError(f"multiply needs equal shapes, got {data.shape} and {expression.shape}")

@@ -10,7 +10,7 @@ from .expression import Expression, as_expression
 
 
 class LogDetObjective:
-    """A weighted sum of ``log det`` terms plus an affine scalar; it supports ``+``, ``-`` and scaling."""
+    """A weighted sum of ``log det`` terms plus an affine or convex scalar; it supports ``+``, ``-`` and scaling."""
 
     __array_ufunc__ = None
     __pandas_priority__ = Expression.__pandas_priority__
@@ -57,7 +57,7 @@ class LogDetObjective:
 def logdet(matrix: Any) -> LogDetObjective:
     """Return ``log det X`` for use in an objective; it implies ``X > 0``.
 
-    The term is concave: maximize it, or minimize its negative. Affine terms and other log-dets may be added.
+    The term is concave: maximize it, or minimize its negative. Affine and concave terms may be added.
 
     Examples
     --------

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..numerics.arrays import Array
 from .constraint import Constraint, require_real
+from .convex.curved import ConvexExpression
 from .expression import as_expression
 from .graph import Graph
 from .logdet import LogDetObjective
@@ -17,6 +18,7 @@ class Statement:
     """Minimize the first root of `graph` less the weighted log-dets of the others, which are the constraints.
 
     The user's objective is `sign` times this one. Each log-det adds its domain as a strict constraint.
+    Last come the constraints that keep auxiliary variables above their convex functions.
     If parameters were replaced by constants, `values` has their keys and values, for evaluating other expressions.
     """
 
@@ -34,18 +36,26 @@ class Statement:
             logdets, objective = objective._logdets, objective._linear
         if any(sign * weight > 0 for weight, _ in logdets):
             raise ValueError(f"{name}: logdet is concave, so it can only be maximized, or its negative minimized")
+        definitions = tuple(part for constraint in constraints for part in constraint._definitions)
+        if isinstance(objective, ConvexExpression):
+            objective, own = objective._objective(sign, name)
+            definitions += own
         linear = as_expression(0 if objective is None else objective, name)
         if linear.size != 1:
             raise ValueError(f"{name} must be a scalar, got shape {linear.shape}; did you mean lmi.trace of it?")
         require_real(linear._real, linear._imaginary, name)
-        everything = constraints + tuple(domain for _, domain in logdets)
-        weights = (0.0,) * len(constraints) + tuple(abs(weight) for weight, _ in logdets)
+        everything = constraints + tuple(domain for _, domain in logdets) + definitions
+        weights = (0.0,) * len(constraints) + tuple(abs(weight) for weight, _ in logdets) + (0.0,) * len(definitions)
         roots = [(linear if sign > 0 else -linear)._real, *(constraint._node for constraint in everything)]
         return cls(Graph(roots), everything, weights, sign)
 
     @property
     def is_parametric(self) -> bool:
         return any(root.is_parametric for root in self.graph.roots)
+
+    @property
+    def has_cones(self) -> bool:
+        return any(constraint.kind == "cone" for constraint in self.constraints)
 
     @property
     def has_objective(self) -> bool:

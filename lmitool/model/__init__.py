@@ -5,6 +5,8 @@ fault in lowering cannot confirm itself.
 """
 
 from ..expressions.constraint import Constraint
+from ..expressions.convex.curved import ConvexExpression
+from ..expressions.convex.functions import abs, lambda_max, lambda_min, norm, quad_form, sum_squares
 from ..expressions.expression import Expression
 from ..expressions.functions import block, block_diag, diag, entrywise, he, kron, multiply, sum_entries, trace
 from ..expressions.logdet import logdet
@@ -20,10 +22,12 @@ from .table import ConstraintTable
 __all__ = [
     "Constraint",
     "ConstraintTable",
+    "ConvexExpression",
     "Expression",
     "Problem",
     "SearchResult",
     "Solution",
+    "abs",
     "analytic_center",
     "block",
     "block_diag",
@@ -35,16 +39,21 @@ __all__ = [
     "hermitian",
     "hstack",
     "kron",
+    "lambda_max",
+    "lambda_min",
     "logdet",
     "matrix",
     "multiply",
     "narrow_conflict",
+    "norm",
     "parameter",
+    "quad_form",
     "reshape",
     "scalar",
     "scalar_search",
     "skew",
     "sum_entries",
+    "sum_squares",
     "symmetric",
     "trace",
     "vector",

@@ -33,6 +33,12 @@ def analytic_center(constraints: Iterable[Constraint], **options: Any) -> Soluti
     1.0
     """
     listed = as_constraints(constraints)
+    for k, constraint in enumerate(listed):
+        if constraint.kind == "cone" or constraint._definitions:
+            raise ValueError(
+                f"{constraint._label(k)} holds a convex function, and the center depends on how that is written as "
+                "an LMI; write it as one"
+            )
     barriers = tuple((0.5 if c._is_complex else 1.0, replace(c, strict=True)) for c in listed if c.kind != "equality")
     if not barriers:
         raise ValueError("constraints must include an inequality")

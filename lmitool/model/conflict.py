@@ -48,7 +48,7 @@ def narrow_conflict(solution: Solution, **options: Any) -> Solution:
     # The numbers change as constraints go, so those without a name are called by their first number.
     named = [c if c.name else c.named(f"constraints[{k}]") for k, c in enumerate(source.constraints)]
     kept = [named[k] for k in used]
-    for candidate in [named[k] for k in reversed(used)]:
+    for candidate in [named[k] for k in reversed(used) if not named[k]._defines]:
         if candidate in kept and (others := [constraint for constraint in kept if constraint is not candidate]):
             trial = problem_of(_feasibility_of(source, others)).solve(**options)
             if trial.status == Status.INFEASIBLE and trial._conflict:

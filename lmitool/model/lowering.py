@@ -62,6 +62,8 @@ def _program(
             rows = Rows(
                 constant, coefficients, np.full(len(constant), constraint.strict), np.full(len(constant), weight)
             )
+            if constraint.kind == "cone":
+                rows = replace(rows, cone_widths=np.full(len(constant), constraint._node.shape[1]))
             (equalities if constraint.kind == "equality" else inequalities).append(rows)
     offset, slopes = as_rows(forms[0])
     cost = slopes.adjoint(np.ones(1), statement.graph.count)

@@ -101,6 +101,12 @@ class Family:
         constraints = list(source.constraints)
         for k in self._parametric:
             constraints[k] = replace(constraints[k], _node=plain[constraints[k]._node])
+        if constraints and constraints[-1]._defines:
+            bound = {constraint._key: constraint for constraint in constraints}
+            constraints = [
+                replace(c, _definitions=tuple(bound[part._key] for part in c._definitions)) if c._definitions else c
+                for c in constraints
+            ]
         graph = Graph([plain.get(root, root) for root in source.graph.roots], source.graph.layout)
         return replace(source, graph=graph, constraints=tuple(constraints), values=tuple(values.items()))
 

@@ -32,7 +32,8 @@ class Problem(Posed):
     constraints
         Comparisons of expressions, such as ``[A.T @ P + P @ A < 0, P > 0]``. In a dict, the keys are their names.
     minimize, maximize
-        A real affine scalar, to which `logdet` terms may be added. With neither, any feasible point will do.
+        A real scalar: affine, plus convex terms such as `norm` to minimize, or concave ones such as `logdet` to
+        maximize. With neither, any feasible point will do.
 
     Examples
     --------

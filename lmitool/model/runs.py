@@ -7,6 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from .. import solver
+from ..expressions.convex.arrows import Arrows
+from ..expressions.convex.tightening import tightened
 from ..expressions.statement import Statement
 from ..numerics.arrays import Array
 from ..numerics.threads import single_threaded
@@ -29,10 +31,10 @@ def statement_of(problem: Posed) -> Statement:
 
 
 def program_of(problem: Posed, memory_limit: float | None = None) -> Program:
-    """Return the problem in the engine's terms."""
-    if problem._statement.is_parametric:
+    """Return the problem in the engine's terms, with LMIs in place of second-order cones."""
+    if (statement := problem._statement).is_parametric:
         raise ValueError("the problem has parameters; give them values with problem.with_values({parameter: value})")
-    return lowering.lowered(problem._statement, memory_limit)
+    return lowering.lowered(Arrows(statement).statement if statement.has_cones else statement, memory_limit)
 
 
 def solve_checked(
@@ -77,14 +79,14 @@ def _run(solving: Solving, start: Start | None, dual_start: object) -> Solution:
     outcome = solving.outcome(None if start is None else start_vector(statement, start), multipliers)
     extremes = {Status.INFEASIBLE: np.inf, Status.UNBOUNDED: -np.inf}
     with np.errstate(all="ignore"):
-        finite = outcome.status not in extremes
-        objective = statement.objective_at(outcome.x) if finite else statement.sign * extremes[outcome.status]
+        finite, x = outcome.status not in extremes, tightened(statement, outcome.x)
+        objective = statement.objective_at(x) if finite else statement.sign * extremes[outcome.status]
     return Solution(
         _statement=statement,
         status=outcome.status,
         reason=outcome.reason,
         objective=objective,
-        x=None if outcome.status == Status.INFEASIBLE else outcome.x,
+        x=None if outcome.status == Status.INFEASIBLE else x,
         ray=outcome.ray,
         accuracy=float(outcome.accuracy),
         method=outcome.method + (f" ({options.direction})" if options.direction != "nt" else ""),

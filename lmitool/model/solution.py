@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..claims.base import Claim, Consistent, Unproven
+from ..claims.base import Claim, Consistent, Qualified, Unproven
 from ..claims.points import LOOSEST_GAP, Feasible, Optimal
 from ..claims.rays import Infeasible, Unbounded
 from ..codec.registry import saveable
 from ..expressions.constraint import Constraint
+from ..expressions.convex.curved import ConvexExpression
 from ..expressions.expression import Expression, as_expression, holds_expression
 from ..expressions.graph import Graph, ordered
 from ..expressions.parameters import substituted
@@ -38,6 +39,7 @@ _CHECK_SLACK = 10
 _ACCURACY_SLACK, _FINEST_SHOWN = 100, 1e-6
 # The objective that is shown may be off by the checks' tolerance times this share of its size.
 _OBJECTIVE_SLACK = 0.1
+_FACTORED = "with a rounded factor for the Q of each quad_form"
 
 
 @saveable
@@ -55,7 +57,7 @@ class Solution(Answer):
     objective : float
         Infinite if the problem is infeasible or unbounded; 0 for a feasibility problem.
     x : ndarray or None
-        The best decision vector found; None if the problem is infeasible.
+        The best decision vector found; None if the problem is infeasible. Variables that bound convex functions are last.
     ray : ndarray or None
         If unbounded, a direction from `x` that stays feasible and improves the objective without end.
     accuracy : float
@@ -104,12 +106,15 @@ class Solution(Answer):
         return tuple(c._multiplier(dual) for c, dual in self._multipliers)
 
     def __getitem__(self, expression: Any) -> Any:
-        return self._evaluate(expression, self.x, linear_part=False)
+        value = expression._value if isinstance(expression, ConvexExpression) else expression
+        return self._evaluate(value, self.x, linear_part=False)
 
     def direction(self, expression: Expression) -> Any:
         """Return how an expression changes along the `ray` of an unbounded problem."""
         if self.ray is None:
             raise ValueError(f"only an unbounded problem has a ray; the status is {self.status}")
+        if isinstance(expression, ConvexExpression):
+            raise TypeError("only an affine expression has one direction along the ray")
         return self._evaluate(expression, self.ray, linear_part=True)
 
     def _evaluate(self, expression: Any, x: Array | None, *, linear_part: bool) -> Any:
@@ -165,7 +170,7 @@ class Solution(Answer):
         if not (conflict := self._conflict):
             return tabulated("the ray is not confirmed, so no conflict is known", statement, None, None)
         heading = "infeasible: no point satisfies all the marked constraints"
-        if len(conflict) > 1:
+        if sum(not statement.constraints[k]._defines for k in conflict) > 1:
             heading += " (lmi.narrow_conflict drops any that are not needed for that)"
         return tabulated(heading, statement, None, self._exact_ray[0], conflict)
 
@@ -182,7 +187,14 @@ class Solution(Answer):
         return min(_CHECK_SLACK * self._tol, LOOSEST_GAP, shown)
 
     def _claims(self) -> list[Claim]:
-        return [*self._summary(), *(self._certificate() if self._is_decided else [])]
+        certificate = self._certificate() if self._is_decided else []
+        if self._is_factored:
+            certificate = [Qualified(_FACTORED, claim) for claim in certificate]
+        return [*self._summary(), *certificate]
+
+    @property
+    def _is_factored(self) -> bool:
+        return any(constraint._function == "quad_form" for constraint in self._statement.constraints)
 
     def _open_claims(self) -> list[Claim]:
         if self._is_decided:
@@ -251,7 +263,7 @@ class Solution(Answer):
         return draw("plot_convergence", self.history, ax=ax)
 
     def _lines(self) -> list[str]:
-        lines = [f"Solution: {self.status} ({self.reason})"]
+        lines = [f"Solution: {self.status} ({self.reason})" + f", {_FACTORED}" * self._is_factored]
         if self.status in (Status.INFEASIBLE, Status.UNBOUNDED):
             with single_threaded():
                 ray = self._certificate()[-1]

@@ -3,16 +3,23 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from .. import solver
 from ..claims import points as checks
-from ..claims.rays import ROUNDING
+from ..claims.rays import ROUNDING, exactness, unboundedness
+from ..expressions.convex.arrows import Arrows
 from ..expressions.statement import Statement
 from ..numerics.arrays import Array
-from ..solver import Margin, Multipliers, Options, Outcome, Program, Status
+from ..solver import Margin, Multipliers, Options, Outcome, Program, Status, StopReason
 from . import lowering
+from .polishing import cones
 from .polishing.dual import polish_infeasible
 from .polishing.margin import polish_margin
 from .polishing.primal import polish_unbounded
+
+# If polishing fails, cones whose LMIs have up to this many rows are worth a run on those.
+_LARGEST_ARROW = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +39,36 @@ class Solving:
         )
 
     def outcome(self, start: Array | None = None, dual_start: Multipliers | None = None) -> Outcome:
+        if not self.options.allows_cones and self.statement.has_cones:
+            return self._outcome_of_arrows(start, dual_start)
         return solver.solve(
             self.program, self.options, start=start, dual_start=dual_start, referee=self, margin=self.margin
         )
+
+    def _outcome_of_arrows(self, start: Array | None, dual_start: Multipliers | None) -> Outcome:
+        statement, arrows = self.statement, Arrows(self.statement)
+        dual_start = dual_start and cones.lifted(statement, arrows, dual_start)
+        outcome = Solving(arrows.statement, self.options).outcome(start, dual_start)
+        with np.errstate(all="ignore"):
+            found = cones.gathered(statement, arrows, outcome)
+        unconfirmed = Outcome(Status.FAILED, StopReason.UNCONFIRMED, outcome.x, self.program.zero_multipliers())
+        return found or replace(unconfirmed, history=outcome.history, method=outcome.method)
+
+    def _confirmed_through_cones(self, outcome: Outcome) -> Outcome | None:
+        """Polish a ray on the LMIs of the cones. If that fails, let the engine find one of theirs."""
+        statement, ray = self.statement, outcome.ray
+        if ray is not None and all(check.passed for check in unboundedness(statement, ray, 0 * ray)):
+            return replace(outcome, tails=(0 * ray,), accuracy=exactness(statement))
+        arrows = cones.compressed_arrows(statement, self.program)
+        inner = Solving(arrows.statement, replace(self.options, callback=None, verbose=False))
+        found = inner.confirmed(replace(outcome, dual=cones.lifted(statement, arrows, outcome.dual)))
+        found = found and cones.gathered(statement, arrows, found)
+        if found is None and arrows.largest_size <= _LARGEST_ARROW and not self.options.is_out_of_time:
+            fresh = inner.outcome()
+            if fresh.status == outcome.status:
+                polished = replace(outcome, dual=fresh.dual, ray=fresh.ray, tails=fresh.tails)
+                return cones.gathered(statement, arrows, polished)
+        return found
 
     def is_strict(self, x: Array) -> bool:
         return all(check.passed for check in checks.feasibility(self.statement, x, self.options.tol, strict_only=True))
@@ -44,6 +78,8 @@ class Solving:
         return all(check.passed and (c.kind == "equality" or not check.tolerance) for c, check in pairs)
 
     def confirmed(self, outcome: Outcome) -> Outcome | None:
+        if self.program.has_cones:
+            return self._confirmed_through_cones(outcome)
         polish = polish_infeasible if outcome.ray is None else polish_unbounded
         return polish(self.statement, self.program, outcome, self.options)
 

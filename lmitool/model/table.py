@@ -9,7 +9,7 @@ import numpy as np
 
 from ..expressions.constraint import Constraint
 from ..expressions.statement import Statement
-from ..numerics.arrays import Array, symmetrized
+from ..numerics.arrays import Array
 
 
 class ConstraintRow(NamedTuple):
@@ -87,6 +87,7 @@ def tabulated(
             k in marked,
         )
         for k, constraint in enumerate(statement.constraints)
+        if not constraint._defines
     )
     return ConstraintTable(heading, tuple(rows))
 
@@ -96,8 +97,7 @@ def _margin(constraint: Constraint, value: Array) -> float:
         return np.nan
     if constraint.kind == "equality":
         return 0.0 - float(np.max(np.abs(constraint._multiplier(value)), initial=0))
-    slacks = np.linalg.eigvalsh(symmetrized(value)) if constraint.kind == "definite" else value
-    return float(slacks.min(initial=np.inf))
+    return float(constraint._slacks(value).min(initial=np.inf))
 
 
 def _size(constraint: Constraint, dual: Array) -> float:

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..numerics import spectra
 from ..numerics.arrays import Array, largest, least, symmetrized, transposed
+from ..numerics.coefficients import Coefficients
 
 
 class Cone:
@@ -21,6 +22,7 @@ class Cone:
 
     def __init__(self, linear: int, stacks: list[tuple[int, int]]) -> None:
         self.linear = linear
+        self.rows: slice | Array = slice(0, linear)  # where the rows of a program's inequalities lie
         self.shapes = [(count, size, size) for count, size in stacks]
         self.spans: list[slice] = []
         self.eigenvalue_spans: list[slice] = []
@@ -48,6 +50,14 @@ class Cone:
         if not self.linear and len(stacks) == 1:
             return stacks[0].ravel()
         return np.concatenate([linear, *(stack.ravel() for stack in stacks)])
+
+    def element(self, rows: Array, stacks: list[Array]) -> Array:
+        """Return the element with these rows of a program's inequalities, and these matrices."""
+        return self.join(rows, stacks)
+
+    def placed(self, coefficients: Coefficients) -> Coefficients:
+        """Return the coefficients of those rows, with their positions in the cone."""
+        return coefficients
 
     def diagonal_matrix(self, values: Array | float) -> Array:
         vector = np.zeros(self.size)
@@ -105,6 +115,7 @@ class Cone:
         """Positions of the upper triangles and of their mirror images, and the weights that keep norms."""
         index = np.arange(self.size)
         mirror = self.join(index[: self.linear], [transposed(stack) for stack in self.stacks(index)])
+        mirror = np.append(mirror, index[len(mirror) :])
         upper = np.flatnonzero(index <= mirror)
         return upper, mirror[upper], np.where(upper == mirror[upper], 1.0, np.sqrt(2))
 

@@ -137,6 +137,8 @@ def _refereed(program: Program, attempt: Callable[[], Outcome], referee: Referee
 
 def _confirmed_extreme(program: Program, ray: Multipliers, referee: Referee, progress: Progress) -> Outcome | None:
     """Look for a plainer ray among the constraints that this one uses."""
+    if program.has_cones:  # the referee has tried that, on their LMIs
+        return None
     rows = [np.flatnonzero(Z.any(axis=1)) for Z in ray.blocks]
     used = Restriction(program, rows, np.flatnonzero(ray.inequalities))
     if progress.options.is_out_of_time or not (any(map(len, rows)) or ray.inequalities.any()):

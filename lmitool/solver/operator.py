@@ -14,6 +14,7 @@ from ..numerics.arrays import Array, transposed
 from ..numerics.coefficients import Coefficients
 from .cones import Cone
 from .program import Multipliers, Program, Term
+from .second_order import MixedCone
 from .term_groups import TermGroup, grouped
 
 # Blocks above this size gain nothing from being batched, unless they share matrix variables.
@@ -48,8 +49,9 @@ class Operator:
     def of(cls, program: Program) -> Operator:
         members = _stack_members(program)
         stacks = [[program.blocks[number] for number in group] for group in members]
-        cone = Cone(program.inequalities.size, [(len(stack), stack[0].size) for stack in stacks])
-        parts, terms = [program.inequalities.coefficients], []
+        rows, shapes = program.inequalities, [(len(stack), stack[0].size) for stack in stacks]
+        cone = Cone(rows.size, shapes) if rows.cone_widths is None else MixedCone(rows.cone_widths, shapes)
+        parts, terms = [cone.placed(rows.coefficients)], []
         for stack, span in zip(stacks, cone.spans, strict=True):
             parts += [block.coefficients.shifted(span.start + k * block.size**2) for k, block in enumerate(stack)]
             terms.append(
@@ -59,10 +61,11 @@ class Operator:
                 ]
             )
         blocks = [block for stack in stacks for block in stack]
-        constant = cone.join(program.inequalities.constant, [block.constant for block in blocks])
-        weights = cone.join(
-            program.inequalities.weights, [np.full(block.size, block.logdet_weight) for block in blocks]
-        )
+        constant = cone.element(rows.constant, [block.constant for block in blocks])
+        scalars = rows.weights if rows.cone_widths is None else rows.weights[rows.cone_widths == 1]
+        weights = cone.join(scalars, [np.full(block.size, block.logdet_weight) for block in blocks])
+        if len(weights) < cone.degree:
+            weights = np.append(weights, np.zeros(cone.degree - len(weights)))
         return cls(cone, program.count, members, constant, terms, Coefficients.joined(parts), weights)
 
     def apply(self, x: Array) -> Array:
@@ -148,10 +151,10 @@ class Operator:
             for group, stack in zip(self.members, self.cone.stacks(z), strict=True)
             for number, matrix in zip(group, stack, strict=True)
         }
-        return Multipliers(tuple(by_number[k] for k in range(len(by_number))), z[: self.cone.linear], equalities)
+        return Multipliers(tuple(by_number[k] for k in range(len(by_number))), z[self.cone.rows], equalities)
 
     def from_multipliers(self, dual: Multipliers) -> Array:
-        return self.cone.join(dual.inequalities, [dual.blocks[number] for group in self.members for number in group])
+        return self.cone.element(dual.inequalities, [dual.blocks[k] for group in self.members for k in group])
 
 
 def _stack_members(program: Program) -> list[list[int]]:

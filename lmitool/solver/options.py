@@ -56,6 +56,11 @@ class Options:
         """Whether the Newton systems may come from explicit coefficients, rather than from terms."""
         return self.newton in ("auto", "dense", "qr")
 
+    @property
+    def allows_cones(self) -> bool:
+        """Whether second-order cones may stay as they are, rather than become LMIs."""
+        return self.method == "predictor-corrector" and self.direction == "nt" and self.newton != "iterative"
+
     def restarted(self) -> "Options":
         """Return these options with a clock of their own."""
         return replace(self, started=time.perf_counter())

@@ -18,6 +18,7 @@ from ..numerics.coefficients import Coefficients
 from .cones import Cone, Scaling
 from .operator import Operator
 from .program import Multipliers, Program
+from .second_order import MixedCone
 
 # Packing multiplies zeros. It pays while they cost fewer flops per iteration than this, for each stack that it spares.
 _FLOPS_OF_A_STACK = 2.5e6
@@ -192,6 +193,8 @@ def explicit_operator(program: Program) -> ExplicitOperator | None:
 def _packing_pays(operator: Operator) -> bool:
     cone, count = operator.cone, operator.count
     if not (cone.shapes and cone.degree <= _LARGEST_PACKED) or operator.logdet_weights.any():
+        return False
+    if isinstance(cone, MixedCone):
         return False
     cubes = sum(blocks * size**3 for blocks, size, _ in cone.shapes)
     waste = 4 * (count + 8) * (cone.degree**3 - cubes) + count**2 * (cone.degree**2 - cone.size)

@@ -5,6 +5,8 @@
     minimize    c'x + offset - sum of logdet_weight * log det F_b(x)
     subject to  F_b(x) = constant_b + sum (L X R + R' X' L') + sum x_k F_bk >= 0   for each block b
                 inequalities(x) >= 0,  equalities(x) = 0
+
+Runs of the inequalities may instead lie in second-order cones.
 """
 
 from __future__ import annotations
@@ -45,12 +47,17 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Scalar affine functions ``constant + coefficients(x)``; `strict` marks those that must be above zero."""
+    """Scalar affine functions ``constant + coefficients(x)``; `strict` marks those that must be above zero.
+
+    `cone_widths` has 1 for a scalar inequality. Any other width k marks one of k consecutive rows ``[a, b, u]`` with
+    ``2ab >= |u|^2`` and a, b >= 0.
+    """
 
     constant: Array = field(default_factory=lambda: np.zeros(0))
     coefficients: Coefficients = field(default_factory=Coefficients.empty)
     strict: Array = field(default_factory=lambda: np.zeros(0, bool))
     log_weights: Array | None = None  # like `Block.logdet_weight`, one per row
+    cone_widths: Array | None = None  # None if there are no cones
 
     @property
     def weights(self) -> Array:
@@ -61,11 +68,15 @@ class Rows:
         if not parts:
             return cls()
         starts = np.cumsum([0] + [part.size for part in parts])
+        widths = None
+        if any(part.cone_widths is not None for part in parts):
+            widths = np.concatenate([np.ones(p.size, int) if p.cone_widths is None else p.cone_widths for p in parts])
         return cls(
             np.concatenate([part.constant for part in parts]),
             Coefficients.joined([part.coefficients.shifted(start) for part, start in zip(parts, starts, strict=False)]),
             np.concatenate([part.strict for part in parts]),
             np.concatenate([part.weights for part in parts]),
+            widths,
         )
 
     @property
@@ -94,6 +105,10 @@ class Program:
     @cached_property
     def has_logdet(self) -> bool:
         return bool(self.inequalities.weights.any()) or any(block.logdet_weight for block in self.blocks)
+
+    @property
+    def has_cones(self) -> bool:
+        return self.inequalities.cone_widths is not None
 
     @cached_property
     def has_strict(self) -> bool:

@@ -215,6 +215,8 @@ def _logdet_parts(iterate: Iterate) -> tuple[float, float]:
     scaling, weights = iterate.scaling, iterate.program.operator.logdet_weights
     cone = scaling.cone
     volumes = [np.repeat(np.linalg.slogdet(G)[1] / G.shape[1], G.shape[1]) for G in scaling.factors]
-    shift = 2 * weights @ (cone.join(np.log(scaling.linear) / 2, volumes) + np.log(iterate.program.row_scales))
+    stretches = cone.join(np.log(scaling.linear) / 2, volumes)
+    weighted = slice(len(stretches))  # second-order cones have no weights
+    shift = 2 * weights[weighted] @ (stretches + np.log(iterate.program.row_scales[weighted]))
     logs, used = weights @ np.log(scaling.values), weights[weights > 0]
     return float(shift - logs), float(shift + logs + used @ (1 - np.log(used)))

@@ -53,4 +53,4 @@ def decide_by_margin(program: Program, progress: Progress, referee: Referee, mar
 
 def _takes_margin(program: Program, options: Options) -> bool:
     is_default = options.method == "predictor-corrector" and options.phase1 == "big-m"
-    return is_default and options.newton not in ("kyp", "iterative") and bool(program.count)
+    return is_default and options.newton not in ("kyp", "iterative") and bool(program.count) and not program.has_cones

@@ -9,6 +9,8 @@ from ..cones import Scaling
 from ..operator import LARGEST_BATCHED_SIZE, Operator
 from ..presolve.subspace import Subspace
 from ..program import Term
+from ..second_order import MixedCone, MixedScaling
+from .cone_rows import ConeRows
 from .dyads import dyad_seconds
 from .factorization import Cholesky
 from .sparse import LargeBlock, ScalarRows, SmallBlocks, batched_seconds, batching_pays, most_vectors, widest
@@ -63,6 +65,9 @@ class AssembledCholesky(NormalEquations):
         self._cholesky = Cholesky(subspace, find_dependent)
         scalars = operator.coefficients_in(slice(0, cone.linear))
         self._scalars = ScalarRows(scalars, cone.linear) if len(scalars.value) else None
+        self._cones = None
+        if isinstance(cone, MixedCone) and len((rows := operator.coefficients_in(cone.span)).value):
+            self._cones = ConeRows(rows, cone.second_order)
         self._small: list[tuple[int, SmallBlocks]] = []
         self._large: list[tuple[int, int, LargeBlock]] = []
         self._terms = TermAssembler([self._prepare(stack) for stack in range(len(cone.shapes))])
@@ -96,6 +101,8 @@ class AssembledCholesky(NormalEquations):
         self._terms.add_to(matrix, weights)
         if self._scalars is not None:
             self._scalars.add_to(matrix, self.scaling.linear)
+        if self._cones is not None and isinstance(self.scaling, MixedScaling):
+            self._cones.add_to(matrix, self.scaling)
         for stack, blocks in self._small:
             blocks.add_to(matrix, self.scaling.factors[stack])
         for stack, k, block in self._large:

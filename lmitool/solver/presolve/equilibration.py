@@ -4,6 +4,7 @@ import numpy as np
 
 from ...numerics.arrays import Array, largest_size
 from ..operator import Operator
+from ..second_order import MixedCone
 
 _SWEEPS = 8
 
@@ -16,8 +17,11 @@ def row_scales(operator: Operator) -> Array:
     """
     cone, squared, pattern = operator.cone, operator.squared(), operator.pattern()
     column_counts = pattern.adjoint(np.ones(cone.size))
-    row_shares = _reciprocal(cone.row_sums(pattern.apply(np.ones(operator.count)) + pattern.constant))
+    entry_counts = pattern.apply(np.ones(operator.count))
+    row_shares = _reciprocal(cone.row_sums(entry_counts + pattern.constant))
     constant_count, exponents = np.count_nonzero(pattern.constant), np.zeros(cone.degree)
+    if isinstance(cone, MixedCone):
+        exponents = cone.balancing_exponents(operator.constant, entry_counts > 0)
     for _ in range(_SWEEPS):
         entries = cone.outer(np.exp2(exponents))
         mass = squared.apply(column_counts * _reciprocal(squared.adjoint(entries)))

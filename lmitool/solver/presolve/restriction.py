@@ -12,7 +12,7 @@ from ..program import Block, Multipliers, Program, Rows, Term
 
 @dataclass(frozen=True, eq=False)
 class Restriction:
-    """Keeps a principal submatrix of each block, which may be empty, and some of the scalar inequalities."""
+    """Keeps a principal submatrix of each block, which may be empty, and some of the inequalities; cones whole."""
 
     source: Program
     block_rows: Sequence[Array]
@@ -86,4 +86,5 @@ def _selected(rows: Rows, kept: Array) -> Rows:
         return rows
     position = _renumbering(kept, rows.size)[rows.coefficients.position]
     coefficients = rows.coefficients._replace(position=position).select(position >= 0)
-    return Rows(rows.constant[kept], coefficients, rows.strict[kept], rows.weights[kept])
+    widths = None if rows.cone_widths is None else rows.cone_widths[kept]
+    return Rows(rows.constant[kept], coefficients, rows.strict[kept], rows.weights[kept], widths)

@@ -29,8 +29,10 @@ def without_zero_rows(program: Program, memory_limit: float | None) -> Restricti
     whole = Restriction(program, block_rows, np.arange(scalars.size))
     if scalars.strict.all() and all(block.strict for block in program.blocks):
         return whole
+    if scalars.cone_widths is not None and not program.blocks and (scalars.cone_widths > 1).all():
+        return whole
     explicit = explicit_operator(program)
-    if explicit is not None and not program.equalities.size and _is_plainly_regular(explicit):
+    if explicit is not None and not (program.equalities.size or program.has_cones) and _is_plainly_regular(explicit):
         return whole
     subspace = Subspace.of(program, memory_limit)
     if subspace.contradiction is not None:
@@ -106,7 +108,7 @@ class _Samples:
         is_zero = (np.abs(self._values) <= _NOISE * np.array(self._sizes))[:, : cone.linear].all(axis=0)
         for row in np.flatnonzero(is_zero & (self._sizes[-1][: cone.linear] > 0)):
             is_zero[row] = self._vanishes(np.eye(1, cone.size, int(row))[0])
-        return is_zero
+        return np.append(is_zero, np.zeros(cone.size - cone.linear, bool))[cone.rows]
 
     def _vanishes(self, probe: Array) -> bool:
         """Tell whether the inner product of the inequalities with `probe` is zero on the whole subspace."""
