@@ -99,9 +99,8 @@ def _decode_constraint(item: dict[str, Any], node: Node) -> Constraint:
     if kind == "definite":
         matrix_constraint(node, None, shape, strict=strict)  # raises unless it is symmetric
     _require(isinstance(name := item.get("name"), str | None), "a constraint's name is not a string")
-    return Constraint(
-        node, kind, strict, shape, bool(item["complex"]), int(item["key"], 16), name, function, (), defines
-    )
+    is_complex, key = bool(item["complex"]), int(item["key"], 16)
+    return Constraint(node, kind, strict, shape, is_complex, key, name, _function=function, _defines=defines)
 
 
 def _decode_node(item: dict[str, Any], shape: tuple[int, int], operands: list[Node]) -> Node:

@@ -80,6 +80,8 @@ def _run(solving: Solving, start: Start | None, dual_start: object) -> Solution:
     extremes = {Status.INFEASIBLE: np.inf, Status.UNBOUNDED: -np.inf}
     with np.errstate(all="ignore"):
         finite, x = outcome.status not in extremes, tightened(statement, outcome.x)
+        if x is not outcome.x and not solving.is_strict(x) and solving.is_strict(outcome.x):
+            x = outcome.x
         objective = statement.objective_at(x) if finite else statement.sign * extremes[outcome.status]
     return Solution(
         _statement=statement,

@@ -57,7 +57,7 @@ class Solution(Answer):
     objective : float
         Infinite if the problem is infeasible or unbounded; 0 for a feasibility problem.
     x : ndarray or None
-        The best decision vector found; None if the problem is infeasible. Variables that bound convex functions are last.
+        The best decision vector found; None if the problem is infeasible. Auxiliary variables come last.
     ray : ndarray or None
         If unbounded, a direction from `x` that stays feasible and improves the objective without end.
     accuracy : float

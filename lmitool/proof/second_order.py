@@ -43,6 +43,5 @@ def cone_radii(rows: Array) -> Array:
 
 def are_in_cones(rows: Array, slack: float) -> bool:
     """Test all rows in floating point, to a relative `slack` per entry."""
-    return bool(
-        np.isfinite(rows).all() and (cone_lengths(rows) <= cone_radii(rows) * (1 + slack * rows.shape[1])).all()
-    )
+    radii = cone_radii(rows) * (1 + slack * rows.shape[1])
+    return bool(np.isfinite(rows).all() and (cone_lengths(rows) <= radii).all())

@@ -21,6 +21,8 @@ from .term_groups import TermGroup, grouped
 LARGEST_BATCHED_SIZE = 24
 # Up to this many entries, one matrix-vector product beats a walk over the terms.
 _SMALL_MATRIX = 40_000
+# Second-order cones often have full coefficients. With at most this many entries for each, they are held in full.
+_FULL_RATIO = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,9 +92,12 @@ class Operator:
         return result
 
     @cached_property
-    def _sparse_maps(self) -> tuple[sparse.coo_array, sparse.coo_array]:
+    def _sparse_maps(self) -> tuple[sparse.coo_array | Array, sparse.coo_array | Array]:
         """The coefficients as a matrix, and its transpose."""
         position, index, value = self.coefficients
+        if isinstance(self.cone, MixedCone) and self.count * self.cone.size <= _FULL_RATIO * len(value):
+            full = self.coefficients.dense(self.cone.size, self.count)
+            return full.T, full
         forward = sparse.coo_array((value, (position, index)), shape=(self.cone.size, self.count))
         return forward, forward.T
 

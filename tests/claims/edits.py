@@ -26,7 +26,8 @@ NUMBER_EDITS = {
 ENUMS = [
     ("optimal", "infeasible", "unbounded", "inaccurate", "failed"),
     ("stable", "hinf", "h2", "reachable", "region", "limits"),
-    ("definite", "entrywise", "equality"),
+    ("definite", "entrywise", "equality", "cone"),
+    ("norm", "sum_squares", "quad_form", "abs", "sum", "eigenvalue"),
     ("full", "real", "complex"),
     ("input", "output"),
 ]

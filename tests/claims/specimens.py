@@ -35,6 +35,11 @@ def with_parameter():
     return lmi.Problem(constraints, minimize=K[1].sum() - K[0, 0]).solve(parameters={slope: 2})
 
 
+def with_convex_functions():
+    bounds = [lmi.norm(x) < 2, lmi.quad_form(x, np.ones((2, 2))) + abs(x[0]) <= 3]
+    return lmi.Problem(bounds, minimize=lmi.sum_squares(x - [3, 1])).solve()
+
+
 MAKERS = {
     "stable": lambda: lmi.stability(PLANT),
     "stable box": lambda: lmi.stability(BOX),
@@ -109,6 +114,9 @@ MAKERS = {
     "infeasible": lambda: lmi.Problem([P >> np.eye(2), A.T @ P + P @ A >> 0]).solve(),
     "named, with a parameter": with_parameter,
     "unbounded": lambda: lmi.Problem([x >= 1], maximize=x[0]).solve(),
+    "convex functions": with_convex_functions,
+    "infeasible cone": lambda: lmi.Problem([lmi.norm(x) <= 1, x >= 1]).solve(),
+    "unbounded cone": lambda: lmi.Problem([lmi.norm(x) <= 2 * x[0] - 1], maximize=x[1]).solve(),
     "gevp": lambda: lmi.gevp(A.T @ P + P @ A, 2 * P, tol=1e-2),
     "greatest scalar": lambda: lmi.scalar_search(decays_at, (0.1, 2), find="greatest", tol=0.1),
     "best scalar": lambda: lmi.scalar_search(least_above, (0.5, 3), tol=0.1, grid=4),

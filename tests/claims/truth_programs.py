@@ -25,6 +25,9 @@ class Program:
             value, size = np.tensordot(point, table, 1), np.tensordot(1 + np.abs(point), np.abs(table), 1).sum()
             if kind == "definite":
                 yield least_eigenvalue(value), size
+            elif kind == "cone":
+                a, b, u = value[:, 0], value[:, 1], value[:, 2:]
+                yield (a + b - np.sqrt((a - b) ** 2 + 2 * (u**2).sum(axis=1))).min() / 2, size
             else:
                 yield (-np.abs(value) if kind == "equality" else value).min(initial=np.inf), size
 
@@ -61,6 +64,9 @@ class Program:
             value = cp.reshape(point @ table.reshape(len(table), -1), table.shape[1:], order="C")
             if kind == "definite":
                 constraints.append(value >> 1e-6 * np.eye(table.shape[1]))
+            elif kind == "cone":
+                a, b, u = value[:, :1], value[:, 1:2], value[:, 2:]
+                constraints.append(cp.norm(cp.hstack([a - b, np.sqrt(2) * u]), axis=1) <= (a + b)[:, 0] - 1e-6)
             else:
                 constraints.append(value == 0 if kind == "equality" else value >= 1e-6)
             if weight:

@@ -1,4 +1,4 @@
-"""Second-order cones as LMIs: ``2ab >= |u|^2`` is ``[[a, u'], [u, 2b I]] >= 0``."""
+"""Second-order cones as LMIs: ``2ab >= |u|^2`` is ``[[a, u'], [u, 2b I]] >= 0``, in suitable units of a and b."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -27,6 +27,10 @@ class Arrows:
     def __init__(self, source: Statement, bases: Mapping[tuple[int, int], Array] | None = None) -> None:
         self._source, self._bases = source, bases or {}
         self.largest_size = 0
+        cones = {k: constraint._node for k, constraint in enumerate(source.constraints) if constraint.kind == "cone"}
+        with np.errstate(all="ignore"):
+            constants = Graph(list(cones.values()), source.graph.layout).evaluate(np.zeros(source.graph.count))
+        self._units = dict(zip(cones, map(_units, constants), strict=True))
         pairs = [
             (part, weight)
             for k, (constraint, weight) in enumerate(zip(source.constraints, source.weights, strict=True))
@@ -39,7 +43,9 @@ class Arrows:
     def _arrows(self, number: int, constraint: Constraint) -> Iterator[Constraint]:
         count, width = constraint._node.shape
         for row in range(count):
-            cone = Submatrix(constraint._node, np.array([row]), np.arange(width))
+            cone: Node = Submatrix(constraint._node, np.array([row]), np.arange(width))
+            if (units := self._units[number][row])[0] != 1:
+                cone = EntryMap(cone, Coefficients(np.arange(width), np.arange(width), units), cone.shape)
             basis = self._bases.get((number, row))
             node = _arrow(cone) if basis is None else _compressed_arrow(cone, basis)
             self.largest_size = max(self.largest_size, node.shape[0])
@@ -50,7 +56,7 @@ class Arrows:
         lifted = []
         for k, (constraint, dual) in enumerate(zip(self._source.constraints, duals, strict=True)):
             if constraint.kind == "cone":
-                lifted += [_lifted(cone, self._bases.get((k, row))) for row, cone in enumerate(dual)]
+                lifted += [_lifted(cone, self._bases.get((k, row))) for row, cone in enumerate(dual / self._units[k])]
             else:
                 lifted.append(dual)
         return lifted
@@ -61,10 +67,19 @@ class Arrows:
         for k, constraint in enumerate(self._source.constraints):
             if constraint.kind == "cone":
                 rows = range(constraint._node.shape[0])
-                gathered.append(Enclosure.block([_gathered(next(remaining), self._bases.get((k, r))) for r in rows]))
+                cones = Enclosure.block([_gathered(next(remaining), self._bases.get((k, row))) for row in rows])
+                gathered.append(cones * self._units[k])
             else:
                 gathered.append(next(remaining))
         return gathered
+
+
+def _units(constants: Array) -> Array:
+    """Return powers of two for the entries that keep each cone, and make its constants in a and b alike in size."""
+    exponents, units = np.frexp(constants[:, :2])[1], np.ones(constants.shape)
+    halves = (exponents[:, 0] - exponents[:, 1]) // 2 * constants[:, :2].all(axis=1)
+    units[:, 0], units[:, 1] = np.ldexp(1.0, -halves), np.ldexp(1.0, halves)
+    return units
 
 
 def _arrow(cone: Node) -> Node:
@@ -78,9 +93,8 @@ def _arrow(cone: Node) -> Node:
 def _compressed_arrow(cone: Node, basis: Array) -> Node:
     first, entries, size = np.zeros(1, np.intp), np.arange(basis.size), basis.shape[1] + 1
     u = LeftProduct(basis.T, Transpose(Submatrix(cone, first, np.arange(2, cone.shape[1]))))
-    corner = LeftProduct(
-        basis.T, EntryMap(cone, Coefficients(entries, 1 + 0 * entries, 2 * basis.ravel()), basis.shape)
-    )
+    spread = EntryMap(cone, Coefficients(entries, 1 + 0 * entries, 2 * basis.ravel()), basis.shape)
+    corner = LeftProduct(basis.T, spread)
     return Grid((size, size), [(Submatrix(cone, first, first), 0, 0), (u, 1, 0), (Transpose(u), 0, 1), (corner, 1, 1)])
 
 

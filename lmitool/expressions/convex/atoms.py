@@ -42,7 +42,8 @@ class Atom(Node):
 
     def below(self, bound: Node, strict: bool, shape: tuple[int, ...]) -> Constraint:
         """Return the constraint that this is below a column of its own shape, which the user sees in `shape`."""
-        (operand,), definitions = self.operands, ()
+        (operand,) = self.operands
+        definitions: tuple[Constraint, ...] = ()
         if self.function == "sum":
             operand, definitions = linearized(operand, strict)
         return replace(self._bounded(operand, bound, strict, shape), _definitions=definitions)
@@ -51,9 +52,8 @@ class Atom(Node):
         function, (rows, columns) = self.function, operand.shape
         made = partial(Constraint, strict=strict, shape=shape, _function=function)
         if function == "eigenvalue":
-            return made(
-                Sum(_copies(bound, np.arange(rows) * (rows + 1), operand.shape), Scale(-1, operand)), "definite"
-            )
+            diagonal = _copies(bound, np.arange(rows) * (rows + 1), operand.shape)
+            return made(Sum(diagonal, Scale(-1, operand)), "definite")
         if self.is_largest:
             bound = _copies(bound, np.arange(rows), (rows, 1))
         if function == "sum":

@@ -154,9 +154,7 @@ class ConvexExpression:
     def _objective(self, sign: int, name: str) -> tuple[Expression, tuple[Constraint, ...]]:
         """Return the affine objective that stands for this one, and the constraints that it needs."""
         if self._curvature != sign:
-            raise ValueError(
-                f"{name}: this objective is {_NAMES[self._curvature]}, so the problem is not convex; {_RULE}"
-            )
+            raise ValueError(f"to {name} a {_NAMES[self._curvature]} expression is not a convex problem: {_RULE}")
         node, definitions = linearized(self._value._real, False)
         return Expression(node, None, self.shape), definitions
 

@@ -10,6 +10,8 @@ from ..statement import Statement
 
 # A bound stays above its atom by this multiple of the rounding in its operand, and this share, so that it is provable.
 _RADII, _SHARE = 4.0, 2.0**-46
+# Above an atom of zero it keeps this much, which is clear of underflow.
+_LEAST_ROOM = 2.0**-400
 
 
 def tightened(statement: Statement, x: Array) -> Array:
@@ -36,12 +38,10 @@ def _atom_and_error(constraint: Constraint, value: Enclosure, count: int) -> tup
     """Return an atom's values and the room for their rounding, from its constraint under a bound of zero."""
     mid, radius = value.mid, _RADII * value.radius + _SHARE * np.abs(value.mid)
     if constraint.kind == "definite":
-        worse = mid - np.diag(radius.sum(axis=1))
+        worse = mid - radius.sum(axis=1).max() * np.eye(len(mid))
+    elif constraint.kind == "cone":
+        worse = np.hstack([mid[:, :2], (np.abs(mid) + radius)[:, 2:]])
     else:
-        worse = (
-            mid + np.copysign(radius, mid) * (np.arange(mid.shape[1]) > 1)
-            if constraint.kind == "cone"
-            else mid - radius
-        )
+        worse = mid - radius
     atom, above = (-constraint._slacks(part).reshape(count, -1).min(axis=1) for part in (mid, worse))
-    return atom, above - atom
+    return atom, above - atom + _LEAST_ROOM

@@ -46,4 +46,4 @@ class ConeRows:
         else:
             forms = [form * root**2 for form, root in zip(self._forms, roots, strict=True)]
         total = sum(forms, traces.T @ traces)
-        add_block(matrix, self._indices, self._indices, total.toarray() if sparse.issparse(total) else total)
+        add_block(matrix, self._indices, self._indices, total if isinstance(total, np.ndarray) else total.toarray())
