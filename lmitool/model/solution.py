@@ -241,7 +241,7 @@ class Solution(Answer):
     def _exact_ray(self) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
         """The leading and the trailing digits of the ray. Version 1 kept too few, so its ray is polished first."""
         heads = self._duals if self.ray is None else (self.ray,)
-        if self._tails is not None:
+        if self._tails is not None or self._statement.has_cones:  # version 1 had no cones
             return heads, self._tails or tuple(0 * head for head in heads)
         constraints, x = (
             self._statement.constraints,

@@ -232,3 +232,8 @@ def test_files_searches_and_limits(tmp_path):
 def test_a_use_that_is_not_convex_is_refused(misuse, words):
     with pytest.raises((TypeError, ValueError), match=words):
         misuse()
+
+
+def test_a_false_ray_is_not_replaced_as_one_of_an_old_file():
+    solution = solved([lmi.norm(x) <= 2 * x[0] - 1], "unbounded", maximize=x[1])
+    assert not replace(solution, ray=-solution.ray, _tails=None).verify()
