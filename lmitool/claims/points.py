@@ -11,6 +11,7 @@ from ..expressions.statement import Statement, log_determinant
 from ..numerics.arrays import Array
 from ..numerics.spectra import cholesky
 from ..proof import Check, Enclosure, is_positive_definite
+from ..proof.second_order import are_in_cones, are_inside_cones, cone_outer
 from .base import Claim, require, require_array
 from .rays import entry_sizes, require_multipliers
 
@@ -60,6 +61,8 @@ class Point:
             return value.is_positive() or (
                 bool((value.mid >= -value.radius).all()) and self.values(True)[k].is_positive()
             )
+        if constraint.kind == "cone":
+            return bool(are_inside_cones(value).all() or are_inside_cones(self.values(True)[k]).all())
         if is_positive_definite(value):
             return True
         # Doubled precision is spent only on a matrix that may be definite.
@@ -150,6 +153,8 @@ def _natural_size(statement: Statement, x: Array) -> float:
 def _holds_within(constraint: Constraint, value: Array, slack: Array) -> bool:
     if not np.isfinite(slack).all():
         return False
+    if constraint.kind == "cone":
+        return are_in_cones(np.hstack([(value + slack)[:, :2], np.maximum(np.abs(value) - slack, 0)[:, 2:]]), 0.0)
     if constraint.kind != "definite":
         return bool(((np.abs(value) if constraint.kind == "equality" else -value) <= slack).all())
     return is_semidefinite(value + np.diag(slack.max(axis=1, initial=0)))
@@ -206,10 +211,7 @@ class _PrimalDualPair:
 
     @property
     def is_in_cone(self) -> bool:
-        return all(
-            is_semidefinite(Z, 1e-14) if c.kind == "definite" else c.kind == "equality" or bool((Z >= 0).all())
-            for c, Z in self._pairs
-        )
+        return all(_is_multiplier(constraint, Z) for constraint, Z in self._pairs)
 
     @cached_property
     def _constants(self) -> list[Array]:
@@ -271,7 +273,15 @@ class _PrimalDualPair:
         return (np.abs(residual.mid) <= (1 - 1e-6) * reach) & np.isfinite(reach)
 
 
+def _is_multiplier(constraint: Constraint, Z: Array) -> bool:
+    if constraint.kind in ("definite", "cone"):
+        return (are_in_cones if constraint.kind == "cone" else is_semidefinite)(Z, 1e-14)
+    return constraint.kind == "equality" or bool((Z >= 0).all())
+
+
 def _rows_below_one(constraint: Constraint, shares: Array) -> Array:
+    if constraint.kind == "cone":
+        return cone_outer(shares[:, :2] < 1, shares.shape[1])
     if constraint.kind != "definite":
         return shares < 1
     return np.outer(shares.diagonal() < 1, shares.diagonal() < 1)
@@ -279,6 +289,9 @@ def _rows_below_one(constraint: Constraint, shares: Array) -> Array:
 
 def _free_share(constraint: Constraint, sizes: Array, extents: Array, allowed: float) -> Array:
     """Return the share of each multiplier whose product with the terms of its constraint is within `allowed`."""
+    if constraint.kind == "cone":
+        shares = np.clip(allowed / ((sizes * extents)[:, :2] + 1e-300), _ROUNDING, 1)
+        return cone_outer(np.sqrt(shares), sizes.shape[1])
     if constraint.kind != "definite":
         return np.clip(allowed / (sizes * extents + 1e-300), _ROUNDING, 1)
     roots = np.sqrt(np.minimum(np.maximum(allowed / (sizes.diagonal() * extents.diagonal() + 1e-300), _ROUNDING), 1))
