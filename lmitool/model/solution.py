@@ -216,7 +216,7 @@ class Solution(Answer):
         if self.ray is not None:
             (ray,), (tail,) = self._exact_ray
             is_near = np.abs(ray - self.ray).max() <= _POLISHING * np.abs(ray).max()
-            claims += [Unbounded(statement, ray, tail), Consistent("the ray is the one that is checked", is_near)]
+            claims += [Consistent("the ray is the one that is checked", is_near), Unbounded(statement, ray, tail)]
         elif statement.has_objective or not statement.constraints:
             claims.append(Optimal(feasible, self._duals, tolerance, self._objective_unit))
         return claims
