@@ -161,8 +161,8 @@ def best_time(case, tool, repeats=5):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    print("| Case | lmitool | Clarabel | Values differ by |\n|---|---|---|---|")
+    print("| Case | lmitool | Clarabel's time over it | Values differ by |\n|---|---|---|---|")
     for case in CASES:
         (ours, value), (peer, other) = best_time(case, LMITOOL), best_time(case, CVXPY)
         difference = "" if value == other else f"{abs(other / value - 1):.0e}"
-        print(f"| {case.__doc__} | {1e3 * ours:.3g} ms | {peer / ours:.2g}× | {difference} |", flush=True)
+        print(f"| {case.__doc__} | {1e3 * ours:.3g} ms | {peer / ours:.2g} | {difference} |", flush=True)

@@ -31,7 +31,7 @@ def dissipation(system: System, P: Any, supply: Any) -> Any:
 def gain_supply(system: System, gamma_squared: Any) -> Any:
     """Return the form of ``gamma^2 |u|^2 - |y|^2``."""
     y, u = signals(system)
-    return gamma_squared * (u.T @ u) - y.T @ y
+    return gamma_squared * u.T.dot(u) + -y.T.dot(y)
 
 
 def sector_supply(system: System, multipliers: Any) -> Any:

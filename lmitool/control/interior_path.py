@@ -16,6 +16,7 @@ class InteriorPath:
     """Solves a problem and keeps its strictly feasible iterates.
 
     `gauge` is the linear function to be small, the objective by default; the run ends once it reaches `goal`.
+    Further keywords replace fields of the `options` for this run.
     """
 
     def __init__(
@@ -26,6 +27,7 @@ class InteriorPath:
         *,
         gauge: Callable[[Array], float] | None = None,
         goal: float = -np.inf,
+        **changes: Any,
     ) -> None:
         self._problem, self._options = problem, options
         statement = statement_of(problem)
@@ -39,7 +41,7 @@ class InteriorPath:
                 self._keep(row.x)
             return self.best <= goal
 
-        self.solution = solve_unchecked(problem, replace(options, callback=watch), start)
+        self.solution = solve_unchecked(problem, replace(options, callback=watch, **changes), start)
         if (
             gauge is None
             and self.solution.x is not None

@@ -28,7 +28,8 @@ class Product(NamedTuple):
     @property
     def T(self) -> Product:
         variable, left, right, transposed = self
-        return Product(variable, None if right is None else right.T, None if left is None else left.T, not transposed)
+        transposed = variable.mirror != 1 and not transposed
+        return Product(variable, None if right is None else right.T, None if left is None else left.T, transposed)
 
     def between(self, left: Array | None, right: Array | None) -> Product:
         """Return this product with other factors."""

@@ -9,7 +9,7 @@ import numpy as np
 
 def frozen(array: Array) -> Array:
     """Mark an array that the caller owns as read-only."""
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array
 
 

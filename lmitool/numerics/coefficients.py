@@ -90,6 +90,8 @@ class Coefficients(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence[Coefficients]) -> Coefficients:
+        if len(parts) == 1:
+            return parts[0]
         return cls(*map(np.concatenate, zip(*parts, strict=True))) if parts else cls.empty()
 
     def shifted(self, positions: int = 0, indices: int = 0) -> Coefficients:

@@ -15,6 +15,9 @@ GIGABYTE = 1e9
 _PROCESS = Path("/proc/self")
 _CGROUPS = Path("/sys/fs/cgroup")
 
+# Less than this is not worth asking the system about.
+_NEGLIGIBLE_BYTES = 1e6
+
 
 class ProblemTooLargeError(MemoryError):
     """A problem was refused because its estimated memory exceeds the limit.
@@ -98,6 +101,8 @@ def _text(file: Path) -> str:
 
 def require_memory(estimate: float, subject: str, limit: float | None = None, advice: str = "") -> None:
     """Raise `ProblemTooLargeError` if `estimate` bytes exceed the limit."""
+    if limit is None and estimate < _NEGLIGIBLE_BYTES:
+        return
     limit = default_memory_limit() if limit is None else limit
     if estimate > limit:
         message = (

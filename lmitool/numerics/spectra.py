@@ -2,6 +2,8 @@
 NumPy's checks. Each raises `numpy.linalg.LinAlgError` on failure, and reads the lower triangle.
 """
 
+import math
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -9,7 +11,7 @@ from .arrays import Array
 
 # Larger matrices stay with NumPy, whose BLAS is the one that gets threads.
 _DIRECT_SIZE = 64
-_LANCZOS_SIZE, _LANCZOS_STEPS = 150, 32
+_LANCZOS_SIZE, _LANCZOS_STEPS = 130, 28
 
 
 def _is_lone(stack: Array) -> bool:
@@ -56,15 +58,18 @@ def _lanczos_range(matrix: Array) -> Array:
     """Take a fixed number of steps, where ARPACK would insist on converging inside a cluster."""
     basis, images = np.empty((2, _LANCZOS_STEPS, len(matrix)))
     vector = np.sin(np.arange(1.0, len(matrix) + 1) ** 2)
+    length = math.sqrt(vector.dot(vector))
     for k in range(_LANCZOS_STEPS):
-        basis[k] = vector / np.sqrt(vector @ vector)
-        vector = images[k] = matrix @ basis[k]
-        for _ in range(2):
-            vector = vector - (basis[: k + 1] @ vector) @ basis[: k + 1]
-        if not vector @ vector > 1e-20 * (images[k] @ images[k]):
+        np.divide(vector, length, out=basis[k])
+        image, known = matrix.dot(basis[k], out=images[k]), basis[: k + 1]
+        vector = image - known.dot(image).dot(known)
+        length, before = math.sqrt(vector.dot(vector)), math.sqrt(image.dot(image))
+        if not length > 1e-10 * before:
             return np.linalg.eigvalsh(matrix)
+        if length < 0.1 * before:  # cancellation has spoilt the orthogonality
+            vector -= known.dot(vector).dot(known)
     values, vectors = np.linalg.eigh(basis @ images.T)
-    errors = np.sqrt(vector @ vector) * np.abs(vectors[-1, [0, -1]])
+    errors = length * np.abs(vectors[-1, [0, -1]])
     if errors[0] > 0.03 * max(1.0, -values[0]):
         return np.linalg.eigvalsh(matrix)
     return values[[0, -1]] + errors * [-0.3, 0.3]

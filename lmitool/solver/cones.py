@@ -7,7 +7,7 @@ full, so that one batched call serves a whole stack and a dot product is the tra
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -29,8 +29,10 @@ def is_sparse(shape: tuple[int, ...], entries: int) -> bool:
 
 
 def _times_transpose(S: Array, G: Array) -> Array:
-    if is_sparse(S.shape, 0) and is_sparse(S.shape, np.count_nonzero(is_used := S[0] != 0)):
-        places = is_used.nonzero()
+    if is_sparse(S.shape, 0) and is_sparse(S.shape, int(np.count_nonzero(is_used := S[0] != 0))):
+        if np.count_nonzero(is_used) == np.count_nonzero(diagonal := S[0].diagonal()):
+            return transposed(G * diagonal)
+        places = np.divmod(np.flatnonzero(is_used), len(is_used))
         return (sparse.csr_array((S[0][places], places), shape=S.shape[1:]) @ G[0].T)[None]
     return S @ transposed(G)
 
@@ -55,6 +57,7 @@ class Cone:
             self.size += count * size * size
             self.degree += count * size
         self.diagonal = np.concatenate(diagonal)
+        self.largest_block = max((size for _, size in stacks), default=1)
 
     def stacks(self, vector: Array) -> list[Array]:
         """Return views of the matrix parts."""
@@ -90,6 +93,11 @@ class Cone:
     def identity_scaling(self) -> Scaling:
         factors = [np.eye(shape[1])[None].repeat(shape[0], axis=0) for shape in self.shapes]
         return Scaling(self, np.ones(self.linear), factors, np.ones(self.degree))
+
+    def inverse_pair(self, Z: Array) -> Scaling:
+        """Return the scaling of ``(inv(Z), Z)``, which needs no eigenvalues."""
+        factors = [np.ascontiguousarray(transposed(spectra.cholesky(stack))) for stack in self.stacks(Z)]
+        return replace(self.identity_scaling(), linear=Z[: self.linear], factors=factors)
 
     def row_sums(self, vector: Array) -> Array:
         return self.join(vector[: self.linear], [stack.sum(axis=2) for stack in self.stacks(vector)])

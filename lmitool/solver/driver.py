@@ -18,6 +18,7 @@ from .methods import run
 from .newton.choice import ITERATE_COPIES
 from .options import Options
 from .outcome import INTERRUPTIONS, Outcome, Status, StopReason
+from .packed import explicit_operator
 from .presolve.restriction import Restriction
 from .presolve.unused import UsedVariables
 from .presolve.zero_diagonals import ForcedRows
@@ -34,6 +35,8 @@ _NEARLY_INFEASIBLE: dict[str, Any] = {
     "ray": None,
     "accuracy": np.inf,
 }
+# Up to this many variables no bound is set aside, so a start inside spares all presolve.
+_FEW_VARIABLES = 250
 _STOPS = (StopReason.TIME_LIMIT, StopReason.CALLBACK)
 
 
@@ -88,6 +91,8 @@ def _attempt(
     program: Program, progress: Progress, start: Array | None, dual_start: Multipliers | None, referee: Referee | None
 ) -> Outcome:
     """Solve without the rows that leave no interior."""
+    if start is not None and not program.has_strict and _is_inside(program, start):
+        return _outcome(program, progress, start, dual_start)
     if (forced := ForcedRows.of(program)) is not None and progress.options.newton != "kyp":
         outcome = _without_zero_rows(forced.program, progress, start, None, referee)
         if outcome.status in (Status.OPTIMAL, Status.UNBOUNDED) or outcome.reason in INTERRUPTIONS:
@@ -97,6 +102,12 @@ def _attempt(
             whole = _without_zero_rows(program, progress, start, dual_start, referee)
             return whole if whole.status == Status.INFEASIBLE else replace(whole, **_NEARLY_INFEASIBLE)
     return _without_zero_rows(program, progress, start, dual_start, referee)
+
+
+def _is_inside(program: Program, x: Array) -> bool:
+    """Tell whether a point shows that a small program has an interior."""
+    operator = None if program.equalities.size or program.count > _FEW_VARIABLES else explicit_operator(program)
+    return operator is not None and operator.cone.is_interior(operator.constant + operator.apply(x))
 
 
 def _without_zero_rows(

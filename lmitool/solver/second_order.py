@@ -218,6 +218,9 @@ class MixedCone(Cone):
         inverses = cones.adjugate(own) / cones.each(cones.determinants(own))
         return np.concatenate([self.matrices.inverse(vector), inverses])
 
+    def inverse_pair(self, Z: Array) -> Scaling:
+        return self.identity_scaling().moved_to(self.inverse(Z), Z)
+
     def is_interior(self, vector: Array) -> bool:
         return self.second_order.is_interior(vector[self.span]) and self.matrices.is_interior(vector)
 
@@ -268,6 +271,9 @@ class MixedScaling(Scaling):
 
     def unscale(self, dual: Array) -> Array:
         return self._joined(self.matrices.unscale, dual, self._unscaled(dual[self.cone.span].copy()))
+
+    def unscale_at(self, dual: Array, patterns: list[Array | None]) -> Array:
+        return self.unscale(dual)
 
     def dual(self) -> Array:
         """Return Z. Each a follows from its known determinant, so that no rounding takes it out of its cone."""

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigvals
 
 from ..numerics.arrays import Array, quartered
 from .system import System
@@ -22,7 +21,7 @@ class FrequencyResponse:
     """Evaluates ``C (jw I - A)^-1 B + D``, in modal form where that is accurate and pays."""
 
     def __init__(self, system: System) -> None:
-        self.system = system
+        self.system, self._identity = system, np.eye(system.nstates)
         self._modal: tuple[Array, Array] | None = None
         if system.nstates <= _SMALL:
             self.poles = np.linalg.eigvals(system.A)
@@ -38,17 +37,17 @@ class FrequencyResponse:
     def __call__(self, frequencies: Array) -> Array:
         """Return one matrix per frequency; an infinite frequency gives D."""
         A, B, C, D = self.system
-        finite = np.isfinite(frequencies)
-        points = 1j * frequencies[finite, None, None]
+        if np.count_nonzero(finite := np.isfinite(frequencies)) < len(frequencies):
+            response = np.zeros((len(frequencies), *D.shape), complex) + D
+            response[finite] = self(frequencies[finite])
+            return response
+        points = 1j * frequencies[:, None, None]
         points = np.exp(points * self.system.dt) if self.system.is_discrete else points
-        response = np.zeros((len(frequencies), *D.shape), complex)
         if self._modal is not None:
-            response[finite] = self._modal[0] / (points - self.poles) @ self._modal[1]
-        elif len(A) <= _SMALL:
-            response[finite] = C @ np.linalg.solve(points * np.eye(len(A)) - A, B[None])
-        elif len(points):
-            response[finite] = [C @ np.linalg.solve(point * np.eye(len(A)) - A, B) for point in points]
-        return response + D
+            return self._modal[0] / (points - self.poles) @ self._modal[1] + D
+        if len(A) <= _SMALL or not len(points):
+            return C @ np.linalg.solve(points * self._identity - A, B[None]) + D
+        return np.array([C @ np.linalg.solve(point * self._identity - A, B) for point in points]) + D
 
     def gains(self, frequencies: Array) -> Array:
         """Return the largest singular values."""
@@ -138,7 +137,7 @@ def global_peak(
             matrix = hamiltonian(response.system, supply_at(peak.value + accuracy))
             if not np.isfinite(matrix).all():
                 break
-            spectrum = eigvals(matrix, check_finite=False)
+            spectrum = np.linalg.eigvals(matrix)
         except np.linalg.LinAlgError:
             break
         frequencies = crossing_frequencies(spectrum)

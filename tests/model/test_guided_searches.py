@@ -32,7 +32,7 @@ def test_a_gain_whose_square_is_in_the_constants(rng):
 
 
 def test_a_margin_that_vanishes_to_second_order():
-    """For x' = ax + b x(t - h), Jensen's inequality reaches h^2 (b^2 - a^2) = 4 at most."""
+    """For x' = ax + b x(t - h), Jensen's inequality reaches h^2 b (b - a) = 2 at most."""
     a, b = -0.5, -1.0
     now, past = np.eye(2)[:1], np.eye(2)[1:]
     speed, change = a * now + b * past, now - past
@@ -42,7 +42,7 @@ def test_a_margin_that_vanishes_to_second_order():
         forms = lmi.he(now.T @ speed), now.T @ now - past.T @ past, h**2 * speed.T @ speed - change.T @ change
         return lmi.Problem([p * forms[0] + s * forms[1] + r * forms[2] < 0, p > 0, s > 0, r > 0])
 
-    brackets(lmi.scalar_search(build, (0.1, 10), find="greatest", tol=1e-5), 2 / (b**2 - a**2) ** 0.5, 1e-5)
+    brackets(lmi.scalar_search(build, (0.1, 10), find="greatest", tol=1e-5), (2 / (b * (b - a))) ** 0.5, 1e-5)
 
 
 @pytest.mark.parametrize("hidden", [1, 3])

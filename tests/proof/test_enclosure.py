@@ -3,7 +3,7 @@ import pytest
 import scipy.linalg
 from helpers import exact, exactly_definite
 
-from lmitool.proof import Enclosure, enclose_solution, prove_positive_definite
+from lmitool.proof import Enclosure, enclose_solution, is_positive_definite, prove_positive_definite
 from lmitool.proof.roots import proves_not_stable
 
 
@@ -56,6 +56,13 @@ def test_definiteness_agrees_with_exact_arithmetic_at_the_edge(rng):
         verdicts.append(exactly_definite(exact(M)))
         assert prove_positive_definite(lambda precise, M=M: Enclosure.of(M, precise)) == verdicts[-1]
     assert 30 < sum(verdicts) < 120
+
+
+def test_a_large_matrix_is_decided_close_to_the_edge(rng):
+    factor = rng.integers(-9, 10, (60, 59)).astype(float)
+    M = factor @ factor.T  # exactly singular
+    for share, is_proven in ((2.0**-41, True), (0, False), (-(2.0**-50), False)):
+        assert is_positive_definite(Enclosure.of(M + share * 2048 * np.eye(60))) == is_proven
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,5 @@
 """Storage matrices for a gain bound from the bounded-real LMI, solved by the engine."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ...expressions.functions import trace
@@ -19,9 +17,12 @@ _TRANSPOSE_ABOVE = 12
 
 
 class BoundedRealPath:
-    """Strictly feasible pairs (P, gamma^2) on the way to the optimum, down to a gain of `goal`."""
+    """Strictly feasible pairs (P, gamma^2) on the way to the optimum, down to a gain of `goal`.
 
-    def __init__(self, system: System, goal: float, tol: float, options: Options) -> None:
+    The start is feasible and well scaled, so a quick path does without the big-M bound.
+    """
+
+    def __init__(self, system: System, goal: float, tol: float, options: Options, *, is_quick: bool = False) -> None:
         n = system.nstates
         self._transposed = n > _TRANSPOSE_ABOVE and system.noutputs < system.ninputs
         system = dual(system) if self._transposed else system
@@ -34,7 +35,10 @@ class BoundedRealPath:
         )
         self._P, self._gamma_squared = P, gamma_squared
         start = dict(zip((P, gamma_squared), _feasible_pair(system), strict=True))
-        self._path = InteriorPath(problem, replace(options, tol=0.1 * tol), start, gauge=lambda x: x[-1], goal=goal**2)
+        phase1 = "infeasible" if is_quick else "big-m"
+        self._path = InteriorPath(
+            problem, options, start, gauge=lambda x: x[-1], goal=goal**2, tol=0.1 * tol, phase1=phase1
+        )
         self.solution = self._path.solution
 
     @property

@@ -9,6 +9,7 @@ from ...proof import Enclosure
 from ...systems.enclosed import Enclosed, storage_form
 from ...systems.response import hamiltonian
 from ...systems.system import System
+from ..dissipation import gain_supply
 
 
 class RiccatiEquation:
@@ -22,6 +23,19 @@ class RiccatiEquation:
         self.system, self.supply = system, supply
         self._triangle, self._basis = schur(hamiltonian(system, supply), check_finite=False)
         self.eigenvalues = schur_eigenvalues(self._triangle)
+
+    @classmethod
+    def strict(cls, system: System, gain: float, excess: float, share: float = 1.0) -> "RiccatiEquation":
+        """Return the equation for ``gain (1 + excess)``, with an extra output that makes its inequality strict.
+
+        For a balanced system of that gain, the output takes about this `share` of the excess.
+        """
+        rates, states = np.abs(system.A.diagonal()), np.arange(system.nstates)
+        # In balanced coordinates this sum is about the squared gain from the inputs to the weighted states.
+        weights = excess * rates / max(np.sum(system.B.T**2 / rates), 1e-3)
+        supply = gain_supply(system, (gain * (1 + excess)) ** 2)
+        supply[states, states] -= gain**2 * share * weights
+        return cls(system, supply)
 
     def solution(self) -> Array | None:
         """Return P, or None if the eigenvalues do not split evenly between the half-planes."""

@@ -1,7 +1,7 @@
 """The stages that bracket one system's gain, and the best bounds that they have proven."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
 
@@ -14,7 +14,6 @@ from ...solver import Iteration, Options
 from ...systems.coordinates import NotStableError
 from ...systems.response import crossing_frequencies
 from ...systems.system import System
-from ..dissipation import gain_supply
 from ..stability.quadratic import StabilityResult, vertex_failure
 from .hinf_lmi import BoundedRealPath
 from .hinf_riccati import RiccatiEquation
@@ -22,7 +21,7 @@ from .hinf_scaling import GainProblem
 
 # Distances above the peak, in units of the tolerance: where the LMI's path ends, where its P is tried,
 # and where the Riccati equation is solved.
-_LMI_GOAL, _LMI_WIDTHS, _RICCATI_WIDTH = 0.4, (0.6, 0.98), 0.4
+_LMI_GOAL, _LMI_WIDTHS, _RICCATI_WIDTH = 0.6, (0.75, 0.98), 0.4
 # A Riccati solution is tried at these multiples of its own distance above the peak.
 _RICCATI_SLACKS = (1.2, 2.45)
 _NEWTON_STEPS = 3
@@ -115,10 +114,10 @@ class GainSearch:
     def _by_lmi(self, problem: GainProblem) -> None:
         problem.find_global_peak()
         self._raise_lower(problem)
-        level, tol = problem.level, self.tol
-        # The start is feasible and well scaled, so a first try can do without the big-M bound.
-        options = self.options if problem.is_careful else replace(self.options, phase1="infeasible")
-        path = BoundedRealPath(problem.scaled, level * (1 + _LMI_GOAL * tol), tol, options)
+        level, tol, options = problem.level, self.tol, self.options
+        path = BoundedRealPath(
+            problem.scaled, level * (1 + _LMI_GOAL * tol), tol, options, is_quick=not problem.is_careful
+        )
         widths = [*_LMI_WIDTHS, *_beyond(tol)] if problem.is_careful or options.is_out_of_time else _LMI_WIDTHS
         self._follow(problem, path, [level * (1 + width * tol) for width in widths])
         if problem.is_careful and not self.is_done and not options.is_out_of_time and path.least_gain < np.inf:
@@ -158,16 +157,10 @@ class GainSearch:
         return self._accepts(problem, P, gains, "hamiltonian")
 
     def _riccati_at(self, problem: GainProblem, excess: float) -> tuple[RiccatiEquation, Array] | None:
-        scaled = problem.scaled
-        rates, states = np.abs(scaled.A.diagonal()), np.arange(scaled.nstates)
-        # In balanced coordinates this sum is about the squared gain from the inputs to the weighted states.
-        weights = excess * rates / max(np.sum(scaled.B.T**2 / rates), 1e-3)
         failures = 0
         for _ in range(_MOST_LEVELS):
             level = problem.level
-            supply = gain_supply(scaled, (level * (1 + excess)) ** 2)
-            supply[states, states] -= level**2 * weights / _SHRINKAGE**failures
-            equation = RiccatiEquation(scaled, supply)
+            equation = RiccatiEquation.strict(problem.scaled, level, excess, _SHRINKAGE**-failures)
             problem.climb_from(crossing_frequencies(equation.eigenvalues))
             if problem.level <= level * (1 + excess / 8):
                 if (P := equation.solution()) is not None:

@@ -58,7 +58,9 @@ class Iterate:
 
     @property
     def bounds(self) -> list[Bound]:
-        return [bound for bound in (self.dual_bound, self.primal_bound) if bound is not None]
+        if self.dual_bound is None:
+            return [] if self.primal_bound is None else [self.primal_bound]
+        return [self.dual_bound] if self.primal_bound is None else [self.dual_bound, self.primal_bound]
 
     @property
     def infeasibility(self) -> float:

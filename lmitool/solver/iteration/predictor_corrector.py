@@ -16,6 +16,8 @@ from .linearization import Linearization, Step
 _JAMMED = 0.8
 # A step below this length is corrected again by its own second-order term, at most this often.
 _FULL_STEP, _MOST_CORRECTIONS = 0.9, 2
+# From this block size, the products of another correction cost more than it saves.
+_DEAR_BLOCK = 80
 
 
 class Proposal(NamedTuple):
@@ -64,7 +66,7 @@ def search_direction(
         found = found if min(found.reaches) >= _JAMMED * min(primal, dual) else corrected(predictor, 0.0)
     else:
         found = corrected(predictor)
-        for _ in range(_MOST_CORRECTIONS if direction == "nt" else 0):
+        for _ in range(_MOST_CORRECTIONS if direction == "nt" and cone.largest_block < _DEAR_BLOCK else 0):
             if min(found.reaches) >= _FULL_STEP or min((again := corrected(found.step)).reaches) < min(found.reaches):
                 break
             found = again
@@ -123,7 +125,7 @@ def _reaches(iterate: Iterate, step: Step, affine: bool = False) -> tuple[float,
     primal = -least
     # The affine step has dS + dZ = -diag(values), so one spectrum serves both sides.
     dual = 1 + largest if affine and not has_logdet else -cone.spectral_range(step.direction.dual * normalizer)[0]
-    for (s, ds), (z, dz) in _border_pairs(iterate, step):
+    for (s, ds), (z, dz) in _border_pairs(iterate, step) if step.multipliers else ():
         primal, dual = max(primal, -ds / s), max(dual, -dz / z)
     if not math.isfinite(primal + dual):
         raise np.linalg.LinAlgError("the step is not finite")

@@ -45,7 +45,7 @@ def initial_iterate(
     # A point that nobody asked for must be well inside to be worth using.
     primal_known = cone.is_interior(value if given else value - np.abs(value).max() / 100 * identity)
     if primal_known and not program.has_objective:
-        return Start(Iterate(program, x, unscaled.moved_to(value, cone.inverse(value))), "none")
+        return Start(Iterate(program, x, cone.inverse_pair(cone.inverse(value))), "none")
 
     if Z is not None and program.has_objective:
         dual_known = _is_dual_feasible(program, Z)
@@ -61,7 +61,7 @@ def initial_iterate(
             return start
 
     # In this metric a known S is the identity.
-    metric = unscaled.moved_to(value, cone.inverse(value)) if primal_known else unscaled
+    metric = cone.inverse_pair(cone.inverse(value)) if primal_known else unscaled
     system.factor(metric)
     U, free_fall = _least_norm_dual(program, system)
     spectrum = cone.eigenvalues(U)
@@ -121,7 +121,7 @@ def _primal_bound(program: ScaledProgram, shift: Array, z: float, size: float, v
 def _dual_feasible_start(program: ScaledProgram, x: Array, value: Array, Z: Array) -> Iterate:
     cone = program.operator.cone
     shift, identity = cone.inverse(Z), cone.diagonal_matrix(1.0)
-    metric = cone.identity_scaling().moved_to(shift, Z)
+    metric = cone.inverse_pair(Z)
     scaled = metric.scale(value)
     t = _factor(_PRIMAL_M, cone) * (
         np.abs(cone.eigenvalues(scaled)).max() + program.operator.logdet_weights.max() or 1.0

@@ -38,7 +38,7 @@ class _Frame(NamedTuple):
         change = vectors * np.sqrt(np.maximum(values, values[nullity])) @ vectors.T
         matrices = symmetrized(change @ self.matrices @ change)
         used = np.triu(self.matrices.any(axis=0) | (change != 0))
-        R = np.linalg.qr(matrices[:, used].T, mode="r")
+        R = np.asarray(np.linalg.qr(matrices[:, used].T, mode="r"))
         rows = solve_triangular(R, matrices.reshape(len(R), -1), trans="T", check_finite=False)
         basis = solve_triangular(R, self.basis.T, trans="T", check_finite=False).T
         return _Frame(basis, change @ self.congruence, rows.reshape(matrices.shape)), R
@@ -85,7 +85,7 @@ def last_digits(scaled: ScaledProgram, V: Array) -> RayEquations:
     matrices = operator.as_matrix(subspace.reduce(operator.matrix) / sizes[:, None])
     frame = _Frame(subspace.reduce(np.eye(operator.count)).T / (sizes * size**2), size * np.eye(len(V)), matrices)
     equations = RayEquations(operator.owners, frame, V / size)
-    equations.is_free &= V.any(axis=1)[:, None]
+    equations.is_free &= V.any(axis=1, keepdims=True)
     equations.linearize()
     return equations
 

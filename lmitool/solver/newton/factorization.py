@@ -11,7 +11,7 @@ from ...numerics.threads import multithreaded
 from ..presolve.subspace import Subspace
 
 _SHIFTS = (0.0, 1e-15, 1e-14, 1e-13, 1e-11, 1e-9, 1e-7)
-_ONE_CALL_SIZE, _THREADED_SIZE = 40, 1500
+_ONE_CALL_SIZE, _THREADED_SIZE = 40, 900
 _DOUBTFUL_PIVOT = 1e-11
 _AS_IT_IS, _NO_FACTOR = nullcontext(), np.zeros((0, 0))
 
