@@ -71,7 +71,7 @@ def test_each_step_gains_what_the_theorems_promise(rng, method, promise, nu):
     for solution in (started, by_big_m):
         # Enlarging a big-M bound starts a new problem, with a potential of its own.
         gains = [a.potential - b.potential for a, b in pairwise(solution.history) if a.big_m == b.big_m]
-        assert solution.status == "optimal" and len(gains) >= 5 and min(gains) >= promise
+        assert solution.status == "optimal" and len(gains) > 5 and min(gains) >= promise
 
 
 @pytest.mark.parametrize(("count", "size"), [(10, 10), (10, 40), (60, 20)])

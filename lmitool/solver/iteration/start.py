@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...numerics.arrays import Array
-from ..cones import Cone, Scaling
+from ..cones import Scaling
 from ..newton import NewtonSystem
 from ..presolve.scaled import ScaledProgram
 from .big_m import DualTraceBound, PrimalTraceBound
@@ -13,8 +13,7 @@ from .iterate import Iterate
 
 # How far the artificial shifts t and z exceed the data. Too small a shift makes the first steps short; too large
 # a one costs iterations and final accuracy. The least-norm dual point understates Z, hence its larger factor.
-# Each factor is a multiple of the squared number of rows, within limits.
-_PRIMAL_M, _DUAL_M = (0.05, 20.0, 300.0), (0.5, 50.0, 3000.0)
+PRIMAL_M, DUAL_M = 300.0, 3000.0
 _KNOWN_SCALE_M = 3.0  # a feasible point already tells the scale
 # How far the bounds M1 and M2 exceed the first traces. They grow on demand.
 HEADROOM = 1e3
@@ -66,7 +65,7 @@ def initial_iterate(
     U, free_fall = _least_norm_dual(program, system)
     spectrum = cone.eigenvalues(U)
     size = np.abs(spectrum).max() + operator.logdet_weights.max() / (1 if primal_known else program.base_size)
-    z = (_KNOWN_SCALE_M if primal_known else _factor(_DUAL_M, cone)) * (size or 1.0)
+    z = (_KNOWN_SCALE_M if primal_known else DUAL_M) * (size or 1.0)
     if primal_known:
         iterate = Iterate(program, x, metric.moved_to(identity, U + z * identity))
         if phase1 == "big-m":
@@ -75,13 +74,9 @@ def initial_iterate(
     elif phase1 == "big-m" and spectrum.min() > size / 100:
         iterate, case = _dual_feasible_start(program, x, value, U), "big-M case 2"
     else:
-        t = _factor(_PRIMAL_M, cone) * (np.abs(cone.eigenvalues(value)).max() or 1.0)
+        t = PRIMAL_M * (np.abs(cone.eigenvalues(value)).max() or 1.0)
         iterate, case = _shifted_start(program, x, value, U, (t, z), phase1), "big-M case 3"
     return Start(iterate, case if phase1 == "big-m" else "infeasible start", free_fall)
-
-
-def _factor(rule: tuple[float, float, float], cone: Cone) -> float:
-    return min(max(rule[0] * cone.degree**2, rule[1]), rule[2])
 
 
 def _shifted_start(
@@ -105,7 +100,7 @@ def _warm_start(program: ScaledProgram, x: Array, value: Array, Z: Array, phase1
     primal, dual = (program.operator.cone.eigenvalues(part) for part in (value, Z))
     primal_size, dual_size = np.abs(primal).max() or program.base_size, np.abs(dual).max()
     miss = program.dual_norm(program.cost - program.operator.adjoint(Z)) / program.cost_size
-    share = max(-2 * primal.min() / primal_size, -2 * dual.min() / dual_size, min(miss, _PRIMAL_M[-1]), 1e-4)
+    share = max(-2 * primal.min() / primal_size, -2 * dual.min() / dual_size, min(miss, PRIMAL_M), 1e-4)
     return _shifted_start(program, x, value, Z, (share * primal_size, share * dual_size), phase1)
 
 
@@ -123,9 +118,7 @@ def _dual_feasible_start(program: ScaledProgram, x: Array, value: Array, Z: Arra
     shift, identity = cone.inverse(Z), cone.diagonal_matrix(1.0)
     metric = cone.inverse_pair(Z)
     scaled = metric.scale(value)
-    t = _factor(_PRIMAL_M, cone) * (
-        np.abs(cone.eigenvalues(scaled)).max() + program.operator.logdet_weights.max() or 1.0
-    )
+    t = PRIMAL_M * (np.abs(cone.eigenvalues(scaled)).max() + program.operator.logdet_weights.max() or 1.0)
     start = Iterate(program, x, metric.moved_to(scaled + t * identity, identity))
     start.dual_bound = DualTraceBound(shift, t, HEADROOM * cone.degree, Z)
     return start
