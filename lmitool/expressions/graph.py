@@ -53,7 +53,10 @@ class Graph:
                 offset += layout[key].count
         self.layout = layout
         self.count = sum(variable.count for variable in layout.values())
-        self._entries = sum([node.shape[0] * node.shape[1] for node in self.nodes])
+
+    @cached_property
+    def _entries(self) -> int:
+        return sum([node.shape[0] * node.shape[1] for node in self.nodes])
 
     @cached_property
     def _uses(self) -> Counter[Node]:
