@@ -13,6 +13,7 @@ from ..numerics.frozen import Result
 from ..numerics.wording import rounded
 from ..proof import Enclosure, ProvenInverse
 from ..proof.enclosure import UNIT, rounded_up
+from ..systems.enclosed import Plant, enclosed
 from ..systems.system import System
 from .base import Claim, require, require_array
 from .dissipation import require_supply
@@ -140,13 +141,21 @@ def _normalized(direction: Array) -> Array:
 
 
 def proven_responses(
-    system: System, frequency: float, inputs: Array, *, growth: float = 0.0, blur: float = 0.0, at_exactly: bool = False
+    system: System,
+    frequency: float,
+    inputs: Array,
+    *,
+    growth: float = 0.0,
+    blur: float = 0.0,
+    at_exactly: bool = False,
+    exact: Plant | None = None,
 ) -> Iterator[Enclosure]:
     """Enclose the response to complex input columns: in working, then in doubled precision.
 
     Real parts stand above imaginary ones. With `growth` the point is ``growth + jw``, or has radius ``1 + growth``.
     With `blur` the enclosure covers all systems whose entries differ by that relative amount. In discrete time the
-    point's angle is within rounding of ``w dt``; `at_exactly` covers that very angle too.
+    point's angle is within rounding of ``w dt``; `at_exactly` covers that very angle too. If `system` is only the
+    rounding of an `exact` one, the enclosure is of that.
     """
     inputs = inputs.reshape(len(inputs), -1)
     n, discrete, count = system.nstates, system.is_discrete, inputs.shape[1]
@@ -154,6 +163,8 @@ def proven_responses(
     scales, inverse = state_scales(system.A - discrete * np.eye(n)), None
     for precise in (False, True):
         A, B, C, D = (Enclosure(M, blur * np.abs(M), np.zeros(M.shape) if precise else None) for M in system)
+        if exact is not None:
+            A, B, C, D, _ = enclosed(exact, precise)
         response = D @ w
         if n and np.isfinite(frequency):
             A, drive, identity = A * (scales / scales[:, None]), B @ w * (1 / scales[:, None]), np.eye(n)
@@ -192,12 +203,14 @@ def _complex_inverse(embedded: Enclosure, matrix: Array) -> ProvenInverse | None
     return ProvenInverse.of(embedded, real_form(guess))
 
 
-def proven_gain(system: System, frequency: float, direction: Array, looseness: float = 1e-9) -> float:
+def proven_gain(
+    system: System, frequency: float, direction: Array, looseness: float = 1e-9, exact: Plant | None = None
+) -> float:
     """Return a number that the gain at `frequency` provably reaches, within `looseness` of it if possible."""
     direction = _normalized(direction)
     best, size = 0.0, rounded_up(np.linalg.norm(direction), 2 * len(direction) + 8)
     with np.errstate(all="ignore"):
-        for response in proven_responses(system, frequency, direction):
+        for response in proven_responses(system, frequency, direction, exact=exact):
             gain = float(np.linalg.norm(response.smallest()) / size * (1 - 2 * (len(response.mid) + 8) * UNIT))
             best = max(best, gain) if 1e-150 < gain < 1e150 else best
             if best * (1 + looseness) * size >= np.linalg.norm(response.mid):

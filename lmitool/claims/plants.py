@@ -13,10 +13,10 @@ import numpy as np
 
 from ..numerics.arrays import Array
 from ..numerics.wording import counted, time_base
-from ..proof import Enclosure, enclose_solution
+from ..proof import Enclosure
 from ..proof.rational import enclose, rational
 from ..systems.box import MOST_VERTICES, ParameterBox
-from ..systems.enclosed import Enclosed
+from ..systems.enclosed import Enclosed, closed_loop
 from ..systems.system import System, outputs_vary
 from .base import require, require_array
 
@@ -285,29 +285,7 @@ class OutputLoops(_Loops):
             require(are_fixed and not first.D[z:, w:].any(), "B2, C2, D12 and D21 do not vary, and D22 is zero")
 
     def vertex(self, k: int, precise: bool) -> Enclosed:
-        plant, controller, (w, z) = self.plant.vertices[k], self.controllers[k], self._open_channels
-        (A, B, C, D, discrete), K = Enclosed.of(plant, precise), Enclosed.of(controller, precise)
-        n, order, nmeas, ncon = plant.nstates, controller.nstates, controller.ninputs, controller.noutputs
-
-        def zeros(rows: int, columns: int) -> Enclosure:
-            return Enclosure.of(np.zeros((rows, columns)), precise)
-
-        # Each of these maps [x; controller's state; w] to a signal.
-        free_y = Enclosure.block([[C[z:], zeros(nmeas, order), D[z:, :w]]])
-        u = K.D @ free_y + Enclosure.block([[zeros(ncon, n), K.C, zeros(ncon, w)]])
-        if plant.D[z:, w:].any():
-            # A loop that is not provably well posed has entries from which nothing can be proven.
-            solved = enclose_solution(np.eye(ncon) - K.D @ D[z:, w:], u)
-            u = zeros(ncon, n + order + w) * np.nan if solved is None else solved
-        motion = Enclosure.block(
-            [
-                [Enclosure.block([[A, zeros(n, order), B[:, :w]]]) + B[:, w:] @ u],
-                [Enclosure.block([[zeros(order, n), K.A, zeros(order, w)]]) + K.B @ (free_y + D[z:, w:] @ u)],
-            ]
-        )
-        output = Enclosure.block([[C[:z], zeros(z, order), D[:z, :w]]]) + D[:z, w:] @ u
-        states = n + order
-        return Enclosed(motion[:, :states], motion[:, states:], output[:, :states], output[:, states:], discrete)
+        return closed_loop(Enclosed.of(self.plant.vertices[k], precise), Enclosed.of(self.controllers[k], precise))
 
     def feedthrough(self) -> Array:
         w, z = self._open_channels

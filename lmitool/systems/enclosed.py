@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..numerics.arrays import Array
-from ..proof import Enclosure
+from ..proof import Enclosure, enclose_solution
 from .system import System
 
 
@@ -31,6 +31,32 @@ Plant = System | Callable[[bool], Enclosed]
 
 def enclosed(plant: Plant, precise: bool) -> Enclosed:
     return Enclosed.of(plant, precise) if isinstance(plant, System) else plant(precise)
+
+
+def closed_loop(plant: Enclosed, K: Enclosed) -> Enclosed:
+    """Close a plant's last channels by ``u = Ky``; the states are the plant's, then those of K."""
+    (A, B, C, D, discrete), (ncon, nmeas) = plant, K.D.shape
+    n, order, w, z = A.shape[0], K.A.shape[0], D.shape[1] - ncon, D.shape[0] - nmeas
+
+    def zeros(rows: int, columns: int) -> Enclosure:
+        return Enclosure.of(np.zeros((rows, columns)), A.precise)
+
+    # Each of these maps [x; the state of K; w] to a signal.
+    free_y = Enclosure.block([[C[z:], zeros(nmeas, order), D[z:, :w]]])
+    u = K.D @ free_y + Enclosure.block([[zeros(ncon, n), K.C, zeros(ncon, w)]])
+    if D[z:, w:].largest().any():
+        # A loop that is not provably well posed has entries from which nothing can be proven.
+        solved = enclose_solution(np.eye(ncon) - K.D @ D[z:, w:], u if n + order + w else zeros(ncon, 1))
+        u = zeros(ncon, n + order + w) * np.nan if solved is None else solved[:, : n + order + w]
+    motion = Enclosure.block(
+        [
+            [Enclosure.block([[A, zeros(n, order), B[:, :w]]]) + B[:, w:] @ u],
+            [Enclosure.block([[zeros(order, n), K.A, zeros(order, w)]]) + K.B @ (free_y + D[z:, w:] @ u)],
+        ]
+    )
+    output = Enclosure.block([[C[:z], zeros(z, order), D[:z, :w]]]) + D[:z, w:] @ u
+    states = n + order
+    return Enclosed(motion[:, :states], motion[:, states:], output[:, :states], output[:, states:], discrete)
 
 
 def lyapunov_form(A: Enclosure, P: Any, discrete: bool, shift: float = 0.0) -> Enclosure:

@@ -14,6 +14,7 @@ class Element:
     """One uncertainty, known by its name."""
 
     name: str
+    nominal: float = 0.0
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -33,7 +34,6 @@ class Element:
 class RealParameter(Element):
     """A real number in ``[low, high]``, which changes by at most `rate` per unit of time."""
 
-    nominal: float
     low: float
     high: float
     rate: float = 0.0
@@ -60,7 +60,6 @@ class Dynamics(Element):
     rows: int = 1
     columns: int = 1
     bound: float = 1.0
-    nominal: float = 0.0
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from ...claims.instability import Unstable, UnstableMode, member
-from ...claims.plants import Polytope
+from ...claims.plants import Plants, Polytope
 from ...numerics.arrays import Array
 from ...systems.lyapunov import lyapunov_candidates
 from ...systems.system import System, instability
@@ -18,7 +18,7 @@ _SHARES = (0.53, 0.97, 0.011)
 
 
 def find_unstable_mode(
-    vertices: Sequence[System],
+    vertices: Sequence[System] | Plants,
     weights: Array,
     feedback: Array | None = None,
     *,
@@ -29,7 +29,7 @@ def find_unstable_mode(
 
     A `feedback` comes with the class that it is `within`.
     """
-    plants = Polytope(tuple(vertices))
+    plants = vertices if isinstance(vertices, Plants) else Polytope(tuple(vertices))
     A = member(plants, weights, feedback)(False).A.mid
     if not (A.size and np.isfinite(A).all()):
         return None
@@ -42,7 +42,7 @@ def find_unstable_mode(
     return next((found for found in candidates if Unstable(plants, found, within).holds), None)
 
 
-def modes_beyond(plants: Polytope, mode: UnstableMode, excess: float) -> Iterator[UnstableMode]:
+def modes_beyond(plants: Plants, mode: UnstableMode, excess: float) -> Iterator[UnstableMode]:
     """Yield Lyapunov solutions whose inertia may prove that a mode lies more than `excess` beyond the boundary."""
     A, discrete = member(plants, mode.weights, mode.feedback)(False).A.mid, bool(plants.dt)
     shift = excess * (2 + excess * discrete)

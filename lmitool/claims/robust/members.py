@@ -1,0 +1,119 @@
+"""The other side of a margin or a gain: a member that is unstable, or whose gain is large."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+
+from ...codec.registry import saveable
+from ...numerics.arrays import Array
+from ...numerics.frozen import Result
+from ...numerics.wording import counted, exactly, rounded
+from ...systems.fractions import PartialFractions
+from ...systems.system import System
+from ...uncertain.elements import Dynamics, RealParameter
+from ..base import Claim, Proviso, require, require_array
+from ..frequency import proven_gain, require_frequency
+from ..instability import Unstable, UnstableMode
+from ..plants import Plants, Polytope
+from .loops import ASSUMED, Loop, Member
+from .sweeping import Form, unproven_frequency
+
+
+@saveable
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class WorstCase(Result):
+    """A member of a model, and what shows that it fails.
+
+    Attributes
+    ----------
+    values : tuple
+        For each element a number, a `System`, or None for its nominal value.
+    frequency : float
+        In rad/s: that of the mode, or of the large gain.
+    mode : UnstableMode or None
+    direction : ndarray or None
+        Without a mode, the input at which the gain is large.
+    """
+
+    values: tuple[float | System | None, ...]
+    frequency: float
+    mode: UnstableMode | None = None
+    direction: Array | None = None
+
+    def words(self, loop: Loop) -> str:
+        def value_words(value: float | System) -> str:
+            return f"a system with {counted(value.nstates, 'state')}" if isinstance(value, System) else exactly(value)
+
+        pairs = zip(loop.lft.elements, self.values, strict=True)
+        return ", ".join(f"{e.name!r} = {value_words(value)}" for e, value in pairs if value is not None) or "nominal"
+
+    def __repr__(self) -> str:
+        return f"<a member that fails at {self.frequency:.6g} rad/s>"
+
+
+@dataclass(frozen=True, eq=False)
+class MemberFails(Claim):
+    """With every range and bound multiplied by `scale`, a member is unstable, or has a gain of at least `gain`."""
+
+    loop: Loop
+    case: WorstCase
+    scale: float = 1.0
+    gain: float = np.inf
+
+    def statement(self) -> str:
+        factor = "" if self.scale == 1 else f", with its uncertainty scaled by {rounded(self.scale, True)},"
+        fault = "is not stable" if self.case.mode is not None else f"has a gain of at least {rounded(self.gain, False)}"
+        member = f"a member ({self.case.words(self.loop)}) that {fault}"
+        return f"{self.loop.words()}{factor} has {member}, at {self.case.frequency:.6g} rad/s"
+
+    def _prove(self) -> Proviso:
+        case, member = self.case, Member(self.loop, self.case.values)
+        require(isinstance(case, WorstCase) and 0 <= self.scale < np.inf, "the witness is a member")
+        member.validate()
+        for k, value in enumerate(case.values):
+            require(value is None or self._admits(member, k), "each value is within its element's range")
+        if case.mode is not None:
+            require(case.direction is None, "an unstable member has no direction")
+            Unstable(plants_of(member), case.mode)._prove()
+            shown = frequency_of(case.mode.eigenvalue, member.dt)
+            require(math.isclose(case.frequency, shown, rel_tol=1e-9), "the frequency is that of the mode")
+        else:
+            require(0 <= self.gain < np.inf and reached_gain(member, case) >= self.gain, "the response is that large")
+        return Proviso(f"where {ASSUMED}")
+
+    def _admits(self, member: Member, k: int) -> bool:
+        element, value, scale = self.loop.lft.elements[k], self.case.values[k], Fraction(self.scale)
+        if isinstance(element, RealParameter) and isinstance(value, float):
+            low, own, high = (Fraction(end) - Fraction(element.nominal) for end in (element.low, value, element.high))
+            return scale * low <= own <= scale * high
+        if not isinstance(element, Dynamics):
+            return False
+        response, (rows, columns) = PartialFractions.of(partial(member.deviation, k)), element.shape
+        radius = math.nextafter(self.scale * element.bound, 0)
+        sides = np.diag([1.0] * rows + [radius] * columns)
+        form = Form(sides, np.diag([1.0] * rows + [-1.0] * columns), sides)
+        return response is not None and unproven_frequency(response, form, 0.0, np.inf) is None
+
+
+def plants_of(member: Member) -> Plants:
+    """Return a member as it is; the nominal one as plain matrices, so that a mode on the boundary can be proven."""
+    is_plain = member.loop.controller is None and all(value is None for value in member.values)
+    return Polytope((member.loop.lft.nominal,)) if is_plain else member
+
+
+def frequency_of(eigenvalue: complex, dt: float) -> float:
+    return float(abs(np.angle(eigenvalue)) / dt if dt else abs(eigenvalue.imag))
+
+
+def reached_gain(member: Member, case: WorstCase) -> float:
+    """Return a number that the gain of a member provably reaches."""
+    (system,) = member.rounded()
+    require_frequency(system, case.frequency)
+    direction = require_array(case.direction, (system.ninputs,), "the input", may_be_complex=True)
+    require(direction.any(), "the input is not zero")
+    return proven_gain(system, case.frequency, direction, 1e-9, partial(member.vertex, 0))

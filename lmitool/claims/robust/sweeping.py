@@ -1,0 +1,101 @@
+"""The proof that a quadratic form in a frequency response is negative at every frequency of a band."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...numerics.arrays import Array
+from ...proof.disks import Disks
+from ...proof.enclosure import rounded_up
+from ...systems.fractions import DEGREE, PartialFractions
+
+_PARTS, _MOST_INTERVALS = 4, 400_000
+# So many matrix entries are handled at once.
+_BATCH_ENTRIES = 200_000
+
+
+class Form(NamedTuple):
+    """``Re (left [z; w])* weights (right [z; w])``, for the response z to an input w."""
+
+    left: Array
+    weights: Array
+    right: Array
+
+    def matrices(self, responses: Array) -> Array:
+        """Return twice the form, in w and in floating point."""
+        outputs = responses.shape[-2]
+        left, right = (side[:, :outputs] @ responses + side[:, outputs:] for side in (self.left, self.right))
+        half = left.conj().swapaxes(-1, -2) @ (self.weights @ right)
+        return half + half.conj().swapaxes(-1, -2)
+
+
+def unproven_frequency(response: PartialFractions, form: Form, low: float, high: float) -> float | None:
+    """Return None if the form is proven negative definite from `low` to `high`, and else a frequency in doubt.
+
+    The band is cut into intervals, in each of which the response is a polynomial with a proven error. After a
+    congruence that makes the form -I in the middle, its other terms must have norms that add up to less than 1.
+    An interval in which they do not is cut again.
+    """
+    grid = response.grid
+    edges = np.concatenate([[low], grid[(low < grid) & (grid < high)], [high]])
+    lows, highs, spent = edges[:-1], edges[1:], 0
+    batch = 1 + _BATCH_ENTRIES // ((DEGREE + 1) * form.left.size + 4 * len(response.poles))
+    while len(lows):
+        parts = [np.s_[start : start + batch] for start in range(0, len(lows), batch)]
+        results = [_judged(response.polynomials(lows[part], highs[part]), form) for part in parts]
+        is_plausible, is_proven = map(np.concatenate, zip(*results, strict=True))
+        spent += len(lows)
+        points = _cuts(lows, highs)
+        is_hopeless = ~is_proven & ~(is_plausible & (np.diff(points) > 0).all(axis=1) & (spent < _MOST_INTERVALS))
+        if is_hopeless.any():
+            k = is_hopeless.argmax()
+            return float(lows[k] + (highs[k] - lows[k]) / 2)
+        lows, highs = points[~is_proven, :-1].ravel(), points[~is_proven, 1:].ravel()
+    return None
+
+
+def _cuts(lows: Array, highs: Array) -> Array:
+    """Return the ends of the parts of each interval: even ones, or growing ones where it spans decades."""
+    shares = np.arange(_PARTS + 1) / _PARTS
+    tops = np.where(np.isfinite(highs), highs, np.maximum(lows, 1e-300) * 16.0**_PARTS)[:, None]
+    bottoms = lows[:, None]
+    is_wide = (bottoms > 0) & (tops > 4 * bottoms)
+    points = np.where(is_wide, bottoms * (tops / bottoms) ** shares, bottoms + (tops - bottoms) * shares)
+    points[:, 0], points[:, -1] = lows, highs
+    return points
+
+
+def _judged(polynomials: Disks, form: Form) -> tuple[Array, Array]:
+    """Tell for each interval whether the form is negative in its middle, and whether that is proven throughout."""
+    count, _, outputs, inputs = polynomials.mid.shape
+    is_plausible, congruence = _normalizing(-form.matrices(polynomials.mid[:, 0]))
+    z = polynomials.times(Disks.of(congruence[:, None]))
+    w = np.zeros((count, DEGREE + 1, inputs, inputs), complex)
+    w[:, 0] = congruence
+    # All powers side by side, so that one product gives every pair of them.
+    pairs = ((z.mid, w), (z.radius, np.zeros(w.shape)))
+    signals = Disks(*(np.concatenate(pair, 2).swapaxes(1, 2).reshape(count, outputs + inputs, -1) for pair in pairs))
+    left, right = Disks.of(form.left).times(signals), Disks.of(form.right).times(signals)
+    products = left.adjoint().times(Disks.of(form.weights).times(right))
+
+    def block(i: int, j: int) -> Disks:
+        return products.at(np.s_[:, i * inputs : (i + 1) * inputs, j * inputs : (j + 1) * inputs])
+
+    total = np.zeros(count)
+    for power in range(2 * DEGREE + 1):
+        first, *others = (block(i, power - i) for i in range(DEGREE + 1) if 0 <= power - i <= DEGREE)
+        for other in others:
+            first = first.plus(other)
+        term = first.plus(first.adjoint())
+        total += (term if power else term.plus(Disks.of(np.eye(inputs)))).norm_bounds()
+    return is_plausible, rounded_up(total, 4 * DEGREE) < 1
+
+
+def _normalizing(matrices: Array) -> tuple[Array, Array]:
+    """Mark the definite matrices, and return congruences that take them to about I. Those need not be trusted."""
+    diagonals = matrices.diagonal(0, 1, 2).real
+    is_usable = np.isfinite(matrices).all(axis=(1, 2)) & (diagonals > 0).all(axis=1)
+    units = np.where(is_usable[:, None], diagonals, 1.0) ** -0.5
+    scaled = np.where(is_usable[:, None, None], matrices * units[:, :, None] * units[:, None, :], 0)
+    values, vectors = np.linalg.eigh(scaled)
+    return values[:, 0] > 0, units[:, :, None] * vectors / np.sqrt(np.where(values > 0, values, 1.0))[:, None, :]

@@ -1,0 +1,186 @@
+"""The D and G scalings at one frequency (Fan, Tits and Doyle), for a box of the real parameters.
+
+With the loop closed around the centre of the box and all radii made 1, the engine solves::
+
+    maximize t   subject to   w*Dw - z*Dz - j (w*Gz - z*Gw) >= t w*w  for z = Mw,   D >= 0,   trace D fixed
+"""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import solver
+from ...numerics.arrays import Array, real_form
+from ...numerics.balancing import state_scales
+from ...solver import Coefficients, Iteration, Options, Program, Rows
+from .goals import Block, Goal
+
+# G may be this large beside D. A run ends when its gap is the first share of a positive margin, or the second of any.
+_LARGEST_SKEW, _CENTRAL, _SETTLED = 1e4, 1.0, 0.05
+# Scalings balance the norms between the copies until they are this small, or within this factor of the best.
+_SMALL_ENOUGH, _NEAR_BEST = 0.3, 1.02
+# If a margin this near zero comes with a D this uneven, the LMI is solved again around that D.
+_FAINT, _UNEVEN, _MOST_ROUNDS = 1e-3, 100.0, 3
+
+
+class Obstacle(NamedTuple):
+    """What the dual of an LMI without a margin shows.
+
+    Attributes
+    ----------
+    w, z
+        Signals that nearly close the loop.
+    misfits
+        For each real parameter, how far those signals are from being related by a real number.
+    """
+
+    w: Array
+    z: Array
+    misfits: Array
+
+
+def find_scalings(goal: Goal, response: Array, box: Array, radii: Array) -> tuple[Array, ...] | Obstacle:
+    """Return the scalings of a `Cell` at the frequency of this response, or the obstacle to them.
+
+    `box` has the deviations of the real parameters, and `radii` one number per block; those of real ones are unused.
+    """
+    blocks, (outputs, inputs) = goal.blocks, goal.owners
+    is_real, centres, radii = np.array([block.is_real for block in blocks]), np.zeros(len(blocks)), radii.copy()
+    centres[is_real], radii[is_real] = box.mean(axis=1), (box[:, 1] - box[:, 0]) / 2
+    reach = goal.per_copy(radii)
+    units = state_scales(goal.peak_norms * reach * (1 - np.eye(len(reach))))
+    shift = np.where(inputs[:, None] == outputs, goal.per_copy(centres)[outputs], 0.0)
+    balanced = response * units[inputs] / units[outputs, None]
+    M = _closed_around(balanced, shift) * reach[inputs]
+    evening = _perron_scales(goal.copy_norms(M))
+    ends = np.cumsum([block.repeats for block in blocks])
+    roots = [np.diag(1 / part) + 0j for part in np.split(evening, ends[:-1])]
+    for remaining in range(_MOST_ROUNDS - 1, -1, -1):
+        left, right = (_spread(blocks, roots, side) for side in (1, 0))
+        inverse = np.linalg.inv(right)
+        scaled = left @ M @ inverse
+        margin, scalings, dual = _largest_margin(blocks, scaled)
+        spectrum = np.concatenate([np.linalg.eigvalsh((X + X.conj().T) / 2) for X in scalings])
+        if margin > 0 or not (remaining and margin > -_FAINT and spectrum.max() > _UNEVEN * spectrum.min() > 0):
+            break
+        roots = [np.linalg.cholesky((X + X.conj().T) / 2).conj().T @ R for X, R in zip(scalings, roots, strict=True)]
+    if margin > 0:
+        roots = [R / (own * radius) for R, own, radius in zip(roots, np.split(units, ends[:-1]), radii, strict=True)]
+        return tuple(R.conj().T @ X @ R for R, X in zip(roots, scalings, strict=True))
+    free = inverse @ np.linalg.eigh(dual)[1][:, -1]
+    w = (shift @ M @ free + reach[inputs] * free) * units[inputs]
+    return Obstacle(w, M @ free * units[outputs], _misfits(blocks, scaled, dual, scalings))
+
+
+def _closed_around(response: Array, shift: Array) -> Array:
+    """Return the response to what the inputs have beyond ``shift z``. A loop that is singular there gets a huge one."""
+    if not shift.any():
+        return response
+    loop = np.eye(len(response)) - response @ shift
+    try:
+        return np.linalg.solve(loop, response)
+    except np.linalg.LinAlgError:
+        return np.linalg.solve(loop + 1e-12 * np.eye(len(loop)), response)
+
+
+def _perron_scales(norms: Array) -> Array:
+    """Return d for which ``norms * d / d[:, None]`` has a small norm, and that is no more uneven than it must be."""
+    level = max(_NEAR_BEST * np.abs(np.linalg.eigvals(norms)).max(), _SMALL_ENOUGH)
+    resolvent = np.abs(np.linalg.inv(level * np.eye(len(norms)) - norms))
+    return np.sqrt(resolvent.sum(axis=1) / resolvent.sum(axis=0))
+
+
+def _spread(blocks: tuple[Block, ...], parts: list[Array], side: int) -> Array:
+    """Return the block-diagonal matrix that applies each part to the copies' inputs (0) or outputs (1)."""
+    size = blocks[-1][2 + side].stop  # type: ignore[attr-defined]
+    matrix = np.zeros((size, size), complex)
+    for block, part in zip(blocks, parts, strict=True):
+        own, width = (block.inputs, block.outputs)[side], block.shape[side]
+        matrix[own, own] = part if width == 1 else np.kron(part, np.eye(width))
+    return matrix
+
+
+@cache
+def _hermitian_basis(size: int) -> Array:
+    """Return a basis of the Hermitian matrices, with the diagonal ones first."""
+    units = np.eye(size * size).reshape(size, size, size, size)
+    above = [units[i, j] for i, j in zip(*np.triu_indices(size, 1), strict=True)]
+    return np.array(
+        [units[i, i] + 0j for i in range(size)] + [E + E.T for E in above] + [1j * (E - E.T) for E in above]
+    )
+
+
+def _largest_margin(blocks: tuple[Block, ...], M: Array) -> tuple[float, list[Array], Array]:
+    """Return t, each block's ``D + jG``, and the multiplier of the inequality."""
+    size, identity = M.shape[1], np.eye(M.shape[1])
+    forms, skews = [], []
+    for block in blocks:
+        z, w = (rows.reshape(block.repeats, -1, size) for rows in (M[block.outputs], identity[block.inputs]))
+        basis = _hermitian_basis(block.repeats)
+        forms.append(np.tensordot(basis, np.einsum("aki,bkj->abij", w, w) - np.einsum("aki,bkj->abij", z.conj(), z)))
+        if block.is_real:
+            half = -1j * np.tensordot(basis, np.einsum("aki,bkj->abij", w, z))
+            skews.append(half + half.conj().swapaxes(1, 2))
+    traces = np.concatenate([np.arange(block.repeats**2) < block.repeats for block in blocks]).astype(float)
+    slopes = np.concatenate([*forms, *skews, -identity[None]])
+    # The entries of D are `traces + free @ x`, which keeps their sum. G and t follow.
+    free = np.eye(len(slopes))
+    free[: len(traces), : len(traces)] -= np.outer(traces, traces) / traces.sum()
+    free, origin = free[:, 1:], np.pad(traces, (0, len(slopes) - len(traces)))
+    unit = max(1.0, float(np.abs(M).max()))
+    lmis = [(np.tensordot(origin, slopes, 1), np.tensordot(free.T, slopes, 1))]
+    places, start = [], 0
+    for k, block in enumerate([*blocks, *(block for block in blocks if block.is_real)]):
+        places.append(own := slice(start, start := start + block.repeats**2))
+        part, ones = np.tensordot(free[own].T, _hermitian_basis(block.repeats), 1), np.eye(block.repeats)
+        lmis += (
+            [(ones, part)] if k < len(blocks) else [(ones, sign / (_LARGEST_SKEW * unit) * part) for sign in (1, -1)]
+        )
+
+    x = np.zeros(free.shape[1])
+    x[-1] = (margin := float(np.linalg.eigvalsh(lmis[0][0])[0])) - 0.1 * max(abs(margin), 1.0)
+    outcome = solver.solve(_program(lmis), Options(tol=1e-9, phase1="infeasible", callback=_is_clear), start=x)
+    entries, skew_places = origin + free @ outcome.x, iter(places[len(blocks) :])
+    scalings = [
+        np.tensordot(
+            entries[own] + (1j * entries[next(skew_places)] if block.is_real else 0), _hermitian_basis(block.repeats), 1
+        )
+        for block, own in zip(blocks, places, strict=False)
+    ]
+    Z = outcome.dual.blocks[0]
+    return float(outcome.x[-1]), scalings, Z[:size, :size] + Z[size:, size:] + 1j * (Z[size:, :size] - Z[:size, size:])
+
+
+def _program(lmis: list[tuple[Array, Array]]) -> Program:
+    """Return the program that maximizes the last variable under complex LMIs, given by constants and coefficients."""
+    blocks, rows = [], []
+    for k, (constant, slopes) in enumerate(lmis):
+        is_row = k > 0 and len(constant) == 1
+        flat = (slopes.real if is_row else real_form(slopes)).reshape(len(slopes), -1)
+        index, position = flat.nonzero()
+        coefficients = Coefficients(position, index, flat[index, position])
+        if is_row:
+            rows.append(Rows(constant.real[0], coefficients, np.zeros(1, bool)))
+        else:
+            blocks.append(solver.Block(real_form(constant + 0j), (), coefficients))
+    count = len(lmis[0][1])
+    return Program(-np.eye(1, count, count - 1)[0], tuple(blocks), Rows.joined(rows))
+
+
+def _is_clear(row: Iteration) -> bool:
+    """Stop early: scalings from the middle of the feasible set serve a wider band than the best ones."""
+    share = _CENTRAL if row.objective < 0 else _SETTLED
+    return row.dual_residual < 0.1 and max(row.gap, row.objective - row.dual_objective) < share * abs(row.objective)
+
+
+def _misfits(blocks: tuple[Block, ...], M: Array, dual: Array, scalings: list[Array]) -> Array:
+    misfits = []
+    for block, X in zip(blocks, scalings, strict=True):
+        if block.is_real:
+            z, w, D = M[block.outputs], np.eye(len(dual))[block.inputs], (X + X.conj().T) / 2
+            zz, wz, ww = (np.trace(D @ a @ dual @ b.conj().T).real for a, b in ((z, z), (w, z), (w, w)))
+            misfits.append(ww - wz**2 / zz if zz > 0 else 0.0)
+    return np.array(misfits)

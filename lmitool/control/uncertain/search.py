@@ -1,0 +1,238 @@
+"""Bracketing a goal's severity: members from above, and a cover of scalings from below."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ...claims.robust.bands import Cell
+from ...claims.robust.loops import Loop
+from ...claims.robust.members import WorstCase
+from ...numerics.guard import numerical
+from .climb import Point, aligned, climbed, first_guesses
+from .cover import Cover, Failure
+from .goals import Goal
+from .scalings import Obstacle
+from .witnesses import Witness, proven_witness
+
+# The cover aims this share of the tolerance below the best member.
+_AIM = 0.9
+# Without a member, the severity that is covered grows by this factor, up to the second number.
+_GROWTH, LARGEST_SEVERITY = 16.0, 2.0**20
+# After so many LMIs no box is split any more, nor one that has been cut this often per parameter.
+_MOST_LMIS, _MOST_CUTS = 3000, 12
+# A failure at every so-many cuts starts a local search, and a test of whether cutting can help at all.
+_LOOK_EVERY = 3
+# In a hurry, the severity falls by this factor at each failure. Below this share of its start, nothing is proven.
+_HASTY_STEP, _HOPELESS = 1.25, 1e-12
+_MOST_PROOFS = 12
+
+TIME = "the time limit was reached"
+EFFORT = f"the limit of {_MOST_LMIS} LMIs was reached while splitting the real parameters; a time_limit lifts it"
+SCALINGS = "D and G scalings prove no more, and no worse member was found; with several blocks they can be cautious"
+ROUNDING = "nothing tighter could be proven in double precision"
+
+
+@dataclass(eq=False)
+class Search:
+    """The state of one search.
+
+    Attributes
+    ----------
+    enough
+        The search ends once it knows on which side of this severity the answer lies.
+    lower, cells
+        The severity that is proven safe, and its proof.
+    witness
+        The best member that is proven to fail.
+    """
+
+    goal: Goal
+    tol: float
+    time_limit: float | None = None
+    enough: float | None = None
+    report: Callable[[str], None] = lambda line: None
+    lower: float = 0.0
+    cells: tuple[Cell, ...] = ()
+    witness: Witness | None = None
+    point: Point | None = None
+    reason: str = ""
+    started: float = field(default_factory=time.perf_counter)
+
+    @property
+    def upper(self) -> float:
+        return np.inf if self.witness is None else self.witness.severity
+
+    @property
+    def is_narrow(self) -> bool:
+        return self.upper <= self.lower * (1 + self.tol)
+
+    @property
+    def _is_settled(self) -> bool:
+        return self.upper <= (self.enough or 0.0)
+
+    def find_members(self) -> None:
+        """Climb from the first guesses."""
+        points = [point for guess in first_guesses(self.goal) if (point := climbed(self.goal, guess)) is not None]
+        for point in sorted(points, key=lambda point: point.severity):
+            if self.offer(point):
+                break
+
+    def offer(self, point: Point | None) -> bool:
+        """Keep a member if it is clearly worse than the last and provably fails, and tell whether that is so."""
+        if point is None or not 0 < point.severity < self.upper / (1 + 0.02 * self.tol):
+            return False
+        witness = proven_witness(self.goal, point)
+        if witness is None or not witness.severity < self.upper:
+            return False
+        self.witness, self.point = witness, point
+        self.report(f"a member fails at {self._words(self.upper)}, at {witness.case.frequency:.4g} rad/s")
+        return True
+
+    def find_cover(self) -> None:
+        """Prove a severity just below the best member's or, without one, an ever higher one."""
+        severity = self.enough or (self._aim if self.witness else self._natural_severity())
+        while not self._is_settled and self._covers(severity) and self.lower == severity:
+            if self.enough or self.witness or severity >= LARGEST_SEVERITY * max(1.0, self._natural_severity()):
+                break
+            severity *= _GROWTH
+
+    @property
+    def _aim(self) -> float:
+        return self.upper / (1 + _AIM * self.tol)
+
+    def _natural_severity(self) -> float:
+        goal = self.goal
+        if goal.scales:
+            return 1.0
+        return 1 / (goal.peak_norms[-1, -1] or goal.peak_norms.max() or 1.0)
+
+    def _covers(self, severity: float) -> bool:
+        """Cover a severity, or the lower one that failures force."""
+        self._cover = cover = Cover(self.goal, severity, self.tol, self._may_split)
+        proofs, least = 0, max(_HOPELESS * severity, self.lower)
+        while cover.severity > least and not (self._is_settled or (self.enough and cover.severity < self.enough)):
+            if not cover.extend():
+                continue
+            if cover.prove():
+                self.lower, self.cells = cover.severity, cover.cells
+                self.report(f"{len(self.cells)} bands prove {self._words(self.lower)}, after {cover.solved} LMIs")
+                return True
+            if (proofs := proofs + 1) > _MOST_PROOFS // 2:
+                cover.severity, self.reason = (
+                    cover.severity / (1 + self.tol * 4.0 ** (proofs - _MOST_PROOFS // 2 - 1)),
+                    ROUNDING,
+                )
+            if proofs > _MOST_PROOFS:
+                break
+        return False
+
+    def _may_split(self, failure: Failure) -> bool:
+        """Answer a failure by a worse member if there is one, else by cutting the box, else by asking for less."""
+        cover, (frequency, box, depth, obstacle) = self._cover, failure
+        haste = self._haste()
+        can_cut = depth < _MOST_CUTS * len(box) and not haste
+        if not haste and (depth % _LOOK_EVERY == 0 or not can_cut):
+            start = aligned(self.goal.blocks, cover.severity, frequency, obstacle.w, obstacle.z)
+            if self.offer(climbed(self.goal, start)) and (self._is_settled or self._aim < cover.severity):
+                cover.severity = self._aim if not self.enough or self._is_settled else cover.severity
+                if not self.enough or self._is_settled:
+                    return False
+        if can_cut and (depth % _LOOK_EVERY < _LOOK_EVERY - 1 or self._cutting_helps(failure)):
+            return True
+        self.reason = haste or SCALINGS
+        cover.severity /= _HASTY_STEP if haste else 1.0
+        if not haste:
+            cover.severity = self._feasible_severity(frequency, _centre(box) if can_cut else box)
+        return False
+
+    def _haste(self) -> str:
+        if self.time_limit is not None:
+            return TIME if time.perf_counter() - self.started > self.time_limit else ""
+        return EFFORT if self._cover.solved > _MOST_LMIS else ""
+
+    def _cutting_helps(self, failure: Failure) -> bool:
+        """Tell whether the complex blocks have scalings once the real parameters are fixed, or else a worse member."""
+        if len(self.goal.blocks) - len(self.goal.reals) < 2 and all(
+            b.is_real or b.repeats == 1 for b in self.goal.blocks
+        ):
+            return True
+        cover = self._cover
+        return not isinstance(cover.scalings_at(failure.frequency, _centre(failure.box), cover.severity), Obstacle)
+
+    def _feasible_severity(self, frequency: float, box: np.ndarray) -> float:
+        """Return a severity a little below the highest for which this box has scalings at this frequency."""
+        cover = self._cover
+
+        def fails(severity: float) -> bool:
+            shrunk = box * (severity / cover.severity if self.goal.scales else 1.0)
+            return isinstance(cover.scalings_at(frequency, shrunk, severity), Obstacle)
+
+        high, step = cover.severity, 1 + self.tol / 4
+        while fails(low := high / step) and low > _HOPELESS * cover.severity:
+            high, step = low, step**3
+        while high > low * (1 + self.tol / 2) and low > _HOPELESS * cover.severity:
+            middle = np.sqrt(low * high)
+            low, high = (low, middle) if fails(middle) else (middle, high)
+        return float(low / (1 + self.tol / 8))
+
+    def _words(self, severity: float) -> str:
+        return (
+            f"a factor of {severity:.5g}"
+            if self.goal.scales
+            else f"a gain of {1 / severity if severity else np.inf:.5g}"
+        )
+
+    def shortfall(self) -> str:
+        """Say why the bracket is wider than the tolerance, if it is."""
+        return "" if self.is_narrow else self.reason or ROUNDING
+
+    def sensitivities(self) -> tuple[float, ...]:
+        """Estimate by how many percent the severity falls if one element's range grows by one percent."""
+        goal, point = self.goal, self.point
+        if point is None or not self.upper:
+            return ()
+        found = []
+        for k in range(len(goal.loop.lft.elements)):
+            blocks = list(goal.blocks)
+            blocks[k] = blocks[k]._replace(centre=1.01 * blocks[k].centre, radius=1.01 * blocks[k].radius)
+            moved = climbed(goal, point, blocks)
+            found.append(
+                0.0 if moved is None else max(float(np.log(point.severity / moved.severity) / np.log(1.01)), 0.0)
+            )
+        return tuple(found)
+
+
+def _centre(box: np.ndarray) -> np.ndarray:
+    return box.mean(axis=1, keepdims=True) + 1e-4 * np.diff(box) * [-1, 1]
+
+
+class PerformanceBound(NamedTuple):
+    """Robust-performance mu lies between `lower` and `upper`.
+
+    The `cells` prove ``StaysRobust(loop, cells, 1 / upper, upper)``, and `case` is a member that shows `lower`.
+    """
+
+    lower: float
+    upper: float
+    cells: tuple[Cell, ...]
+    reason: str
+    case: WorstCase | None = None
+
+
+@numerical
+def performance_bound(loop: Loop, tol: float, time_limit: float | None = None) -> PerformanceBound:
+    """Bracket the least g such that, with its uncertainty scaled by ``1 / g``, every member has a gain below g."""
+    if loop.fractions is None:
+        return PerformanceBound(0.0, np.inf, (), "the nominal loop could not be proven stable")
+    search = Search(Goal(loop, scales=True, bounds_gain=True), tol, time_limit)
+    search.find_members()
+    search.find_cover()
+    upper = (1 + 1e-15) / search.lower if search.lower else np.inf
+    return PerformanceBound(
+        1 / search.upper, upper, search.cells, search.shortfall(), search.witness and search.witness.case
+    )

@@ -1,0 +1,213 @@
+"""A stable system's frequency response as partial fractions, with a proven error at every frequency."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import comb
+
+from ..numerics.arrays import Array, real_form
+from ..numerics.balancing import state_scales
+from ..numerics.modes import Modes, likely_modes
+from ..proof import Enclosure, enclose_solution
+from ..proof.disks import Disks
+from ..proof.enclosure import FLOOR, UNIT, rounded_up
+from .enclosed import Enclosed, Plant, enclosed
+
+# The degree of the polynomial that stands for the response in an interval.
+DEGREE = 3
+# The series of a cluster ends when its terms have fallen to this share, or at this power.
+_NEGLIGIBLE, _HIGHEST_POWER = 1e-17, 200
+# An expansion whose error is below this share of its size needs no second try.
+_SHARP = 1e-8
+# Neighbours in the grid are this share of their distance from the nearest pole apart, out to this factor beyond them.
+_SPACING, _BEYOND = 0.25, 1e3
+
+
+@dataclass(frozen=True, eq=False)
+class PartialFractions:
+    """At every ``s = jw`` the response lies in ``direct + sum residues[k] (-Re poles[k] / (s - poles[k]))^powers[k]``.
+
+    That it exists proves the system stable. In discrete time ``z = (1 + s) / (1 - s)``, so w is the tangent of half
+    the angle.
+    """
+
+    direct: Disks
+    residues: Disks
+    poles: Array
+    powers: Array
+
+    @classmethod
+    def of(cls, plant: Plant) -> PartialFractions | None:
+        """Return None if the system cannot be proven stable in this way."""
+        best, least = None, np.inf
+        for precise in (False, True):
+            system = _continuous(enclosed(plant, precise))
+            if system is None or not all(np.isfinite(M.largest()).all() for M in system[:4]):
+                continue
+            direct = Disks(system.D.mid, system.D.spread())
+            if not system.A.mid.size:
+                return cls(direct, Disks.of(np.zeros((0, *system.D.shape))), np.zeros(0, complex), np.zeros(0, int))
+            for modes in likely_modes(system.A.mid):
+                found = _expanded(system, modes) if (modes.centres.real < 0).all() else None
+                if found is not None and (candidate := cls(direct, *found))._error < least:
+                    best, least = candidate, candidate._error
+                if least < _SHARP or not precise:
+                    break
+            if least < _SHARP:
+                break
+        return best
+
+    @cached_property
+    def _error(self) -> float:
+        """The largest radius near a pole, relative to the response there. It only guides the choice."""
+        frequencies = np.concatenate([np.abs(self.poles.imag), np.abs(self.poles)])
+        sizes = np.abs(self._ratios(frequencies))
+        radii = sizes @ (self.residues.radius + UNIT * np.abs(self.residues.mid)).reshape(len(self.poles), -1)
+        values = np.abs(self(frequencies)).reshape(radii.shape)
+        return float(np.nan_to_num(radii.sum(axis=1) / (values.sum(axis=1) + 2.0**-600), nan=np.inf).max())
+
+    def selected(self, outputs: int, inputs: int) -> PartialFractions:
+        """Return the part from the first inputs to the first outputs."""
+        index = np.s_[..., :outputs, :inputs]
+        return PartialFractions(self.direct.at(index), self.residues.at(index), self.poles, self.powers)
+
+    def _ratios(self, frequencies: Array) -> Array:
+        is_finite = np.isfinite(frequencies)[:, None]
+        ratios = -self.poles.real / (1j * np.where(is_finite, frequencies[:, None], 0) - self.poles) * is_finite
+        return ratios**self.powers if self.powers.max(initial=1) > 1 else ratios
+
+    def __call__(self, frequencies: Array) -> Array:
+        """Return the approximate response at each frequency, which may be infinite."""
+        return self.direct.mid + np.tensordot(self._ratios(frequencies), self.residues.mid, 1)
+
+    def with_slope(self, frequency: float) -> tuple[Array, Array]:
+        """Return the approximate response at a finite frequency, and its derivative."""
+        inverses = 1 / (1j * frequency - self.poles)
+        ratios = (-self.poles.real * inverses) ** self.powers
+        value, slope = np.tensordot([ratios, -1j * self.powers * ratios * inverses], self.residues.mid, 1)
+        return self.direct.mid + value, slope
+
+    def distance(self, frequency: float) -> float:
+        """Return how far a point of the axis is from the nearest pole, which is how fast the response changes there."""
+        return float(np.abs(1j * frequency - self.poles).min(initial=np.inf))
+
+    @cached_property
+    def grid(self) -> Array:
+        """Frequencies from 0 to infinity that resolve every pole."""
+        if not len(self.poles):
+            return np.array([0.0, 1.0, np.inf])
+        points, top = [0.0], _BEYOND * np.abs(self.poles).max()
+        while points[-1] < top:
+            points.append(points[-1] + max(_SPACING * self.distance(points[-1]), 1e-13 * points[-1]))
+        return np.array([*points, np.inf])
+
+    def polynomials(self, lows: Array, highs: Array) -> Disks:
+        """Enclose the response in each interval by a polynomial in x from -1 to 1; the second axis is the power.
+
+        The radius of the constant covers every error, Lagrange's remainder among them. Where an interval has no end,
+        the polynomial is just the direct term.
+        """
+        is_finite, decay, q = np.isfinite(highs)[:, None], -self.poles.real, self.powers
+        lows, highs = lows[:, None], highs[:, None]
+        centres = np.where(is_finite, lows + (highs - lows) / 2, lows)
+        halves = np.where(is_finite, rounded_up(np.maximum(highs - centres, centres - lows)), 0.0)
+        offsets = centres - self.poles.imag
+        gaps = np.where(is_finite, np.abs(offsets) * (1 - 4 * UNIT) - halves, offsets)
+        distances = np.hypot(decay, np.maximum(gaps, 0)) * (1 - 8 * UNIT)
+        inverses, k = 1 / (decay + 1j * offsets), np.arange(DEGREE + 1)[:, None]
+        steps = (-1j * halves * inverses)[:, None] ** k
+        factors = ((decay * inverses) ** q * is_finite)[:, None] * comb(q + k - 1, k) * steps
+        slack = 16 * (q + DEGREE + 4) * UNIT
+        bounds = (decay / distances) ** q * (1 + slack) + FLOOR
+        remainders = np.where(is_finite, comb(q + DEGREE, DEGREE + 1) * (halves / distances) ** (DEGREE + 1), 1.0)
+        errors = bounds * remainders * (1 + slack) + (slack + 3 * (len(q) + 4) * UNIT) * np.abs(factors).sum(axis=1)
+
+        mid = np.tensordot(factors, self.residues.mid, 1)
+        mid[:, 0] += self.direct.mid
+        radius = np.zeros(mid.shape)
+        total = np.tensordot(errors, np.abs(self.residues.mid), 1) + np.tensordot(bounds, self.residues.radius, 1)
+        total += self.direct.radius + 2 * UNIT * np.abs(mid[:, 0])
+        radius[:, 0] = rounded_up(total + FLOOR, len(q) + 32)
+        return Disks(mid, radius)
+
+
+def _continuous(system: Enclosed) -> Enclosed | None:
+    """Balance the units of the states, and map the unit disk to the left half-plane."""
+    A, B, C, D, is_discrete = system
+    identity = np.eye(len(A.mid))
+    scales = state_scales(A.mid - is_discrete * identity)
+    A, B, C = A * (scales / scales[:, None]), B * (1 / scales[:, None]), C * scales
+    if not (is_discrete and len(identity)):
+        return Enclosed(A, B, C, D, False)
+    if (solved := enclose_solution(A + identity, Enclosure.block([[A - identity, B]]))) is None:
+        return None
+    A, B = solved[:, : len(identity)], solved[:, len(identity) :]
+    return Enclosed(A, B, C - C @ A, D - C @ B, False)
+
+
+def _in_modes(system: Enclosed, basis: Array) -> tuple[Disks, Disks, Disks] | None:
+    A, B, C, _, _ = system
+    n, nothing = len(basis), Enclosure.of(np.zeros(B.shape), A.precise)
+    known = Enclosure.block([[A @ basis.real, B], [A @ basis.imag, nothing]])
+    if (solved := enclose_solution(Enclosure.of(real_form(basis), A.precise), known)) is None:
+        return None
+    both = Disks.from_parts(solved[:n], solved[n:])
+    return both.at(np.s_[:, :n]), both.at(np.s_[:, n:]), Disks.from_parts(C @ basis.real, C @ basis.imag)
+
+
+def _expanded(system: Enclosed, modes: Modes) -> tuple[Disks, Array, Array] | None:
+    """Return the residues, poles and powers.
+
+    In the basis, ``A = diag(p) + N + E``, where N stays within the clusters. With ``r = -Re p`` and ``t = r / (s - p)``,
+    so that ``|t| <= 1``, the state is near ``sum V[q] t^(q + 1) / r`` for ``V[0] = B`` and ``V[q + 1] = N V[q] / r``.
+    Its error is at most ``g |t| / r`` if ``residual + |N + E| g / r < g``. Such a g also shows, by Gershgorin's
+    theorem, that A is stable.
+    """
+    if not np.isfinite(modes.basis).all() or (transformed := _in_modes(system, modes.basis)) is None:
+        return None
+    (A, B, C), (_, labels, poles), decay = transformed, modes, -modes.centres.real
+    coupling = A.plus(Disks.of(-np.diag(poles)))
+    is_clustered = np.bincount(labels)[labels] > 1
+    is_within = (labels[:, None] == labels) & is_clustered
+    step = Disks(coupling.mid * is_within / decay, 4 * UNIT * np.abs(coupling.mid * is_within) / decay + FLOOR)
+    series, residual = [B.mid], B.radius
+    while is_clustered.any():
+        following = step.times(Disks.of(series[-1]))
+        is_negligible = np.abs(following.mid).max(axis=0) <= _NEGLIGIBLE * np.abs(B.mid[is_clustered]).max(axis=0)
+        if is_negligible.all() or len(series) == _HIGHEST_POWER:
+            residual = residual + following.largest()
+            break
+        series, residual = [*series, following.mid], residual + following.radius
+    reach, operations = rounded_up(sum(map(np.abs, series)), len(series)), len(poles) + len(series) + 16
+    outside = np.abs(coupling.mid * ~is_within) + coupling.radius
+    residual = rounded_up(residual + outside / decay @ reach + FLOOR, operations)
+    if (error := _dominating(rounded_up(coupling.largest() / decay + FLOOR), residual, operations)) is None:
+        return None
+
+    terms, spread = [], rounded_up(C.largest())
+    for label in np.unique(labels):
+        own = np.flatnonzero(labels == label)
+        blur = spread[:, own] @ error[own] + C.radius[:, own] @ reach[own]
+        for power, V in enumerate(series if len(own) > 1 else series[:1], 1):
+            mid, radius = Disks.of(C.mid[:, own]).times(Disks.of(V[own]))
+            radius = rounded_up((radius + 4 * UNIT * np.abs(mid) + blur * (power == 1)) / decay[own[0]], operations)
+            terms.append((mid / decay[own[0]], radius + FLOOR, poles[own[0]], power))
+    mids, radii, own_poles, powers = map(np.array, zip(*terms, strict=True))
+    is_uniform = all(len(set(poles[labels == label].tolist())) == 1 for label in np.unique(labels[is_clustered]))
+    return (Disks(mids, radii), own_poles, powers) if is_uniform and np.isfinite(radii).all() else None
+
+
+def _dominating(weights: Array, residual: Array, operations: int) -> Array | None:
+    """Return a positive g with ``residual + weights g < g``, if there is one."""
+    residual = residual if residual.size else np.ones((len(weights), 1))
+    guess = residual
+    for _ in range(len(weights) + _HIGHEST_POWER):
+        following = rounded_up(residual + weights @ guess + FLOOR, operations)
+        if (following < guess).all():
+            return guess
+        if not np.isfinite(guess := 1.25 * following).all():
+            break
+    return None
