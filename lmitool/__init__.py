@@ -3,7 +3,7 @@
 import importlib
 from types import ModuleType
 
-from . import legacy
+from . import legacy, uncertain
 from .control import (
     ConstrainedResult,
     DecayResult,
@@ -217,6 +217,7 @@ __all__ = [
     "sweep",
     "symmetric",
     "trace",
+    "uncertain",
     "vector",
     "vstack",
     "write_sdpa",

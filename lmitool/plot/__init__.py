@@ -8,6 +8,7 @@ from .criteria import plot_mu, plot_sector, plot_supply
 from .ellipsoids import plot_eigenvalues, plot_ellipsoid, plot_invariant_ellipsoid, plot_stability
 from .frequency import plot_singular_values
 from .geometry import plot_feasible_set
+from .responses import plot_responses
 from .sets import plot_constrained, plot_fit, plot_level_sets, plot_reachable
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "plot_methods",
     "plot_mu",
     "plot_reachable",
+    "plot_responses",
     "plot_search",
     "plot_sector",
     "plot_singular_values",

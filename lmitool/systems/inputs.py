@@ -32,7 +32,7 @@ def as_system(value: Any, dt: Any = None, name: str = "sys") -> System:
 
 def as_vertices(value: Any, dt: Any = None, name: str = "sys") -> tuple[System, ...]:
     """Return the vertices of a polytope; a single system is a polytope with one."""
-    dt = None if dt is None else _time_base(dt, "dt")
+    dt = None if dt is None else as_time_base(dt, "dt")
     if hasattr(value, "_as_vertices"):
         value = value._as_vertices()
     if not _is_polytope(value):
@@ -64,7 +64,7 @@ def has_open_time_base(value: Any) -> bool:
 
 def common_time_base(values: Iterable[Any]) -> Any:
     """Return the first time base that a system among the values specifies, if any does."""
-    return next((value.dt or 0 for value in values if _is_system_object(value) and not has_open_time_base(value)), None)
+    return next((value.dt or 0 for value in values if is_system_object(value) and not has_open_time_base(value)), None)
 
 
 def require_channels(system: System, name: str = "sys") -> None:
@@ -74,11 +74,15 @@ def require_channels(system: System, name: str = "sys") -> None:
 
 def is_bare_matrix(value: Any) -> bool:
     """Tell whether a value is one matrix or number, rather than a system or a polytope."""
-    is_other = isinstance(value, tuple) or hasattr(value, "_as_vertices") or _is_system_object(value)
-    return not (is_other or _is_polytope(value))
+    is_other = isinstance(value, tuple) or hasattr(value, "_as_vertices") or is_system_object(value)
+    return not (is_other or is_uncertain_model(value) or _is_polytope(value))
 
 
-def _is_system_object(value: Any) -> bool:
+def is_uncertain_model(value: Any) -> bool:
+    return hasattr(type(value), "_is_uncertain_model")
+
+
+def is_system_object(value: Any) -> bool:
     return isinstance(value, System) or any(
         c.__module__.startswith(("control.", "scipy.signal")) for c in type(value).__mro__
     )
@@ -88,7 +92,7 @@ def _is_polytope(value: Any) -> bool:
     if isinstance(value, np.ndarray):
         return value.ndim == 3
     if isinstance(value, tuple):
-        return bool(value) and all(map(_is_system_object, value))
+        return bool(value) and all(map(is_system_object, value))
     return isinstance(value, list) and not (value and all(map(_is_row, value)))
 
 
@@ -99,7 +103,12 @@ def _is_row(value: Any) -> bool:
 
 
 def _single(value: Any, dt: Any, name: str) -> System:
-    if _is_system_object(value):
+    if is_uncertain_model(value):
+        raise TypeError(
+            f"{name} is an uncertain model, and this function takes plain systems: pass its .nominal, "
+            "or use robust_margin or worst_case_gain, which cover every member"
+        )
+    if is_system_object(value):
         system = _from_object(value, name, dt if has_open_time_base(value) else getattr(value, "dt", 0))
         if dt is not None and (
             bool(dt) != system.is_discrete or (dt != system.dt and dt is not True and system.dt is not True)
@@ -119,7 +128,7 @@ def _single(value: Any, dt: Any, name: str) -> System:
 def _from_object(value: Any, name: str, dt: Any) -> System:
     # A module that made the object is loaded already, so neither needs importing here.
     control, signal = interpreter.modules.get("control"), interpreter.modules.get("scipy.signal")
-    dt = _time_base(dt or 0, f"the dt of {name}")
+    dt = as_time_base(dt or 0, f"the dt of {name}")
     if isinstance(value, System):
         checked = from_matrices(*value, dt=dt, name=name)
         return replace(value, A=checked.A, B=checked.B, C=checked.C, D=checked.D, dt=dt)
@@ -201,7 +210,7 @@ def _sized(D: Array, shape: tuple[int, int], name: str) -> Array:
     return D.reshape(shape)
 
 
-def _time_base(dt: Any, name: str) -> float:
+def as_time_base(dt: Any, name: str) -> float:
     if isinstance(dt, bool | np.bool_):
         return True if dt else 0
     if not isinstance(dt, Real):

@@ -1,0 +1,248 @@
+"""The uncertain model that users hold."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..numerics.arguments import as_count
+from ..numerics.drawing import draw
+from ..numerics.frozen import Result
+from ..numerics.limits import require_memory
+from ..numerics.wording import counted, time_base
+from ..systems.sweep import in_s_plane, root_sizes
+from ..systems.system import System
+from . import arithmetic
+from .arithmetic import added, matrix_product, multiplied, negated, proper
+from .closing import closed, substituted
+from .conversion import as_network, as_reciprocal, is_operand
+from .elements import Element
+from .lft import LFT
+from .network import Network, identity, picked, require_size, to_lft
+from .reduction import reduced
+
+_HIGHEST_POWER = 100
+# What python-control needs for a system besides its matrices.
+_BYTES_PER_SYSTEM = 4000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model(Result):
+    """A linear system with uncertain elements; `real`, `dynamics`, `tf`, `ss` and the like make one.
+
+    It combines with models, numbers, arrays and python-control systems by ``+ - * / ** @``, and is indexed by outputs
+    and inputs. ``*`` is the series connection, in which a 1 x 1 side acts on every channel; ``a / b`` is
+    ``a * b**-1``. No state is ever cancelled.
+
+    Examples
+    --------
+    >>> import lmitool as lmi
+    >>> k = lmi.uncertain.real("k", 10, percent=40)
+    >>> lmi.uncertain.tf([k], [1, k])
+    <Model: 1 state, 1 input, 1 output, continuous time
+      'k' in [6, 14] around 10: 1 copy>
+    """
+
+    _network: Network
+
+    _is_uncertain_model = True
+    __array_ufunc__ = None  # so that NumPy hands `array * model` over
+    __iter__ = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self._network, Network):
+            raise TypeError("a Model is made by lmi.uncertain.real, dynamics, tf, ss, as_model and the like")
+
+    @classmethod
+    def of(cls, lft: LFT) -> Model:
+        """Return the model whose `lft` is this one."""
+        if not isinstance(lft, LFT):
+            raise TypeError(f"lft must be an LFT, got {type(lft).__name__}")
+        model = cls(as_network(lft, "lft"))
+        vars(model)["lft"] = lft
+        return model
+
+    @cached_property
+    def lft(self) -> LFT:
+        """The model as one linear fractional transformation. An open time base counts as continuous."""
+        return to_lft(proper(self._network, "the model"))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of outputs and inputs."""
+        return arithmetic.shape_of(self._network)
+
+    @property
+    def dt(self) -> float | None:
+        """The time base as in python-control; None fits any."""
+        return self._network.dt
+
+    @property
+    def nstates(self) -> int:
+        return self._network.nstates
+
+    @property
+    def elements(self) -> dict[str, Element]:
+        """The elements on which it depends, by name."""
+        return {element.name: element for element in self._network.elements}
+
+    @property
+    def repeats(self) -> dict[str, int]:
+        """How many copies of each element it has, by name."""
+        return {element.name: self._network.copies.count(element) for element in self._network.elements}
+
+    @property
+    def nominal(self) -> Any:
+        """The ``control.StateSpace`` at the nominal values."""
+        return self.at({})
+
+    def at(self, values: Mapping[str, Any]) -> Any:
+        """Return the ``control.StateSpace`` at these values, by name; elements that are left out are nominal.
+
+        Dynamics take a real number, an array or a system, whose states are added once per copy. A value may lie
+        outside its element's range.
+        """
+        member = substituted(proper(self._network, "the model"), values)
+        system = to_lft(member).system.to_control()
+        system.dt = member.dt
+        return system
+
+    def sample(self, count: int, seed: int = 0) -> list[Any]:
+        """Return random members as ``control.StateSpace``; `sample_values` gives their values."""
+        return [self.at(values) for values in self._random_values(count, seed)]
+
+    def sample_values(self, count: int, seed: int = 0) -> list[dict[str, Any]]:
+        """Return the values, by name, of the members that `sample` gives for this seed.
+
+        Parameters are uniform in their ranges. Dynamics are stable systems within their bounds, with corner
+        frequencies around the nominal poles.
+        """
+        return [
+            {name: value.to_control() if isinstance(value, System) else value for name, value in values.items()}
+            for values in self._random_values(count, seed)
+        ]
+
+    def _random_values(self, count: int, seed: int) -> list[dict[str, Any]]:
+        count, nominal = as_count(count, "count", 0), self.lft.nominal
+        require_memory(count * (_BYTES_PER_SYSTEM + 16.0 * self._network.matrix.size), f"count={count}")
+        random = np.random.default_rng(as_count(seed, "seed", 0))
+        speeds = root_sizes(in_s_plane(np.linalg.eigvals(nominal.A).astype(complex), nominal))
+        band = float(speeds.min()), float(speeds.max())
+        return [{e.name: e.sample(random, nominal.dt, band) for e in self._network.elements} for _ in range(count)]
+
+    def plot(self, count: int = 20, seed: int = 0, *, ax: Any = None) -> Any:
+        """Draw the largest singular value of the nominal system and of `count` sampled members; return the axes."""
+        members = [closed(self.lft, values) for values in self._random_values(count, seed)]
+        return draw("plot_responses", self.lft.nominal, members, ax=ax)
+
+    @property
+    def T(self) -> Model:
+        """The transpose, where the same elements can express it."""
+        network = self._network
+        if network.order:
+            return self
+        if not arithmetic.commute(network) or any(element.shape != (1, 1) for element in network.elements):
+            raise ValueError(
+                "this model has no transpose: its elements must be 1 x 1 and linear, and constant if it has dynamics"
+            )
+        return Model(replace(network, matrix=network.matrix.T))
+
+    def __getitem__(self, key: Any) -> Model:
+        if not isinstance(key, tuple) or len(key) != 2:
+            raise IndexError("a model takes two indices: model[outputs, inputs]")
+        chosen = []
+        for index, size, name in zip(key, self.shape, ("outputs", "inputs"), strict=True):
+            try:
+                chosen.append(np.atleast_1d(np.arange(size)[index]))
+            except IndexError:
+                raise IndexError(f"{index!r} is no index among the model's {size} {name}") from None
+            if chosen[-1].ndim > 1 or not chosen[-1].size:
+                raise IndexError(f"{index!r} must select some of the model's {size} {name}")
+        return Model(reduced(picked(proper(self._network, "the model"), *chosen)))
+
+    def _with(self, other: Any, operation: Callable[[Network, Network], Network]) -> Model:
+        return (
+            Model(operation(self._network, as_network(other, "the operand"))) if is_operand(other) else NotImplemented
+        )
+
+    def __pos__(self) -> Model:
+        return self
+
+    def __neg__(self) -> Model:
+        return Model(negated(self._network))
+
+    def __add__(self, other: Any) -> Model:
+        return self._with(other, added)
+
+    def __radd__(self, other: Any) -> Model:
+        return self._with(other, lambda own, left: added(left, own))
+
+    def __sub__(self, other: Any) -> Model:
+        return self._with(other, lambda own, right: added(own, negated(right)))
+
+    def __rsub__(self, other: Any) -> Model:
+        return self._with(other, lambda own, left: added(left, negated(own)))
+
+    def __mul__(self, other: Any) -> Model:
+        return self._with(other, multiplied)
+
+    def __rmul__(self, other: Any) -> Model:
+        return self._with(other, lambda own, left: multiplied(left, own))
+
+    def __matmul__(self, other: Any) -> Model:
+        return self._with(other, matrix_product)
+
+    def __rmatmul__(self, other: Any) -> Model:
+        return self._with(other, lambda own, left: matrix_product(left, own))
+
+    def __truediv__(self, other: Any) -> Model:
+        return self * Model(as_reciprocal(other, "the divisor")) if is_operand(other) else NotImplemented
+
+    def __rtruediv__(self, other: Any) -> Model:
+        return self._with(other, lambda own, left: multiplied(left, arithmetic.inverted(own)))
+
+    def __pow__(self, exponent: Any) -> Model:
+        is_whole = isinstance(exponent, int | np.integer) or (isinstance(exponent, float) and exponent.is_integer())
+        if not is_whole or abs(exponent) > _HIGHEST_POWER:
+            raise ValueError(f"the exponent must be an integer within {_HIGHEST_POWER} of 0, got {exponent!r}")
+        if self.shape[0] != self.shape[1]:
+            raise ValueError(f"only a square model has powers; this one is {arithmetic.size_words(self._network)}")
+        if not exponent:
+            return Model(replace(identity(self.shape[0]), dt=self.dt, known=self._network.known))
+        count = abs(int(exponent))
+        require_size(count * self.nstates, count * self.nstates)
+        power = base = self._network if exponent > 0 else arithmetic.inverted(self._network)
+        for _ in range(count - 1):
+            power = multiplied(power, base)
+        return Model(power)
+
+    def _summary(self) -> str:
+        states = "improper" if self._network.order else counted(self.nstates, "state")
+        base = "any time base" if self.dt is None else time_base(self.dt)
+        return f"Model: {states}, {counted(self.shape[1], 'input')}, {counted(self.shape[0], 'output')}, {base}"
+
+    def _lines(self) -> list[str]:
+        return [f"{self.elements[name].words()}: {counted(n, 'copy', 'copies')}" for name, n in self.repeats.items()]
+
+    def __repr__(self) -> str:
+        return "<" + "\n  ".join([self._summary(), *self._lines()]) + ">"
+
+    def _repr_html_(self) -> str:
+        items = "".join(f"<li><code>{html.escape(line)}</code></li>" for line in self._lines())
+        return f"<p>{self._summary()}</p><ul>{items}</ul>"
+
+
+def as_model(value: Any, name: str = "model") -> Model:
+    """Return a number, an array, a system, a `ParameterBox` or an `LFT` as a `Model`; errors call it `name`.
+
+    An array is a static gain, and a tuple is ``(A, B, C, D)``. A box converts as by `from_box`.
+    """
+    if isinstance(value, LFT):
+        return Model.of(value)
+    network = proper(as_network(value, name), name)
+    return value if isinstance(value, Model) else Model(network)
