@@ -52,11 +52,16 @@ from .synthesis import (
     state_feedback,
 )
 from .synthesis.stabilize import StabilizationResult, stabilize
+from .uncertain.disks import DiskMarginResult, disk_margin
+from .uncertain.gains import WorstCaseGainResult, worst_case_gain
+from .uncertain.margins import RobustMarginResult, robust_margin
+from .uncertain.verdicts import ModelStabilityResult
 
 __all__ = [
     "ConstrainedResult",
     "DecayResult",
     "DesignError",
+    "DiskMarginResult",
     "DissipativityResult",
     "Ellipsoid",
     "EnergyToPeakResult",
@@ -66,6 +71,7 @@ __all__ = [
     "InvariantEllipsoidResult",
     "LoopShapingResult",
     "MarginResult",
+    "ModelStabilityResult",
     "MuResult",
     "ObserverResult",
     "OutputFeedbackResult",
@@ -78,14 +84,17 @@ __all__ = [
     "Region",
     "RegionResult",
     "RobustGainResult",
+    "RobustMarginResult",
     "RobustResult",
     "ScheduledResult",
     "StabilityResult",
     "StabilizationResult",
     "StateFeedbackResult",
     "System",
+    "WorstCaseGainResult",
     "circle_criterion",
     "decay_rate",
+    "disk_margin",
     "dissipativity",
     "enclosing_ellipsoid",
     "energy_to_peak",
@@ -115,10 +124,12 @@ __all__ = [
     "reduced_order_synthesis",
     "region_of_attraction",
     "robust_gain",
+    "robust_margin",
     "robust_stability",
     "s_procedure",
     "stability",
     "stability_margin",
     "stabilize",
     "state_feedback",
+    "worst_case_gain",
 ]

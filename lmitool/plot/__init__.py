@@ -8,10 +8,12 @@ from .criteria import plot_mu, plot_sector, plot_supply
 from .ellipsoids import plot_eigenvalues, plot_ellipsoid, plot_invariant_ellipsoid, plot_stability
 from .frequency import plot_singular_values
 from .geometry import plot_feasible_set
+from .margins import plot_bounds
 from .responses import plot_responses
 from .sets import plot_constrained, plot_fit, plot_level_sets, plot_reachable
 
 __all__ = [
+    "plot_bounds",
     "plot_constrained",
     "plot_convergence",
     "plot_eigenvalues",

@@ -3,6 +3,7 @@
 An eigenvalue exactly on the boundary has no strict certificate, so floating point cannot decide it.
 """
 
+import math
 from fractions import Fraction
 
 import numpy as np
@@ -44,7 +45,7 @@ def _is_stable(A: Array, discrete: bool) -> bool:
 def characteristic_polynomial(A: Array) -> list[Fraction]:
     """Run the Faddeev-LeVerrier recursion on integers; the highest power comes first."""
     entries = [Fraction(value) for value in A.flat]
-    denominator = max(entry.denominator for entry in entries)
+    denominator = math.lcm(*(entry.denominator for entry in entries))
     integers = np.array([int(entry * denominator) for entry in entries], dtype=object).reshape(A.shape)
     identity = np.eye(len(A), dtype=int).astype(object)
     coefficients, adjugate = [Fraction(1)], identity

@@ -161,10 +161,10 @@ def _in_modes(system: Enclosed, basis: Array) -> tuple[Disks, Disks, Disks] | No
 def _expanded(system: Enclosed, modes: Modes) -> tuple[Disks, Array, Array] | None:
     """Return the residues, poles and powers.
 
-    In the basis, ``A = diag(p) + N + E``, where N stays within the clusters. With ``r = -Re p`` and ``t = r / (s - p)``,
-    so that ``|t| <= 1``, the state is near ``sum V[q] t^(q + 1) / r`` for ``V[0] = B`` and ``V[q + 1] = N V[q] / r``.
-    Its error is at most ``g |t| / r`` if ``residual + |N + E| g / r < g``. Such a g also shows, by Gershgorin's
-    theorem, that A is stable.
+    In the basis, ``A = diag(p) + N + E``, where N stays within the clusters. Let ``r = -Re p`` and
+    ``t = r / (s - p)``, so that ``|t| <= 1``. The state is near ``sum V[q] t^(q + 1) / r``, for ``V[0] = B`` and
+    ``V[q + 1] = N V[q] / r``. Its error is at most ``g |t| / r`` if ``residual + |N + E| g / r < g``. Such a g also
+    shows, by Gershgorin's theorem, that A is stable.
     """
     if not np.isfinite(modes.basis).all() or (transformed := _in_modes(system, modes.basis)) is None:
         return None

@@ -137,8 +137,10 @@ class Model(Result):
 
     def plot(self, count: int = 20, seed: int = 0, *, ax: Any = None) -> Any:
         """Draw the largest singular value of the nominal system and of `count` sampled members; return the axes."""
-        members = [closed(self.lft, values) for values in self._random_values(count, seed)]
-        return draw("plot_responses", self.lft.nominal, members, ax=ax)
+        return draw("plot_responses", self.lft.nominal, self._members(count, seed), ax=ax)
+
+    def _members(self, count: int, seed: int) -> list[System]:
+        return [closed(self.lft, values) for values in self._random_values(count, seed)]
 
     @property
     def T(self) -> Model:

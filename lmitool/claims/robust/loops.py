@@ -4,14 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
 
+from ...numerics.arrays import Array
 from ...numerics.wording import counted, time_base
 from ...proof import Enclosure
+from ...proof.rational import as_integers, fraction_free_solve, rational
+from ...proof.roots import LARGEST_EXACT_SIZE
 from ...systems.enclosed import Enclosed, closed_loop
 from ...systems.fractions import PartialFractions
 from ...systems.system import System
@@ -112,6 +116,29 @@ class Member(Plants):
             value = System(np.zeros((0, 0)), np.zeros((0, gain.shape[1])), np.zeros((len(gain), 0)), gain, self.dt)
         system = Enclosed.of(value, precise)
         return system._replace(D=system.D - np.full(element.shape, element.nominal)) if element.nominal else system
+
+    def exact_state_matrix(self, k: int) -> Array | None:
+        lft = self.loop.lft
+        is_nominal = all(value is None for value in self.values)
+        if self.loop.controller is None and is_nominal:
+            return lft.system.A
+        if any(isinstance(value, System) and value.nstates for value in self.values):
+            return None
+        if self.loop.controller is not None and self.loop.controller.nstates:
+            return None
+        if max(lft.system.nstates, *lft.system.D.shape) > LARGEST_EXACT_SIZE:
+            return None
+        gain = rational(np.zeros(lft.system.D.T.shape))
+        for (element, repeats, inputs, outputs), value in zip(lft.channels, self.values, strict=True):
+            if value is not None:
+                own = rational(value.D if isinstance(value, System) else [[value]]) - Fraction(element.nominal)
+                gain[inputs, outputs] = np.kron(np.eye(repeats, dtype=int), own)
+        if (K := self.loop.controller) is not None:
+            gain[len(gain) - K.noutputs :, gain.shape[1] - K.ninputs :] = rational(K.D)
+        A, B, C, D = map(rational, lft.system)
+        integers, _ = as_integers(np.hstack([np.eye(len(D), dtype=int) - D @ gain, C]))
+        determinant, signals = fraction_free_solve(integers[:, : len(D)], integers[:, len(D) :])
+        return A + B @ gain @ signals * Fraction(1, determinant) if determinant else None
 
     def vertex(self, k: int, precise: bool) -> Enclosed:
         lft, (A, B, C, D, is_discrete) = self.loop.lft, self.loop.vertex(0, precise)

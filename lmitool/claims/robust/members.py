@@ -19,7 +19,6 @@ from ...uncertain.elements import Dynamics, RealParameter
 from ..base import Claim, Proviso, require, require_array
 from ..frequency import proven_gain, require_frequency
 from ..instability import Unstable, UnstableMode
-from ..plants import Plants, Polytope
 from .loops import ASSUMED, Loop, Member
 from .sweeping import Form, unproven_frequency
 
@@ -79,7 +78,7 @@ class MemberFails(Claim):
             require(value is None or self._admits(member, k), "each value is within its element's range")
         if case.mode is not None:
             require(case.direction is None, "an unstable member has no direction")
-            Unstable(plants_of(member), case.mode)._prove()
+            Unstable(member, case.mode)._prove()
             shown = frequency_of(case.mode.eigenvalue, member.dt)
             require(math.isclose(case.frequency, shown, rel_tol=1e-9), "the frequency is that of the mode")
         else:
@@ -98,12 +97,6 @@ class MemberFails(Claim):
         sides = np.diag([1.0] * rows + [radius] * columns)
         form = Form(sides, np.diag([1.0] * rows + [-1.0] * columns), sides)
         return response is not None and unproven_frequency(response, form, 0.0, np.inf) is None
-
-
-def plants_of(member: Member) -> Plants:
-    """Return a member as it is; the nominal one as plain matrices, so that a mode on the boundary can be proven."""
-    is_plain = member.loop.controller is None and all(value is None for value in member.values)
-    return Polytope((member.loop.lft.nominal,)) if is_plain else member
 
 
 def frequency_of(eigenvalue: complex, dt: float) -> float:

@@ -22,11 +22,12 @@ from ...numerics.balancing import power_of_two
 from ...numerics.guard import numerical
 from ...solver import Options, Status
 from ...systems.coordinates import Coordinates
-from ...systems.inputs import as_vertices
+from ...systems.inputs import as_vertices, is_uncertain_model
 from ...systems.system import System, autonomous, centre, instability
 from ..dissipation import storage_change
 from ..results import Verdict
 from ..sizes import require_storage_room
+from ..uncertain.verdicts import model_stability
 from .lyapunov_matrix import proven_lyapunov_matrix
 from .unstable_modes import find_unstable_mode
 
@@ -55,7 +56,7 @@ class StabilityResult(Verdict):
 
 
 @numerical
-def stability(sys: Any, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None) -> StabilityResult:
+def stability(sys: Any, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None) -> Any:
     """Decide whether a system, or every time-varying member of a polytope, is asymptotically stable.
 
     The certificate is one ``P > 0`` with, at every vertex::
@@ -65,7 +66,7 @@ def stability(sys: Any, *, dt: Any = None, verbose: bool = False, time_limit: fl
     Parameters
     ----------
     sys
-        A system, a matrix A, or a list of vertices.
+        A system, a matrix A, a list of vertices, or a model from `lmitool.uncertain`.
     dt
         The time base of bare matrices: 0 or None is continuous.
     verbose, time_limit
@@ -76,6 +77,8 @@ def stability(sys: Any, *, dt: Any = None, verbose: bool = False, time_limit: fl
     StabilityResult
         `holds` is False only with an unstable eigenvalue as `witness`. A polytope that merely has no common P
         gives None.
+    ModelStabilityResult
+        For an uncertain model, with the certificate of `robust_margin`; a no has a member in `worst_case`.
 
     Examples
     --------
@@ -83,7 +86,12 @@ def stability(sys: Any, *, dt: Any = None, verbose: bool = False, time_limit: fl
     >>> lmi.stability([[0, 1], [-2, -1]]).holds, lmi.stability([[0, 1], [-1, 0]]).holds
     (True, False)
     """
-    return decide_stability(as_vertices(sys, dt), Options(verbose=verbose, time_limit=time_limit))
+    options = Options(verbose=verbose, time_limit=time_limit)
+    if not is_uncertain_model(sys):
+        return decide_stability(as_vertices(sys, dt), options)
+    if dt is not None:
+        raise ValueError("dt does not apply: sys is an uncertain model, which has its own time base")
+    return model_stability(sys, options)
 
 
 def decide_stability(vertices: tuple[System, ...], options: Options) -> StabilityResult:

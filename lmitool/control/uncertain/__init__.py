@@ -1,7 +1,7 @@
 """Margins and gains of uncertain models.
 
-`search` brackets a `goals.Goal`. It `climb`s to a failing member, and has `cover` serve every frequency with `scalings`;
-`witnesses` proves the member. `margins`, `gains` and `disks` are the questions.
+`margins`, `gains`, `verdicts` and `disks` are the questions. Each has `search` bracket one of the `goals`: it `climb`s
+to a failing member, which `witnesses` proves, and has `cover` serve every frequency with `scalings`.
 """
 
 from .search import PerformanceBound, performance_bound

@@ -62,20 +62,24 @@ def aligned(blocks: Sequence[Block], severity: float, frequency: float, w: Array
 
 def first_guesses(goal: Goal) -> Iterator[Point]:
     """Yield members that suit the highest peaks of the balanced gain, and the two ends of the axis."""
-    blocks, (outputs, inputs), grid = goal.blocks, goal.owners, goal.response.grid
-    reach = goal.per_copy([abs(block.centre) + block.radius for block in blocks])
-    norms = goal.copy_norms(goal.responses) * reach
-    heights = np.abs(np.linalg.eigvals(norms)).max(axis=1)
+    grid = goal.response.grid
+    heights = np.abs(np.linalg.eigvals(goal.copy_norms(goal.responses) * goal.reaches)).max(axis=1)
     is_peak = (heights >= np.roll(heights, 1)) & (heights > np.roll(heights, -1))
     peaks = np.flatnonzero(is_peak)[np.argsort(-heights[is_peak])[:_PEAKS]]
     for k in dict.fromkeys([*peaks.tolist(), 0, len(grid) - 1]):
-        if heights[k] > 0:
-            units = state_scales(norms[k] + 1e-8 * heights[k] * (goal.peak_norms > 0))
-            M = goal.responses[k] * (reach * units)[inputs] / units[outputs, None]
-            w = np.linalg.svd(M)[2][0].conj() * (reach * units)[inputs]
-            severity = 1 / heights[k]
-            for sign in (1, -1) if goal.reals else (1,):
-                yield _onto_edges(aligned(blocks, severity, grid[k], sign * w, goal.responses[k] @ w))
+        yield from guesses_at(goal, grid[k])
+
+
+def guesses_at(goal: Goal, frequency: float) -> Iterator[Point]:
+    """Yield members that suit the largest singular value of the balanced response."""
+    (outputs, inputs), response = goal.owners, goal.response(np.array([frequency]))[0]
+    norms = goal.copy_norms(response) * goal.reaches
+    if (height := np.abs(np.linalg.eigvals(norms)).max()) > 0:
+        units = state_scales(norms + 1e-8 * height * (goal.peak_norms > 0))
+        sizes = (goal.reaches * units)[inputs]
+        w = np.linalg.svd(response * sizes / units[outputs, None])[2][0].conj() * sizes
+        for sign in (1, -1) if goal.reals else (1,):
+            yield _onto_edges(aligned(goal.blocks, 1 / height, frequency, sign * w, response @ w))
 
 
 def _onto_edges(point: Point) -> Point:

@@ -65,7 +65,7 @@ class Cover:
     """
 
     def __init__(self, goal: Goal, severity: float, tol: float, may_split: Callable[[Failure], bool]) -> None:
-        self.goal, self.severity, self._tol, self._may_split = goal, severity, tol, may_split
+        self.goal, self.severity, self.tol, self._may_split = goal, severity, tol, may_split
         self._root, self.solved = _Node(), 0
         self._proven: set[Cell] = set()
         self._doubts: list[float] = []
@@ -104,7 +104,7 @@ class Cover:
     def scalings_at(self, frequency: float, box: Array, severity: float) -> tuple[Array, ...] | Obstacle:
         """Solve the LMI, with the room that a cell needs."""
         self.solved += 1
-        box, radii = self._widened(box, severity, _SOLVED_ABOVE * self._tol, 2 * _ROOM)
+        box, radii = self._widened(box, severity, _SOLVED_ABOVE * self.tol, 2 * _ROOM)
         return find_scalings(self.goal, self.goal.response(np.array([frequency]))[0], box, radii)
 
     def _widened(self, box: Array, severity: float, growth: float, room: float) -> tuple[Array, Array]:
@@ -157,8 +157,8 @@ class Cover:
 
     def _extent(self, box: Array, scalings: tuple[Array, ...], frequency: float) -> Band | None:
         """Return the band in which scalings seem to hold."""
-        goal, severity = self.goal, self.severity * (1 + _USED_ABOVE * self._tol)
-        wider, _ = self._widened(box, self.severity, _USED_ABOVE * self._tol, _ROOM)
+        goal, severity = self.goal, self.severity * (1 + _USED_ABOVE * self.tol)
+        wider, _ = self._widened(box, self.severity, _USED_ABOVE * self.tol, _ROOM)
         form = scaled_form(goal.loop, wider, scalings, goal.scale(severity) * (1 + _ROOM), goal.gain(severity))
         if not _is_negative(form, goal.response(np.array([frequency])))[0]:
             return None

@@ -108,6 +108,11 @@ class Goal:
     def peak_norms(self) -> Array:
         return self.copy_norms(self.responses).max(axis=0)
 
+    @cached_property
+    def reaches(self) -> Array:
+        """The largest deviation of each copy at severity 1."""
+        return self.per_copy([abs(block.centre) + block.radius for block in self.blocks])
+
     def per_copy(self, values: Array | list[float]) -> Array:
         return np.repeat(values, [block.repeats for block in self.blocks])
 

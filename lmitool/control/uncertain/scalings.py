@@ -95,7 +95,7 @@ def _perron_scales(norms: Array) -> Array:
 
 def _spread(blocks: tuple[Block, ...], parts: list[Array], side: int) -> Array:
     """Return the block-diagonal matrix that applies each part to the copies' inputs (0) or outputs (1)."""
-    size = blocks[-1][2 + side].stop  # type: ignore[attr-defined]
+    size = (blocks[-1].inputs, blocks[-1].outputs)[side].stop
     matrix = np.zeros((size, size), complex)
     for block, part in zip(blocks, parts, strict=True):
         own, width = (block.inputs, block.outputs)[side], block.shape[side]

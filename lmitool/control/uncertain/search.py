@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -13,6 +11,7 @@ from ...claims.robust.bands import Cell
 from ...claims.robust.loops import Loop
 from ...claims.robust.members import WorstCase
 from ...numerics.guard import numerical
+from ...solver import Options
 from .climb import Point, aligned, climbed, first_guesses
 from .cover import Cover, Failure
 from .goals import Goal
@@ -29,11 +28,13 @@ _MOST_LMIS, _MOST_CUTS = 3000, 12
 _LOOK_EVERY = 3
 # In a hurry, the severity falls by this factor at each failure. Below this share of its start, nothing is proven.
 _HASTY_STEP, _HOPELESS = 1.25, 1e-12
-_MOST_PROOFS = 12
+_MOST_PROOFS, _LEAST_ROOM = 12, 1e-6
 
 TIME = "the time limit was reached"
 EFFORT = f"the limit of {_MOST_LMIS} LMIs was reached while splitting the real parameters; a time_limit lifts it"
 SCALINGS = "D and G scalings prove no more, and no worse member was found; with several blocks they can be cautious"
+UNCONFIRMED = "a member seems to be on the stability boundary or ill-posed at {}, but none could be proven to fail"
+NO_MEMBER = "no failing member was found, and the search went no further"
 ROUNDING = "nothing tighter could be proven in double precision"
 
 
@@ -52,16 +53,26 @@ class Search:
     """
 
     goal: Goal
-    tol: float
-    time_limit: float | None = None
+    options: Options
     enough: float | None = None
-    report: Callable[[str], None] = lambda line: None
     lower: float = 0.0
     cells: tuple[Cell, ...] = ()
     witness: Witness | None = None
     point: Point | None = None
     reason: str = ""
-    started: float = field(default_factory=time.perf_counter)
+    # The least severity at which the loop seemed singular, whether or not a member was proven to fail there.
+    _suspected: float = np.inf
+    _cover: Cover = field(init=False)
+
+    @property
+    def tol(self) -> float:
+        """The room for scalings. A verdict has only what the nearest member leaves."""
+        room = self._suspected / self.enough - 1 if self.enough else np.inf
+        return min(self.options.tol, max(room, _LEAST_ROOM))
+
+    def report(self, line: str) -> None:
+        if self.options.verbose:
+            print(f"{self.options.seconds:7.2f} s  {line}")
 
     @property
     def upper(self) -> float:
@@ -87,6 +98,7 @@ class Search:
         if point is None or not 0 < point.severity < self.upper / (1 + 0.02 * self.tol):
             return False
         witness = proven_witness(self.goal, point)
+        self._suspected = min(self._suspected, point.severity if witness is None else witness.severity)
         if witness is None or not witness.severity < self.upper:
             return False
         self.witness, self.point = witness, point
@@ -95,15 +107,19 @@ class Search:
 
     def find_cover(self) -> None:
         """Prove a severity just below the best member's or, without one, an ever higher one."""
-        severity = self.enough or (self._aim if self.witness else self._natural_severity())
-        while not self._is_settled and self._covers(severity) and self.lower == severity:
-            if self.enough or self.witness or severity >= LARGEST_SEVERITY * max(1.0, self._natural_severity()):
+        severity = self.enough or (self._aim if self._suspected < np.inf else self._natural_severity())
+        while self._suspected > (self.enough or 0.0) and self._covers(severity) and self.lower == severity:
+            if (
+                self.enough
+                or self._suspected < np.inf
+                or severity >= LARGEST_SEVERITY * max(1.0, self._natural_severity())
+            ):
                 break
             severity *= _GROWTH
 
     @property
     def _aim(self) -> float:
-        return self.upper / (1 + _AIM * self.tol)
+        return self._suspected / (1 + _AIM * self.tol)
 
     def _natural_severity(self) -> float:
         goal = self.goal
@@ -138,10 +154,9 @@ class Search:
         can_cut = depth < _MOST_CUTS * len(box) and not haste
         if not haste and (depth % _LOOK_EVERY == 0 or not can_cut):
             start = aligned(self.goal.blocks, cover.severity, frequency, obstacle.w, obstacle.z)
-            if self.offer(climbed(self.goal, start)) and (self._is_settled or self._aim < cover.severity):
-                cover.severity = self._aim if not self.enough or self._is_settled else cover.severity
-                if not self.enough or self._is_settled:
-                    return False
+            self.offer(climbed(self.goal, start))
+            if self._follows_members():
+                return False
         if can_cut and (depth % _LOOK_EVERY < _LOOK_EVERY - 1 or self._cutting_helps(failure)):
             return True
         self.reason = haste or SCALINGS
@@ -150,9 +165,18 @@ class Search:
             cover.severity = self._feasible_severity(frequency, _centre(box) if can_cut else box)
         return False
 
+    def _follows_members(self) -> bool:
+        """Ask the cover for less, or for less room, if the members demand it; and tell whether they did."""
+        cover = self._cover
+        if self.enough and self._suspected > self.enough:
+            is_changed, cover.tol = self.tol < cover.tol / 2, min(self.tol, cover.tol)
+            return is_changed
+        is_changed, cover.severity = self._aim < cover.severity, min(self._aim, cover.severity)
+        return is_changed
+
     def _haste(self) -> str:
-        if self.time_limit is not None:
-            return TIME if time.perf_counter() - self.started > self.time_limit else ""
+        if self.options.time_limit is not None:
+            return TIME if self.options.is_out_of_time else ""
         return EFFORT if self._cover.solved > _MOST_LMIS else ""
 
     def _cutting_helps(self, failure: Failure) -> bool:
@@ -189,7 +213,12 @@ class Search:
 
     def shortfall(self) -> str:
         """Say why the bracket is wider than the tolerance, if it is."""
-        return "" if self.is_narrow else self.reason or ROUNDING
+        if self.is_narrow and not self.enough:
+            return ""
+        is_unconfirmed = self._suspected * (1 + self.tol / 10) < self.upper or self._suspected < (self.enough or 0)
+        if is_unconfirmed and self._suspected <= max(self.lower * (1 + self.tol), self.enough or 0):
+            return UNCONFIRMED.format(self._words(self._suspected))
+        return self.reason or (NO_MEMBER if self.lower and self.witness is None else ROUNDING)
 
     def sensitivities(self) -> tuple[float, ...]:
         """Estimate by how many percent the severity falls if one element's range grows by one percent."""
@@ -229,7 +258,7 @@ def performance_bound(loop: Loop, tol: float, time_limit: float | None = None) -
     """Bracket the least g such that, with its uncertainty scaled by ``1 / g``, every member has a gain below g."""
     if loop.fractions is None:
         return PerformanceBound(0.0, np.inf, (), "the nominal loop could not be proven stable")
-    search = Search(Goal(loop, scales=True, bounds_gain=True), tol, time_limit)
+    search = Search(Goal(loop, scales=True, bounds_gain=True), Options(tol=tol, time_limit=time_limit))
     search.find_members()
     search.find_cover()
     upper = (1 + 1e-15) / search.lower if search.lower else np.inf

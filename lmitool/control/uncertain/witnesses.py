@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...claims.robust.loops import Loop, Member
-from ...claims.robust.members import MemberFails, WorstCase, frequency_of, plants_of, reached_gain
+from ...claims.robust.members import MemberFails, WorstCase, frequency_of, reached_gain
 from ...numerics.arrays import Array
 from ...systems.response import FrequencyResponse
+from ...systems.sweep import Sweep
 from ...systems.system import System, instability, series
 from ...uncertain.elements import RealParameter
 from ..stability.unstable_modes import find_unstable_mode
@@ -34,6 +35,9 @@ class Witness(NamedTuple):
 
 def proven_witness(goal: Goal, point: Point) -> Witness | None:
     """Return a member near a singular point that provably fails."""
+    is_on_edge = goal.scales and not goal.bounds_gain and abs(point.severity - 1) < _PUSHES[0]
+    if is_on_edge and (witness := edge_witness(goal, point)) is not None:
+        return witness
     for push in _PUSHES if goal.scales else (0.0,):
         severity = point.severity * (1 + push)
         values = _values(goal, point._replace(severity=severity))
@@ -51,15 +55,17 @@ def proven_witness(goal: Goal, point: Point) -> Witness | None:
     return None
 
 
-def unstable_case(loop: Loop, values: tuple[Any, ...]) -> WorstCase | None:
+def unstable_case(loop: Loop, values: tuple[Any, ...], *, on_boundary: bool = False) -> WorstCase | None:
     member = Member(loop, values)
-    A, is_nominal = member.vertex(0, False).A.mid, all(value is None for value in values)
+    A, on_boundary = member.vertex(0, False).A.mid, on_boundary or all(value is None for value in values)
     if not (A.size and np.isfinite(A).all()):
         return None
-    if not is_nominal and instability(np.linalg.eigvals(A), bool(loop.dt)).max() <= 0:
+    if not on_boundary and instability(np.linalg.eigvals(A), bool(loop.dt)).max() <= 0:
         return None
-    mode = find_unstable_mode(plants_of(member), np.ones(1))
-    return mode and WorstCase(values=values, frequency=frequency_of(mode.eigenvalue, loop.dt), mode=mode)
+    mode = find_unstable_mode(member, np.ones(1), on_boundary=on_boundary)
+    if mode is None:
+        return None
+    return WorstCase(values=values, frequency=frequency_of(mode.eigenvalue, loop.dt), mode=mode)
 
 
 def gain_case(loop: Loop, values: tuple[Any, ...], frequency: float) -> WorstCase | None:
@@ -70,6 +76,20 @@ def gain_case(loop: Loop, values: tuple[Any, ...], frequency: float) -> WorstCas
         return WorstCase(values=values, frequency=frequency, direction=np.linalg.svd(response)[2][0].conj())
     except np.linalg.LinAlgError:
         return None
+
+
+def peak_case(loop: Loop, values: tuple[Any, ...]) -> WorstCase | None:
+    """Return a stable member with the input that it amplifies most, as far as a sweep shows."""
+    (system,) = Member(loop, values).rounded()
+    peaks = Sweep(system).minima(lambda responses: -np.linalg.svd(responses, compute_uv=False)[:, 0], 1)
+    return gain_case(loop, values, peaks[0]) if peaks else None
+
+
+def edge_witness(goal: Goal, point: Point) -> Witness | None:
+    """Return a member on the very edge of the model's own ranges that is not stable, if the point suggests one."""
+    values = _values(replace(goal, scales=False), point._replace(severity=1.0))
+    case = unstable_case(goal.loop, values, on_boundary=True)
+    return Witness(case, 1.0) if case is not None and MemberFails(goal.loop, case).holds else None
 
 
 def _values(goal: Goal, point: Point) -> tuple[Any, ...]:

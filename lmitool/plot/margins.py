@@ -1,0 +1,36 @@
+"""Margins and worst-case gains over frequency."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..numerics.arrays import Array
+from ..numerics.wording import rounded
+from ..systems.system import System
+from .axes import finish, get_axes
+from .frequency import frequency_label, mark
+
+
+def plot_bounds(
+    system: System,
+    frequencies: Array,
+    safe: Array,
+    reached: Array,
+    proven: float,
+    worst: tuple[float, float],
+    name: str,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot a "margin" or a "gain": its `safe` bound, what members reach, the `proven` level and the `worst` point."""
+    axes, is_gain = get_axes(ax), name == "gain"
+    axes.plot(frequencies, safe, color="C0", label="upper bound" if is_gain else "lower bound")
+    shown = np.where(reached < 2 * safe.max(), reached, np.nan)
+    if np.isfinite(shown).any():
+        axes.plot(frequencies, shown, ".", color="C1", markersize=4, label="worst member found")
+    if 0 < proven < np.inf:
+        axes.axhline(proven, color="C3", linestyle="--", label=f"certified bound {rounded(proven, is_gain, 4)}")
+    if worst[1] > 0:
+        mark(axes, *worst, "worst case")
+    axes.set(xscale="log", yscale="log")
+    title = "Worst-case gain at each frequency" if is_gain else "Margin at each frequency"
+    return finish(axes, title, frequency_label(system), name)
