@@ -207,7 +207,7 @@ def _require_open_channels(plant: Network, closing: Network, name: str, other: s
 
 def _coefficients(values: Any, name: str) -> list[Network]:
     """Return them from the lowest power up, without leading zeros."""
-    networks = []
+    networks: list[Network] = []
     for k, value in enumerate(values if is_sequence(values) else [values]):
         if is_sequence(value) or (network := _proper(value, f"{name}[{k}]")).shape != (1, 1):
             raise ValueError(f"{name}[{k}] must be a scalar; for several inputs or outputs, use ss or block")

@@ -25,7 +25,7 @@ Layout = tuple[list[Part], tuple[int, int]]
 
 
 def is_operand(value: Any) -> bool:
-    kinds = Number | np.generic | np.ndarray | list | tuple | LFT | ParameterBox
+    kinds = Number | np.generic | np.ndarray | list | LFT | ParameterBox
     return isinstance(value, kinds) or is_uncertain_model(value) or is_system_object(value) or sparse.issparse(value)
 
 

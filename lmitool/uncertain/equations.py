@@ -14,7 +14,7 @@ ROUNDING = 2.0**-46
 
 
 def solved(matrix: Array, sizes: Array, right: Array) -> Array | None:
-    """Return ``inv(matrix) @ right``, or None if rounding the terms of `matrix`, of these `sizes`, can make it singular.
+    """Return ``inv(matrix) @ right``, or None if `matrix`, whose terms have these `sizes`, is singular to rounding.
 
     Only unknowns that depend on each other are solved together; the rest follow by substitution.
     """

@@ -131,7 +131,7 @@ class Model(Result):
         count, nominal = as_count(count, "count", 0), self.lft.nominal
         require_memory(count * (_BYTES_PER_SYSTEM + 16.0 * self._network.matrix.size), f"count={count}")
         random = np.random.default_rng(as_count(seed, "seed", 0))
-        speeds = root_sizes(in_s_plane(np.linalg.eigvals(nominal.A).astype(complex), nominal))
+        speeds = root_sizes(in_s_plane(np.linalg.eigvals(nominal.A), nominal))
         band = float(speeds.min()), float(speeds.max())
         return [{e.name: e.sample(random, nominal.dt, band) for e in self._network.elements} for _ in range(count)]
 
