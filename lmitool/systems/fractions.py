@@ -3,35 +3,28 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.special import comb
 
 from ..numerics.arrays import Array, real_form
-from ..numerics.balancing import state_scales
 from ..numerics.modes import Modes, likely_modes
 from ..proof import Enclosure, enclose_solution
 from ..proof.disks import Disks
 from ..proof.enclosure import FLOOR, UNIT, rounded_up
-from .enclosed import Enclosed, Plant, enclosed
+from .enclosed import Enclosed
 
 # The degree of the polynomial that stands for the response in an interval.
 DEGREE = 3
 # The series of a cluster ends when its terms have fallen to this share, or at this power.
 _NEGLIGIBLE, _HIGHEST_POWER = 1e-17, 200
-# An expansion whose error is below this share of its size needs no second try.
-_SHARP = 1e-8
-# Neighbours in the grid are this share of their distance from the nearest pole apart, out to this factor beyond them.
-_SPACING, _BEYOND = 0.25, 1e3
 
 
 @dataclass(frozen=True, eq=False)
 class PartialFractions:
     """At every ``s = jw`` the response lies in ``direct + sum residues[k] (-Re poles[k] / (s - poles[k]))^powers[k]``.
 
-    That it exists proves the system stable. In discrete time ``z = (1 + s) / (1 - s)``, so w is the tangent of half
-    the angle.
+    That it exists proves the continuous-time system stable.
     """
 
     direct: Disks
@@ -40,34 +33,15 @@ class PartialFractions:
     powers: Array
 
     @classmethod
-    def of(cls, plant: Plant) -> PartialFractions | None:
+    def of(cls, system: Enclosed) -> PartialFractions | None:
         """Return None if the system cannot be proven stable in this way."""
-        best, least = None, np.inf
-        for precise in (False, True):
-            system = _continuous(enclosed(plant, precise))
-            if system is None or not all(np.isfinite(M.largest()).all() for M in system[:4]):
-                continue
-            direct = Disks(system.D.mid, system.D.spread())
-            if not system.A.mid.size:
-                return cls(direct, Disks.of(np.zeros((0, *system.D.shape))), np.zeros(0, complex), np.zeros(0, int))
-            for modes in likely_modes(system.A.mid):
-                found = _expanded(system, modes) if (modes.centres.real < 0).all() else None
-                if found is not None and (candidate := cls(direct, *found))._error < least:
-                    best, least = candidate, candidate._error
-                if least < _SHARP or not precise:
-                    break
-            if least < _SHARP:
-                break
-        return best
-
-    @cached_property
-    def _error(self) -> float:
-        """The largest radius near a pole, relative to the response there. It only guides the choice."""
-        frequencies = np.concatenate([np.abs(self.poles.imag), np.abs(self.poles)])
-        sizes = np.abs(self._ratios(frequencies))
-        radii = sizes @ (self.residues.radius + UNIT * np.abs(self.residues.mid)).reshape(len(self.poles), -1)
-        values = np.abs(self(frequencies)).reshape(radii.shape)
-        return float(np.nan_to_num(radii.sum(axis=1) / (values.sum(axis=1) + 2.0**-600), nan=np.inf).max())
+        direct = Disks(system.D.mid, system.D.spread())
+        if not system.A.mid.size:
+            return cls(direct, Disks.of(np.zeros((0, *system.D.shape))), np.zeros(0, complex), np.zeros(0, int))
+        for modes in likely_modes(system.A.mid):
+            if (modes.centres.real < 0).all() and (found := _expanded(system, modes)) is not None:
+                return cls(direct, *found)
+        return None
 
     def selected(self, outputs: int, inputs: int) -> PartialFractions:
         """Return the part from the first inputs to the first outputs."""
@@ -89,20 +63,6 @@ class PartialFractions:
         ratios = (-self.poles.real * inverses) ** self.powers
         value, slope = np.tensordot([ratios, -1j * self.powers * ratios * inverses], self.residues.mid, 1)
         return self.direct.mid + value, slope
-
-    def distance(self, frequency: float) -> float:
-        """Return how far a point of the axis is from the nearest pole, which is how fast the response changes there."""
-        return float(np.abs(1j * frequency - self.poles).min(initial=np.inf))
-
-    @cached_property
-    def grid(self) -> Array:
-        """Frequencies from 0 to infinity that resolve every pole."""
-        if not len(self.poles):
-            return np.array([0.0, 1.0, np.inf])
-        points, top = [0.0], _BEYOND * np.abs(self.poles).max()
-        while points[-1] < top:
-            points.append(points[-1] + max(_SPACING * self.distance(points[-1]), 1e-13 * points[-1]))
-        return np.array([*points, np.inf])
 
     def polynomials(self, lows: Array, highs: Array) -> Disks:
         """Enclose the response in each interval by a polynomial in x from -1 to 1; the second axis is the power.
@@ -132,20 +92,6 @@ class PartialFractions:
         total += self.direct.radius + 2 * UNIT * np.abs(mid[:, 0])
         radius[:, 0] = rounded_up(total + FLOOR, len(q) + 32)
         return Disks(mid, radius)
-
-
-def _continuous(system: Enclosed) -> Enclosed | None:
-    """Balance the units of the states, and map the unit disk to the left half-plane."""
-    A, B, C, D, is_discrete = system
-    identity = np.eye(len(A.mid))
-    scales = state_scales(A.mid - is_discrete * identity)
-    A, B, C = A * (scales / scales[:, None]), B * (1 / scales[:, None]), C * scales
-    if not (is_discrete and len(identity)):
-        return Enclosed(A, B, C, D, False)
-    if (solved := enclose_solution(A + identity, Enclosure.block([[A - identity, B]]))) is None:
-        return None
-    A, B = solved[:, : len(identity)], solved[:, len(identity) :]
-    return Enclosed(A, B, C - C @ A, D - C @ B, False)
 
 
 def _in_modes(system: Enclosed, basis: Array) -> tuple[Disks, Disks, Disks] | None:

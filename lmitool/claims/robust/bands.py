@@ -16,11 +16,11 @@ from ...numerics.arrays import Array, real_form
 from ...numerics.frozen import Result
 from ...numerics.wording import counted, rounded
 from ...proof import Enclosure, prove_positive_definite
-from ...systems.fractions import PartialFractions
 from ...uncertain.elements import Dynamics, RealParameter
 from ...uncertain.lft import LFT
 from ..base import Claim, Proviso, require, require_array
 from .loops import ASSUMED, Loop
+from .response import StableResponse
 from .sweeping import Form, unproven_frequency
 
 
@@ -73,7 +73,7 @@ class StaysRobust(Claim):
         require(are_constant(loop.lft), "every element is linear and time-invariant")
         require(0 < self.scale < np.inf and (self.gain is None or 0 < self.gain < np.inf), "the bounds are positive")
         require(self.gain is None or min(loop.open_sizes) > 0, "the model has inputs and outputs")
-        require(loop.fractions is not None, "the nominal system is stable")
+        require(loop.response is not None, "the nominal system is stable")
         if loop.lft.elements or self.gain is not None:
             whole = np.vstack([[0, np.inf], deviations(loop.lft, self.scale)])
             for cell in self.cells:
@@ -103,10 +103,10 @@ def are_constant(lft: LFT) -> bool:
     return all(isinstance(e, Dynamics) or (isinstance(e, RealParameter) and not e.rate) for e in lft.elements)
 
 
-def open_response(loop: Loop, with_gain: bool) -> PartialFractions:
+def open_response(loop: Loop, with_gain: bool) -> StableResponse:
     """Return the response of the elements' channels, and of the model's own if its gain matters."""
-    assert loop.fractions is not None
-    return loop.fractions if with_gain else loop.fractions.selected(loop.lft.inner_outputs, loop.lft.inner_inputs)
+    assert loop.response is not None
+    return loop.response if with_gain else loop.response.selected(loop.lft.inner_outputs, loop.lft.inner_inputs)
 
 
 def deviations(lft: LFT, scale: float) -> Array:

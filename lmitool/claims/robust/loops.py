@@ -17,12 +17,12 @@ from ...proof import Enclosure
 from ...proof.rational import as_integers, fraction_free_solve, rational
 from ...proof.roots import LARGEST_EXACT_SIZE
 from ...systems.enclosed import Enclosed, closed_loop
-from ...systems.fractions import PartialFractions
 from ...systems.system import System
 from ...uncertain.elements import Element
 from ...uncertain.lft import LFT
 from ..base import require
 from ..plants import OutputLoops, Plants, Polytope, require_alike
+from .response import StableResponse
 
 ASSUMED = "its matrices are taken as stored, after any rounding in the arithmetic that built them"
 
@@ -69,10 +69,10 @@ class Loop(Plants):
         return outputs - self.lft.inner_outputs, inputs - self.lft.inner_inputs
 
     @cached_property
-    def fractions(self) -> PartialFractions | None:
+    def response(self) -> StableResponse | None:
         """The response, or None if the nominal system is not proven stable."""
         with np.errstate(all="ignore"):
-            return PartialFractions.of(lambda precise: self.vertex(0, precise))
+            return StableResponse.of(lambda precise: self.vertex(0, precise))
 
     def plain(self) -> LFT:
         """Return the model with its controller inside, in floating point."""

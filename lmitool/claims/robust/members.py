@@ -13,13 +13,13 @@ from ...codec.registry import saveable
 from ...numerics.arrays import Array
 from ...numerics.frozen import Result
 from ...numerics.wording import counted, exactly, rounded
-from ...systems.fractions import PartialFractions
 from ...systems.system import System
 from ...uncertain.elements import Dynamics, RealParameter
 from ..base import Claim, Proviso, require, require_array
 from ..frequency import proven_gain, require_frequency
 from ..instability import Unstable, UnstableMode
 from .loops import ASSUMED, Loop, Member
+from .response import StableResponse
 from .sweeping import Form, unproven_frequency
 
 
@@ -92,7 +92,7 @@ class MemberFails(Claim):
             return scale * low <= own <= scale * high
         if not isinstance(element, Dynamics):
             return False
-        response, (rows, columns) = PartialFractions.of(partial(member.deviation, k)), element.shape
+        response, (rows, columns) = StableResponse.of(partial(member.deviation, k)), element.shape
         radius = math.nextafter(self.scale * element.bound, 0)
         sides = np.diag([1.0] * rows + [radius] * columns)
         form = Form(sides, np.diag([1.0] * rows + [-1.0] * columns), sides)

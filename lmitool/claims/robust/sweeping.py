@@ -1,5 +1,6 @@
 """The proof that a quadratic form in a frequency response is negative at every frequency of a band."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,9 +8,12 @@ import numpy as np
 from ...numerics.arrays import Array
 from ...proof.disks import Disks
 from ...proof.enclosure import rounded_up
-from ...systems.fractions import DEGREE, PartialFractions
+from ...systems.fractions import DEGREE
+from .response import StableResponse
 
-_PARTS, _MOST_INTERVALS = 4, 400_000
+Polynomials = Callable[[Array, Array], Disks]
+
+_PARTS, _MOST_INTERVALS, _FAR = 4, 200_000, 1e150
 # So many matrix entries are handled at once.
 _BATCH_ENTRIES = 200_000
 
@@ -29,29 +33,44 @@ class Form(NamedTuple):
         return half + half.conj().swapaxes(-1, -2)
 
 
-def unproven_frequency(response: PartialFractions, form: Form, low: float, high: float) -> float | None:
+def unproven_frequency(response: StableResponse, form: Form, low: float, high: float) -> float | None:
     """Return None if the form is proven negative definite from `low` to `high`, and else a frequency in doubt.
 
     The band is cut into intervals, in each of which the response is a polynomial with a proven error. After a
     congruence that makes the form -I in the middle, its other terms must have norms that add up to less than 1.
-    An interval in which they do not is cut again.
+    An interval in which they do not is cut again. If not even its middle can be proven, it goes to the next, more
+    accurate source of polynomials.
     """
     grid = response.grid
     edges = np.concatenate([[low], grid[(low < grid) & (grid < high)], [high]])
-    lows, highs, spent = edges[:-1], edges[1:], 0
-    batch = 1 + _BATCH_ENTRIES // ((DEGREE + 1) * form.left.size + 4 * len(response.poles))
-    while len(lows):
+    left = np.column_stack([edges[:-1], edges[1:]])
+    for source in response.sources:
+        left = _unproven(source.polynomials, form, left, len(response.poles), source is response.sources[-1])
+    return float(_middles(left)[0]) if len(left) else None
+
+
+def _unproven(polynomials: Polynomials, form: Form, intervals: Array, states: int, is_last: bool) -> Array:
+    """Return the parts of the intervals that this source cannot prove; for the last source, some of them."""
+    batch = 1 + _BATCH_ENTRIES // ((DEGREE + 1) * form.left.size + 4 * states)
+
+    def are_proven(lows: Array, highs: Array) -> Array:
         parts = [np.s_[start : start + batch] for start in range(0, len(lows), batch)]
-        results = [_judged(response.polynomials(lows[part], highs[part]), form) for part in parts]
-        is_plausible, is_proven = map(np.concatenate, zip(*results, strict=True))
-        spent += len(lows)
-        points = _cuts(lows, highs)
-        is_hopeless = ~is_proven & ~(is_plausible & (np.diff(points) > 0).all(axis=1) & (spent < _MOST_INTERVALS))
-        if is_hopeless.any():
-            k = is_hopeless.argmax()
-            return float(lows[k] + (highs[k] - lows[k]) / 2)
-        lows, highs = points[~is_proven, :-1].ravel(), points[~is_proven, 1:].ravel()
-    return None
+        return np.concatenate([np.zeros(0, bool), *(_judged(polynomials(lows[k], highs[k]), form) for k in parts)])
+
+    left, spent = np.zeros((0, 2)), 0
+    while len(intervals) and not (is_last and len(left)):
+        spent += len(intervals)
+        intervals = intervals[~are_proven(*intervals.T)]
+        points, middles = _cuts(*intervals.T), _middles(intervals)
+        has_hope = (np.diff(points) > 0).all(axis=1) & (spent < _MOST_INTERVALS)
+        has_hope &= are_proven(np.minimum(middles, _FAR), middles)
+        left = np.vstack([left, intervals[~has_hope]])
+        intervals = np.column_stack([points[has_hope, :-1].ravel(), points[has_hope, 1:].ravel()])
+    return left
+
+
+def _middles(intervals: Array) -> Array:
+    return intervals[:, 0] + (intervals[:, 1] - intervals[:, 0]) / 2
 
 
 def _cuts(lows: Array, highs: Array) -> Array:
@@ -65,10 +84,10 @@ def _cuts(lows: Array, highs: Array) -> Array:
     return points
 
 
-def _judged(polynomials: Disks, form: Form) -> tuple[Array, Array]:
-    """Tell for each interval whether the form is negative in its middle, and whether that is proven throughout."""
+def _judged(polynomials: Disks, form: Form) -> Array:
+    """Tell for each interval whether the form is proven negative throughout."""
     count, _, outputs, inputs = polynomials.mid.shape
-    is_plausible, congruence = _normalizing(-form.matrices(polynomials.mid[:, 0]))
+    congruence = _normalizing(-form.matrices(polynomials.mid[:, 0]))
     z = polynomials.times(Disks.of(congruence[:, None]))
     w = np.zeros((count, DEGREE + 1, inputs, inputs), complex)
     w[:, 0] = congruence
@@ -88,14 +107,14 @@ def _judged(polynomials: Disks, form: Form) -> tuple[Array, Array]:
             first = first.plus(other)
         term = first.plus(first.adjoint())
         total += (term if power else term.plus(Disks.of(np.eye(inputs)))).norm_bounds()
-    return is_plausible, rounded_up(total, 4 * DEGREE) < 1
+    return rounded_up(total, 4 * DEGREE) < 1
 
 
-def _normalizing(matrices: Array) -> tuple[Array, Array]:
-    """Mark the definite matrices, and return congruences that take them to about I. Those need not be trusted."""
+def _normalizing(matrices: Array) -> Array:
+    """Return congruences that take definite matrices to about I. They need not be trusted."""
     diagonals = matrices.diagonal(0, 1, 2).real
     is_usable = np.isfinite(matrices).all(axis=(1, 2)) & (diagonals > 0).all(axis=1)
     units = np.where(is_usable[:, None], diagonals, 1.0) ** -0.5
     scaled = np.where(is_usable[:, None, None], matrices * units[:, :, None] * units[:, None, :], 0)
     values, vectors = np.linalg.eigh(scaled)
-    return values[:, 0] > 0, units[:, :, None] * vectors / np.sqrt(np.where(values > 0, values, 1.0))[:, None, :]
+    return units[:, :, None] * vectors / np.sqrt(np.where(values > 0, values, 1.0))[:, None, :]

@@ -74,7 +74,7 @@ def worst_case_gain(
     """
     options, loop = Options(tol=tol, verbose=verbose, time_limit=time_limit), as_loop(model, needs_channels=True)
     unbounded: dict[str, Any] = {**fields_of(loop.lft), "lower": np.inf, "upper": np.inf, "method": BANDS}
-    if loop.fractions is None:
+    if loop.response is None:
         if (case := unstable_case(loop, nominal_values(loop))) is None:
             return replace(WorstCaseGainResult(**unbounded), lower=0.0, reason=NOMINAL_IN_DOUBT)
         return WorstCaseGainResult(**unbounded, witness=case, reason="the nominal system is not stable")

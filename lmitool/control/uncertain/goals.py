@@ -10,8 +10,8 @@ import numpy as np
 
 from ...claims.robust.bands import open_response
 from ...claims.robust.loops import Loop
+from ...claims.robust.response import StableResponse
 from ...numerics.arrays import Array
-from ...systems.fractions import PartialFractions
 from ...uncertain.elements import Dynamics, RealParameter
 
 
@@ -66,7 +66,7 @@ class Goal:
         return 1 / severity if self.bounds_gain else self.fixed_gain
 
     @cached_property
-    def response(self) -> PartialFractions:
+    def response(self) -> StableResponse:
         return open_response(self.loop, self.has_gain)
 
     @cached_property

@@ -127,7 +127,7 @@ def robust_margin(
 def bracketed_margin(loop: Loop, gain: float | None, options: Options) -> dict[str, Any]:
     """Return the fields of a `Margin` that depend on the answer."""
     nominal, lost = nominal_values(loop), {"lower": 0.0, "upper": 0.0, "method": "the nominal system"}
-    if loop.fractions is None:
+    if loop.response is None:
         if (case := unstable_case(loop, nominal)) is None:
             return lost | {"upper": np.inf, "reason": NOMINAL_IN_DOUBT}
         return lost | {"witness": case, "reason": "the nominal system is not stable"}

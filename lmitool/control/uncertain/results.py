@@ -113,7 +113,7 @@ class AboutModel(Certified):
         """Plot a goal's severity, or the gain that it stands for, at each frequency."""
         from ...plot import plot_bounds
 
-        if goal.loop.fractions is None or not goal.blocks:
+        if goal.loop.response is None or not goal.blocks:
             return self.plot_responses(ax)
         frequencies, safe, reached = pointwise_bounds(goal, proven, self.frequency)
         curves = np.array([safe, reached]), np.array([proven, failing])

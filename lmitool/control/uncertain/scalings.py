@@ -23,7 +23,7 @@ _LARGEST_SKEW, _CENTRAL, _SETTLED = 1e4, 1.0, 0.05
 # Scalings balance the norms between the copies until they are this small, or within this factor of the best.
 _SMALL_ENOUGH, _NEAR_BEST = 0.3, 1.02
 # If a margin this near zero comes with a D this uneven, the LMI is solved again around that D.
-_FAINT, _UNEVEN, _MOST_ROUNDS = 1e-3, 100.0, 3
+_FAINT, _UNEVEN, _MOST_ROUNDS, _LEAST_SCALING = 1e-3, 100.0, 3, 1e-8
 
 
 class Obstacle(NamedTuple):
@@ -64,15 +64,20 @@ def find_scalings(goal: Goal, response: Array, box: Array, radii: Array) -> tupl
         scaled = left @ M @ inverse
         margin, scalings, dual = _largest_margin(blocks, scaled)
         spectrum = np.concatenate([np.linalg.eigvalsh((X + X.conj().T) / 2) for X in scalings])
-        if margin > 0 or not (remaining and margin > -_FAINT and spectrum.max() > _UNEVEN * spectrum.min() > 0):
+        if margin > 0 or not (remaining and margin > -_FAINT and spectrum.max() > _UNEVEN * spectrum.min()):
             break
-        roots = [np.linalg.cholesky((X + X.conj().T) / 2).conj().T @ R for X, R in zip(scalings, roots, strict=True)]
+        roots = [_root(X) @ R for X, R in zip(scalings, roots, strict=True)]
     if margin > 0:
         roots = [R / (own * radius) for R, own, radius in zip(roots, np.split(units, ends[:-1]), radii, strict=True)]
         return tuple(R.conj().T @ X @ R for R, X in zip(roots, scalings, strict=True))
     free = inverse @ np.linalg.eigh(dual)[1][:, -1]
     w = (shift @ M @ free + reach[inputs] * free) * units[inputs]
     return Obstacle(w, M @ free * units[outputs], _misfits(blocks, scaled, dual, scalings))
+
+
+def _root(X: Array) -> Array:
+    """Return an upper triangular R with ``R* R`` near the Hermitian part of X, whose trace is about 1."""
+    return np.linalg.cholesky((X + X.conj().T) / 2 + _LEAST_SCALING * np.eye(len(X))).conj().T
 
 
 def _closed_around(response: Array, shift: Array) -> Array:

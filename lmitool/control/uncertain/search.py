@@ -256,7 +256,7 @@ class PerformanceBound(NamedTuple):
 @numerical
 def performance_bound(loop: Loop, tol: float, time_limit: float | None = None) -> PerformanceBound:
     """Bracket the least g such that, with its uncertainty scaled by ``1 / g``, every member has a gain below g."""
-    if loop.fractions is None:
+    if loop.response is None:
         return PerformanceBound(0.0, np.inf, (), "the nominal loop could not be proven stable")
     search = Search(Goal(loop, scales=True, bounds_gain=True), Options(tol=tol, time_limit=time_limit))
     search.find_members()

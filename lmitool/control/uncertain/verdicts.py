@@ -47,7 +47,7 @@ class ModelStabilityResult(AboutModel, Verdict):
 def model_stability(model: Any, options: Options) -> ModelStabilityResult:
     loop = as_loop(model)
     fields = {**fields_of(loop.lft), "method": BANDS}
-    if loop.fractions is None:
+    if loop.response is None:
         if (case := unstable_case(loop, nominal_values(loop))) is None:
             return ModelStabilityResult(**fields, holds=None, reason=NOMINAL_IN_DOUBT)
         return ModelStabilityResult(**fields, holds=False, witness=case, reason="the nominal system is not stable")

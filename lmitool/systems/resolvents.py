@@ -1,0 +1,101 @@
+"""A frequency response by solving with the state matrix: slower than partial fractions, but accurate entry by entry."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..numerics.arrays import Array
+from ..proof.disks import Disks
+from ..proof.enclosure import FLOOR, rounded_up
+from .enclosed import Enclosed
+from .fractions import DEGREE
+
+# The state's series has this many terms. Those beyond `DEGREE` count by their size after C, which may cancel much.
+_TERMS, _BATCH_ENTRIES = 12, 10**6
+
+
+class Resolvents(NamedTuple):
+    """The matrices of a continuous-time system."""
+
+    A: Disks
+    B: Disks
+    C: Disks
+    D: Disks
+
+    @classmethod
+    def of(cls, system: Enclosed) -> Resolvents:
+        return cls(*(Disks(M.mid, M.spread()) for M in system[:4]))
+
+    def selected(self, outputs: int, inputs: int) -> Resolvents:
+        rows, columns = np.s_[:outputs], np.s_[:inputs]
+        return Resolvents(self.A, self.B.at(np.s_[:, columns]), self.C.at(rows), self.D.at((rows, columns)))
+
+    def __call__(self, frequencies: Array) -> Array:
+        """Return the approximate response at each frequency, which may be infinite."""
+        A, B, C, D = (M.mid for M in self)
+        responses, finite = np.tile(D + 0j, (len(frequencies), 1, 1)), np.flatnonzero(np.isfinite(frequencies))
+        for part in np.array_split(finite, 1 + len(finite) * A.size // _BATCH_ENTRIES):
+            responses[part] += C @ np.linalg.solve(1j * frequencies[part, None, None] * np.eye(len(A)) - A, B[None])
+        return responses
+
+    def with_slope(self, frequency: float) -> tuple[Array, Array]:
+        """Return the approximate response at a finite frequency, and its derivative."""
+        A, B, C, D = (M.mid for M in self)
+        inverse = np.linalg.inv(1j * frequency * np.eye(len(A)) - A)
+        state = inverse @ B
+        return D + C @ state, -1j * C @ (inverse @ state)
+
+    def polynomials(self, lows: Array, highs: Array) -> Disks:
+        """Enclose the response as `PartialFractions.polynomials` does. An interval that is too wide gets NaN."""
+        mid = np.zeros((len(lows), DEGREE + 1, *self.D.mid.shape), complex)
+        radius, is_finite = np.zeros(mid.shape), np.isfinite(highs)
+        mid[:, 0], radius[:, 0] = self.D
+        finite = np.flatnonzero(is_finite)
+        for part in np.array_split(finite, 1 + len(finite) * self.A.mid.size // _BATCH_ENTRIES) if len(finite) else ():
+            mid[part], radius[part, 0] = self._series(lows[part], highs[part])
+        if not is_finite.all():
+            # From `sx = Ax + B`, with |s| at least the lower end.
+            shares = rounded_up(1 / lows[~is_finite, None, None])
+            states = _dominated(rounded_up(shares * self.A.largest()), rounded_up(shares * self.B.largest()))
+            radius[~is_finite, 0] = rounded_up(self.D.radius + self.C.largest() @ states + FLOOR, len(self.A.mid) + 8)
+        return Disks(mid, radius)
+
+    def _series(self, lows: Array, highs: Array) -> tuple[Array, Array]:
+        """Return the polynomial and its error.
+
+        With ``T = j centre - A`` and any Y near its inverse, a polynomial for the state that leaves the residual r
+        has an error e with ``|e| <= |Y| |r| + (|I - YT| + half |Y|) |e|``.
+        """
+        (A, B, C, D), centres = self, lows + (highs - lows) / 2
+        halves = rounded_up(np.maximum(highs - centres, centres - lows))[:, None, None]
+        identity, operations = np.eye(len(A.mid)), len(A.mid) + 4 * _TERMS
+        T = Disks(1j * centres[:, None, None] * identity - A.mid, A.radius)
+        Y = np.linalg.inv(T.mid)
+        defect = Disks.of(-Y).times(T).plus(Disks.of(identity)).largest()
+        drive, residual, outputs = B, 0.0, []
+        for _ in range(_TERMS):
+            state = Disks.of(Y @ drive.mid)
+            residual = residual + drive.plus(T.times(Disks.of(-state.mid))).largest()
+            outputs.append(C.times(state))
+            drive = Disks.of(-1j * halves * identity).times(state)
+        residual = rounded_up(np.abs(Y) @ (residual + drive.largest()) + FLOOR, operations)
+        error = _dominated(rounded_up(defect + halves * np.abs(Y)), residual)
+        outputs[0] = outputs[0].plus(D)
+        kept, dropped = outputs[: DEGREE + 1], outputs[DEGREE + 1 :]
+        radius = C.largest() @ error + sum(term.radius for term in kept) + sum(term.largest() for term in dropped)
+        return np.stack([term.mid for term in kept], axis=1), rounded_up(radius + FLOOR, operations)
+
+
+def _dominated(weights: Array, residuals: Array) -> Array:
+    """Return for each matrix a positive g with ``residual + weights g < g``, which bounds such an error; or NaN."""
+    size = weights.shape[-1]
+    is_usable = np.isfinite(weights).all(axis=(1, 2))[:, None, None]
+    bound = 2 * residuals + 4 * FLOOR
+    # Doubling sums the series of `2 weights` without subtracting, so that tiny entries stay accurate.
+    power = np.where(is_usable, 2 * weights, 0.0)
+    for _ in range(size.bit_length() + 3):
+        bound, power = bound + power @ bound, power @ power
+    holds = (rounded_up(residuals + weights @ bound + FLOOR, size + 8) < bound).all(axis=(1, 2))[:, None, None]
+    return np.where(is_usable & holds, bound, np.nan)
