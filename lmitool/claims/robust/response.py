@@ -45,10 +45,10 @@ class StableResponse:
             return None
         A = system.A.mid
         if (fractions := PartialFractions.of(system)) is not None:
-            return cls(np.unique(fractions.poles), (fractions, *[Resolvents.of(system)] * bool(A.size)))
+            return cls(np.unique(fractions.poles), (fractions, *[Resolvents(*system[:4])] * bool(A.size)))
         candidates = lyapunov_candidates(A, False)
         if any(is_positive(P) and proves_decrease(lambda _: system, P, 0.0) for P in candidates):
-            return cls(np.linalg.eigvals(A) + 0j, (Resolvents.of(system),))
+            return cls(np.linalg.eigvals(A) + 0j, (Resolvents(*system[:4]),))
         return None
 
     def selected(self, outputs: int, inputs: int) -> StableResponse:

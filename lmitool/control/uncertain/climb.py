@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 
 from ...numerics.arrays import Array
 from ...numerics.balancing import state_scales
-from .goals import Block, Goal
+from .goals import Block, Goal, closed_around
 
 _MOST_STEPS, _CLOSED = 60, 1e-7
 # The frequency stays within this factor of the grid's ends, and the severity within the second of its start.
@@ -79,7 +79,7 @@ def guesses_at(goal: Goal, frequency: float) -> Iterator[Point]:
         sizes = (goal.reaches * units)[inputs]
         w = np.linalg.svd(response * sizes / units[outputs, None])[2][0].conj() * sizes
         for sign in (1, -1) if goal.reals else (1,):
-            yield _onto_edges(aligned(goal.blocks, 1 / height, frequency, sign * w, response @ w))
+            yield _onto_edges(aligned(goal.blocks, goal.natural_severity / height, frequency, sign * w, response @ w))
 
 
 def _onto_edges(point: Point) -> Point:
@@ -158,9 +158,7 @@ class _Climb:
         if not self._goal.scales:
             w, z = blocks[-1].inputs.start, blocks[-1].outputs.start
             inner = perturbation(blocks, point)[:w, :z]
-            closed = (
-                M[z:, w:] + M[z:, :w] @ inner @ np.linalg.lstsq(np.eye(z) - M[:z, :w] @ inner, M[:z, w:], rcond=0)[0]
-            )
+            closed = M[z:, w:] + M[z:, :w] @ inner @ closed_around(M[:z, :w], inner, M[:z, w:])
             left, gains, right = np.linalg.svd(closed.real if self._is_real else closed)
             severity = 1 / (gains[0] * blocks[-1].radius) if gains[0] else np.inf
             return Point(severity, point.frequency, (*point.parts[:-1], (right[0].conj(), left[:, 0])))

@@ -69,6 +69,7 @@ class Cover:
         self._root, self.solved = _Node(), 0
         self._proven: set[Cell] = set()
         self._doubts: list[float] = []
+        self._grid, self._responses, self._used_above = goal.response.grid, goal.responses, _USED_ABOVE
 
     @property
     def cells(self) -> tuple[Cell, ...]:
@@ -90,16 +91,23 @@ class Cover:
         return True
 
     def prove(self) -> bool:
-        """Prove each cell's inequality, and tell whether all held. One that does not is cut back or dropped."""
-        claim, all_hold = self.claim, True
+        """Prove each cell's inequality, and tell whether all held.
+
+        One that does not is dropped. Later bands look at the frequency in doubt too, and keep more room.
+        """
+        claim, doubts = self.claim, []
         for node in self._root.walk():
             for k in range(len(node.cells) - 1, -1, -1):
                 if (cell := node.cells[k]) not in self._proven and (doubt := claim.doubt(cell)) is not None:
-                    all_hold = False
                     del node.cells[k]
-                    self._doubts.append(doubt)
+                    doubts.append(doubt)
                 self._proven.add(cell)
-        return all_hold
+        if doubts:
+            self._doubts += doubts
+            self._grid, order = np.unique(np.append(self._grid, doubts), return_index=True)
+            self._responses = np.concatenate([self._responses, self.goal.response(np.array(doubts))])[order]
+            self._used_above = (self._used_above + _SOLVED_ABOVE / 2) / 2
+        return not doubts
 
     def scalings_at(self, frequency: float, box: Array, severity: float) -> tuple[Array, ...] | Obstacle:
         """Solve the LMI, with the room that a cell needs."""
@@ -114,10 +122,9 @@ class Cover:
 
     def _probe(self, low: float, high: float) -> float:
         """Choose a frequency that no band has yet: one at which a proof failed, or the middle of the grid's."""
-        grid = self.goal.response.grid
-        inside = grid[(low < grid) & (grid < high)]
-        if len(inside):
-            return float(inside[len(inside) // 2])
+        for points in (np.array(self._doubts), self._grid):
+            if len(inside := points[(low < points) & (points < high)]):
+                return float(inside[len(inside) // 2])
         return low + (high - low) / 2 if low and high < np.inf else high if low else low
 
     def _band_at(self, node: _Node, box: Array, depth: int, frequency: float) -> Band | None:
@@ -157,8 +164,8 @@ class Cover:
 
     def _extent(self, box: Array, scalings: tuple[Array, ...], frequency: float) -> Band | None:
         """Return the band in which scalings seem to hold."""
-        goal, severity = self.goal, self.severity * (1 + _USED_ABOVE * self.tol)
-        wider, _ = self._widened(box, self.severity, _USED_ABOVE * self.tol, _ROOM)
+        goal, severity = self.goal, self.severity * (1 + self._used_above * self.tol)
+        wider, _ = self._widened(box, self.severity, self._used_above * self.tol, _ROOM)
         form = scaled_form(goal.loop, wider, scalings, goal.scale(severity) * (1 + _ROOM), goal.gain(severity))
         if not _is_negative(form, goal.response(np.array([frequency])))[0]:
             return None
@@ -166,11 +173,9 @@ class Cover:
         return (low, high) if _holds((low, high), frequency) else None
 
     def _edge(self, form: Form, frequency: float, direction: int) -> float:
-        grid, responses = self.goal.response.grid[::direction], self.goal.responses[::direction]
+        grid, responses = self._grid[::direction], self._responses[::direction]
         start, size, good = int(np.sum(direction * grid <= direction * frequency)), _FIRST_CHUNK, frequency
-        doubts = [doubt for doubt in self._doubts if direction * doubt > direction * frequency]
-        bad = min(doubts, key=lambda doubt: direction * doubt) if doubts else None
-        stop = len(grid) if bad is None else int(np.sum(direction * grid < direction * bad))
+        bad, stop = None, len(grid)
         while start < stop:
             own = slice(start, start := min(start + size, stop))
             size, passed = 4 * size, int(np.append(_is_negative(form, responses[own]), False).argmin())

@@ -12,6 +12,7 @@ from ...claims.robust.bands import open_response
 from ...claims.robust.loops import Loop
 from ...claims.robust.response import StableResponse
 from ...numerics.arrays import Array
+from ...numerics.balancing import state_scales
 from ...uncertain.elements import Dynamics, RealParameter
 
 
@@ -110,8 +111,17 @@ class Goal:
 
     @cached_property
     def reaches(self) -> Array:
-        """The largest deviation of each copy at severity 1."""
-        return self.per_copy([abs(block.centre) + block.radius for block in self.blocks])
+        """The largest deviation of each copy at the natural severity."""
+        return self.per_copy([(abs(b.centre) + b.radius) * b.factor(self.natural_severity) for b in self.blocks])
+
+    @cached_property
+    def natural_severity(self) -> float:
+        """The model's own ranges, or else about the nominal gain."""
+        norms = self.peak_norms
+        if self.scales:
+            return 1.0
+        sizes = self.per_copy([abs(block.centre) + block.radius for block in self.blocks])[:-1]
+        return float(1 / (norms[-1, -1] + norms[-1, :-1] * sizes @ norms[:-1, -1] or 1.0))
 
     def per_copy(self, values: Array | list[float]) -> Array:
         return np.repeat(values, [block.repeats for block in self.blocks])
@@ -119,3 +129,16 @@ class Goal:
     def in_radians(self, frequency: float) -> float:
         """Return a frequency of `response` in rad/s."""
         return float(2 * np.arctan(frequency) / self.loop.dt) if self.loop.dt else float(frequency)
+
+
+def closed_around(response: Array, feedback: Array, drive: Array) -> Array:
+    """Return z with ``z = response feedback z + drive``. A singular loop gives a huge one."""
+    if not feedback.any():
+        return drive
+    loop = np.eye(len(response)) - response @ feedback
+    scales = state_scales(np.abs(loop))[:, None]
+    loop = loop * scales.T / scales
+    try:
+        return np.linalg.solve(loop, drive / scales) * scales
+    except np.linalg.LinAlgError:
+        return np.linalg.solve(loop + 1e-12 * np.eye(len(loop)), drive / scales) * scales

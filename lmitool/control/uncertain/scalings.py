@@ -16,7 +16,7 @@ from ... import solver
 from ...numerics.arrays import Array, real_form
 from ...numerics.balancing import state_scales
 from ...solver import Coefficients, Iteration, Options, Program, Rows
-from .goals import Block, Goal
+from .goals import Block, Goal, closed_around
 
 # G may be this large beside D. A run ends when its gap is the first share of a positive margin, or the second of any.
 _LARGEST_SKEW, _CENTRAL, _SETTLED = 1e4, 1.0, 0.05
@@ -54,7 +54,7 @@ def find_scalings(goal: Goal, response: Array, box: Array, radii: Array) -> tupl
     units = state_scales(goal.peak_norms * reach * (1 - np.eye(len(reach))))
     shift = np.where(inputs[:, None] == outputs, goal.per_copy(centres)[outputs], 0.0)
     balanced = response * units[inputs] / units[outputs, None]
-    M = _closed_around(balanced, shift) * reach[inputs]
+    M = closed_around(balanced, shift, balanced) * reach[inputs]
     evening = _perron_scales(goal.copy_norms(M))
     ends = np.cumsum([block.repeats for block in blocks])
     roots = [np.diag(1 / part) + 0j for part in np.split(evening, ends[:-1])]
@@ -78,17 +78,6 @@ def find_scalings(goal: Goal, response: Array, box: Array, radii: Array) -> tupl
 def _root(X: Array) -> Array:
     """Return an upper triangular R with ``R* R`` near the Hermitian part of X, whose trace is about 1."""
     return np.linalg.cholesky((X + X.conj().T) / 2 + _LEAST_SCALING * np.eye(len(X))).conj().T
-
-
-def _closed_around(response: Array, shift: Array) -> Array:
-    """Return the response to what the inputs have beyond ``shift z``. A loop that is singular there gets a huge one."""
-    if not shift.any():
-        return response
-    loop = np.eye(len(response)) - response @ shift
-    try:
-        return np.linalg.solve(loop, response)
-    except np.linalg.LinAlgError:
-        return np.linalg.solve(loop + 1e-12 * np.eye(len(loop)), response)
 
 
 def _perron_scales(norms: Array) -> Array:

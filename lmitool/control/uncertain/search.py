@@ -107,12 +107,12 @@ class Search:
 
     def find_cover(self) -> None:
         """Prove a severity just below the best member's or, without one, an ever higher one."""
-        severity = self.enough or (self._aim if self._suspected < np.inf else self._natural_severity())
+        severity = self.enough or (self._aim if self._suspected < np.inf else self.goal.natural_severity)
         while self._suspected > (self.enough or 0.0) and self._covers(severity) and self.lower == severity:
             if (
                 self.enough
                 or self._suspected < np.inf
-                or severity >= LARGEST_SEVERITY * max(1.0, self._natural_severity())
+                or severity >= LARGEST_SEVERITY * self.goal.natural_severity
             ):
                 break
             severity *= _GROWTH
@@ -120,12 +120,6 @@ class Search:
     @property
     def _aim(self) -> float:
         return self._suspected / (1 + _AIM * self.tol)
-
-    def _natural_severity(self) -> float:
-        goal = self.goal
-        if goal.scales:
-            return 1.0
-        return 1 / (goal.peak_norms[-1, -1] or goal.peak_norms.max() or 1.0)
 
     def _covers(self, severity: float) -> bool:
         """Cover a severity, or the lower one that failures force."""
