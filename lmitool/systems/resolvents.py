@@ -9,7 +9,6 @@ import numpy as np
 from ..numerics.arrays import Array
 from ..proof.disks import Disks
 from ..proof.enclosure import FLOOR, Enclosure, rounded_up
-from .enclosed import Enclosed
 from .fractions import DEGREE
 
 # The state's series has this many terms. Those beyond `DEGREE` count by their size after C, which may cancel much.

@@ -34,7 +34,7 @@ ENUMS = [
 TIME_BASES = (0, True, 0.1, 3.0, -1.0)
 BANDS = (None, [0.0, 1.0], [1.0, 2.0], [0.0, 100.0], [5.0, 3.0], [7.0, 12.0], [0.5, {"type": "float", "value": "inf"}])
 # The fields that carry a proof, which a forger would take away along with changing the claim.
-EVIDENCE = ("P", "P_lower", "Q", "witness", "direction", "refutation", "solution", "claims", "tails")
+EVIDENCE = ("P", "P_lower", "Q", "witness", "direction", "refutation", "solution", "claims", "tails", "certificate")
 
 
 class Edit(NamedTuple):

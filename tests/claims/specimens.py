@@ -21,6 +21,12 @@ GAIN_BELOW_ONE = np.diag([-1.0, 1])
 x, P, H = lmi.vector(2), lmi.symmetric(2), lmi.hermitian(2)
 
 
+STIFFNESS = lmi.uncertain.real("k", 2, range=(1.5, 3))
+SPRING = lmi.uncertain.tf([1], [1, 1, STIFFNESS])
+UNCERTAIN_LOOP = lmi.uncertain.feedback(SPRING * (1 + 0.5 * lmi.uncertain.dynamics("delta")))
+UNCERTAIN_POLE = lmi.uncertain.ss([[STIFFNESS / 4]], 1, 1, dt=0.5)
+
+
 def decays_at(rate):
     return lmi.Problem([P >> np.eye(2), A.T @ P + P @ A + 2 * rate * P << 0])
 
@@ -93,6 +99,13 @@ MAKERS = {
     "robust gain": lambda: lmi.robust_gain(SQUARE, [1]),
     "mu": lambda: lmi.mu_upper_bound(SQUARE, frequencies=[0.0, 1.0]),
     "mixed mu": lambda: lmi.mu_upper_bound(SQUARE, [("real", 1), 1], [1.0]),
+    "robust margin": lambda: lmi.robust_margin(UNCERTAIN_LOOP, 0.1),
+    "margin for a gain": lambda: lmi.robust_margin(UNCERTAIN_POLE, 0.1, gain=3),
+    "worst-case gain": lambda: lmi.worst_case_gain(UNCERTAIN_LOOP, 0.1),
+    "unbounded worst case": lambda: lmi.worst_case_gain(lmi.uncertain.feedback(-2 * SPRING / 1.2)),
+    "stable model": lambda: lmi.stability(UNCERTAIN_POLE),
+    "marginal member": lambda: lmi.stability(lmi.uncertain.feedback(SPRING, -1.5)),
+    "disk margin": lambda: lmi.disk_margin(STRONG, 0.1),
     "stabilize": lambda: lmi.stabilize([(-A, B), (-A, 2 * B)], decay_rate=0.2),
     "state feedback": lambda: lmi.state_feedback(FULL_STATE, 1, region=lmi.Region.disk(20)),
     "limited feedback": lambda: lmi.state_feedback(

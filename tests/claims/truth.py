@@ -3,6 +3,7 @@
 import numpy as np
 from claims import truth_analysis as analysis
 from claims import truth_feedback as feedback
+from claims import truth_models as models
 from claims import truth_programs as programs
 
 ORACLES = {
@@ -31,6 +32,10 @@ ORACLES = {
     "OutputFeedbackResult": feedback.output_feedback,
     "LoopShapingResult": feedback.loop_shaping,
     "ScheduledResult": feedback.output_feedback,
+    "RobustMarginResult": models.margin,
+    "DiskMarginResult": models.disk_margin,
+    "WorstCaseGainResult": models.worst_case_gain,
+    "ModelStabilityResult": models.stability,
     "Solution": programs.solution,
     "SearchResult": programs.search,
     "Optimum": programs.optimum,

@@ -61,11 +61,21 @@ class Cover:
     Parameters
     ----------
     may_split
-        Hears of each failure. It returns whether to split the box; if not, it has changed `severity`.
+        Hears of each failure. It returns whether to split the box; if not, it has changed `severity` or `tol`.
+    may_solve
+        Is asked before each LMI, and answers in the same way.
     """
 
-    def __init__(self, goal: Goal, severity: float, tol: float, may_split: Callable[[Failure], bool]) -> None:
-        self.goal, self.severity, self.tol, self._may_split = goal, severity, tol, may_split
+    def __init__(
+        self,
+        goal: Goal,
+        severity: float,
+        tol: float,
+        may_split: Callable[[Failure], bool],
+        may_solve: Callable[[], bool],
+    ) -> None:
+        self.goal, self.severity, self.tol = goal, severity, tol
+        self._may_split, self._may_solve = may_split, may_solve
         self._root, self.solved = _Node(), 0
         self._proven: set[Cell] = set()
         self._doubts: list[float] = []
@@ -131,9 +141,12 @@ class Cover:
         """Return a band around a frequency that is covered for the whole of a box."""
         if (band := self._known_band(node, box, frequency)) is not None:
             return band
+        if not self._may_solve():
+            return None
         found = self.scalings_at(frequency, box, self.severity)
         if not isinstance(found, Obstacle):
             if (band := self._extent(box, found, frequency)) is not None:
+                node.cells = [cell for cell in node.cells if cell.ranges[0, 0] < band[0] or band[1] < cell.ranges[0, 1]]
                 node.cells.append(Cell(np.vstack([band, box]), found))
                 return band
             w = np.ones(self.goal.responses.shape[2], complex)

@@ -26,12 +26,16 @@ _GROWTH, LARGEST_SEVERITY = 16.0, 2.0**20
 _MOST_LMIS, _MOST_CUTS = 3000, 12
 # A failure at every so-many cuts starts a local search, and a test of whether cutting can help at all.
 _LOOK_EVERY = 3
-# In a hurry, the severity falls by this factor at each failure. Below this share of its start, nothing is proven.
-_HASTY_STEP, _HOPELESS = 1.25, 1e-12
-_MOST_PROOFS, _LEAST_ROOM = 12, 1e-6
+# In a hurry, the severity falls by this factor at each failure, and after so many LMIs.
+_HASTY_STEP, _HASTY_LMIS = 1.25, 8
+# Below this share of the first severity, nothing is proven.
+_HOPELESS = 1e-12
+# Bands whose proof fails are replaced so often; then the severity retreats, by growing steps.
+_REPAIRS, _RETREATS = 5, 6
+_LEAST_ROOM = 1e-6
 
 TIME = "the time limit was reached"
-EFFORT = f"the limit of {_MOST_LMIS} LMIs was reached while splitting the real parameters; a time_limit lifts it"
+EFFORT = f"the limit of {_MOST_LMIS} LMIs was reached; a time_limit lifts it"
 SCALINGS = "D and G scalings prove no more, and no worse member was found; with several blocks they can be cautious"
 UNCONFIRMED = "a member seems to be on the stability boundary or ill-posed at {}, but none could be proven to fail"
 NO_MEMBER = "no failing member was found, and the search went no further"
@@ -63,6 +67,7 @@ class Search:
     # The least severity at which the loop seemed singular, whether or not a member was proven to fail there.
     _suspected: float = np.inf
     _cover: Cover = field(init=False)
+    _hasty_calls: int = 0
 
     @property
     def tol(self) -> float:
@@ -109,11 +114,10 @@ class Search:
         """Prove a severity just below the best member's or, without one, an ever higher one."""
         severity = self.enough or (self._aim if self._suspected < np.inf else self.goal.natural_severity)
         while self._suspected > (self.enough or 0.0) and self._covers(severity) and self.lower == severity:
-            if (
-                self.enough
-                or self._suspected < np.inf
-                or severity >= LARGEST_SEVERITY * self.goal.natural_severity
-            ):
+            if self.enough or self._suspected < np.inf or severity >= LARGEST_SEVERITY * self.goal.natural_severity:
+                break
+            if haste := self._haste():
+                self.reason = haste
                 break
             severity *= _GROWTH
 
@@ -123,8 +127,8 @@ class Search:
 
     def _covers(self, severity: float) -> bool:
         """Cover a severity, or the lower one that failures force."""
-        self._cover = cover = Cover(self.goal, severity, self.tol, self._may_split)
-        proofs, least = 0, max(_HOPELESS * severity, self.lower)
+        self._cover = cover = Cover(self.goal, severity, self.tol, self._may_split, self._may_solve)
+        retreats, least = -_REPAIRS, max(_HOPELESS * severity, self.lower)
         while cover.severity > least and not (self._is_settled or (self.enough and cover.severity < self.enough)):
             if not cover.extend():
                 continue
@@ -132,13 +136,10 @@ class Search:
                 self.lower, self.cells = cover.severity, cover.cells
                 self.report(f"{len(self.cells)} bands prove {self._words(self.lower)}, after {cover.solved} LMIs")
                 return True
-            if (proofs := proofs + 1) > _MOST_PROOFS // 2:
-                cover.severity, self.reason = (
-                    cover.severity / (1 + self.tol * 4.0 ** (proofs - _MOST_PROOFS // 2 - 1)),
-                    ROUNDING,
-                )
-            if proofs > _MOST_PROOFS:
+            if (retreats := retreats + 1) == _RETREATS:
                 break
+            if retreats >= 0:
+                cover.severity, self.reason = cover.severity / (1 + self.tol * 4.0**retreats), ROUNDING
         return False
 
     def _may_split(self, failure: Failure) -> bool:
@@ -157,6 +158,14 @@ class Search:
         cover.severity /= _HASTY_STEP if haste else 1.0
         if not haste:
             cover.severity = self._feasible_severity(frequency, _centre(box) if can_cut else box)
+        return False
+
+    def _may_solve(self) -> bool:
+        """In a hurry, ask for less every few LMIs: the bands then get wider."""
+        self._hasty_calls += bool(haste := self._haste())
+        if not haste or self._hasty_calls % _HASTY_LMIS:
+            return True
+        self._cover.severity, self.reason = self._cover.severity / _HASTY_STEP, haste
         return False
 
     def _follows_members(self) -> bool:
