@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, qr
 
 from ..numerics.arrays import Array, real_form
+from ..numerics.balancing import state_scales
 from ..numerics.wording import counted, rounded
-from ..proof import Enclosure, is_positive_definite
+from ..proof import Enclosure, enclose_solution, is_positive_definite
+from ..proof.enclosure import FLOOR, rounded_up
 from ..systems.system import System
 from ..uncertain.blocks import UncertaintyBlock, blocks_words, covers
 from .base import Claim, require, require_array
@@ -20,6 +22,9 @@ from .inequalities import is_positive
 from .plants import Polytope
 
 Blocks = Sequence[UncertaintyBlock]
+
+# How near to a shown perturbation a singular one must be proven, relatively.
+_LEAST_RADIUS, LARGEST_RADIUS = 1e-15, 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,15 +84,157 @@ def assembled(blocks: Blocks, D: Sequence[Any], G: Sequence[Any], join: Any) -> 
     return join(*on[0]), join(*on[1]), join(*G)
 
 
+def _responses(system: System, frequency: float) -> Iterator[Enclosure]:
+    """Enclose the real form of the response, in working and then in doubled precision."""
+    for response in proven_responses(system, frequency, np.eye(system.ninputs) + 0j, at_exactly=True):
+        real, imaginary = response[: system.noutputs], response[system.noutputs :]
+        yield Enclosure.block([[real, -imaginary], [imaginary, real]])
+
+
 def proves_scaled_gain(
     system: System, frequency: float, blocks: Blocks, bound: float, D: Sequence[Array], G: Sequence[Array]
 ) -> bool:
     outer, inner, skew = assembled(blocks, D, G, block_diag)
-    for response in proven_responses(system, frequency, np.eye(system.ninputs) + 0j, at_exactly=True):
-        real, imaginary = response[: system.noutputs], response[system.noutputs :]
-        M = Enclosure.block([[real, -imaginary], [imaginary, real]])
+    for M in _responses(system, frequency):
         twist = real_form(1j * skew) @ M
         room = Enclosure.of(real_form(inner + 0j), M.precise) * bound * bound - M.T @ (real_form(outer + 0j) @ M)
         if is_positive_definite(room - twist - twist.T):
             return True
     return False
+
+
+@dataclass(frozen=True, eq=False)
+class MuAbove(Claim):
+    """At each frequency, the response M of some vertex has a mu of at least the bound.
+
+    No matrix of doubles need make ``I - M Delta`` singular. So each perturbation comes with a radius r, and it is
+    proven that one with the blocks' structure does, within r times its norm of it, and that
+    ``(1 + r) norm <= 1 / bound``. A bound of 0 claims nothing, and its perturbation is zero.
+    """
+
+    plants: Polytope
+    blocks: Blocks
+    frequencies: Array
+    bounds: Array
+    perturbations: Array
+    radii: Array
+    vertex_indices: tuple[int, ...]
+
+    def statement(self) -> str:
+        where = counted(len(self.bounds), "frequency", "frequencies")
+        peak = f"{rounded(self.bounds.max(), False)} at {self.frequencies[self.bounds.argmax()]:.6g} rad/s"
+        subject = f"mu of {self.plants.words()} for {blocks_words(self.blocks)}"
+        return f"at {where}, {subject} reaches its lower bound, which is {peak}"
+
+    def _prove(self) -> None:
+        self.plants.validate()
+        (_, inputs, outputs), count = self.plants.sizes, len(self.frequencies)
+        require(covers(self.blocks, outputs, inputs), "the blocks fit the channels")
+        require(self.frequencies.shape == (count,), "the frequencies are a list")
+        require((require_array(self.bounds, (count,), "each bound") >= 0).all(), "no bound is negative")
+        require_array(self.radii, (count,), "each radius")
+        require_array(self.perturbations, (count, inputs, outputs), "each perturbation", may_be_complex=True)
+        rows = zip(self.frequencies, self.bounds, self.perturbations + 0j, self.radii, self.vertex_indices, strict=True)
+        for frequency, bound, delta, radius, index in rows:
+            system = self.plants.system(index)
+            require_frequency(system, frequency)
+            if not bound:
+                require(not delta.any(), "a bound of 0 has no perturbation")
+                continue
+            require(_has_structure(delta, self.blocks), "each perturbation has the blocks' structure")
+            require(_LEAST_RADIUS <= radius <= LARGEST_RADIUS, "each radius is small and positive")
+            scaled = Enclosure.of(real_form(delta)) * bound * rounded_up(1 + radius)
+            require(is_positive_definite(np.eye(2 * outputs) - scaled.T @ scaled), "each perturbation is that small")
+            is_near = (
+                _is_nearly_singular(M, system, frequency, self.blocks, delta, radius)
+                for M in _responses(system, frequency)
+            )
+            require(any(is_near), f"I - M Delta is singular near the perturbation at {frequency:.6g} rad/s")
+
+
+def _has_structure(delta: Array, blocks: Blocks) -> bool:
+    structured = np.zeros_like(delta)
+    for kind, inputs, outputs in blocks:
+        part = delta[inputs, outputs]
+        scalar = part[0, 0].real if kind == "real" else part[0, 0]
+        structured[inputs, outputs] = part if kind == "full" else scalar * np.eye(len(part))
+    return np.array_equal(delta, structured)
+
+
+def has_real_response(system: System, frequency: float) -> bool:
+    return not (frequency and system.nstates)
+
+
+def complex_part(delta: Array, blocks: Blocks) -> Array:
+    """Return the perturbation with its real blocks set to zero."""
+    part = delta.copy()
+    for kind, inputs, _ in blocks:
+        if kind == "real":
+            part[inputs] = 0
+    return part
+
+
+def _is_nearly_singular(
+    M: Enclosure, system: System, frequency: float, blocks: Blocks, delta: Array, radius: float
+) -> bool:
+    # Powers of two balance the loop without changing its eigenvalues.
+    scales = np.tile(state_scales(np.abs(M.mid).reshape(2, len(delta.T), 2, -1).sum(axis=(0, 2)) @ np.abs(delta)), 2)
+
+    def loop(perturbation: Array) -> Enclosure:
+        return M @ real_form(perturbation) * (scales / scales[:, None])
+
+    if (free := complex_part(delta, blocks)).any():
+        return _has_complex_root(loop(delta), loop(free), radius)
+    moves = []
+    for _, inputs, outputs in (block for block in blocks if block.kind == "real"):
+        move = np.zeros_like(delta)
+        np.fill_diagonal(move[inputs, outputs], np.abs(delta.real).max())
+        moves.append(loop(move))
+    return _has_real_root(loop(delta), moves, radius, has_real_response(system, frequency))
+
+
+def _has_complex_root(N: Enclosure, move: Enclosure, radius: float) -> bool:
+    """Prove that ``f(t) = det(I - N - t move)`` has a complex root within the radius; both are in real form.
+
+    f has at most n roots, and ``f'/f`` is the sum of their ``1 / (t - root)``. So one lies within ``n / |f'/f|`` of any
+    t, whatever its multiplicity. Here ``f'/f = -trace(inv(I - N - t move) move)``, at a t within half the radius.
+    """
+    size = N.shape[0]
+    solved = enclose_solution(np.eye(size) - N - move * (radius / (4 * size)), move)
+    if solved is None:
+        return False
+    # The real form has twice the size, and twice the real part of the trace.
+    trace = np.ones((1, size)) @ solved.rearranged(lambda part: part.diagonal()[:, None])
+    return bool(trace.smallest()[0, 0] * radius > rounded_up(2.0 * size))
+
+
+def _has_real_root(N: Enclosure, moves: list[Enclosure], radius: float, is_real: bool) -> bool:
+    """Prove that ``I - N - sum(t_k moves_k)`` is singular for some real t within the radius; all are in real form.
+
+    Take an x near its null space, hold x's largest entry, and correct the others by e. Use as many t as make the
+    equations square: two, or one for real matrices. With ``d = [e; t]`` they read
+    ``G d = sum(t_k moves_k e) - (I - N) x``. If that maps the cube ``|d| <= radius`` into itself, Brouwer's theorem
+    gives a solution.
+    """
+    n = N.shape[0] // 2
+    if not np.isfinite(N.mid).all():
+        return False
+    if is_real:
+        N, moves = N[:n, :n], [move[:n, :n] for move in moves]
+    gap = np.eye(N.shape[0]) - N
+    null = np.linalg.svd(gap.mid if is_real else gap.mid[:n, :n] + 1j * gap.mid[n:, :n])[2][-1].conj()
+    pivot = int(np.abs(null).argmax())
+    null, held = null / null[pivot], [pivot] if is_real else [pivot, pivot + n]
+    x, others = np.append(null.real, null.imag)[: N.shape[0], None], np.delete(np.arange(N.shape[0]), held)
+    if len(moves) < len(held) or not x[pivot, 0]:
+        return False
+    unreached = np.linalg.svd(gap.mid[:, others])[0][:, -len(held) :].T
+    strongest = qr(unreached @ np.hstack([move.mid @ x for move in moves]), pivoting=True)[2][: len(held)]
+    moves = [moves[k] for k in strongest]
+    G = Enclosure.block([[gap[:, others], *(-(move @ x) for move in moves)]])
+    solved = enclose_solution(G, Enclosure.block([[gap @ x, *(move[:, others] for move in moves)]]))
+    if solved is None:
+        return False
+    sizes = solved.largest()
+    reach = sizes[:, 0] + sizes[:, 1:].sum(axis=1) * radius * radius + FLOOR
+    return bool((rounded_up(reach, sizes.shape[1] + 4) <= radius).all())

@@ -28,6 +28,7 @@ from .robust.feedback_stability import (
     robust_stability,
 )
 from .robust.mu import MuResult, mu_upper_bound
+from .robust.mu_lower import MuLowerResult, mu_lower_bound
 from .robust.worst_case_gain import RobustGainResult, robust_gain
 from .stability.decay import DecayResult, decay_rate
 from .stability.margin import MarginResult, stability_margin
@@ -66,6 +67,7 @@ __all__ = [
     "InvariantEllipsoidResult",
     "LoopShapingResult",
     "MarginResult",
+    "MuLowerResult",
     "MuResult",
     "ObserverResult",
     "OutputFeedbackResult",
@@ -101,6 +103,7 @@ __all__ = [
     "loop_shaping",
     "mixed_sensitivity",
     "mixed_synthesis",
+    "mu_lower_bound",
     "mu_upper_bound",
     "observer",
     "parameter_dependent_stability",

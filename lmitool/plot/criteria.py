@@ -59,13 +59,17 @@ def plot_sector(
     return finish(axes, "Circle criterion", "real part", "imaginary part")
 
 
-def plot_mu(system: System, frequencies: Array, bounds: Array, *, ax: Axes | None = None) -> Axes:
-    """Plot bounds on the structured singular value; that at zero frequency goes to the left edge."""
+def plot_mu(
+    system: System, frequencies: Array, bounds: Array | None, *, lower: Array | None = None, ax: Axes | None = None
+) -> Axes:
+    """Plot upper `bounds` on the structured singular value, and `lower` ones; zero frequency goes to the left edge."""
     axes, order = get_axes(ax), np.argsort(frequencies)
     places = np.where(
         frequencies > 0, frequencies, frequencies[frequencies > 0].min(initial=1e300) / 2 if frequencies.any() else 1
     )
-    axes.plot(places[order], bounds[order], marker=".", label="upper bound")
+    for values, style, label in ((bounds, "-", "upper bound"), (lower, ":", "lower bound")):
+        if values is not None:
+            axes.plot(places[order], values[order], marker=".", linestyle=style, label=label)
     axes.axhline(1, color="C3", linestyle="--", label="1")
     axes.set_xscale("log")
     return finish(axes, "Structured singular value", frequency_label(system), "mu")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -18,22 +18,19 @@ from ...expressions.functions import block_diag, trace
 from ...expressions.variables import hermitian, scalar
 from ...model import Problem
 from ...model.runs import solve_unchecked
-from ...numerics.arguments import as_array, require_positive
+from ...numerics.arguments import require_positive
 from ...numerics.arrays import Array
-from ...numerics.balancing import state_scales
 from ...numerics.guard import numerical
 from ...numerics.wording import counted, rounded
 from ...solver import Options
-from ...systems.inputs import as_vertices, is_bare_matrix, require_channels
-from ...systems.sweep import Sweep
 from ...systems.system import System
-from ...uncertain.blocks import UncertaintyBlock, as_blocks
+from ...uncertain.blocks import UncertaintyBlock
 from ..results import Certified
+from .mu_lower import mu_lower_bound_of
+from .mu_question import block_scales, read_question
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_AS_RESPONSE = "; the matrix is the response of this system at 1 rad/s"
 
 
 @saveable
@@ -79,11 +76,12 @@ class MuResult(Certified):
             return [f"Mu at {count}: no finite bound at {peak}"]
         return [f"Mu at {count}: at most {rounded(self.upper, True, 6)}, certified", f"peak at {peak}"]
 
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot the bound against frequency."""
+    def plot(self, ax: Axes | None = None, *, lower: bool = False) -> Axes:
+        """Plot the bound against frequency; with `lower`, compute that of `mu_lower_bound` and show it too."""
         from ...plot import plot_mu
 
-        return plot_mu(self.vertices[0], self.frequencies, self.bounds, ax=ax)
+        below = mu_lower_bound_of(self.vertices, self._blocks, self.frequencies).bounds if lower else None
+        return plot_mu(self.vertices[0], self.frequencies, self.bounds, lower=below, ax=ax)
 
 
 @numerical
@@ -112,16 +110,7 @@ def mu_upper_bound(
         The time base of bare matrices.
     """
     require_positive("tol", tol, below=1)
-    if is_constant := is_bare_matrix(sys):
-        if frequencies is not None or dt:
-            raise ValueError("frequencies and dt do not apply: sys is a constant matrix; pass a system as (A, B, C, D)")
-        sys, frequencies = _system_with_response(sys), [1.0]
-    vertices = as_vertices(sys, dt)
-    require_channels(vertices[0])
-    structure, sweeps = as_blocks(blocks, *vertices[0].D.shape), [Sweep(vertex) for vertex in vertices]
-    grid = _default_grid(sweeps) if frequencies is None else as_array(frequencies, "frequencies").ravel()
-    if not len(grid) or grid.min() < 0 or grid.max() > sweeps[0].band[1] * (1 + 1e-12):
-        raise ValueError(f"frequencies must lie between 0 and {sweeps[0].band[1]:g} rad/s")
+    vertices, structure, sweeps, grid, remark = read_question(sys, blocks, frequencies, dt)
     rows = tuple(
         tuple(
             _proven_bound(vertex, frequency, M, structure, tol)
@@ -136,28 +125,9 @@ def mu_upper_bound(
         bounds=bounds,
         scalings=rows,
         _blocks=structure,
-        method="lmi, D and G scalings" + _AS_RESPONSE * is_constant,
+        method="lmi, D and G scalings" + remark,
         reason="" if np.isfinite(bounds).all() else "at some frequencies no finite bound could be proven",
     )
-
-
-def _system_with_response(matrix: Any) -> System:
-    """Return a real system whose response at 1 rad/s is exactly the matrix: ``Re M - Im M / s``."""
-    M = np.atleast_2d(as_array(matrix, "sys", allow_complex=True))
-    if M.ndim != 2 or not M.size:
-        raise ValueError(f"sys must be a system or a matrix, got shape {M.shape}")
-    states = M.shape[1] if M.imag.any() else 0
-    return System(np.zeros((states, states)), np.eye(states, M.shape[1]), -M.imag[:, :states], M.real)
-
-
-def _default_grid(sweeps: Sequence[Sweep]) -> Array:
-    sizes = np.abs(np.concatenate([sweep.roots for sweep in sweeps]))
-    sizes = sizes[(sizes > 0) & (sizes < 1e8 * np.median(sizes))] if sizes.any() else np.ones(1)
-    top = min(10 * sizes.max(initial=1e-300), sweeps[0].band[1])
-    peaks = [
-        w for sweep in sweeps for w in sweep.minima(lambda M: -np.linalg.norm(M, 2, axis=(1, 2))) if np.isfinite(w)
-    ]
-    return np.unique([0.0, *np.geomspace(min(sizes.min(initial=top), top) / 10, top, 36), *peaks])
 
 
 def _proven_bound(
@@ -176,9 +146,9 @@ def _proven_bound(
 
 def _improving_scalings(M: Array, blocks: Blocks, tol: float) -> Iterator[tuple[float, list[Array], list[Array]]]:
     """Start from Osborne's balancing. Each step lowers the bound as far as it can with D near the last one."""
-    norms = np.array([[np.linalg.norm(M[a.outputs, b.inputs]) * (a is not b) for b in blocks] for a in blocks])
     roots = [
-        np.eye(1 if b.kind == "full" else b.shape[0]) / s + 0j for b, s in zip(blocks, state_scales(norms), strict=True)
+        np.eye(1 if b.kind == "full" else b.shape[0]) / s + 0j
+        for b, s in zip(blocks, block_scales(M, blocks), strict=True)
     ]
     G = [np.zeros(block.shape, complex) for block in blocks]
     floor, previous = 0.0, np.inf

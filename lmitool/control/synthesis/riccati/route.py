@@ -17,7 +17,7 @@ from ..stopping import OUT_OF_TIME, SETTLED, UNPROVEN, VANISHING
 from .ladder import DISTANCE, LEAST_GAIN, Ladder, Rung
 
 # The extended pencil takes too long above this many states.
-_LARGEST_CAREFUL = 100
+LARGEST_CAREFUL = 100
 # Where a design cannot be proven, its level is raised to these shares of the backoff above its optimum.
 _RETREATS = (2.0, 6.0)
 
@@ -36,7 +36,7 @@ def riccati_design(
     kept = [*rows, *range(system.noutputs - nmeas, system.noutputs)]
     plant, results = System(system.A, system.B, system.C[kept], system.D[kept], system.dt), []
     # Changes of units suit most plants, and cost nothing. Those in ill-conditioned states need balancing.
-    for choose_units, careful in ((diagonal_units, False), (natural_units, plant.nstates <= _LARGEST_CAREFUL)):
+    for choose_units, careful in ((diagonal_units, False), (natural_units, plant.nstates <= LARGEST_CAREFUL)):
         with suppress(np.linalg.LinAlgError):
             ladder = Ladder(plant, choose_units([plant], nmeas, ncon), goals.objective, backoff, careful, options)
             ladder.climb(goals.target)
@@ -58,7 +58,7 @@ def _gentlest(
     optimum = ladder.rungs[-1].value
     best: Designed | None = None
     good_enough = target if target is not None and optimum <= target else optimum * (1 + backoff)
-    for rung, level, controller in _candidates(ladder, target, backoff):
+    for rung, level, controller in candidates(ladder, target, backoff):
         if best is not None and (options.is_out_of_time or best.gamma <= level):
             break
         if (result := _proven_at(level * (1 + LEAST_GAIN * backoff), controller, package)) is not None:
@@ -81,7 +81,7 @@ def _proven_at(level: float, controller: Any, package: Callable[[Any], Designed]
     return min((found for found in (result, other) if found is not None), key=lambda found: found.gamma, default=None)
 
 
-def _candidates(ladder: Ladder, target: float | None, backoff: float) -> Iterator[tuple[Rung, float, Any]]:
+def candidates(ladder: Ladder, target: float | None, backoff: float) -> Iterator[tuple[Rung, float, Any]]:
     """Yield the designs near the optimum, stable and gentle ones first, and then ever more cautious ones."""
     rungs, optimum = ladder.rungs, ladder.rungs[-1].value
     level = optimum if target is not None and optimum <= target else optimum * (1 + DISTANCE * backoff)

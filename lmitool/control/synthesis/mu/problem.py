@@ -1,0 +1,100 @@
+"""The uncertain plant as the iteration sees it: in continuous time and good units, with uncertainty of size 1."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ....numerics.arrays import Array
+from ....numerics.balancing import state_scales
+from ....systems.sweep import in_balanced_units, root_sizes
+from ....systems.system import System, series
+from ....uncertain.elements import Dynamics, RealParameter
+from ....uncertain.lft import LFT
+from ..output_feedback import for_plant
+from ..plant import Plant, diagonal_units
+from ..riccati.bilinear import Bilinear
+from .fitting import Scaling
+
+# The first scalings come from this many responses, on a ray that no pole is likely to lie on, and down to this share
+# of the fastest pole.
+_SAMPLES, _OFF_AXIS, _SLOWEST = 7, np.exp(1j), 1e-6
+
+
+class Problem:
+    """Each copy of an element has one scalar scaling; the performance channels, which come last, have none.
+
+    `to_outputs` and `to_inputs` have a row for each scaling, with ones at its channels.
+    """
+
+    def __init__(self, lft: LFT, nmeas: int, ncon: int) -> None:
+        self.lft, self.nmeas, self.ncon = lft, nmeas, ncon
+        copies = [channel.element for channel in lft.channels for _ in range(channel.repeats)]
+        owners = np.eye(len(copies))
+        self.to_inputs, self.to_outputs = (
+            np.pad(owners.repeat([copy.shape[side] for copy in copies], axis=1), ((0, 0), (0, rest)))
+            for side, rest in enumerate((lft.nominal.ninputs - ncon, lft.nominal.noutputs - nmeas))
+        )
+        radii, self._offsets = np.ones(lft.system.ninputs), np.zeros(lft.system.D.T.shape)
+        for element, _, inputs, outputs in lft.channels:
+            if isinstance(element, Dynamics):
+                radii[inputs] = element.bound
+            elif isinstance(element, RealParameter):
+                radii[inputs] = radius = (element.high - element.low) / 2
+                skew = ((element.high - element.nominal) - (element.nominal - element.low)) / 2 / radius
+                np.fill_diagonal(self._offsets[inputs, outputs], skew)
+        system = replace(lft.system, B=lft.system.B * radii, D=lft.system.D * radii)
+        # One unit for all of w and z keeps the value of mu.
+        self._units = replace(diagonal_units([system], nmeas, ncon), w=1.0, z=1.0)
+        system = self._units.plant(system).system
+        self._bilinear = Bilinear(system, nmeas, ncon) if system.is_discrete else None
+        self.system = system if self._bilinear is None else Plant.of(self._bilinear.system, nmeas, ncon).system
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether these scalings are all that the final analysis has."""
+        return all(isinstance(part.element, Dynamics) and part.repeats == 1 for part in self.lft.channels)
+
+    def centred(self, level: float) -> System:
+        """Return the plant at the middle of the ranges, once these are shrunk by `level` toward the nominal values."""
+        shift = self._offsets / level
+        if not shift.any():
+            return self.system
+        A, B, C, D = self.system
+        drive = np.linalg.inv(np.eye(len(shift)) - shift @ D)
+        feedback = drive @ shift @ C
+        return System(A + B @ feedback, B @ drive, C + D @ feedback, D @ drive)
+
+    def scaled(self, plant: System, scalings: Sequence[Scaling]) -> System:
+        """Return ``diag(D, I) plant diag(inv(D), I)``."""
+        before = _diagonal([scaling.inverse for scaling in scalings], self.to_inputs, plant.ninputs)
+        return in_balanced_units(series(before, plant, _diagonal(scalings, self.to_outputs, plant.noutputs)))
+
+    def for_user(self, controller: System) -> System:
+        """Return the controller of the user's plant that does what this one does to `system`."""
+        own = controller if self._bilinear is None else self._bilinear.discrete_controller(controller)
+        return for_plant(self._units.for_user(own), self.lft.system)
+
+    def balancing(self) -> list[Scaling]:
+        """Return constant scalings that undo the units of the elements, guessed from a loop that is closed tightly."""
+        A, B, C, D = self.system
+        sizes = root_sizes(np.linalg.eigvals(A))
+        speeds = np.geomspace(max(sizes.min(), _SLOWEST * sizes.max()), sizes.max(), _SAMPLES)
+        responses = [np.abs(C @ np.linalg.solve(speed * _OFF_AXIS * np.eye(len(A)) - A, B) + D) for speed in speeds]
+        gains, (z, w) = np.median(responses, axis=0), (-self.nmeas, -self.ncon)
+        around = np.outer(gains[:z, w:].sum(axis=1), gains[z:, :w].sum(axis=0)) / (gains[z:, w:].sum() or np.inf)
+        outputs, inputs = (np.vstack([owners, 1 - owners.sum(axis=0)]) for owners in (self.to_outputs, self.to_inputs))
+        links = outputs @ (gains[:z, :w] + around) @ inputs.T
+        scales = state_scales(links - np.diag(links.diagonal()))
+        return [Scaling(float(np.log(scales[-1] / scale))) for scale in scales[:-1]]
+
+
+def _diagonal(scalings: Sequence[Scaling], owners: Array, size: int) -> System:
+    parts = [scaling.system for scaling, row in zip(scalings, owners, strict=True) for _ in range(int(row.sum()))]
+    rest = size - len(parts)
+    parts.append(System(np.zeros((0, 0)), np.zeros((0, rest)), np.zeros((rest, 0)), np.eye(rest)))
+    A, B, C, D = (block_diag(*matrices) for matrices in zip(*parts, strict=True))
+    return System(A, B, C, D)
