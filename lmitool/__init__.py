@@ -3,7 +3,7 @@
 import importlib
 from types import ModuleType
 
-from . import legacy
+from . import legacy, uncertain
 from .control import (
     ConstrainedResult,
     DecayResult,
@@ -221,6 +221,7 @@ __all__ = [
     "sweep",
     "symmetric",
     "trace",
+    "uncertain",
     "vector",
     "vstack",
     "write_sdpa",
