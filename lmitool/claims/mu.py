@@ -143,13 +143,18 @@ class MuAbove(Claim):
                 continue
             require(_has_structure(delta, self.blocks), "each perturbation has the blocks' structure")
             require(_LEAST_RADIUS <= radius <= LARGEST_RADIUS, "each radius is small and positive")
-            scaled = Enclosure.of(real_form(delta)) * bound * rounded_up(1 + radius)
-            require(is_positive_definite(np.eye(2 * outputs) - scaled.T @ scaled), "each perturbation is that small")
+            are_small = (_is_contraction(delta[b.inputs, b.outputs], bound, radius) for b in self.blocks)
+            require(all(are_small), "each perturbation is that small")
             is_near = (
                 _is_nearly_singular(M, system, frequency, self.blocks, delta, radius)
                 for M in _responses(system, frequency)
             )
             require(any(is_near), f"I - M Delta is singular near the perturbation at {frequency:.6g} rad/s")
+
+
+def _is_contraction(block: Array, bound: float, radius: float) -> bool:
+    scaled = Enclosure.of(real_form(block)) * bound * rounded_up(1 + radius)
+    return is_positive_definite(np.eye(scaled.shape[1]) - scaled.T @ scaled)
 
 
 def _has_structure(delta: Array, blocks: Blocks) -> bool:

@@ -37,6 +37,7 @@ from .stability.quadratic import StabilityResult, stability
 from .stability.regions import RegionResult, poles_in_region
 from .synthesis import (
     LoopShapingResult,
+    MuSynthesisResult,
     ObserverResult,
     OutputFeedbackResult,
     ScheduledResult,
@@ -47,6 +48,7 @@ from .synthesis import (
     loop_shaping,
     mixed_sensitivity,
     mixed_synthesis,
+    mu_synthesis,
     observer,
     reduce_controller,
     reduced_order_synthesis,
@@ -69,6 +71,7 @@ __all__ = [
     "MarginResult",
     "MuLowerResult",
     "MuResult",
+    "MuSynthesisResult",
     "ObserverResult",
     "OutputFeedbackResult",
     "ParameterBox",
@@ -104,6 +107,7 @@ __all__ = [
     "mixed_sensitivity",
     "mixed_synthesis",
     "mu_lower_bound",
+    "mu_synthesis",
     "mu_upper_bound",
     "observer",
     "parameter_dependent_stability",

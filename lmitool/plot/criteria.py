@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from ..claims.frequency import FrequencyWitness
 from ..numerics.arrays import Array
+from ..numerics.wording import rounded
 from ..systems.sweep import supply_forms
 from ..systems.system import System
 from .axes import finish, get_axes
@@ -73,3 +74,16 @@ def plot_mu(
     axes.axhline(1, color="C3", linestyle="--", label="1")
     axes.set_xscale("log")
     return finish(axes, "Structured singular value", frequency_label(system), "mu")
+
+
+def plot_robust_performance(
+    nominal: System, frequencies: Array, bounds: Array, level: float, *, ax: Axes | None = None
+) -> Axes:
+    """Plot bounds on robust-performance mu at some frequencies, the nominal gain, and a certified `level`."""
+    axes, (grid, response) = get_axes(ax), sweep(nominal)
+    axes.plot(frequencies[frequencies > 0], bounds[frequencies > 0], marker=".", label="mu, on a grid")
+    axes.plot(grid, np.linalg.norm(np.nan_to_num(response), 2, axis=(1, 2)), linewidth=1, label="nominal gain")
+    axes.axhline(level, color="C3", linestyle="--", label=f"certified bound {rounded(level, True, 4)}")
+    axes.set_xscale("log")
+    axes.set_ylim(bottom=0)
+    return finish(axes, "Robust performance", frequency_label(nominal), "mu")

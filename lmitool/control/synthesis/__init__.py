@@ -5,6 +5,8 @@ variables, `goals` writes each specification once for all forms, and `search` fi
 Whatever found a controller, `certification` proves its claims on the actual closed loop.
 """
 
+from .mu.design import mu_synthesis
+from .mu.result import MuSynthesisResult
 from .output_feedback import gain_scheduled_synthesis, h2_synthesis, hinf_synthesis, mixed_synthesis
 from .result import ObserverResult, OutputFeedbackResult, ScheduledResult, StateFeedbackResult
 from .shaping.loop_shaping import LoopShapingResult, loop_shaping
@@ -14,6 +16,7 @@ from .structured import reduce_controller, reduced_order_synthesis
 
 __all__ = [
     "LoopShapingResult",
+    "MuSynthesisResult",
     "ObserverResult",
     "OutputFeedbackResult",
     "ScheduledResult",
@@ -24,6 +27,7 @@ __all__ = [
     "loop_shaping",
     "mixed_sensitivity",
     "mixed_synthesis",
+    "mu_synthesis",
     "observer",
     "reduce_controller",
     "reduced_order_synthesis",

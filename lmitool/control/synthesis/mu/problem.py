@@ -38,15 +38,7 @@ class Problem:
             np.pad(owners.repeat([copy.shape[side] for copy in copies], axis=1), ((0, 0), (0, rest)))
             for side, rest in enumerate((lft.nominal.ninputs - ncon, lft.nominal.noutputs - nmeas))
         )
-        radii, self._offsets = np.ones(lft.system.ninputs), np.zeros(lft.system.D.T.shape)
-        for element, _, inputs, outputs in lft.channels:
-            if isinstance(element, Dynamics):
-                radii[inputs] = element.bound
-            elif isinstance(element, RealParameter):
-                radii[inputs] = radius = (element.high - element.low) / 2
-                skew = ((element.high - element.nominal) - (element.nominal - element.low)) / 2 / radius
-                np.fill_diagonal(self._offsets[inputs, outputs], skew)
-        system = replace(lft.system, B=lft.system.B * radii, D=lft.system.D * radii)
+        system, self._offsets = normalized(lft)
         # One unit for all of w and z keeps the value of mu.
         self._units = replace(diagonal_units([system], nmeas, ncon), w=1.0, z=1.0)
         system = self._units.plant(system).system
@@ -60,13 +52,7 @@ class Problem:
 
     def centred(self, level: float) -> System:
         """Return the plant at the middle of the ranges, once these are shrunk by `level` toward the nominal values."""
-        shift = self._offsets / level
-        if not shift.any():
-            return self.system
-        A, B, C, D = self.system
-        drive = np.linalg.inv(np.eye(len(shift)) - shift @ D)
-        feedback = drive @ shift @ C
-        return System(A + B @ feedback, B @ drive, C + D @ feedback, D @ drive)
+        return shifted(self.system, self._offsets / level)
 
     def scaled(self, plant: System, scalings: Sequence[Scaling]) -> System:
         """Return ``diag(D, I) plant diag(inv(D), I)``."""
@@ -90,6 +76,27 @@ class Problem:
         links = outputs @ (gains[:z, :w] + around) @ inputs.T
         scales = state_scales(links - np.diag(links.diagonal()))
         return [Scaling(float(np.log(scales[-1] / scale))) for scale in scales[:-1]]
+
+
+def normalized(lft: LFT) -> tuple[System, Array]:
+    """Return the system whose elements have radius 1, and the gain from z to w at the middle of their ranges."""
+    radii, offsets = np.ones(lft.system.ninputs), np.zeros(lft.system.D.T.shape)
+    for element, _, inputs, outputs in lft.channels:
+        if isinstance(element, Dynamics):
+            radii[inputs] = element.bound
+        elif isinstance(element, RealParameter):
+            radii[inputs] = radius = (element.high - element.low) / 2
+            middle = ((element.high - element.nominal) - (element.nominal - element.low)) / 2
+            np.fill_diagonal(offsets[inputs, outputs], middle / radius)
+    return replace(lft.system, B=lft.system.B * radii, D=lft.system.D * radii), offsets
+
+
+def shifted(system: System, shift: Array) -> System:
+    """Add `shift` times the outputs to the inputs."""
+    A, B, C, D = system
+    drive = np.linalg.inv(np.eye(len(shift)) - shift @ D)
+    feedback = drive @ shift @ C
+    return System(A + B @ feedback, B @ drive, C + D @ feedback, D @ drive, system.dt)
 
 
 def _diagonal(scalings: Sequence[Scaling], owners: Array, size: int) -> System:

@@ -1,0 +1,211 @@
+"""From the iterates of a D-K iteration to one proven controller."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....claims.robust.bands import are_constant
+from ....claims.robust.loops import Loop
+from ....numerics.arguments import as_count, require_positive
+from ....numerics.guard import numerical
+from ....solver import Options
+from ....systems.system import System
+from ....uncertain.lft import LFT
+from ....uncertain.model import as_model
+from ...results import DesignError
+from ...uncertain.search import PerformanceBound, performance_bound
+from ..selection import channel_count, design_error, require_designable
+from ..stopping import OUT_OF_TIME
+from .iteration import Iterate, Iteration
+from .problem import Problem
+from .reduction import reductions
+from .result import MuSynthesisResult
+
+# By default the scalings have at most this order, and less where they would add more than so many states.
+_HIGHEST_ORDER, _MOST_ADDED_STATES = 5, 100
+# No order above this can be asked for: the grid would not determine it.
+_HIGHEST_FIT = 12
+# The shares of a time limit after which the iteration, the comparison of its iterates, and the reduction end.
+_ITERATING, _COMPARING, _REDUCING = 0.5, 0.65, 0.8
+# A proof that starts after the limit gets this many seconds, which makes it hasty.
+_NO_TIME = 1e-9
+# Where the iteration's own bound is cautious, this many iterates are compared by the analysis, at this tolerance.
+_COMPARED, _ROUGH_TOL = 4, 0.02
+# This many reduced controllers are analysed before the full one.
+_REDUCTIONS_TRIED = 4
+
+
+@numerical
+def mu_synthesis(
+    model: Any,
+    nmeas: int,
+    ncon: int,
+    *,
+    scaling_order: int | tuple[int, int] | None = None,
+    max_iterations: int = 30,
+    allowance: float | None = 0.01,
+    tol: float = 0.005,
+    verbose: bool = False,
+    time_limit: float | None = None,
+) -> MuSynthesisResult:
+    """Design a controller ``u = Ky`` for an uncertain plant, by D-K iteration.
+
+    With M the closed loop from the elements' outputs and w to their inputs and z, the iteration lowers::
+
+        the H-infinity norm of  D M inv(D)
+
+    by turns in K and in stable, minimum-phase scalings D. It is a local search, which treats real parameters as
+    complex and each copy of a repeated element as independent. The final analysis does neither. It proves, at every
+    frequency and for the controller as returned: with all uncertainty scaled by ``1 / gamma`` about its nominal value,
+    each closed loop is stable and has an H-infinity norm below gamma. So a gamma up to 1 is robust performance.
+
+    Parameters
+    ----------
+    model
+        An uncertain model with inputs ``[w; u]`` and outputs ``[z; y]``, in either time base. It may be singular.
+    nmeas, ncon
+        The numbers of measurements and controls.
+    scaling_order
+        The order of each scaling, or a pair (least, most). By default it is the least that fits well, up to 5.
+    max_iterations
+    allowance
+        How much gamma may grow, relatively, for a controller of lower order; None keeps the full order.
+    tol
+        The relative accuracy that the final analysis aims at.
+    verbose
+        Print one line per iteration and per analysis.
+    time_limit
+        In seconds. The best controller so far is then proven, more coarsely, and returned with a `reason`.
+
+    Raises
+    ------
+    DesignError
+        If a mode is not stabilizable or detectable, or if no controller with a proven bound is found.
+
+    Examples
+    --------
+    >>> import control, lmitool as lmi
+    >>> u = lmi.uncertain
+    >>> G = u.tf([1], [1, -1]) * (1 + 0.2 * u.dynamics("delta"))
+    >>> weighted_and_measured = control.tf([[[0.25, 0.6]], [[-1]]], [[[1, 0.006]], [[1]]])
+    >>> model = u.block([[weighted_and_measured]]) * u.block([[1, G]])
+    >>> lmi.mu_synthesis(model, 1, 1, max_iterations=3).gamma < 1
+    True
+    """
+    options, lft = Options(tol=tol, verbose=verbose, time_limit=time_limit), as_model(model, "model").lft
+    as_count(max_iterations, "max_iterations")
+    if allowance is not None:
+        require_positive("allowance", allowance)
+    _require_constant(lft)
+    nmeas = channel_count(nmeas, "nmeas", lft.nominal.noutputs, "outputs")
+    ncon = channel_count(ncon, "ncon", lft.nominal.ninputs, "inputs")
+    orders = _scaling_orders(scaling_order, lft)
+    require_designable([lft.system], nmeas, ncon)
+
+    problem = Problem(lft, nmeas, ncon)
+    iteration = Iteration(problem, orders, _until(_ITERATING, options))
+    iteration.run(max_iterations)
+    if not iteration.iterates:
+        cause = OUT_OF_TIME if iteration.reason == OUT_OF_TIME else "the Riccati equations gave none that stabilizes"
+        raise design_error(f"no controller was found: {cause}", [lft.system], nmeas, ncon)
+    selection = _Selection(problem, options)
+    best = selection.best(iteration.iterates, allowance)
+    if best.bound.upper == np.inf:
+        raise DesignError(f"a controller was found, but no bound on mu could be proven for it: {best.bound.reason}")
+    reasons = iteration.reason, OUT_OF_TIME * selection.was_hurried, best.bound.reason
+    return MuSynthesisResult(
+        gamma=best.bound.upper,
+        controller=best.controller,
+        lft=lft,
+        cells=best.bound.cells,
+        history=tuple(iteration.steps),
+        method="D-K iteration on Riccati equations" + ", then closed-loop balanced reduction" * best.is_reduced,
+        reason="; ".join(filter(None, dict.fromkeys(reasons))),
+    )
+
+
+def _require_constant(lft: LFT) -> None:
+    for element in lft.elements:
+        if not are_constant(replace(lft, elements=(element,))):
+            raise ValueError(f"model: mu_synthesis takes only constant parameters and dynamics, not {element.words()}")
+
+
+def _scaling_orders(value: Any, lft: LFT) -> tuple[int, int]:
+    if value is None:
+        return 0, int(np.clip(_MOST_ADDED_STATES // max(lft.inner_inputs + lft.inner_outputs, 1), 1, _HIGHEST_ORDER))
+    pair = value if isinstance(value, tuple | list) and len(value) == 2 else (value, value)
+    least, most = (as_count(order, "scaling_order", 0) for order in pair)
+    if not least <= most <= _HIGHEST_FIT:
+        raise ValueError(f"scaling_order must be an order up to {_HIGHEST_FIT}, or a pair (least, most); got {value}")
+    return least, most
+
+
+def _until(share: float, options: Options) -> Options:
+    return options if options.time_limit is None else replace(options, time_limit=share * options.time_limit)
+
+
+class _Analysed(NamedTuple):
+    controller: System
+    bound: PerformanceBound
+    is_reduced: bool
+
+
+class _Selection:
+    """Chooses an iterate and a reduction of it, by the analysis of the user's own model."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self._problem, self._options = problem, options
+        self.was_hurried = False
+
+    def best(self, iterates: list[Iterate], allowance: float | None) -> _Analysed:
+        """Analyse the most promising iterate. If nothing can be proven for it, go back to the first and gentlest."""
+        iterate, estimate = self._promising(iterates)
+        found = self._least_order(iterate, estimate, allowance)
+        if found.bound.upper == np.inf and iterate is not iterates[0]:
+            return self._least_order(iterates[0], iterates[0].bound, allowance)
+        return found
+
+    def _promising(self, iterates: list[Iterate]) -> tuple[Iterate, float]:
+        """Return an iterate with an estimate of its mu."""
+        last = int(np.argmin([iterate.bound for iterate in iterates]))
+        if self._problem.is_exact:
+            return iterates[last], iterates[last].bound
+        options, estimates = _until(_COMPARING, self._options), {last: iterates[last].bound}
+        for k in dict.fromkeys(round(place) - 1 for place in np.geomspace(last + 1, 1, _COMPARED)):
+            if not self._is_late(options):
+                estimates[k] = self._analysed(iterates[k].controller, replace(options, tol=_ROUGH_TOL)).bound.upper
+        k = min(estimates, key=estimates.__getitem__)
+        return iterates[k], estimates[k]
+
+    def _least_order(self, iterate: Iterate, estimate: float, allowance: float | None) -> _Analysed:
+        """Return the first reduction that is proven within the allowance, of the estimate or else of the full order."""
+        if allowance is None:
+            return self._analysed(iterate.controller, self._options)
+        tried, room, options = [], (1 + allowance) * (1 + self._options.tol), _until(_REDUCING, self._options)
+        with suppress(np.linalg.LinAlgError):
+            smaller = reductions(self._problem, iterate, iterate.bound * (1 + allowance), options)
+            for controller in islice(smaller, _REDUCTIONS_TRIED):
+                tried.append(self._analysed(controller, self._options)._replace(is_reduced=True))
+                if tried[-1].bound.upper <= room * estimate:
+                    return tried[-1]
+        self._is_late(options)
+        tried.append(full := self._analysed(iterate.controller, self._options))
+        return next(found for found in tried if found.bound.upper <= (1 + allowance) * full.bound.upper)
+
+    def _is_late(self, options: Options) -> bool:
+        self.was_hurried |= (is_late := options.is_out_of_time)
+        return is_late
+
+    def _analysed(self, designed: System, options: Options) -> _Analysed:
+        controller = self._problem.for_user(designed)
+        seconds = None if options.time_limit is None else max(options.time_limit - options.seconds, _NO_TIME)
+        bound = performance_bound(Loop(self._problem.lft, controller), options.tol, seconds)
+        if options.verbose:
+            bracket = f"mu between {bound.lower:.5g} and {bound.upper:.5g}"
+            print(f"analysis: controller of order {controller.nstates}, {bracket}, {options.seconds:.2f} s", flush=True)
+        return _Analysed(controller, bound, False)

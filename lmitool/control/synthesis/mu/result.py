@@ -1,0 +1,113 @@
+"""A robust controller, with the claim about the user's model under it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from ....claims.base import Claim, Consistent
+from ....claims.robust.bands import Cell, StaysRobust
+from ....claims.robust.loops import Loop
+from ....codec.registry import saveable
+from ....model.answer import Answer
+from ....numerics.arrays import Array
+from ....numerics.guard import numerical
+from ....numerics.wording import counted, rounded, time_base
+from ....systems.system import System
+from ....uncertain.elements import RealParameter
+from ....uncertain.lft import LFT
+from ....uncertain.model import Model
+from ...robust.mu import mu_upper_bound
+from .iteration import DKStep
+from .problem import normalized, shifted
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_CURVE_TOL = 3e-3
+
+
+@saveable
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MuSynthesisResult(Answer):
+    """The result of `mu_synthesis`.
+
+    Attributes
+    ----------
+    gamma : float
+        With all uncertainty scaled by ``1 / gamma``, every closed loop is stable and has a gain below gamma.
+    controller : System
+    lft : LFT
+        The user's model.
+    cells : tuple
+        The bands of frequency, with the scalings that prove `gamma` on each.
+    history : tuple
+        For each iteration: the peak `gain` of the scaled loop, the `bound` on mu with all uncertainty complex, the
+        `scaling_order`, the `controller_order` and the `seconds` so far. They come from a grid, and are not proven.
+    method, reason : str
+        What produced the design, and why a better one or a tighter bound may have been missed.
+    """
+
+    gamma: float
+    controller: System
+    lft: LFT
+    cells: tuple[Cell, ...]
+    history: tuple[DKStep, ...] = ()
+    method: str
+    reason: str = ""
+
+    @property
+    def K(self) -> Any:
+        """The controller of ``u = Ky`` as a ``control.StateSpace``."""
+        return self.controller.to_control()
+
+    @property
+    def closed_loop(self) -> Model:
+        """The uncertain map from w to z, to sample or to analyse."""
+        return Model.of(self._loop.plain())
+
+    @property
+    def _loop(self) -> Loop:
+        return Loop(self.lft, self.controller)
+
+    def _claims(self) -> list[Claim]:
+        is_design = isinstance(self.controller, System) and self.controller.D.size
+        return [
+            StaysRobust(self._loop, self.cells, 1 / self.gamma, self.gamma),
+            Consistent("there is a controller", is_design),
+        ]
+
+    def _lines(self) -> list[str]:
+        plant = self.lft.system
+        sizes = counted(plant.nstates, "state"), counted(len(self.lft.elements), "uncertain element")
+        return [
+            f"Robust controller of order {self.controller.nstates}: certified",
+            f"robust-performance mu below {rounded(self.gamma, True, 6)} at every frequency",
+            ", ".join([*sizes, time_base(plant.dt)]),
+        ]
+
+    def _notes(self) -> list[str]:
+        return [self.reason, f"method: {self.method}"]
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Plot the closed loop's mu and its nominal gain against frequency, with the certified level.
+
+        The curve of mu is the bound by D and G scalings on a grid. It can pass above the level where the proof split
+        the ranges of real parameters.
+        """
+        from ....plot.criteria import plot_robust_performance
+
+        loop = self._loop.plain()
+        frequencies, bounds = _mu_curve(loop, self.gamma)
+        return plot_robust_performance(loop.nominal, frequencies, bounds, self.gamma, ax=ax)
+
+
+@numerical
+def _mu_curve(loop: LFT, level: float) -> tuple[Array, Array]:
+    system, offsets = normalized(loop)
+    blocks: list[Any] = []
+    for element, repeats, *_ in loop.channels:
+        kind = "real" if isinstance(element, RealParameter) else "complex"
+        blocks += [(kind, repeats)] if element.shape == (1, 1) else [element.shape] * repeats
+    found = mu_upper_bound(shifted(system, offsets / level), [*blocks, loop.nominal.D.T.shape], tol=_CURVE_TOL)
+    return found.frequencies, found.bounds
