@@ -35,6 +35,11 @@ def with_parameter():
     return lmi.Problem(constraints, minimize=K[1].sum() - K[0, 0]).solve(parameters={slope: 2})
 
 
+def with_uncertain_pole():
+    model = lmi.uncertain.ss([[lmi.uncertain.real("pole", 0.5, plus_minus=0.3)]], *SMALL[1:])
+    return lmi.mu_synthesis(model, 1, 1, max_iterations=1, tol=0.2)
+
+
 def with_convex_functions():
     bounds = [lmi.norm(x) < 2, lmi.quad_form(x, np.ones((2, 2))) + abs(x[0]) <= 3]
     return lmi.Problem(bounds, minimize=lmi.sum_squares(x - [3, 1])).solve()
@@ -93,6 +98,9 @@ MAKERS = {
     "robust gain": lambda: lmi.robust_gain(SQUARE, [1]),
     "mu": lambda: lmi.mu_upper_bound(SQUARE, frequencies=[0.0, 1.0]),
     "mixed mu": lambda: lmi.mu_upper_bound(SQUARE, [("real", 1), 1], [1.0]),
+    "mu from below": lambda: lmi.mu_lower_bound(SQUARE, [("real", 1), 1], [1.0]),
+    "real mu from below": lambda: lmi.mu_lower_bound(SQUARE, [("real", 1), ("real", 1)], [0.0, 1.0]),
+    "mu controller": with_uncertain_pole,
     "stabilize": lambda: lmi.stabilize([(-A, B), (-A, 2 * B)], decay_rate=0.2),
     "state feedback": lambda: lmi.state_feedback(FULL_STATE, 1, region=lmi.Region.disk(20)),
     "limited feedback": lambda: lmi.state_feedback(

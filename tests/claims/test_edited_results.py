@@ -89,6 +89,11 @@ def false_variants(result):
         yield {"ellipsoid": lmi.Ellipsoid(result.P, result.center + 0.1)}
     elif isinstance(result, lmi.MuResult):
         yield {"bounds": result.bounds / 3}
+    elif isinstance(result, lmi.MuLowerResult):
+        yield {"bounds": result.bounds * 3}
+        yield {"bounds": result.bounds * 3, "perturbations": result.perturbations / 3}
+    elif isinstance(result, lmi.MuSynthesisResult):
+        yield {"gamma": result.gamma / 2}
     elif hasattr(result, "lower"):
         low, high = (1e-3, 1e-3) if result.lower == np.inf else (result.lower - abs(result.lower) / 2, result.upper + 1)
         yield {"lower": low, "upper": low}

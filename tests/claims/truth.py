@@ -3,6 +3,7 @@
 import numpy as np
 from claims import truth_analysis as analysis
 from claims import truth_feedback as feedback
+from claims import truth_mu
 from claims import truth_programs as programs
 
 ORACLES = {
@@ -25,6 +26,8 @@ ORACLES = {
     "RobustResult": feedback.robust,
     "RobustGainResult": feedback.robust_gain,
     "MuResult": feedback.mu,
+    "MuLowerResult": truth_mu.mu_lower,
+    "MuSynthesisResult": truth_mu.mu_synthesis,
     "StabilizationResult": feedback.stabilization,
     "StateFeedbackResult": feedback.state_feedback,
     "ObserverResult": feedback.observer,

@@ -89,11 +89,10 @@ def mu_synthesis(
 
     Examples
     --------
-    >>> import control, lmitool as lmi
+    >>> import lmitool as lmi
     >>> u = lmi.uncertain
-    >>> G = u.tf([1], [1, -1]) * (1 + 0.2 * u.dynamics("delta"))
-    >>> weighted_and_measured = control.tf([[[0.25, 0.6]], [[-1]]], [[[1, 0.006]], [[1]]])
-    >>> model = u.block([[weighted_and_measured]]) * u.block([[1, G]])
+    >>> G, weight = u.tf([1], [1, -1]) * (1 + 0.2 * u.dynamics("delta")), u.tf([0.25, 0.6], [1, 0.006])
+    >>> model = u.block([[weight, 0], [0, 0.05], [-1, 0]]) * u.block([[1, G], [0, 1]])
     >>> lmi.mu_synthesis(model, 1, 1, max_iterations=3).gamma < 1
     True
     """

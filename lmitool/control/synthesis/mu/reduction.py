@@ -19,7 +19,7 @@ _PROMISING = 2.0
 
 
 def reductions(problem: Problem, iterate: Iterate, ceiling: float, options: Options) -> Iterator[System]:
-    """Yield balanced reductions in the scaled loop whose bound on a grid is below the ceiling, the lowest order first."""
+    """Yield reductions in the scaled loop whose bound on a grid is below the ceiling, the lowest order first."""
     nmeas, ncon = problem.nmeas, problem.ncon
     scaled = ScaledPlant(problem.scaled(iterate.plant, iterate.scalings), nmeas, ncon)
     designed = without_feedthrough(iterate.controller, -iterate.plant.D[-nmeas:, -ncon:])
