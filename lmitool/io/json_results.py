@@ -15,7 +15,7 @@ from ..systems.inputs import as_vertices, from_matrices
 from ..uncertain.blocks import UncertaintyBlock
 
 # Every other array is real, and the proofs rely on that.
-_MAY_BE_COMPLEX = ("direction", "scalings", "Q", "x")
+_MAY_BE_COMPLEX = ("direction", "perturbations", "scalings", "Q", "x")
 _ADDED_IN_VERSION_2: dict[str, dict[str, Any]] = {
     "Solution": {"tails": None},
     "SearchResult": {"reason": "", "is_pencil": None, "estimates": []},

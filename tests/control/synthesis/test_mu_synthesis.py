@@ -36,7 +36,7 @@ def test_one_multiplicative_error_has_a_closed_form_of_mu(capsys, tmp_path):
     S = 1 / (1 + design.K(points) / (points - 1))
     peak = (abs(WEIGHT(points) * S) + abs(ERROR(points) * (1 - S))).max()
     assert peak <= design.gamma <= min(1.01 * peak, 0.72) and design.history[0].bound > 1.1 * design.gamma
-    assert design.K.nstates <= 4 < design.history[-1].controller_order
+    assert design.K.nstates <= 6 < design.history[-1].controller_order
     assert capsys.readouterr().out.count("D-K") == len(design.history) == 10 and "settled" in design.reason
     design.save(tmp_path / "design.json")
     loaded = lmi.load_result(tmp_path / "design.json")

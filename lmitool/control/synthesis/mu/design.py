@@ -18,7 +18,8 @@ from ....systems.system import System
 from ....uncertain.lft import LFT
 from ....uncertain.model import as_model
 from ...results import DesignError
-from ...uncertain.search import PerformanceBound, performance_bound
+from ...uncertain.goals import Goal
+from ...uncertain.search import PerformanceBound, Search, performance_bound
 from ..selection import channel_count, design_error, require_designable
 from ..stopping import OUT_OF_TIME
 from .iteration import Iterate, Iteration
@@ -34,10 +35,11 @@ _HIGHEST_FIT = 12
 _ITERATING, _COMPARING, _REDUCING = 0.5, 0.65, 0.8
 # A proof that starts after the limit gets this many seconds, which makes it hasty.
 _NO_TIME = 1e-9
-# Where the iteration's own bound is cautious, this many iterates are compared by the analysis, at this tolerance.
-_COMPARED, _ROUGH_TOL = 4, 0.02
+# Where the iteration's own bound is cautious, this many iterates are compared by their worst members. An earlier one
+# must be better by this share.
+_COMPARED, _CLEARLY_BETTER = 8, 0.01
 # This many reduced controllers are analysed before the full one.
-_REDUCTIONS_TRIED = 4
+_REDUCTIONS_TRIED = 2
 
 
 @numerical
@@ -118,7 +120,7 @@ def mu_synthesis(
         raise DesignError(f"a controller was found, but no bound on mu could be proven for it: {best.bound.reason}")
     reasons = iteration.reason, OUT_OF_TIME * selection.was_hurried, best.bound.reason
     return MuSynthesisResult(
-        gamma=best.bound.upper,
+        gamma=float(best.bound.upper),
         controller=best.controller,
         lft=lft,
         cells=best.bound.cells,
@@ -170,40 +172,60 @@ class _Selection:
         return found
 
     def _promising(self, iterates: list[Iterate]) -> tuple[Iterate, float]:
-        """Return an iterate with an estimate of its mu."""
+        """Return an iterate with an estimate of its mu. An earlier one must be clearly better than the last."""
         last = int(np.argmin([iterate.bound for iterate in iterates]))
+        best, options = iterates[last], _until(_COMPARING, self._options)
         if self._problem.is_exact:
-            return iterates[last], iterates[last].bound
-        options, estimates = _until(_COMPARING, self._options), {last: iterates[last].bound}
+            return best, best.bound
+        least = self._reached(best.controller)
         for k in dict.fromkeys(round(place) - 1 for place in np.geomspace(last + 1, 1, _COMPARED)):
-            if not self._is_late(options):
-                estimates[k] = self._analysed(iterates[k].controller, replace(options, tol=_ROUGH_TOL)).bound.upper
-        k = min(estimates, key=estimates.__getitem__)
-        return iterates[k], estimates[k]
+            if k == last or self._is_late(options):
+                continue
+            if 0 < (reached := self._reached(iterates[k].controller)) * (1 + _CLEARLY_BETTER) < least:
+                best, least = iterates[k], reached
+        return best, least or best.bound
 
     def _least_order(self, iterate: Iterate, estimate: float, allowance: float | None) -> _Analysed:
         """Return the first reduction that is proven within the allowance, of the estimate or else of the full order."""
         if allowance is None:
-            return self._analysed(iterate.controller, self._options)
-        tried, room, options = [], (1 + allowance) * (1 + self._options.tol), _until(_REDUCING, self._options)
+            return self._analysed(iterate.controller, iterate.bound)
+        tried, options = [], _until(_REDUCING, self._options)
+        ceiling, wanted = iterate.bound * (1 + allowance), estimate * (1 + allowance)
         with suppress(np.linalg.LinAlgError):
-            smaller = reductions(self._problem, iterate, iterate.bound * (1 + allowance), options)
-            for controller in islice(smaller, _REDUCTIONS_TRIED):
-                tried.append(self._analysed(controller, self._options)._replace(is_reduced=True))
-                if tried[-1].bound.upper <= room * estimate:
-                    return tried[-1]
+            smaller = reductions(self._problem, iterate, ceiling, options)
+            hopeful = (controller for controller in smaller if self._reached(controller) <= wanted)
+            for controller in islice(hopeful, _REDUCTIONS_TRIED):
+                tried.append(found := self._analysed(controller, ceiling)._replace(is_reduced=True))
+                if found.bound.upper <= wanted * (1 + options.tol):
+                    return found
+                # What keeps a bracket wide would do so at the next order too.
+                if found.bound.reason and found.bound.upper <= ceiling * (1 + 2 * options.tol):
+                    return found
         self._is_late(options)
-        tried.append(full := self._analysed(iterate.controller, self._options))
+        tried.append(full := self._analysed(iterate.controller, iterate.bound))
         return next(found for found in tried if found.bound.upper <= (1 + allowance) * full.bound.upper)
 
     def _is_late(self, options: Options) -> bool:
         self.was_hurried |= (is_late := options.is_out_of_time)
         return is_late
 
-    def _analysed(self, designed: System, options: Options) -> _Analysed:
-        controller = self._problem.for_user(designed)
+    def _reached(self, designed: System) -> float:
+        """Return the mu of the worst member that a local search finds, which is far cheaper than a proof."""
+        loop = Loop(self._problem.lft, self._problem.for_user(designed))
+        if loop.fractions is None:
+            return np.inf
+        search = Search(Goal(loop, scales=True, bounds_gain=True), self._options.tol)
+        search.find_members()
+        return 1 / search.upper
+
+    def _analysed(self, designed: System, complex_bound: float) -> _Analysed:
+        """Prove a bound. If the analysis gives up above the iteration's own, aim at that, which needs no splitting."""
+        options, controller = self._options, self._problem.for_user(designed)
         seconds = None if options.time_limit is None else max(options.time_limit - options.seconds, _NO_TIME)
-        bound = performance_bound(Loop(self._problem.lft, controller), options.tol, seconds)
+        bound = performance_bound(loop := Loop(self._problem.lft, controller), options.tol, seconds)
+        if bound.reason and 0 < bound.lower < complex_bound < bound.upper / (1 + 2 * options.tol):
+            wider = performance_bound(loop, complex_bound / bound.lower * (1 + 2 * options.tol) - 1, seconds)
+            bound = wider._replace(reason=bound.reason) if wider.upper < bound.upper else bound
         if options.verbose:
             bracket = f"mu between {bound.lower:.5g} and {bound.upper:.5g}"
             print(f"analysis: controller of order {controller.nstates}, {bracket}, {options.seconds:.2f} s", flush=True)

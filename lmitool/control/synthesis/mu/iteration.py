@@ -24,6 +24,7 @@ from .scalings import Sampled
 _FIRST_BACKOFF, _SHRINKING, _LAST_BACKOFF = 0.1, 0.8, 0.005
 # The first scalings move together by these logarithms, as long as that leaves at most this share of the gain.
 _STRIDES, _WORTH_A_STRIDE = (2.0, -2.0, 0.7, -0.7), 0.9
+_RECENTRINGS = 4
 # The barrier's level lies this share of the backoff above the K step's.
 _CLEARANCE = 0.02
 # The share of the last move that is added to the scalings, the longest move that counts, and the curvature below which
@@ -119,7 +120,13 @@ class Iteration:
                 if moved is None or not moved.gain < _WORTH_A_STRIDE * best.gain:
                     break
                 best = moved
-        return best
+        return best and self._recentred(best)
+
+    def _recentred(self, iterate: Iterate) -> Iterate:
+        """The middle of a skewed range depends on the bound, and only bounds about the same middle can be compared."""
+        for _ in range(_RECENTRINGS if self._problem.is_skewed else 0):
+            iterate = self._k_step(self._problem.centred(iterate.bound), iterate.scalings, _FIRST_BACKOFF) or iterate
+        return iterate
 
     def _record(self, iterate: Iterate) -> None:
         order = max((scaling.order for scaling in iterate.scalings), default=0)

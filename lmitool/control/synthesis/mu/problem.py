@@ -22,6 +22,8 @@ from .fitting import Scaling
 # The first scalings come from this many responses, on a ray that no pole is likely to lie on, and down to this share
 # of the fastest pole.
 _SAMPLES, _OFF_AXIS, _SLOWEST = 7, np.exp(1j), 1e-6
+# A range counts as symmetric if its middle is within this share of its radius from the nominal value.
+_NEGLIGIBLE_SKEW = 1e-6
 
 
 class Problem:
@@ -50,9 +52,13 @@ class Problem:
         """Whether these scalings are all that the final analysis has."""
         return all(isinstance(part.element, Dynamics) and part.repeats == 1 for part in self.lft.channels)
 
+    @property
+    def is_skewed(self) -> bool:
+        return bool(np.abs(self._offsets).max() > _NEGLIGIBLE_SKEW)
+
     def centred(self, level: float) -> System:
         """Return the plant at the middle of the ranges, once these are shrunk by `level` toward the nominal values."""
-        return shifted(self.system, self._offsets / level)
+        return shifted(self.system, self._offsets / level) if self.is_skewed else self.system
 
     def scaled(self, plant: System, scalings: Sequence[Scaling]) -> System:
         """Return ``diag(D, I) plant diag(inv(D), I)``."""
