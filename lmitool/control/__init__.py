@@ -55,11 +55,16 @@ from .synthesis import (
     state_feedback,
 )
 from .synthesis.stabilize import StabilizationResult, stabilize
+from .uncertain.disks import DiskMarginResult, disk_margin
+from .uncertain.gains import WorstCaseGainResult, worst_case_gain
+from .uncertain.margins import RobustMarginResult, robust_margin
+from .uncertain.verdicts import ModelStabilityResult
 
 __all__ = [
     "ConstrainedResult",
     "DecayResult",
     "DesignError",
+    "DiskMarginResult",
     "DissipativityResult",
     "Ellipsoid",
     "EnergyToPeakResult",
@@ -69,6 +74,7 @@ __all__ = [
     "InvariantEllipsoidResult",
     "LoopShapingResult",
     "MarginResult",
+    "ModelStabilityResult",
     "MuLowerResult",
     "MuResult",
     "MuSynthesisResult",
@@ -83,14 +89,17 @@ __all__ = [
     "Region",
     "RegionResult",
     "RobustGainResult",
+    "RobustMarginResult",
     "RobustResult",
     "ScheduledResult",
     "StabilityResult",
     "StabilizationResult",
     "StateFeedbackResult",
     "System",
+    "WorstCaseGainResult",
     "circle_criterion",
     "decay_rate",
+    "disk_margin",
     "dissipativity",
     "enclosing_ellipsoid",
     "energy_to_peak",
@@ -122,10 +131,12 @@ __all__ = [
     "reduced_order_synthesis",
     "region_of_attraction",
     "robust_gain",
+    "robust_margin",
     "robust_stability",
     "s_procedure",
     "stability",
     "stability_margin",
     "stabilize",
     "state_feedback",
+    "worst_case_gain",
 ]

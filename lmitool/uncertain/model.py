@@ -131,14 +131,16 @@ class Model(Result):
         count, nominal = as_count(count, "count", 0), self.lft.nominal
         require_memory(count * (_BYTES_PER_SYSTEM + 16.0 * self._network.matrix.size), f"count={count}")
         random = np.random.default_rng(as_count(seed, "seed", 0))
-        speeds = root_sizes(in_s_plane(np.linalg.eigvals(nominal.A).astype(complex), nominal))
+        speeds = root_sizes(in_s_plane(np.linalg.eigvals(nominal.A), nominal))
         band = float(speeds.min()), float(speeds.max())
         return [{e.name: e.sample(random, nominal.dt, band) for e in self._network.elements} for _ in range(count)]
 
     def plot(self, count: int = 20, seed: int = 0, *, ax: Any = None) -> Any:
         """Draw the largest singular value of the nominal system and of `count` sampled members; return the axes."""
-        members = [closed(self.lft, values) for values in self._random_values(count, seed)]
-        return draw("plot_responses", self.lft.nominal, members, ax=ax)
+        return draw("plot_responses", self.lft.nominal, self._members(count, seed), ax=ax)
+
+    def _members(self, count: int, seed: int) -> list[System]:
+        return [closed(self.lft, values) for values in self._random_values(count, seed)]
 
     @property
     def T(self) -> Model:
