@@ -38,6 +38,7 @@ _NO_TIME = 1e-9
 # Where the iteration's own bound is cautious, this many iterates are compared by their worst members. An earlier one
 # must be better by this share.
 _COMPARED, _CLEARLY_BETTER = 8, 0.01
+_WIDEST_TOL = 0.9
 # This many reduced controllers are analysed before the full one.
 _REDUCTIONS_TRIED = 2
 
@@ -214,7 +215,7 @@ class _Selection:
         loop = Loop(self._problem.lft, self._problem.for_user(designed))
         if loop.fractions is None:
             return np.inf
-        search = Search(Goal(loop, scales=True, bounds_gain=True), self._options.tol)
+        search = Search(Goal(loop, scales=True, bounds_gain=True), Options(tol=self._options.tol))
         search.find_members()
         return 1 / search.upper
 
@@ -224,7 +225,8 @@ class _Selection:
         seconds = None if options.time_limit is None else max(options.time_limit - options.seconds, _NO_TIME)
         bound = performance_bound(loop := Loop(self._problem.lft, controller), options.tol, seconds)
         if bound.reason and 0 < bound.lower < complex_bound < bound.upper / (1 + 2 * options.tol):
-            wider = performance_bound(loop, complex_bound / bound.lower * (1 + 2 * options.tol) - 1, seconds)
+            gap = min(complex_bound / bound.lower * (1 + 2 * options.tol) - 1, _WIDEST_TOL)
+            wider = performance_bound(loop, gap, seconds)
             bound = wider._replace(reason=bound.reason) if wider.upper < bound.upper else bound
         if options.verbose:
             bracket = f"mu between {bound.lower:.5g} and {bound.upper:.5g}"

@@ -30,6 +30,8 @@ _CLEARANCE = 0.02
 # The share of the last move that is added to the scalings, the longest move that counts, and the curvature below which
 # a scaling matters too little for that.
 _MOMENTUM, _LONGEST_MOVE, _FLAT = 0.8, 1.0, 0.2
+# Scalings that span many decades ruin the Riccati equations, so the barrier gets this slope against that.
+_FLATTENING = 0.01
 # A fit may be off by this much in the barrier's local norm, and at most by the second number in its logarithm.
 _FIT_TOLERANCE, _LOOSEST_FIT = 0.05, 1.0
 # The roots of the scalings may be this much slower and faster than the poles of the first closed loop.
@@ -141,7 +143,7 @@ class Iteration:
     def _d_step(self, iterate: Iterate, backoff: float, momentum: float) -> list[Scaling]:
         loop, grid = iterate.loop, iterate.loop.frequencies
         level = max(iterate.level, iterate.gain) * (1 + _CLEARANCE * backoff)
-        logs, curvatures = loop.centred(loop.logs(iterate.scalings), np.full(len(grid), level))
+        logs, curvatures = loop.centred(loop.logs(iterate.scalings), np.full(len(grid), level), flattening=_FLATTENING)
         targets = logs.T.copy()
         if self._last is not None:
             for target, last, curvature in zip(targets, self._last[1].T, curvatures.T, strict=True):

@@ -18,6 +18,8 @@ from .problem import Problem
 _MARGIN, _PER_DECADE, _MOST_POINTS, _RESONANT = 30.0, 12, 200, 0.3
 # The pull toward the starting scalings, which decides where the gain does not.
 _PULL = 1e-2
+# A scaling is far from its mean at this difference of their logarithms.
+_EXCURSION = 4.0
 # Scalings are centred once the Newton decrement is this small.
 _CENTRED, _NEWTON_STEPS = 1e-2, 40
 # How far above the gain the levels lie that close in on its least value.
@@ -76,16 +78,24 @@ class Sampled:
             hessian += owners @ np.abs(excess) ** 2 @ owners.T + own[:, :, None] * np.eye(len(owners))
         return 2 * np.asarray(gradient), 4 * hessian
 
-    def centred(self, start: Array, levels: Array, steps: int = _NEWTON_STEPS) -> tuple[Array, Array]:
+    def _excursions(self, logs: Array, levels: Array) -> Array:
+        """Return, between -1 and 1, how far each scaling is from its mean over the frequencies at which it matters."""
+        weights = np.minimum(np.einsum("fii->fi", self._barrier(logs, levels)[1]) + _PULL, 1.0)
+        return np.tanh((logs - (weights * logs).sum(axis=0) / weights.sum(axis=0)) / _EXCURSION)
+
+    def centred(
+        self, start: Array, levels: Array, steps: int = _NEWTON_STEPS, flattening: float = 0.0
+    ) -> tuple[Array, Array]:
         """Minimize the barrier by damped Newton steps; return the scalings, and the curvature along each.
 
         The central controller minimizes the integral of the same barrier (Mustafa and Glover), so that the two steps
-        of the iteration pull the same way.
+        of the iteration pull the same way. `flattening` draws each scaling toward a constant where it matters little.
         """
         logs, identity = start, np.eye(start.shape[1])
+        tilt = flattening * self._excursions(start, levels) if flattening else 0.0
         for _ in range(steps):
             gradient, hessian = self._barrier(logs, levels)
-            gradient, hessian = gradient + _PULL * (logs - start), hessian + _PULL * identity
+            gradient, hessian = gradient + tilt + _PULL * (logs - start), hessian + _PULL * identity
             step = -np.linalg.solve(hessian, gradient[:, :, None])[:, :, 0]
             decrement = np.sqrt(np.abs(np.sum(gradient * step, axis=1)))
             trial = logs + step / (1 + np.maximum(decrement, np.abs(step).max(axis=1, initial=0) / 2))[:, None]
