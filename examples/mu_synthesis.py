@@ -12,7 +12,7 @@ error, weight = (s + 0.2) / (0.5 * s + 1), (0.5 * s + 0.05) / (s + 1e-6)
 G = column * u.block([[1 + error * u.dynamics("reflux"), 0], [0, 1 + error * u.dynamics("boilup")]])
 model = u.block([[weight, 0], [0, weight], [-1, 0], [0, -1]]) * u.block([[identity, G]])
 
-design = lmi.mu_synthesis(model, 2, 2, tol=0.01, verbose=True)
+design = lmi.mu_synthesis(model, 2, 2, max_iterations=15, tol=0.01, verbose=True)
 print(design)
 
 figure, (left, right) = pyplot.subplots(1, 2, figsize=(11, 4), layout="constrained")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +44,8 @@ _PATIENCE, _LEAST_GAIN = 3, 0.002
 
 
 @saveable
-class DKStep(NamedTuple):
+@dataclass(frozen=True)
+class DKStep:
     """One iteration. Its numbers come from a grid, with all uncertainty complex, and are not proven."""
 
     gain: float
