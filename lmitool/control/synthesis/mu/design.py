@@ -213,7 +213,7 @@ class _Selection:
     def _reached(self, designed: System) -> float:
         """Return the mu of the worst member that a local search finds, which is far cheaper than a proof."""
         loop = Loop(self._problem.lft, self._problem.for_user(designed))
-        if loop.fractions is None:
+        if loop.response is None:
             return np.inf
         search = Search(Goal(loop, scales=True, bounds_gain=True), Options(tol=self._options.tol))
         search.find_members()
