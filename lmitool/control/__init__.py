@@ -28,6 +28,7 @@ from .robust.feedback_stability import (
     robust_stability,
 )
 from .robust.mu import MuResult, mu_upper_bound
+from .robust.mu_lower import MuLowerResult, mu_lower_bound
 from .robust.worst_case_gain import RobustGainResult, robust_gain
 from .stability.decay import DecayResult, decay_rate
 from .stability.margin import MarginResult, stability_margin
@@ -36,6 +37,7 @@ from .stability.quadratic import StabilityResult, stability
 from .stability.regions import RegionResult, poles_in_region
 from .synthesis import (
     LoopShapingResult,
+    MuSynthesisResult,
     ObserverResult,
     OutputFeedbackResult,
     ScheduledResult,
@@ -46,6 +48,7 @@ from .synthesis import (
     loop_shaping,
     mixed_sensitivity,
     mixed_synthesis,
+    mu_synthesis,
     observer,
     reduce_controller,
     reduced_order_synthesis,
@@ -72,7 +75,9 @@ __all__ = [
     "LoopShapingResult",
     "MarginResult",
     "ModelStabilityResult",
+    "MuLowerResult",
     "MuResult",
+    "MuSynthesisResult",
     "ObserverResult",
     "OutputFeedbackResult",
     "ParameterBox",
@@ -110,6 +115,8 @@ __all__ = [
     "loop_shaping",
     "mixed_sensitivity",
     "mixed_synthesis",
+    "mu_lower_bound",
+    "mu_synthesis",
     "mu_upper_bound",
     "observer",
     "parameter_dependent_stability",

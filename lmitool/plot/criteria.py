@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from ..claims.frequency import FrequencyWitness
 from ..numerics.arrays import Array
+from ..numerics.wording import rounded
 from ..systems.sweep import supply_forms
 from ..systems.system import System
 from .axes import finish, get_axes
@@ -59,13 +60,30 @@ def plot_sector(
     return finish(axes, "Circle criterion", "real part", "imaginary part")
 
 
-def plot_mu(system: System, frequencies: Array, bounds: Array, *, ax: Axes | None = None) -> Axes:
-    """Plot bounds on the structured singular value; that at zero frequency goes to the left edge."""
+def plot_mu(
+    system: System, frequencies: Array, bounds: Array | None, *, lower: Array | None = None, ax: Axes | None = None
+) -> Axes:
+    """Plot upper `bounds` on the structured singular value, and `lower` ones; zero frequency goes to the left edge."""
     axes, order = get_axes(ax), np.argsort(frequencies)
     places = np.where(
         frequencies > 0, frequencies, frequencies[frequencies > 0].min(initial=1e300) / 2 if frequencies.any() else 1
     )
-    axes.plot(places[order], bounds[order], marker=".", label="upper bound")
+    for values, style, label in ((bounds, "-", "upper bound"), (lower, ":", "lower bound")):
+        if values is not None:
+            axes.plot(places[order], values[order], marker=".", linestyle=style, label=label)
     axes.axhline(1, color="C3", linestyle="--", label="1")
     axes.set_xscale("log")
     return finish(axes, "Structured singular value", frequency_label(system), "mu")
+
+
+def plot_robust_performance(
+    nominal: System, frequencies: Array, bounds: Array, level: float, *, ax: Axes | None = None
+) -> Axes:
+    """Plot bounds on robust-performance mu at some frequencies, the nominal gain, and a certified `level`."""
+    axes, (grid, response) = get_axes(ax), sweep(nominal)
+    axes.plot(frequencies[frequencies > 0], bounds[frequencies > 0], marker=".", label="mu, on a grid")
+    axes.plot(grid, np.linalg.norm(np.nan_to_num(response), 2, axis=(1, 2)), linewidth=1, label="nominal gain")
+    axes.axhline(level, color="C3", linestyle="--", label=f"certified bound {rounded(level, True, 4)}")
+    axes.set_xscale("log")
+    axes.set_ylim(bottom=0)
+    return finish(axes, "Robust performance", frequency_label(nominal), "mu")
