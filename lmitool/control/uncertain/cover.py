@@ -21,7 +21,12 @@ _SOLVED_ABOVE, _USED_ABOVE = 0.3, 0.03
 _ROOM, _NEARLY_SINGULAR = 1e-7, 1e-9
 _FIRST_CHUNK, _EDGE_SAMPLES, _EDGE_ROUNDS = 24, 7, 2
 
+# A band below this share of the distance to the nearest pole is narrow. One that reaches so many times as far either
+# way is then tried, unless that has failed too often.
+_NARROW, _WIDENING, _MOST_FAILED_WIDENINGS = 0.1, 3.0, 3
+
 Band = tuple[float, float]
+Scalings = tuple[Array, ...]
 
 
 class Failure(NamedTuple):
@@ -76,7 +81,7 @@ class Cover:
     ) -> None:
         self.goal, self.severity, self.tol = goal, severity, tol
         self._may_split, self._may_solve = may_split, may_solve
-        self._root, self.solved = _Node(), 0
+        self._root, self.solved, self._failed_widenings = _Node(), 0, 0
         self._proven: set[Cell] = set()
         self._doubts: list[float] = []
         self._grid, self._responses, self._used_above = goal.response.grid, goal.responses, _USED_ABOVE
@@ -119,11 +124,11 @@ class Cover:
             self._used_above = (self._used_above + _SOLVED_ABOVE / 2) / 2
         return not doubts
 
-    def scalings_at(self, frequency: float, box: Array, severity: float) -> tuple[Array, ...] | Obstacle:
+    def scalings_at(self, frequencies: list[float], box: Array, severity: float) -> Scalings | Obstacle:
         """Solve the LMI, with the room that a cell needs."""
         self.solved += 1
         box, radii = self._widened(box, severity, _SOLVED_ABOVE * self.tol, 2 * _ROOM)
-        return find_scalings(self.goal, self.goal.response(np.array([frequency]))[0], box, radii)
+        return find_scalings(self.goal, self.goal.response(np.array(frequencies)), box, radii)
 
     def _widened(self, box: Array, severity: float, growth: float, room: float) -> tuple[Array, Array]:
         blocks = self.goal.blocks
@@ -143,9 +148,10 @@ class Cover:
             return band
         if not self._may_solve():
             return None
-        found = self.scalings_at(frequency, box, self.severity)
+        found = self.scalings_at([frequency], box, self.severity)
         if not isinstance(found, Obstacle):
             if (band := self._extent(box, found, frequency)) is not None:
+                band, found = self._wider(box, frequency, band, found)
                 node.cells = [cell for cell in node.cells if cell.ranges[0, 0] < band[0] or band[1] < cell.ranges[0, 1]]
                 node.cells.append(Cell(np.vstack([band, box]), found))
                 return band
@@ -164,6 +170,20 @@ class Cover:
             low, high = max(low, band[0]), min(high, band[1])
         return low, high
 
+    def _wider(self, box: Array, frequency: float, band: Band, found: Scalings) -> tuple[Band, Scalings]:
+        """Improve a narrow band by solving at both ends of a wider one. Large G scalings make bands narrow."""
+        while 0 < frequency < np.inf and band[1] - band[0] < _NARROW * self.goal.response.distance(frequency):
+            if self._failed_widenings > _MOST_FAILED_WIDENINGS + self.solved / 8:
+                break
+            reach = min(_WIDENING * (band[1] - band[0]), frequency)
+            scalings = self.scalings_at([frequency - reach, frequency + reach], box, self.severity)
+            wider = None if isinstance(scalings, Obstacle) else self._extent(box, scalings, frequency)
+            if wider is None or wider[1] - wider[0] < reach:
+                self._failed_widenings += 1
+                break
+            band, found = wider, scalings
+        return band, found
+
     def _known_band(self, node: _Node, box: Array, frequency: float) -> Band | None:
         """Return the band around a frequency that the cells of a box, or those of all its parts, already cover."""
         bands = [band for cell in node.cells if _holds(band := (cell.ranges[0, 0], cell.ranges[0, 1]), frequency)]
@@ -175,7 +195,7 @@ class Cover:
             bands.append(own)
         return (max(low for low, _ in bands), min(high for _, high in bands)) if bands else None
 
-    def _extent(self, box: Array, scalings: tuple[Array, ...], frequency: float) -> Band | None:
+    def _extent(self, box: Array, scalings: Scalings, frequency: float) -> Band | None:
         """Return the band in which scalings seem to hold."""
         goal, severity = self.goal, self.severity * (1 + self._used_above * self.tol)
         wider, _ = self._widened(box, self.severity, self._used_above * self.tol, _ROOM)

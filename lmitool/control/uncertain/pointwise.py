@@ -44,7 +44,7 @@ def _frequencies(goal: Goal, marked: float) -> Array:
 
 def _highest_safe(goal: Goal, frequency: float, proven: float, failing: float) -> float:
     """Bisect from just below the member's severity. What is proven holds here too, if need be by smaller boxes."""
-    response, farthest = goal.response(np.array([frequency]))[0], _FARTHEST_MARGIN if goal.scales else _FARTHEST_GAIN
+    response, farthest = goal.response(np.array([frequency])), _FARTHEST_MARGIN if goal.scales else _FARTHEST_GAIN
 
     def holds(severity: float) -> bool:
         radii = np.array([block.radius * block.factor(severity) for block in goal.blocks])

@@ -1,4 +1,4 @@
-"""The D and G scalings at one frequency (Fan, Tits and Doyle), for a box of the real parameters.
+"""The D and G scalings at a frequency (Fan, Tits and Doyle), for a box of the real parameters.
 
 With the loop closed around the centre of the box and all radii made 1, the engine solves::
 
@@ -42,8 +42,8 @@ class Obstacle(NamedTuple):
     misfits: Array
 
 
-def find_scalings(goal: Goal, response: Array, box: Array, radii: Array) -> tuple[Array, ...] | Obstacle:
-    """Return the scalings of a `Cell` at the frequency of this response, or the obstacle to them.
+def find_scalings(goal: Goal, responses: Array, box: Array, radii: Array) -> tuple[Array, ...] | Obstacle:
+    """Return the scalings of a `Cell` that serve all these responses, or the obstacle to them at the first.
 
     `box` has the deviations of the real parameters, and `radii` one number per block; those of real ones are unused.
     """
@@ -53,15 +53,15 @@ def find_scalings(goal: Goal, response: Array, box: Array, radii: Array) -> tupl
     reach = goal.per_copy(radii)
     units = state_scales(goal.peak_norms * reach * (1 - np.eye(len(reach))))
     shift = np.where(inputs[:, None] == outputs, goal.per_copy(centres)[outputs], 0.0)
-    balanced = response * units[inputs] / units[outputs, None]
-    M = closed_around(balanced, shift, balanced) * reach[inputs]
-    evening = _perron_scales(goal.copy_norms(M))
+    balanced = responses * units[inputs] / units[outputs, None]
+    closed = np.array([closed_around(response, shift, response) for response in balanced]) * reach[inputs]
+    M, evening = closed[0], _perron_scales(goal.copy_norms(closed).max(axis=0))
     ends = np.cumsum([block.repeats for block in blocks])
     roots = [np.diag(1 / part) + 0j for part in np.split(evening, ends[:-1])]
     for remaining in range(_MOST_ROUNDS - 1, -1, -1):
         left, right = (_spread(blocks, roots, side) for side in (1, 0))
         inverse = np.linalg.inv(right)
-        scaled = left @ M @ inverse
+        scaled = left @ closed @ inverse
         margin, scalings, dual = _largest_margin(blocks, scaled)
         spectrum = np.concatenate([np.linalg.eigvalsh((X + X.conj().T) / 2) for X in scalings])
         if margin > 0 or not (remaining and margin > -_FAINT and spectrum.max() > _UNEVEN * spectrum.min()):
@@ -72,7 +72,7 @@ def find_scalings(goal: Goal, response: Array, box: Array, radii: Array) -> tupl
         return tuple(R.conj().T @ X @ R for R, X in zip(roots, scalings, strict=True))
     free = inverse @ np.linalg.eigh(dual)[1][:, -1]
     w = (shift @ M @ free + reach[inputs] * free) * units[inputs]
-    return Obstacle(w, M @ free * units[outputs], _misfits(blocks, scaled, dual, scalings))
+    return Obstacle(w, M @ free * units[outputs], _misfits(blocks, scaled[0], dual, scalings))
 
 
 def _root(X: Array) -> Array:
@@ -107,8 +107,8 @@ def _hermitian_basis(size: int) -> Array:
     )
 
 
-def _largest_margin(blocks: tuple[Block, ...], M: Array) -> tuple[float, list[Array], Array]:
-    """Return t, each block's ``D + jG``, and the multiplier of the inequality."""
+def _slopes(blocks: tuple[Block, ...], M: Array) -> Array:
+    """Return the inequality's coefficient of each entry of D, of G, and of t."""
     size, identity = M.shape[1], np.eye(M.shape[1])
     forms, skews = [], []
     for block in blocks:
@@ -118,14 +118,19 @@ def _largest_margin(blocks: tuple[Block, ...], M: Array) -> tuple[float, list[Ar
         if block.is_real:
             half = -1j * np.tensordot(basis, np.einsum("aki,bkj->abij", w, z))
             skews.append(half + half.conj().swapaxes(1, 2))
+    return np.concatenate([*forms, *skews, -identity[None]])
+
+
+def _largest_margin(blocks: tuple[Block, ...], responses: Array) -> tuple[float, list[Array], Array]:
+    """Return t, each block's ``D + jG``, and the multiplier of the first response's inequality."""
+    size, slopes = responses.shape[2], [_slopes(blocks, M) for M in responses]
     traces = np.concatenate([np.arange(block.repeats**2) < block.repeats for block in blocks]).astype(float)
-    slopes = np.concatenate([*forms, *skews, -identity[None]])
     # The entries of D are `traces + free @ x`, which keeps their sum. G and t follow.
-    free = np.eye(len(slopes))
+    free = np.eye(len(slopes[0]))
     free[: len(traces), : len(traces)] -= np.outer(traces, traces) / traces.sum()
-    free, origin = free[:, 1:], np.pad(traces, (0, len(slopes) - len(traces)))
-    unit = max(1.0, float(np.abs(M).max()))
-    lmis = [(np.tensordot(origin, slopes, 1), np.tensordot(free.T, slopes, 1))]
+    free, origin = free[:, 1:], np.pad(traces, (0, len(free) - len(traces)))
+    unit = max(1.0, float(np.abs(responses).max()))
+    lmis = [(np.tensordot(origin, own, 1), np.tensordot(free.T, own, 1)) for own in slopes]
     places, start = [], 0
     for k, block in enumerate([*blocks, *(block for block in blocks if block.is_real)]):
         places.append(own := slice(start, start := start + block.repeats**2))
@@ -135,7 +140,8 @@ def _largest_margin(blocks: tuple[Block, ...], M: Array) -> tuple[float, list[Ar
         )
 
     x = np.zeros(free.shape[1])
-    x[-1] = (margin := float(np.linalg.eigvalsh(lmis[0][0])[0])) - 0.1 * max(abs(margin), 1.0)
+    margin = min(float(np.linalg.eigvalsh(constant)[0]) for constant, _ in lmis[: len(slopes)])
+    x[-1] = margin - 0.1 * max(abs(margin), 1.0)
     outcome = solver.solve(_program(lmis), Options(tol=1e-9, phase1="infeasible", callback=_is_clear), start=x)
     entries, skew_places = origin + free @ outcome.x, iter(places[len(blocks) :])
     scalings = [

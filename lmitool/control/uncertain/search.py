@@ -189,7 +189,7 @@ class Search:
         ):
             return True
         cover = self._cover
-        return not isinstance(cover.scalings_at(failure.frequency, _centre(failure.box), cover.severity), Obstacle)
+        return not isinstance(cover.scalings_at([failure.frequency], _centre(failure.box), cover.severity), Obstacle)
 
     def _feasible_severity(self, frequency: float, box: np.ndarray) -> float:
         """Return a severity a little below the highest for which this box has scalings at this frequency."""
@@ -197,7 +197,7 @@ class Search:
 
         def fails(severity: float) -> bool:
             shrunk = box * (severity / cover.severity if self.goal.scales else 1.0)
-            return isinstance(cover.scalings_at(frequency, shrunk, severity), Obstacle)
+            return isinstance(cover.scalings_at([frequency], shrunk, severity), Obstacle)
 
         high, step = cover.severity, 1 + self.tol / 4
         while fails(low := high / step) and low > _HOPELESS * cover.severity:
