@@ -14,6 +14,8 @@ from .response import StableResponse
 Polynomials = Callable[[Array, Array], Disks]
 
 _PARTS, _MOST_INTERVALS, _FAR = 4, 200_000, 1e150
+# A source that uses up more than this share of the margin at a single frequency would need tiny intervals.
+_COMFORTABLE = 0.25
 # So many matrix entries are handled at once.
 _BATCH_ENTRIES = 200_000
 
@@ -53,17 +55,17 @@ def _unproven(polynomials: Polynomials, form: Form, intervals: Array, states: in
     """Return the parts of the intervals that this source cannot prove; for the last source, some of them."""
     batch = 1 + _BATCH_ENTRIES // ((DEGREE + 1) * form.left.size + 4 * states)
 
-    def are_proven(lows: Array, highs: Array) -> Array:
+    def excesses(lows: Array, highs: Array) -> Array:
         parts = [np.s_[start : start + batch] for start in range(0, len(lows), batch)]
-        return np.concatenate([np.zeros(0, bool), *(_judged(polynomials(lows[k], highs[k]), form) for k in parts)])
+        return np.concatenate([np.zeros(0), *(_excess(polynomials(lows[k], highs[k]), form) for k in parts)])
 
     left, spent = np.zeros((0, 2)), 0
     while len(intervals) and not (is_last and len(left)):
         spent += len(intervals)
-        intervals = intervals[~are_proven(*intervals.T)]
+        intervals = intervals[~(excesses(*intervals.T) < 1)]
         points, middles = _cuts(*intervals.T), _middles(intervals)
         has_hope = (np.diff(points) > 0).all(axis=1) & (spent < _MOST_INTERVALS)
-        has_hope &= are_proven(np.minimum(middles, _FAR), middles)
+        has_hope &= excesses(np.minimum(middles, _FAR), middles) < (1 if is_last else _COMFORTABLE)
         left = np.vstack([left, intervals[~has_hope]])
         intervals = np.column_stack([points[has_hope, :-1].ravel(), points[has_hope, 1:].ravel()])
     return left
@@ -84,8 +86,8 @@ def _cuts(lows: Array, highs: Array) -> Array:
     return points
 
 
-def _judged(polynomials: Disks, form: Form) -> Array:
-    """Tell for each interval whether the form is proven negative throughout."""
+def _excess(polynomials: Disks, form: Form) -> Array:
+    """Bound in each interval how far the form is from -I after a congruence. Below 1, it is negative throughout."""
     count, _, outputs, inputs = polynomials.mid.shape
     congruence = _normalizing(-form.matrices(polynomials.mid[:, 0]))
     z = polynomials.times(Disks.of(congruence[:, None]))
@@ -107,7 +109,7 @@ def _judged(polynomials: Disks, form: Form) -> Array:
             first = first.plus(other)
         term = first.plus(first.adjoint())
         total += (term if power else term.plus(Disks.of(np.eye(inputs)))).norm_bounds()
-    return rounded_up(total, 4 * DEGREE) < 1
+    return rounded_up(total, 4 * DEGREE)
 
 
 def _normalizing(matrices: Array) -> Array:

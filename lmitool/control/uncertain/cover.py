@@ -24,6 +24,7 @@ _FIRST_CHUNK, _EDGE_SAMPLES, _EDGE_ROUNDS = 24, 7, 2
 # A band below this share of the distance to the nearest pole is narrow. One that reaches so many times as far either
 # way is then tried, unless that has failed too often.
 _NARROW, _WIDENING, _MOST_FAILED_WIDENINGS = 0.1, 3.0, 3
+_MEETING = 0.8
 
 Band = tuple[float, float]
 Scalings = tuple[Array, ...]
@@ -97,12 +98,14 @@ class Cover:
     def extend(self) -> bool:
         """Cover what is left at the present severity. Returns False as soon as that has been changed."""
         box = deviations(self.goal.loop.lft, self.goal.scale(self.severity))
-        gaps = [(0.0, np.inf)]
+        gaps = [(0.0, np.inf, np.inf)]
         while gaps:
-            low, high = gaps.pop()
-            if (band := self._band_at(self._root, box, 0, self._probe(low, high))) is None:
+            low, high, reach = gaps.pop()
+            frequency = self._probe(low, high, reach)
+            if (band := self._band_at(self._root, box, 0, frequency)) is None:
                 return False
-            gaps += [gap for gap in ((low, band[0]), (band[1], high)) if gap[0] < gap[1]]
+            before, after = (low, band[0], np.inf), (band[1], high, frequency - band[0])
+            gaps += [gap for gap in (after, before) if gap[0] < gap[1]]
         return True
 
     def prove(self) -> bool:
@@ -135,8 +138,13 @@ class Cover:
         radii = np.array([block.radius * (severity * (1 + growth) if block.grows else 1 + room) for block in blocks])
         return box + np.diff(box) * [-0.5, 0.5] * (growth if self.goal.scales else room), radii
 
-    def _probe(self, low: float, high: float) -> float:
-        """Choose a frequency that no band has yet: one at which a proof failed, or the middle of the grid's."""
+    def _probe(self, low: float, high: float, reach: float) -> float:
+        """Choose a frequency in a gap: one at which a proof failed, or the middle of the grid's.
+
+        If the band before the gap had only a short `reach` downward, the next one is set to just meet it.
+        """
+        if reach < min(_NARROW * self.goal.response.distance(low), (high - low) / 4) and low + _MEETING * reach > low:
+            return low + _MEETING * reach
         for points in (np.array(self._doubts), self._grid):
             if len(inside := points[(low < points) & (points < high)]):
                 return float(inside[len(inside) // 2])
@@ -178,7 +186,7 @@ class Cover:
             reach = min(_WIDENING * (band[1] - band[0]), frequency)
             scalings = self.scalings_at([frequency - reach, frequency + reach], box, self.severity)
             wider = None if isinstance(scalings, Obstacle) else self._extent(box, scalings, frequency)
-            if wider is None or wider[1] - wider[0] < reach:
+            if wider is None or wider[1] - wider[0] < _WIDENING / 2 * (band[1] - band[0]):
                 self._failed_widenings += 1
                 break
             band, found = wider, scalings
