@@ -79,8 +79,7 @@ def failing_side(result, plant, scale, gain=np.inf):
         yield f"the worst case lies outside the factor {scale}"
     system = member(result, plant, [deviation for deviation, _ in pairs])
     is_stable = not len(system.A) or stability_sign(system) > 0
-    reached = np.linalg.norm(system.D, 2) if result.frequency == np.inf else None
-    if is_stable and (gain == np.inf or exceeds(gain, reached or gains(system, np.array([result.frequency]))[0])):
+    if is_stable and (gain == np.inf or exceeds(gain, gains(system, result.frequency).min(initial=np.inf))):
         yield "the worst case does not fail"
 
 

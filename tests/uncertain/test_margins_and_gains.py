@@ -32,6 +32,13 @@ def test_the_margin_of_a_real_gain_that_no_grid_would_find(count):
     assert result.worst_case["k"] == pytest.approx(limit, rel=1e-3)
 
 
+def test_a_crossing_on_a_small_eigenvalue_of_a_repeated_parameter():
+    """The polynomial is stable up to k = 3 and not beyond, while the loop's largest eigenvalue points to k = -5."""
+    k = u.real("k", 0, range=(-0.1, 1))
+    model = u.block([[1 / (s + 5 + k), 0], [0, u.tf([1], [1, 2, 3 - k * k / 4, 1.5])]])
+    assert_brackets(lmi.robust_margin(model), 3)
+
+
 def test_repeated_nominal_poles():
     assert_brackets(lmi.robust_margin(lags(6, u.real("k", 0, range=(-0.1, 1)))), np.cos(np.pi / 6) ** -6)
 

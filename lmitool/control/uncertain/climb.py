@@ -13,7 +13,7 @@ from ...numerics.arrays import Array
 from ...numerics.balancing import state_scales
 from .goals import Block, Goal, closed_around
 
-_MOST_STEPS, _CLOSED = 60, 1e-7
+_MOST_STEPS, _CLOSED, _NEARLY_CLOSED = 60, 1e-7, 0.1
 # The frequency stays within this factor of the grid's ends, and the severity within the second of its start.
 _BEYOND_GRID, _FARTHEST = 1e3, 1e8
 _PEAKS = 4
@@ -79,11 +79,13 @@ def guesses_at(goal: Goal, frequency: float) -> Iterator[Point]:
         sizes = (goal.reaches * units)[inputs]
         w = np.linalg.svd(response * sizes / units[outputs, None])[2][0].conj() * sizes
         for sign in (1, -1) if goal.reals else (1,):
-            yield _onto_edges(aligned(goal.blocks, goal.natural_severity / height, frequency, sign * w, response @ w))
+            point = aligned(goal.blocks, goal.natural_severity / height, frequency, sign * w, response @ w)
+            yield point._replace(parts=tuple(map(_onto_edge, goal.blocks, point.parts)))
 
 
-def _onto_edges(point: Point) -> Point:
-    return point._replace(parts=tuple(p if isinstance(p, tuple) else float(np.copysign(1, p)) for p in point.parts))
+def _onto_edge(block: Block, part: float | tuple[Array, Array]) -> float | tuple[Array, Array]:
+    """Move a real value to the end of its range that lies on its side of the nominal one."""
+    return part if isinstance(part, tuple) else 1.0 if block.centre + block.radius * part > 0 else -1.0
 
 
 def climbed(goal: Goal, start: Point, blocks: Sequence[Block] | None = None, *, stays: bool = False) -> Point | None:
@@ -152,7 +154,7 @@ class _Climb:
         return x
 
     def _closed(self, point: Point) -> Point:
-        """Turn a start towards closing the loop: exactly for a gain, and otherwise by its largest eigenvalue."""
+        """Turn a start towards closing the loop: exactly for a gain, else by its largest eigenvalue if need be."""
         M, blocks = self._goal.response(np.array([point.frequency]))[0], self._blocks
         M = M.real + 0j if self._is_real else M
         if not self._goal.scales:
@@ -163,6 +165,8 @@ class _Climb:
             severity = 1 / (gains[0] * blocks[-1].radius) if gains[0] else np.inf
             return Point(severity, point.frequency, (*point.parts[:-1], (right[0].conj(), left[:, 0])))
         values = np.linalg.eigvals(M @ perturbation(blocks, point))
+        if np.abs(values - 1).min() < _NEARLY_CLOSED:
+            return point
         is_turnable = not (self._is_real or self._goal.reals)
         value = values[(np.abs(values) if is_turnable else values.real - np.abs(values.imag) / 2).argmax()]
         if not abs(value) > 0:

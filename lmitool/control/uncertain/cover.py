@@ -163,8 +163,7 @@ class Cover:
                 node.cells = [cell for cell in node.cells if cell.ranges[0, 0] < band[0] or band[1] < cell.ranges[0, 1]]
                 node.cells.append(Cell(np.vstack([band, box]), found))
                 return band
-            w = np.ones(self.goal.responses.shape[2], complex)
-            found = Obstacle(w, self.goal.response(np.array([frequency]))[0] @ w, np.zeros(len(box)))
+            found = self._weakest_signals(box, found, frequency)
         if not self._may_split(Failure(frequency, box, depth, found)):
             return None
         if not node.halves:
@@ -177,6 +176,14 @@ class Cover:
                 return None
             low, high = max(low, band[0]), min(high, band[1])
         return low, high
+
+    def _weakest_signals(self, box: Array, scalings: Scalings, frequency: float) -> Obstacle:
+        """Return the signals for which scalings that serve no band have the least margin."""
+        goal, response = self.goal, self.goal.response(np.array([frequency]))
+        form = scaled_form(goal.loop, box, scalings, goal.scale(self.severity), goal.gain(self.severity))
+        scaled, units = _equilibrated(form, response)
+        w = units[0] * np.linalg.eigh(scaled[0])[1][:, 0]
+        return Obstacle(w, response[0] @ w, np.zeros(len(box)))
 
     def _wider(self, box: Array, frequency: float, band: Band, found: Scalings) -> tuple[Band, Scalings]:
         """Improve a narrow band by solving at both ends of a wider one. Large G scalings make bands narrow."""
@@ -248,8 +255,12 @@ def _between(start: float, stop: float, top: float) -> Array:
 
 
 def _is_negative(form: Form, responses: Array) -> Array:
+    return np.linalg.eigvalsh(_equilibrated(form, responses)[0])[:, 0] > _NEARLY_SINGULAR
+
+
+def _equilibrated(form: Form, responses: Array) -> tuple[Array, Array]:
+    """Return the negated form with a unit diagonal, and the units of w in which it has one."""
     matrices = -form.matrices(responses)
     diagonals = matrices.diagonal(0, 1, 2).real
     units = np.where(diagonals > 0, diagonals, 1.0) ** -0.5
-    scaled = np.nan_to_num(matrices * units[:, :, None] * units[:, None, :])
-    return np.linalg.eigvalsh(scaled)[:, 0] > _NEARLY_SINGULAR
+    return np.nan_to_num(matrices * units[:, :, None] * units[:, None, :]), units

@@ -16,14 +16,14 @@ from .climb import Point, aligned, climbed, first_guesses
 from .cover import Cover, Failure
 from .goals import Goal
 from .scalings import Obstacle
-from .witnesses import Witness, proven_witness
+from .witnesses import Witness, first_unstable, proven_witness
 
 # The cover aims this share of the tolerance below the best member.
 _AIM = 0.9
-# Without a member, the severity that is covered grows by this factor, up to the second number.
-_GROWTH, LARGEST_SEVERITY = 16.0, 2.0**20
+# Without a member, the severity that is covered grows by this factor, up to the second number, while that is cheap.
+_GROWTH, LARGEST_SEVERITY, _MOST_LMIS_TO_GROW = 16.0, 2.0**20, 100
 # After so many LMIs no box is split any more, nor one that has been cut this often per parameter.
-_MOST_LMIS, _MOST_CUTS = 3000, 12
+_MOST_LMIS, _MOST_CUTS = 3000, 16
 # A failure at every so-many cuts starts a local search, and a test of whether cutting can help at all.
 _LOOK_EVERY = 3
 # In a hurry, the severity falls by this factor at each failure, and after so many LMIs.
@@ -103,6 +103,8 @@ class Search:
         if point is None or not 0 < point.severity < self.upper / (1 + 0.02 * self.tol):
             return False
         witness = proven_witness(self.goal, point)
+        if witness is None and point.severity > LARGEST_SEVERITY * self.goal.natural_severity:
+            return False
         self._suspected = min(self._suspected, point.severity if witness is None else witness.severity)
         if witness is None or not witness.severity < self.upper:
             return False
@@ -116,8 +118,8 @@ class Search:
         while self._suspected > (self.enough or 0.0) and self._covers(severity) and self.lower == severity:
             if self.enough or self._suspected < np.inf or severity >= LARGEST_SEVERITY * self.goal.natural_severity:
                 break
-            if haste := self._haste():
-                self.reason = haste
+            if self._haste() or (self._cover.solved > _MOST_LMIS_TO_GROW and severity > self.goal.natural_severity):
+                self.reason = self._haste()
                 break
             severity *= _GROWTH
 
@@ -128,7 +130,7 @@ class Search:
     def _covers(self, severity: float) -> bool:
         """Cover a severity, or the lower one that failures force."""
         self._cover = cover = Cover(self.goal, severity, self.tol, self._may_split, self._may_solve)
-        retreats, least = -_REPAIRS, max(_HOPELESS * severity, self.lower)
+        retreats, least = -_REPAIRS, max(_HOPELESS * min(severity, self.goal.natural_severity), self.lower)
         while cover.severity > least and not (self._is_settled or (self.enough and cover.severity < self.enough)):
             if not cover.extend():
                 continue
@@ -149,16 +151,26 @@ class Search:
         can_cut = depth < _MOST_CUTS * len(box) and not haste
         if not haste and (depth % _LOOK_EVERY == 0 or not can_cut):
             start = aligned(self.goal.blocks, cover.severity, frequency, obstacle.w, obstacle.z)
-            self.offer(climbed(self.goal, start))
+            if not self.offer(climbed(self.goal, start)) and self.goal.scales:
+                self._look_along(start)
             if self._follows_members():
                 return False
         if can_cut and (depth % _LOOK_EVERY < _LOOK_EVERY - 1 or self._cutting_helps(failure)):
             return True
         self.reason = haste or SCALINGS
-        cover.severity /= _HASTY_STEP if haste else 1.0
-        if not haste:
+        if haste:
+            cover.severity /= _HASTY_STEP
+        elif len(self.goal.reals) == len(self.goal.blocks):
+            cover.severity = min(cover.severity, self._reaching(box.mean(axis=1))) / (1 + self.tol / 2)
+        else:
             cover.severity = self._feasible_severity(frequency, _centre(box) if can_cut else box)
         return False
+
+    def _look_along(self, point: Point) -> None:
+        """If the member at a point is unstable outright, offer the one on the way to it that first is."""
+        if (first := first_unstable(self.goal, point, self.lower)) is not None:
+            self.offer(first)
+            self.offer(climbed(self.goal, first))
 
     def _may_solve(self) -> bool:
         """In a hurry, ask for less every few LMIs: the bands then get wider."""
@@ -190,6 +202,11 @@ class Search:
             return True
         cover = self._cover
         return not isinstance(cover.scalings_at([failure.frequency], _centre(failure.box), cover.severity), Obstacle)
+
+    def _reaching(self, values: np.ndarray) -> float:
+        """Return the least severity that admits these deviations of the real parameters."""
+        ends = [b.centre + np.sign(value) * b.radius for b, value in zip(self.goal.reals, values, strict=True)]
+        return max(float(value / end) if end else 0.0 for value, end in zip(values, ends, strict=True))
 
     def _feasible_severity(self, frequency: float, box: np.ndarray) -> float:
         """Return a severity a little below the highest for which this box has scalings at this frequency."""

@@ -24,6 +24,7 @@ _PUSHES = (1e-5, 1e-4, 1e-3, 1e-2)
 _INSIDE = 2e-6
 # A phase this near 0 or 180 degrees needs no state.
 _REAL_PHASE = 1e-7
+_BISECTIONS = 14
 
 
 class Witness(NamedTuple):
@@ -83,6 +84,22 @@ def peak_case(loop: Loop, values: tuple[Any, ...]) -> WorstCase | None:
     (system,) = Member(loop, values).rounded()
     peaks = Sweep(system).minima(lambda responses: -np.linalg.svd(responses, compute_uv=False)[:, 0], 1)
     return gain_case(loop, values, peaks[0]) if peaks else None
+
+
+def first_unstable(goal: Goal, point: Point, safe: float) -> Point | None:
+    """Bisect between a safe severity and the point's, if its member is unstable by its eigenvalues."""
+
+    def is_unstable(severity: float) -> bool:
+        A = Member(goal.loop, _values(goal, point._replace(severity=severity))).vertex(0, False).A.mid
+        return bool(A.size and np.isfinite(A).all() and instability(np.linalg.eigvals(A), bool(goal.loop.dt)).max() > 0)
+
+    low, high = safe, point.severity
+    if not is_unstable(high):
+        return None
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        low, high = (low, middle) if is_unstable(middle) else (middle, high)
+    return point._replace(severity=high)
 
 
 def edge_witness(goal: Goal, point: Point) -> Witness | None:
