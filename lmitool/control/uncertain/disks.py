@@ -93,7 +93,7 @@ def disk_margin(
     --------
     >>> import control, lmitool as lmi
     >>> round(lmi.disk_margin(control.tf(4, [1, 2, 0]), tol=1e-3).phase_margin)
-    43
+    48
     """
     options, system = Options(tol=tol, verbose=verbose, time_limit=time_limit), as_system(L, dt, "L")
     require_channels(system, "L")

@@ -135,7 +135,7 @@ class Search:
             if not cover.extend():
                 continue
             if cover.prove():
-                self.lower, self.cells = cover.severity, cover.cells
+                self.lower, self.cells = float(cover.severity), cover.cells
                 self.report(f"{len(self.cells)} bands prove {self._words(self.lower)}, after {cover.solved} LMIs")
                 return True
             if (retreats := retreats + 1) == _RETREATS:

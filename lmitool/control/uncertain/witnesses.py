@@ -52,7 +52,7 @@ def proven_witness(goal: Goal, point: Point) -> Witness | None:
             continue
         gain = goal.gain(severity) if severity else None
         if MemberFails(goal.loop, case, goal.scale(severity), gain or np.inf).holds:
-            return Witness(case, severity)
+            return Witness(case, float(severity))
     return None
 
 
