@@ -20,10 +20,15 @@ def plot_bounds(
     name: str,
     *,
     ax: Axes | None = None,
+    is_frozen: bool = False,
 ) -> Axes:
-    """Plot a "margin" or a "gain": its `safe` bound, what members reach, the `proven` level and the `worst` point."""
+    """Plot a "margin" or a "gain": its `safe` bound, what members reach, the `proven` level and the `worst` point.
+
+    `is_frozen` tells that the curves are about constant, linear members only.
+    """
     axes, is_gain = get_axes(ax), name == "gain"
-    axes.plot(frequencies, safe, color="C0", label="upper bound" if is_gain else "lower bound")
+    side = "upper bound" if is_gain else "lower bound"
+    axes.plot(frequencies, safe, color="C0", label=side + " for constant, linear members" * is_frozen)
     shown = np.where(reached < 2 * safe.max(), reached, np.nan)
     if np.isfinite(shown).any():
         axes.plot(frequencies, shown, ".", color="C1", markersize=4, label="worst member found")

@@ -1,7 +1,8 @@
-"""Models with uncertain parameters and neglected dynamics."""
+"""Models with uncertain parameters, neglected dynamics, delays and nonlinearities."""
 
-from .building import block, complex, dynamics, feedback, from_box, lft, lower_lft, real, ss, tf
+from .building import block, feedback, from_box, lft, lower_lft, ss, tf
 from .lft import LFT
+from .makers import complex, dead_zone, delay, dynamics, nonlinearity, real, saturation
 from .model import Model, as_model
 
 __all__ = [
@@ -10,12 +11,16 @@ __all__ = [
     "as_model",
     "block",
     "complex",
+    "dead_zone",
+    "delay",
     "dynamics",
     "feedback",
     "from_box",
     "lft",
     "lower_lft",
+    "nonlinearity",
     "real",
+    "saturation",
     "ss",
     "tf",
 ]

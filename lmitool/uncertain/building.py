@@ -1,8 +1,7 @@
-"""The functions with which users write uncertain models."""
+"""The functions with which users connect elements and systems into uncertain models."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
@@ -10,88 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.arguments import as_array, as_count, require_positive
 from ..systems.box import as_box
 from ..systems.inputs import as_time_base
 from .arithmetic import improper_quotient, proper, quotient, repeated, size_words
 from .conversion import as_network, is_sequence, layout, matrix_layout, of_box
-from .elements import Dynamics, RealParameter, as_number
+from .elements import as_number
+from .makers import as_name, as_rate
 from .model import Model
-from .network import Network, Part, closed_above, common_dt, diagonal, integrated, of_element, picked, product
+from .network import Network, Part, closed_above, common_dt, diagonal, integrated, picked, product
 from .reduction import assembled, reduced
 
 _ILL_POSED = "the loop is ill-posed: at the nominal values, its direct feedthrough leaves the signals undetermined"
-
-
-def real(
-    name: str,
-    nominal: float,
-    *,
-    percent: Any = None,
-    plus_minus: Any = None,
-    range: Any = None,
-    rate: float = 0,
-) -> Model:
-    """Return an uncertain real parameter.
-
-    Parameters
-    ----------
-    name
-        Elements of one name are one uncertainty.
-    nominal
-        The nominal value.
-    percent, plus_minus, range
-        Exactly one of them: the deviation as a percentage of ``abs(nominal)``, the deviation itself, or the ends
-        ``(low, high)``. A pair such as ``(-10, 30)`` gives unequal deviations.
-    rate
-        A bound on the change per unit of time; 0 is a constant, and ``inf`` allows any change.
-    """
-    name, nominal = _as_name(name), as_number(nominal, "nominal")
-    option, given = _only_one(percent=percent, plus_minus=plus_minus, range=range)
-    ends = as_array(given, option)
-    if option != "range" and ends.shape == ():
-        require_positive(option, float(ends))
-        ends = np.array([-ends, ends])
-    if ends.shape != (2,):
-        raise ValueError(f"{option} must be {'a number or ' * (option != 'range')}a pair (low, high), got {given!r}")
-    low, high = (
-        end if option == "range" else nominal + (abs(nominal) * end / 100 if option == "percent" else end)
-        for end in ends.tolist()
-    )
-    element = RealParameter(name=name, nominal=nominal, low=low, high=high, rate=_as_rate(rate))
-    if not element.is_well_formed:
-        raise ValueError(
-            f"{option}={given!r} gives {name!r} the range [{low}, {high}]; "
-            f"it must have a positive, finite width and hold the nominal value {nominal}"
-        )
-    return Model(of_element(element, nominal))
-
-
-def complex(name: str, nominal: float, *, radius: float | None = None, percent: float | None = None) -> Model:
-    """Return an uncertain complex number within `radius`, or `percent` of its size, of a real `nominal`.
-
-    It is held as stable dynamics, which cover the same disk at each frequency and keep the members real.
-    """
-    name, nominal = _as_name(name), as_number(nominal, "nominal")
-    option, given = _only_one(radius=radius, percent=percent)
-    require_positive(option, given)
-    bound = float(given) if option == "radius" else abs(nominal) * float(given) / 100
-    if not 0 < bound < math.inf:
-        raise ValueError(f"percent={given!r} of {nominal} gives {name!r} the radius {bound}; pass radius instead")
-    return Model(of_element(Dynamics(name=name, bound=bound, nominal=nominal), nominal))
-
-
-def dynamics(name: str, shape: tuple[int, int] | int = (1, 1), bound: float = 1) -> Model:
-    """Return an unknown stable, time-invariant system of H-infinity norm at most `bound`.
-
-    `shape` is its numbers of outputs and inputs, or one number for both.
-    """
-    sizes = shape if isinstance(shape, tuple | list) else (shape, shape)
-    if len(sizes) != 2:
-        raise ValueError(f"shape must be (outputs, inputs), got {shape!r}")
-    rows, columns = (as_count(size, "shape") for size in sizes)
-    require_positive("bound", bound)
-    return Model(of_element(Dynamics(name=_as_name(name), rows=rows, columns=columns, bound=float(bound)), 0.0))
 
 
 def tf(num: Any, den: Any, dt: float | None = 0) -> Model:
@@ -185,12 +113,12 @@ def from_box(box: Any, *, names: Sequence[str] | None = None, rate: Any = 0) -> 
     """
     count = len(as_box(box).terms)
     names = [f"p{k}" for k in range(count)] if names is None else names
-    if not is_sequence(names) or not len(names) == len(set(map(_as_name, names))) == count:
+    if not is_sequence(names) or not len(names) == len(set(map(as_name, names))) == count:
         raise ValueError(f"names must be a list of {count} different names, got {names!r}")
     rates = rate if is_sequence(rate) else [rate] * count
     if len(rates) != count:
         raise ValueError(f"rate must be one number or {count} of them, got {len(rates)}")
-    return Model(of_box(box, list(map(_as_name, names)), list(map(_as_rate, rates))))
+    return Model(of_box(box, list(map(as_name, names)), list(map(as_rate, rates))))
 
 
 def _proper(value: Any, name: str) -> Network:
@@ -219,24 +147,3 @@ def _coefficients(values: Any, name: str) -> list[Network]:
 def _own_dt(dt: Any, has_dynamics: bool) -> float | None:
     period = None if dt is None else as_time_base(dt, "dt")
     return period if has_dynamics or period else None
-
-
-def _as_name(name: Any) -> str:
-    if not isinstance(name, str):
-        raise TypeError(f"name must be a string, got {type(name).__name__}")
-    if not name:
-        raise ValueError("name is empty")
-    return str(name)
-
-
-def _as_rate(rate: Any) -> float:
-    if isinstance(rate, bool) or not isinstance(rate, Real) or not float(rate) >= 0:
-        raise ValueError(f"rate must be a number from 0 to inf, got {rate!r}")
-    return float(rate)
-
-
-def _only_one(**options: Any) -> tuple[str, Any]:
-    given = [(name, value) for name, value in options.items() if value is not None]
-    if len(given) != 1:
-        raise TypeError(f"give exactly one of {', '.join(options)}; got {len(given)}")
-    return given[0]

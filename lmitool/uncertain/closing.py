@@ -26,10 +26,11 @@ def substituted(network: Network, values: Mapping[str, Any]) -> Network:
         raise TypeError(f"values must be a dict from the elements' names to values, got {type(values).__name__}")
     known = {element.name: element for element in network.known}
     deviations, dt = {}, network.dt
-    for name, value in values.items():
+    resting = {element.name: element.resting for element in network.elements if element.resting is not None}
+    for name, value in (resting | dict(values)).items():
         if name not in known:
             raise ValueError(f"values names {name!r}, which is not among the model's elements {sorted(known)}")
-        deviation = of_system(known[name].deviation(value, f"values[{name!r}]"))
+        deviation = of_system(known[name].deviation(value, f"values[{name!r}]", network.dt or 0))
         deviations[name] = replace(deviation, dt=None) if has_open_time_base(value) else deviation
         try:
             dt = common_dt([dt, deviations[name].dt])

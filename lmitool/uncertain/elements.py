@@ -17,9 +17,12 @@ from ..numerics.arrays import Array
 from ..numerics.wording import exactly
 from ..systems.inputs import as_system, is_system_object
 from ..systems.system import System
+from .delays import finite_delay
 
 # Sampled dynamics have their corner frequencies up to this factor beyond the model's poles.
 _BEYOND_POLES = 3.0
+# The order of the Padé approximation that stands for a delay in a member.
+PADE_ORDER = 10
 
 
 def as_number(value: Any, name: str) -> float:
@@ -67,7 +70,12 @@ class Element:
     def words(self) -> str:
         raise NotImplementedError
 
-    def deviation(self, value: Any, name: str) -> System:
+    @property
+    def resting(self) -> float | None:
+        """The value that it has where none is given, if that deviates from `nominal`."""
+        return None
+
+    def deviation(self, value: Any, name: str, dt: float) -> System:
         """Return ``value - nominal`` for a user's value, which errors call `name`. It may lie outside the range."""
         raise NotImplementedError
 
@@ -76,19 +84,85 @@ class Element:
         raise NotImplementedError
 
 
-@saveable
 @dataclass(frozen=True, kw_only=True)
-class RealParameter(Element):
-    """A real number in ``[low, high]``, which changes by at most `rate` per unit of time."""
+class Ranged(Element):
+    """An element with a range ``[low, high]``. Unless it is a delay, the range is that of a gain."""
 
     low: float
     high: float
-    rate: float = 0.0
+
+    @property
+    def origin(self) -> float:
+        """The point about which a margin stretches the range."""
+        return self.nominal
 
     @property
     def is_well_formed(self) -> bool:
         is_ordered = self.low <= self.nominal <= self.high and self.low < self.high
-        return is_ordered and math.isfinite(self.high - self.low) and self.rate >= 0
+        return is_ordered and math.isfinite(self.high - self.low)
+
+    @property
+    def is_memoryless(self) -> bool:
+        return True
+
+    def deviation(self, value: Any, name: str, dt: float) -> System:
+        return _static(np.array([[as_number(value, name) - self.nominal]]))
+
+    def sample(self, random: np.random.Generator, dt: float, band: tuple[float, float]) -> float:
+        return float(random.uniform(self.low, self.high))
+
+    def _range_words(self) -> str:
+        return f"[{exactly(self.low)}, {exactly(self.high)}]"
+
+
+@saveable
+@dataclass(frozen=True, kw_only=True)
+class RealParameter(Ranged):
+    """A real number in ``[low, high]``, which changes by at most `rate` per unit of time."""
+
+    rate: float = 0.0
+
+    @property
+    def is_well_formed(self) -> bool:
+        return super().is_well_formed and self.rate >= 0
+
+    @property
+    def is_linear(self) -> bool:
+        return True
+
+    @property
+    def is_time_invariant(self) -> bool:
+        return not self.rate
+
+    def words(self) -> str:
+        return f"{self.name!r} in {self._range_words()} around {exactly(self.nominal)}{rate_words(self.rate)}"
+
+
+@saveable
+@dataclass(frozen=True, kw_only=True)
+class Delay(Ranged):
+    """A delay in ``[low, high]``, whose derivative is at most `rate` in size. Its `nominal` is the gain 1.
+
+    In discrete time it counts whole samples, and with a positive rate it may change freely.
+    """
+
+    nominal: float = 1.0
+    rate: float = 0.0
+
+    @property
+    def origin(self) -> float:
+        return self.low
+
+    @property
+    def resting(self) -> float | None:
+        return self.low or None
+
+    @property
+    def is_well_formed(self) -> bool:
+        return 0 <= self.low <= self.high < math.inf and self.high > 0 and self.rate >= 0 and self.nominal == 1
+
+    def fits(self, dt: float) -> bool:
+        return not dt or (self.low % 1 == 0 and self.high % 1 == 0)
 
     @property
     def is_linear(self) -> bool:
@@ -100,17 +174,58 @@ class RealParameter(Element):
 
     @property
     def is_memoryless(self) -> bool:
-        return True
+        return False
 
-    def deviation(self, value: Any, name: str) -> System:
-        return _static(np.array([[as_number(value, name) - self.nominal]]))
+    def deviation(self, value: Any, name: str, dt: float) -> System:
+        delay = as_number(value, name)
+        if delay < 0 or (dt and delay % 1):
+            raise ValueError(f"{name} must be {'a whole number of samples, ' * bool(dt)}0 or more; got {delay}")
+        system = finite_delay(delay, dt, PADE_ORDER)
+        return replace(system, D=system.D - 1)
 
     def sample(self, random: np.random.Generator, dt: float, band: tuple[float, float]) -> float:
-        return float(random.uniform(self.low, self.high))
+        return float(random.integers(int(self.low), int(self.high) + 1)) if dt else super().sample(random, dt, band)
 
     def words(self) -> str:
-        change = "" if not self.rate else f", at a rate up to {exactly(self.rate)}"
-        return f"{self.name!r} in [{exactly(self.low)}, {exactly(self.high)}] around {exactly(self.nominal)}{change}"
+        return f"{self.name!r}, a delay in {self._range_words()}{rate_words(self.rate)}"
+
+
+@saveable
+@dataclass(frozen=True, kw_only=True)
+class Nonlinearity(Ranged):
+    """A continuous function f with ``f(0) = 0``, and ``f(z) / z`` or, if `bounds_slope`, its slope in ``[low, high]``.
+
+    With a positive `level` it is one function: the saturation if `nominal` is 1, and the dead zone if that is 0.
+    """
+
+    bounds_slope: bool = False
+    is_odd: bool = False
+    is_varying: bool = False
+    level: float = 0.0
+
+    @property
+    def is_well_formed(self) -> bool:
+        is_unit = (self.low, self.high) == (0, 1) and self.nominal in (0, 1) and not self.is_varying
+        return super().is_well_formed and (self.level == 0 or (0 < self.level < math.inf and is_unit))
+
+    @property
+    def is_time_invariant(self) -> bool:
+        return not self.is_varying
+
+    def sample(self, random: np.random.Generator, dt: float, band: tuple[float, float]) -> float:
+        """Return a linear member; a saturation or a dead zone has one only for small signals."""
+        return self.nominal if self.level else super().sample(random, dt, band)
+
+    def words(self) -> str:
+        if self.level:
+            return f"{self.name!r}, a {'saturation' if self.nominal else 'dead zone'} at {exactly(self.level)}"
+        kind = f"{'an odd' if self.is_odd else 'a'}{' time-varying' * self.is_varying} nonlinearity"
+        bound = "with slope in" if self.bounds_slope else "in the sector"
+        return f"{self.name!r}, {kind} {bound} {self._range_words()} around {exactly(self.nominal)}"
+
+
+def rate_words(rate: float) -> str:
+    return "" if not rate else ", at any rate" if rate == math.inf else f", at a rate up to {exactly(rate)}"
 
 
 @saveable
@@ -143,7 +258,7 @@ class Dynamics(Element):
     def is_time_invariant(self) -> bool:
         return True
 
-    def deviation(self, value: Any, name: str) -> System:
+    def deviation(self, value: Any, name: str, dt: float) -> System:
         """A number stands for that multiple of the identity."""
         if is_system_object(value) or isinstance(value, tuple):
             system = as_system(value, name=name)

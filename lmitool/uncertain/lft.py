@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..codec.registry import saveable
 from ..numerics.frozen import Result
 from ..systems.system import System
-from .elements import Element
+from .elements import Delay, Element
 
 
 class Channel(NamedTuple):
@@ -26,7 +26,7 @@ class Channel(NamedTuple):
 class LFT(Result):
     """``[z; y] = system [w; u]``, closed by ``w = diag(I kron (value - nominal)) z`` over the elements.
 
-    So the part from u to y is the nominal system. Deviations are in the elements' own units.
+    So the part from u to y is the nominal system, without any delay. Deviations are in the elements' own units.
     """
 
     system: System
@@ -62,4 +62,5 @@ class LFT(Result):
         if not (len(names) == len(self.elements) == len(self.repeats) and min(self.repeats, default=1) > 0):
             return False
         fits = self.inner_inputs <= self.system.ninputs and self.inner_outputs <= self.system.noutputs
-        return fits and all(element.is_well_formed for element in self.elements)
+        are_whole = all(element.fits(self.system.dt) for element in self.elements if isinstance(element, Delay))
+        return fits and all(element.is_well_formed for element in self.elements) and are_whole

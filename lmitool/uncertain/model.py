@@ -105,7 +105,8 @@ class Model(Result):
         """Return the ``control.StateSpace`` at these values, by name; elements that are left out are nominal.
 
         Dynamics take a real number, an array or a system, whose states are added once per copy. A value may lie
-        outside its element's range.
+        outside its element's range. A nonlinearity takes a gain. A delay is its shortest by default, and in
+        continuous time it becomes a Padé approximation of order 10.
         """
         member = substituted(proper(self._network, "the model"), values)
         system = to_lft(member).system.to_control()
@@ -137,7 +138,7 @@ class Model(Result):
 
     def plot(self, count: int = 20, seed: int = 0, *, ax: Any = None) -> Any:
         """Draw the largest singular value of the nominal system and of `count` sampled members; return the axes."""
-        return draw("plot_responses", self.lft.nominal, self._members(count, seed), ax=ax)
+        return draw("plot_responses", closed(self.lft, {}), self._members(count, seed), ax=ax)
 
     def _members(self, count: int, seed: int) -> list[System]:
         return [closed(self.lft, values) for values in self._random_values(count, seed)]

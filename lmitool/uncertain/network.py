@@ -14,7 +14,7 @@ from ..numerics.frozen import Result
 from ..numerics.limits import require_memory
 from ..numerics.wording import time_base
 from ..systems.system import System
-from .elements import Element
+from .elements import Delay, Element
 from .equations import solved
 from .lft import LFT
 
@@ -130,6 +130,9 @@ def of_lft(lft: LFT) -> Network:
 
 
 def to_lft(network: Network) -> LFT:
+    for element in network.elements:
+        if isinstance(element, Delay) and not element.fits(network.dt or 0):
+            raise ValueError(f"in discrete time a delay counts whole samples, but the model has {element.words()}")
     matrix, n = opened(network, (None, *network.elements)).matrix, network.nstates
     A, B, C, D = (part.copy() for part in (matrix[:n, :n], matrix[:n, n:], matrix[n:, :n], matrix[n:, n:]))
     repeats = tuple(map(network.copies.count, network.elements))

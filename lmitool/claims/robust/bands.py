@@ -16,9 +16,10 @@ from ...numerics.arrays import Array, real_form
 from ...numerics.frozen import Result
 from ...numerics.wording import counted, rounded
 from ...proof import Enclosure, prove_positive_definite
-from ...uncertain.elements import Dynamics, RealParameter
+from ...uncertain.elements import Delay, Dynamics, Ranged
 from ...uncertain.lft import LFT
 from ..base import Claim, Proviso, require, require_array
+from .arcs import LONGEST_ARC, SLIVER, chord, lags_needed
 from .loops import ASSUMED, Loop
 from .response import StableResponse
 from .sweeping import Form, unproven_frequency
@@ -33,14 +34,18 @@ class Cell(Result):
     ----------
     ranges : ndarray
         Rows (low, high). The first is the band, in rad/s or, in discrete time, as the tangent of half the angle.
-        The others are the deviations of the real parameters from their nominal values.
+        The others are the deviations of the real parameters from their nominal values, and of the delays from their
+        shortest.
     scalings : tuple of ndarray
         One per element, with a row for each of its copies, and last one for the gain if there is a bound on it.
-        It is D, or ``D + jG`` for a real parameter.
+        It is D, or ``D + jG`` for a real parameter or a delay.
+    lags : tuple of pairs
+        For each delay, the arc that the scaling is for; the whole disk ends at infinity.
     """
 
     ranges: Array
     scalings: tuple[Array, ...]
+    lags: tuple[tuple[float, float], ...] = ()
 
     def __repr__(self) -> str:
         return f"<scalings for the band from {self.ranges[0, 0]:.4g} to {self.ranges[0, 1]:.4g}>"
@@ -54,7 +59,8 @@ class StaysRobust(Claim):
     dynamics of norm at most r and ``D > 0``, ``r^2 z*Dz - w*Dw >= 0``. If the sum of these forms is negative for the
     response z to every w, no member has a pole at that frequency, and at infinity none is ill posed. The cells show
     that for all frequencies and members. The nominal member is stable and the set is connected, so all are. The gain
-    counts as one more block of dynamics, of norm ``1 / gain``.
+    counts as one more block of dynamics, of norm ``1 / gain``. A delay has the form of its `arcs`; it is joined to the
+    Padé approximation through products of an exact part and an approximated rest.
     """
 
     loop: Loop
@@ -91,16 +97,22 @@ class StaysRobust(Claim):
         for X, size in zip(cell.scalings, sizes, strict=True):
             require_array(X, (size, size), "each scaling", may_be_complex=True)
             require(prove_positive_definite(partial(Enclosure.of, real_form(X + 0j))), "D > 0")
+        ranged = [element for element in self.loop.lft.elements if isinstance(element, Ranged)]
+        delays = [(e, extra) for e, extra in zip(ranged, ranges[1:], strict=True) if isinstance(e, Delay)]
+        for (element, extra), (first, last) in zip(delays, cell.lags, strict=True):
+            least, most = lags_needed(element, extra, ranges[0], self.loop.dt, self.loop.order)
+            is_arc = 0 <= first <= least <= most <= last <= first + LONGEST_ARC
+            require(last == np.inf or is_arc, "each arc holds the lags of its band")
 
     def doubt(self, cell: Cell) -> float | None:
         """Return a frequency in a cell's band at which its inequality could not be proven, if there is one."""
-        form = scaled_form(self.loop, cell.ranges[1:], cell.scalings, self.scale, self.gain)
+        form = scaled_form(self.loop, cell.ranges[1:], cell.lags, cell.scalings, self.scale, self.gain)
         return unproven_frequency(open_response(self.loop, self.gain is not None), form, *cell.ranges[0])
 
 
 def are_constant(lft: LFT) -> bool:
-    """Tell whether all elements are constant real parameters or dynamics."""
-    return all(isinstance(e, Dynamics) or (isinstance(e, RealParameter) and not e.rate) for e in lft.elements)
+    """Tell whether all elements are linear and time-invariant."""
+    return all(element.is_linear and element.is_time_invariant for element in lft.elements)
 
 
 def open_response(loop: Loop, with_gain: bool) -> StableResponse:
@@ -110,22 +122,33 @@ def open_response(loop: Loop, with_gain: bool) -> StableResponse:
 
 
 def deviations(lft: LFT, scale: float) -> Array:
-    """Return the scaled range of each real parameter around its nominal value, rounded outward."""
+    """Return the `stretched` range of each element that has one."""
+    ranges = [stretched(element, scale, lft.system.dt) for element in lft.elements if isinstance(element, Ranged)]
+    return np.array(ranges).reshape(-1, 2)
 
-    def outward(end: float, nominal: float, direction: float) -> float:
-        exact = (Fraction(end) - Fraction(nominal)) * Fraction(scale)
+
+def stretched(element: Ranged, scale: float, dt: float) -> tuple[float, float]:
+    """Return the scaled range around its origin, rounded outward; for a delay in discrete time, its whole part."""
+
+    def outward(end: float, direction: float) -> float:
+        exact = (Fraction(end) - Fraction(element.origin)) * Fraction(scale)
         return float(exact) if Fraction(float(exact)) == exact else math.nextafter(float(exact), direction)
 
-    reals = [element for element in lft.elements if isinstance(element, RealParameter)]
-    return np.array([(outward(p.low, p.nominal, -np.inf), outward(p.high, p.nominal, np.inf)) for p in reals]).reshape(
-        -1, 2
-    )
+    low, high = outward(element.low, -np.inf), outward(element.high, np.inf)
+    return (low, max(float(math.floor(high)) if dt else high, SLIVER)) if isinstance(element, Delay) else (low, high)
 
 
-def scaled_form(loop: Loop, box: Array, scalings: Sequence[Array], scale: float, gain: float | None) -> Form:
+def scaled_form(
+    loop: Loop,
+    box: Array,
+    lags: Sequence[tuple[float, float]],
+    scalings: Sequence[Array],
+    scale: float,
+    gain: float | None,
+) -> Form:
     """Return the sum of the forms that no member makes negative."""
     lft, (own_outputs, own_inputs) = loop.lft, loop.open_sizes if gain is not None else (0, 0)
-    outputs, ranges = lft.inner_outputs + own_outputs, iter(box)
+    outputs, ranges, arcs = lft.inner_outputs + own_outputs, iter(box), iter(lags)
     z, w = np.split(np.eye(outputs + lft.inner_inputs + own_inputs), [outputs])
     parts: list[tuple[Array, Array, Array]] = []
 
@@ -137,9 +160,14 @@ def scaled_form(loop: Loop, box: Array, scalings: Sequence[Array], scale: float,
     for (element, _, inputs, own), X in zip(lft.channels, scalings, strict=False):
         if isinstance(element, Dynamics):
             add_ball(z[own], w[inputs], X, scale * element.bound)
-        else:
-            low, high = next(ranges)
+            continue
+        low, high = next(ranges)
+        if not isinstance(element, Delay):
             parts.append((w[inputs] - low * z[own], X, high * z[own] - w[inputs]))
+        elif (arc := next(arcs))[1] == np.inf:
+            add_ball(z[own], w[inputs] + z[own], X, 1.0)
+        else:
+            parts.append((chord(arc[0], z[own], w[inputs]), X, -chord(arc[1], z[own], w[inputs])))
     if gain is not None:
         add_ball(z[lft.inner_outputs :], w[lft.inner_inputs :], scalings[-1], 1 / gain)
     left, weights, right = zip(*parts, strict=True)

@@ -14,11 +14,12 @@ from scipy.linalg import block_diag
 from ...numerics.arrays import Array
 from ...numerics.wording import counted, time_base
 from ...proof import Enclosure
-from ...proof.rational import as_integers, fraction_free_solve, rational
+from ...proof.rational import as_integers, enclose, fraction_free_solve, rational
 from ...proof.roots import LARGEST_EXACT_SIZE
 from ...systems.enclosed import Enclosed, closed_loop
 from ...systems.system import System
-from ...uncertain.elements import Element
+from ...uncertain.delays import HIGHEST_ORDER, finite_delay, unit_pade
+from ...uncertain.elements import Delay, Element
 from ...uncertain.lft import LFT
 from ..base import require
 from ..plants import OutputLoops, Plants, Polytope, require_alike
@@ -29,10 +30,15 @@ ASSUMED = "its matrices are taken as stored, after any rounding in the arithmeti
 
 @dataclass(frozen=True, eq=False)
 class Loop(Plants):
-    """The system of a model, with the channels of its elements open, and its last ones closed by any `controller`."""
+    """The system of a model, with the channels of its elements open, and its last ones closed by any `controller`.
+
+    In its `response`, the shortest value of each constant delay is in place: as a Padé approximation of this `order`,
+    in continuous time.
+    """
 
     lft: LFT
     controller: System | None = None
+    order: int = 1
 
     @cached_property
     def _plants(self) -> Plants:
@@ -58,6 +64,7 @@ class Loop(Plants):
         are_elements = all(isinstance(element, Element) for element in self.lft.elements)
         require(are_elements and self.lft.is_well_formed, "the elements are well formed, and fit the channels")
         require(min(self.open_sizes) >= 0, "the controller leaves the elements' channels open")
+        require(isinstance(self.order, int) and 1 <= self.order <= HIGHEST_ORDER, "the Padé order is moderate")
 
     def vertex(self, k: int, precise: bool) -> Enclosed:
         return self._plants.vertex(0, precise)
@@ -72,7 +79,17 @@ class Loop(Plants):
     def response(self) -> StableResponse | None:
         """The response, or None if the nominal system is not proven stable."""
         with np.errstate(all="ignore"):
-            return StableResponse.of(lambda precise: self.vertex(0, precise))
+            return StableResponse.of(self._with_shortest_delays)
+
+    def _with_shortest_delays(self, precise: bool) -> Enclosed:
+        """Pass each delay's signal through its finite part F first: ``z' = Fz``, and ``w = w' + (F - 1) z``."""
+        system = self.vertex(0, precise)
+        for element, _, inputs, outputs in self.lft.channels:
+            if isinstance(element, Delay) and element.low:
+                finite = _finite_delay(element.low, self.dt, self.order, precise)
+                for w, z in zip(range(inputs.start, inputs.stop), range(outputs.start, outputs.stop), strict=True):
+                    system = _behind(system, finite, w, z)
+        return system
 
     def plain(self) -> LFT:
         """Return the model with its controller inside, in floating point."""
@@ -81,7 +98,10 @@ class Loop(Plants):
 
 @dataclass(frozen=True, eq=False)
 class Member(Plants):
-    """The system that a loop becomes when each element has a value: a number, a system, or None for its nominal."""
+    """The system that a loop becomes when each element has a value: a number, a system, or None for its nominal.
+
+    A nonlinearity's value is a gain. With `open_delays` it has no finite state, and `delayed` takes over.
+    """
 
     loop: Loop
     values: Sequence[Any]
@@ -107,10 +127,21 @@ class Member(Plants):
             elif value is not None:
                 require(isinstance(value, float) and np.isfinite(value), "each value is a number or a system")
                 require(element.shape == (1, 1), "each value fits its element")
+            if isinstance(element, Delay):
+                is_delay = isinstance(value, float) and value >= 0 and not (self.dt and value % 1)
+                require(is_delay or (value is None and not element.low), "each delay is a time, or whole samples")
+
+    @cached_property
+    def open_delays(self) -> list[int]:
+        """The numbers of the elements that are positive delays in continuous time."""
+        pairs = enumerate(zip(self.loop.lft.elements, self.values, strict=True))
+        return [k for k, (element, value) in pairs if isinstance(element, Delay) and value and not self.dt]
 
     def deviation(self, k: int, precise: bool) -> Enclosed:
         """Enclose the value of an element, less its nominal."""
         element, value = self.loop.lft.elements[k], self.values[k]
+        if isinstance(element, Delay):
+            value = finite_delay(value or 0, self.dt, 1)
         if not isinstance(value, System):
             gain = np.full(element.shape, element.nominal if value is None else value)
             value = System(np.zeros((0, 0)), np.zeros((0, gain.shape[1])), np.zeros((len(gain), 0)), gain, self.dt)
@@ -124,13 +155,15 @@ class Member(Plants):
             return lft.system.A
         if any(isinstance(value, System) and value.nstates for value in self.values):
             return None
+        if any(isinstance(element, Delay) and value for element, value in zip(lft.elements, self.values, strict=True)):
+            return None
         if self.loop.controller is not None and self.loop.controller.nstates:
             return None
         if max(lft.system.nstates, *lft.system.D.shape) > LARGEST_EXACT_SIZE:
             return None
         gain = rational(np.zeros(lft.system.D.T.shape))
         for (element, repeats, inputs, outputs), value in zip(lft.channels, self.values, strict=True):
-            if value is not None:
+            if value is not None and not isinstance(element, Delay):
                 own = rational(value.D if isinstance(value, System) else [[value]]) - Fraction(element.nominal)
                 gain[inputs, outputs] = np.kron(np.eye(repeats, dtype=int), own)
         if (K := self.loop.controller) is not None:
@@ -141,15 +174,47 @@ class Member(Plants):
         return A + B @ gain @ signals * Fraction(1, determinant) if determinant else None
 
     def vertex(self, k: int, precise: bool) -> Enclosed:
-        lft, (A, B, C, D, is_discrete) = self.loop.lft, self.loop.vertex(0, precise)
-        if not lft.elements:
-            return Enclosed(A, B, C, D, is_discrete)
-        copies = [self.deviation(j, precise) for j, repeats in enumerate(lft.repeats) for _ in range(repeats)]
+        require(not self.open_delays, "the member has a finite state")
+        return self.closed(precise)
+
+    def closed(self, precise: bool) -> Enclosed:
+        """Close the channels of all elements but the `open_delays`."""
+        system, channels = self.loop.vertex(0, precise), list(self.loop.lft.channels)
+        shut = [k for k in range(len(channels)) if k not in self.open_delays]
+        if not shut:
+            return system
+        copies = [self.deviation(k, precise) for k in shut for _ in range(channels[k].repeats)]
         a, b, c, d = (_diagonal([copy[part] for copy in copies]) for part in range(4))
-        inputs = np.roll(np.arange(B.shape[1]), -lft.inner_inputs)
-        outputs = np.roll(np.arange(C.shape[0]), -lft.inner_outputs)
-        plant = Enclosed(A, B[:, inputs], C[outputs], D[outputs][:, inputs], is_discrete)
-        return closed_loop(plant, Enclosed(a, b, c, d, is_discrete))
+        w, z = (np.r_[tuple(channels[k][side] for k in shut)] for side in (2, 3))
+        inputs, outputs = (
+            np.append(np.delete(np.arange(n), own), own) for n, own in zip(self.loop.sizes[1:], (w, z), strict=True)
+        )
+        return closed_loop(_rearranged(system, outputs, inputs), Enclosed(a, b, c, d, system.is_discrete))
+
+
+def _rearranged(system: Enclosed, outputs: Array, inputs: Array) -> Enclosed:
+    A, B, C, D, is_discrete = system
+    return Enclosed(A, B[:, inputs], C[outputs], D[outputs][:, inputs], is_discrete)
+
+
+def _finite_delay(delay: float, dt: float, order: int, precise: bool) -> Enclosed:
+    """Enclose a shift by whole samples, or the Padé approximation."""
+    if dt:
+        return Enclosed.of(finite_delay(delay, dt, order), precise)
+    system, speed = Enclosed.of(unit_pade(order), precise), enclose(rational([[1 / Fraction(delay)]]))
+    A, B = (M.rearranged(lambda part: part.reshape(-1, 1)) @ speed for M in system[:2])
+    return system._replace(A=A.rearranged(lambda part: part.reshape(order, order)), B=B)
+
+
+def _behind(system: Enclosed, F: Enclosed, w: int, z: int) -> Enclosed:
+    """Put F behind one output, and add ``(F - 1)`` times that output to one input."""
+    outputs, inputs = system.D.shape
+    doubled = _rearranged(system, np.append(np.arange(outputs), z), np.append(np.arange(inputs), [w, w]))
+    # The first new input drives w, and the second adds the same signal to z.
+    kept, added = np.arange(inputs + 2) <= inputs, np.zeros(doubled.D.shape)
+    added[z, -1] = 1
+    plant = doubled._replace(B=doubled.B.masked(kept), D=doubled.D.masked(kept) + added)
+    return closed_loop(plant, _rearranged(F._replace(D=F.D - np.ones((1, 1))), np.zeros(2, int), np.zeros(1, int)))
 
 
 def _diagonal(parts: Sequence[Any]) -> Enclosure:

@@ -14,10 +14,11 @@ from ...numerics.arrays import Array
 from ...numerics.frozen import Result
 from ...numerics.wording import counted, exactly, rounded
 from ...systems.system import System
-from ...uncertain.elements import Dynamics, RealParameter
+from ...uncertain.elements import Dynamics, Element, Nonlinearity, Ranged
 from ..base import Claim, Proviso, require, require_array
 from ..frequency import proven_gain, require_frequency
 from ..instability import Unstable, UnstableMode
+from .delayed import Delayed, UnstableRoot
 from .loops import ASSUMED, Loop, Member
 from .response import StableResponse
 from .sweeping import Form, unproven_frequency
@@ -34,22 +35,28 @@ class WorstCase(Result):
         For each element a number, a `System`, or None for its nominal value.
     frequency : float
         In rad/s: that of the mode, or of the large gain.
-    mode : UnstableMode or None
+    mode : UnstableMode, UnstableRoot or None
     direction : ndarray or None
         Without a mode, the input at which the gain is large.
     """
 
     values: tuple[float | System | None, ...]
     frequency: float
-    mode: UnstableMode | None = None
+    mode: UnstableMode | UnstableRoot | None = None
     direction: Array | None = None
 
     def words(self, loop: Loop) -> str:
-        def value_words(value: float | System) -> str:
-            return f"a system with {counted(value.nstates, 'state')}" if isinstance(value, System) else exactly(value)
+        def value_words(element: Element, value: float | System) -> str:
+            if isinstance(value, System):
+                return f"a system with {counted(value.nstates, 'state')}"
+            if not isinstance(element, Nonlinearity):
+                return exactly(value)
+            return f"the gain {exactly(value)}{' that large signals see' * bool(element.level)}"
 
         pairs = zip(loop.lft.elements, self.values, strict=True)
-        return ", ".join(f"{e.name!r} = {value_words(value)}" for e, value in pairs if value is not None) or "nominal"
+        return (
+            ", ".join(f"{e.name!r} = {value_words(e, value)}" for e, value in pairs if value is not None) or "nominal"
+        )
 
     def __repr__(self) -> str:
         return f"<a member that fails at {self.frequency:.6g} rad/s>"
@@ -57,7 +64,11 @@ class WorstCase(Result):
 
 @dataclass(frozen=True, eq=False)
 class MemberFails(Claim):
-    """With every range and bound multiplied by `scale`, a member is unstable, or has a gain of at least `gain`."""
+    """With every range and bound multiplied by `scale`, a member is unstable, or has a gain of at least `gain`.
+
+    Saturations and dead zones are linear only in the limit. Either all have their gain for small signals, or all have
+    that for large ones. Then the mode must grow, since they differ from that gain by a bounded amount.
+    """
 
     loop: Loop
     case: WorstCase
@@ -76,9 +87,16 @@ class MemberFails(Claim):
         member.validate()
         for k, value in enumerate(case.values):
             require(value is None or self._admits(member, k), "each value is within its element's range")
+        pairs = zip(self.loop.lft.elements, case.values, strict=True)
+        limits = {value is None for element, value in pairs if isinstance(element, Nonlinearity) and element.level}
+        require(len(limits) < 2, "all signals are small, or all are large")
         if case.mode is not None:
             require(case.direction is None, "an unstable member has no direction")
-            Unstable(member, case.mode)._prove()
+            if isinstance(case.mode, UnstableRoot):
+                require(member.open_delays and (case.mode.radius or not limits), "the member has a delay")
+                require(Delayed(member).has_root(case.mode), "a root lies in that disk")
+            else:
+                Unstable(member, case.mode, grows=bool(limits))._prove()
             shown = frequency_of(case.mode.eigenvalue, member.dt)
             require(math.isclose(case.frequency, shown, rel_tol=1e-9), "the frequency is that of the mode")
         else:
@@ -87,8 +105,10 @@ class MemberFails(Claim):
 
     def _admits(self, member: Member, k: int) -> bool:
         element, value, scale = self.loop.lft.elements[k], self.case.values[k], Fraction(self.scale)
-        if isinstance(element, RealParameter) and isinstance(value, float):
-            low, own, high = (Fraction(end) - Fraction(element.nominal) for end in (element.low, value, element.high))
+        if isinstance(element, Ranged) and isinstance(value, float):
+            low, own, high = (Fraction(end) - Fraction(element.origin) for end in (element.low, value, element.high))
+            if isinstance(element, Nonlinearity) and element.level:
+                return own == scale * (low + high)
             return scale * low <= own <= scale * high
         if not isinstance(element, Dynamics):
             return False
@@ -105,6 +125,9 @@ def frequency_of(eigenvalue: complex, dt: float) -> float:
 
 def reached_gain(member: Member, case: WorstCase) -> float:
     """Return a number that the gain of a member provably reaches."""
+    if member.open_delays:
+        direction = require_array(case.direction, (member.loop.open_sizes[1],), "the input", may_be_complex=True)
+        return Delayed(member).gain(case.frequency, direction)
     (system,) = member.rounded()
     require_frequency(system, case.frequency)
     direction = require_array(case.direction, (system.ninputs,), "the input", may_be_complex=True)

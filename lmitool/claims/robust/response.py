@@ -55,6 +55,15 @@ class StableResponse:
         """Return the part from the first inputs to the first outputs."""
         return StableResponse(self.poles, tuple(source.selected(outputs, inputs) for source in self.sources))
 
+    @property
+    def continuous(self) -> tuple[Array, ...]:
+        """The rounded matrices of a continuous-time system that has this response."""
+        source = self.sources[-1]
+        if isinstance(source, Resolvents):
+            return tuple(matrix.mid for matrix in source)
+        D = source.direct.mid
+        return np.zeros((0, 0)), np.zeros((0, D.shape[1])), np.zeros((len(D), 0)), D
+
     @cached_property
     def _plain(self) -> PartialFractions | Resolvents:
         fast, careful = self.sources[0], self.sources[-1]

@@ -56,7 +56,9 @@ class StabilityResult(Verdict):
 
 
 @numerical
-def stability(sys: Any, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None) -> Any:
+def stability(
+    sys: Any, *, dt: Any = None, multiplier_poles: Any = None, verbose: bool = False, time_limit: float | None = None
+) -> Any:
     """Decide whether a system, or every time-varying member of a polytope, is asymptotically stable.
 
     The certificate is one ``P > 0`` with, at every vertex::
@@ -69,6 +71,8 @@ def stability(sys: Any, *, dt: Any = None, verbose: bool = False, time_limit: fl
         A system, a matrix A, a list of vertices, or a model from `lmitool.uncertain`.
     dt
         The time base of bare matrices: 0 or None is continuous.
+    multiplier_poles
+        For an uncertain model, as in `robust_margin`.
     verbose, time_limit
         As in `Problem.solve`.
 
@@ -88,10 +92,12 @@ def stability(sys: Any, *, dt: Any = None, verbose: bool = False, time_limit: fl
     """
     options = Options(verbose=verbose, time_limit=time_limit)
     if not is_uncertain_model(sys):
+        if multiplier_poles is not None:
+            raise ValueError("multiplier_poles applies only to an uncertain model")
         return decide_stability(as_vertices(sys, dt), options)
     if dt is not None:
         raise ValueError("dt does not apply: sys is an uncertain model, which has its own time base")
-    return model_stability(sys, options)
+    return model_stability(sys, options, multiplier_poles)
 
 
 def decide_stability(vertices: tuple[System, ...], options: Options) -> StabilityResult:

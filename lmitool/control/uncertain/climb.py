@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import minimize
 
+from ...claims.robust.arcs import radians
 from ...numerics.arrays import Array
 from ...numerics.balancing import state_scales
-from .goals import Block, Goal, closed_around
+from .goals import Block, Goal, nearly_solved
 
 _MOST_STEPS, _CLOSED, _NEARLY_CLOSED = 60, 1e-7, 0.1
 # The frequency stays within this factor of the grid's ends, and the severity within the second of its start.
@@ -40,6 +41,7 @@ def perturbation(blocks: Sequence[Block], point: Point) -> Array:
     for block, part in zip(blocks, point.parts, strict=False):
         unit = np.outer(part[0], part[1].conj()) if isinstance(part, tuple) else part
         value = block.factor(point.severity) * (block.centre + block.radius * unit)
+        value = value if isinstance(part, tuple) else block.gain_of(value, point.frequency)
         (rows, columns), row, column = block.shape, block.inputs.start, block.outputs.start
         for k in range(block.repeats):
             matrix[row + k * rows : row + (k + 1) * rows, column + k * columns : column + (k + 1) * columns] = value
@@ -52,12 +54,36 @@ def aligned(blocks: Sequence[Block], severity: float, frequency: float, w: Array
     for block in blocks:
         own_w, own_z = w[block.inputs].reshape(block.repeats, -1), z[block.outputs].reshape(block.repeats, -1)
         if block.is_real:
-            ratio = np.vdot(own_z, own_w).real / (np.vdot(own_z, own_z).real * block.factor(severity) or 1.0)
-            parts.append(float(np.clip((ratio - block.centre) / block.radius, -1, 1)))
+            gain = np.vdot(own_z, own_w) / (np.vdot(own_z, own_z).real or 1.0)
+            deviation = _shortest_delay(block, gain, frequency) if block.delay else gain.real
+            place = (deviation / block.factor(severity) - block.centre) / (block.radius or 1.0)
+            parts.append(float(np.clip(place, -1, 1)))
         else:
             left, _, right = np.linalg.svd(own_w.T @ own_z.conj())
             parts.append((left[:, 0], right[0].conj()))
     return Point(severity, frequency, tuple(parts))
+
+
+def _shortest_delay(block: Block, gain: Any, frequency: float) -> Any:
+    """Return the least deviation of a delay whose phase is that of ``1 + gain``."""
+    return -np.angle(1 + gain) % (2 * np.pi) / (radians(frequency, block.dt) or np.inf)
+
+
+def _crossover_guesses(goal: Goal, block: Block) -> Iterator[Point]:
+    """Yield the shortest delays that close the loop where one of its eigenvalues comes nearest to the unit circle."""
+    grid = goal.response.grid[1:-1]
+    gains = 1 / np.linalg.eigvals(goal.responses[1:-1, block.outputs, block.inputs])
+    misses = np.nan_to_num(np.abs(np.log(np.abs(1 + gains))), nan=np.inf)
+    nearest, gains = misses.min(axis=1), gains[np.arange(len(grid)), misses.argmin(axis=1)]
+    places = np.flatnonzero((nearest <= np.roll(nearest, 1)) & (nearest < np.roll(nearest, -1)) & (nearest < 1))
+    delays = [float(_shortest_delay(block, gains[k], grid[k])) for k in places]
+    for delay, k in sorted(zip(delays, places.tolist(), strict=True))[: 2 * _PEAKS]:
+        severity = delay / (2 * block.radius) if goal.scales and block.radius and delay else goal.natural_severity
+        w = np.ones(goal.responses.shape[2], complex)
+        point = aligned(goal.blocks, severity, grid[k], w, goal.responses[k + 1] @ w)
+        own = float(np.clip(delay / (block.factor(severity) * block.radius or 1.0) - 1, -1, 1))
+        pairs = zip(goal.blocks, point.parts, strict=True)
+        yield point._replace(parts=tuple(own if other is block else part for other, part in pairs))
 
 
 def first_guesses(goal: Goal) -> Iterator[Point]:
@@ -68,6 +94,8 @@ def first_guesses(goal: Goal) -> Iterator[Point]:
     peaks = np.flatnonzero(is_peak)[np.argsort(-heights[is_peak])[:_PEAKS]]
     for k in dict.fromkeys([*peaks.tolist(), 0, len(grid) - 1]):
         yield from guesses_at(goal, grid[k])
+    for block in goal.delays:
+        yield from _crossover_guesses(goal, block)
 
 
 def guesses_at(goal: Goal, frequency: float) -> Iterator[Point]:
@@ -160,12 +188,12 @@ class _Climb:
         if not self._goal.scales:
             w, z = blocks[-1].inputs.start, blocks[-1].outputs.start
             inner = perturbation(blocks, point)[:w, :z]
-            closed = M[z:, w:] + M[z:, :w] @ inner @ closed_around(M[:z, :w], inner, M[:z, w:])
+            closed = M[z:, w:] + M[z:, :w] @ inner @ nearly_solved(np.eye(z) - M[:z, :w] @ inner, M[:z, w:])
             left, gains, right = np.linalg.svd(closed.real if self._is_real else closed)
             severity = 1 / (gains[0] * blocks[-1].radius) if gains[0] else np.inf
             return Point(severity, point.frequency, (*point.parts[:-1], (right[0].conj(), left[:, 0])))
         values = np.linalg.eigvals(M @ perturbation(blocks, point))
-        if np.abs(values - 1).min() < _NEARLY_CLOSED:
+        if self._goal.delays or np.abs(values - 1).min() < _NEARLY_CLOSED:
             return point
         is_turnable = not (self._is_real or self._goal.reals)
         value = values[(np.abs(values) if is_turnable else values.real - np.abs(values.imag) / 2).argmax()]
@@ -208,8 +236,15 @@ class _Climb:
             gradient[1] = left @ change @ w * self._pace * point.frequency
         for block, part, place in zip(self._blocks, point.parts, self._places, strict=True):
             share = pull[block.inputs] @ w[block.inputs]
-            gradient[0] += share * block.grows
             slopes = pull[block.inputs].reshape(block.repeats, -1).T @ z[block.outputs].reshape(block.repeats, -1)
+            if block.delay and not isinstance(part, tuple):
+                # From here on, `slopes` is that against the delay, and `share` that against its logarithm.
+                speed = 0.0 if self._is_real else radians(point.frequency, block.dt)
+                slopes = -1j * speed * (slopes + share)
+                share = slopes.item() * block.factor(point.severity) * (block.centre + block.radius * part)
+                warping = 2 / (point.frequency + 1 / point.frequency) / speed if block.dt and speed else 1.0
+                gradient[1] += share * warping * self._pace
+            gradient[0] += share * block.grows
             slopes = slopes * block.factor(point.severity) * block.radius
             if isinstance(part, tuple):
                 (u, v), raw = part, np.split(x[place], [2 * len(part[0])])

@@ -13,11 +13,9 @@ from ...numerics.guard import numerical
 from ...solver import Options
 from ..results import Bracket
 from .goals import Goal
-from .questions import NOMINAL_IN_DOUBT, as_loop, nominal_values
-from .results import BANDS, AboutModel, fields_of
-from .search import Search
-from .verdicts import settled_stability
-from .witnesses import unstable_case
+from .questions import as_loop, as_poles, new_search
+from .results import AboutModel, fields_of
+from .verdicts import decided_stability
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,9 +55,14 @@ class WorstCaseGainResult(AboutModel, Bracket):
 
 @numerical
 def worst_case_gain(
-    model: Any, tol: float = 0.02, *, verbose: bool = False, time_limit: float | None = None
+    model: Any,
+    tol: float = 0.02,
+    *,
+    multiplier_poles: Any = None,
+    verbose: bool = False,
+    time_limit: float | None = None,
 ) -> WorstCaseGainResult:
-    """Bracket the largest H-infinity norm among the members of a model.
+    """Bracket the largest H-infinity norm, or L2 gain, among the members of a model.
 
     The upper end has, at each frequency, the scalings of `robust_margin` with ``y*y / upper^2 - u*u`` added to their
     sum. The lower end is the gain of a member. The arguments are those of `robust_margin`.
@@ -73,27 +76,23 @@ def worst_case_gain(
     (2.0, {'damping': 0.5})
     """
     options, loop = Options(tol=tol, verbose=verbose, time_limit=time_limit), as_loop(model, needs_channels=True)
-    unbounded: dict[str, Any] = {**fields_of(loop.lft), "lower": np.inf, "upper": np.inf, "method": BANDS}
-    if loop.response is None:
-        if (case := unstable_case(loop, nominal_values(loop))) is None:
-            return replace(WorstCaseGainResult(**unbounded), lower=0.0, reason=NOMINAL_IN_DOUBT)
-        return WorstCaseGainResult(**unbounded, witness=case, reason="the nominal system is not stable")
-    stability = settled_stability(loop, options)
-    if stability.witness is not None and stability.upper <= 1:
-        return WorstCaseGainResult(**unbounded, witness=stability.witness.case, reason="a member is not stable")
-
-    search = Search(Goal(loop, scales=False, bounds_gain=True), options)
+    poles = as_poles(multiplier_poles, loop)
+    verdict = decided_stability(loop, replace(options, verbose=False), poles)
+    if verdict["holds"] is False or loop.response is None:
+        lower = np.inf if verdict.pop("holds") is False else 0.0
+        return WorstCaseGainResult(**fields_of(loop), lower=lower, upper=np.inf, **verdict)
+    search = new_search(Goal(loop, scales=False, bounds_gain=True), options, poles)
     search.find_members()
-    if stability.lower:
+    if verdict["holds"]:
         search.find_cover()
-    reason = search.shortfall() if stability.lower else f"stability could not be proven: {stability.shortfall()}"
+    reason = search.shortfall() if verdict["holds"] else f"stability could not be proven: {verdict['reason']}"
     return WorstCaseGainResult(
-        **fields_of(loop.lft),
+        **fields_of(loop),
         lower=1 / search.upper if search.upper else np.inf,
         upper=1 / search.lower if search.lower else np.inf,
-        certificate=search.cells if search.lower else None,
+        certificate=search.certificate,
         witness=search.witness and search.witness.case,
         _sensitivities=search.sensitivities(),
         reason=reason,
-        method=BANDS,
+        method=search.method,
     )

@@ -8,18 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...claims.robust.arcs import radians
 from ...claims.robust.bands import open_response
 from ...claims.robust.loops import Loop
 from ...claims.robust.response import StableResponse
 from ...numerics.arrays import Array
 from ...numerics.balancing import state_scales
-from ...uncertain.elements import Dynamics, RealParameter
+from ...uncertain.elements import Delay, Dynamics, Nonlinearity, Ranged
 
 
 class Block(NamedTuple):
     """The copies of one element, or the block that stands for the gain.
 
-    At severity s it deviates by `centre` plus or minus `radius`, both times s if it `grows`.
+    At severity s it deviates by `centre` plus or minus `radius`, both times s if it `grows`. A delay counts as real,
+    and deviates from its shortest value.
     """
 
     is_real: bool
@@ -29,6 +31,8 @@ class Block(NamedTuple):
     centre: float
     radius: float
     grows: bool
+    delay: Delay | None = None
+    dt: float = 0.0
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -37,6 +41,17 @@ class Block(NamedTuple):
 
     def factor(self, severity: float) -> float:
         return severity if self.grows else 1.0
+
+    def reach(self, severity: float) -> float:
+        """Return about the largest gain from z to w."""
+        return 1.0 if self.delay else (abs(self.centre) + self.radius) * self.factor(severity) or 1.0
+
+    def gain_of(self, deviation: float, frequency: float) -> complex:
+        """Return the gain from z to w of a real block. At infinity, a delay in continuous time is left out."""
+        if self.delay is None:
+            return deviation
+        lag = deviation * radians(frequency, self.dt)
+        return np.exp(-1j * lag) - 1 if np.isfinite(lag) else 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +64,15 @@ class Goal:
         Whether s is the factor on the uncertainty.
     bounds_gain
         Whether ``1 / s`` is the bound on the gain. Otherwise that is `fixed_gain`, if there is one.
+    signals
+        Whether saturations and dead zones have any gain in their range, or that for small or for large signals.
     """
 
     loop: Loop
     scales: bool
     bounds_gain: bool = False
     fixed_gain: float | None = None
+    signals: str = "any"
 
     @property
     def has_gain(self) -> bool:
@@ -74,9 +92,12 @@ class Goal:
     def blocks(self) -> tuple[Block, ...]:
         lft, blocks = self.loop.lft, []
         for element, repeats, inputs, outputs in lft.channels:
-            if isinstance(element, RealParameter):
-                low, high = element.low - element.nominal, element.high - element.nominal
-                blocks.append(Block(True, repeats, inputs, outputs, (low + high) / 2, (high - low) / 2, self.scales))
+            if isinstance(element, Ranged):
+                low, high = element.low - element.origin, element.high - element.origin
+                if isinstance(element, Nonlinearity) and element.level and self.signals != "any":
+                    low = high = (low + high) * (self.signals == "large")
+                block = Block(True, repeats, inputs, outputs, (low + high) / 2, (high - low) / 2, self.scales)
+                blocks.append(block._replace(delay=element, dt=self.loop.dt) if isinstance(element, Delay) else block)
             elif isinstance(element, Dynamics):
                 blocks.append(Block(False, repeats, inputs, outputs, 0.0, element.bound, self.scales))
         if self.has_gain:
@@ -87,6 +108,10 @@ class Goal:
     @cached_property
     def reals(self) -> tuple[Block, ...]:
         return tuple(block for block in self.blocks if block.is_real)
+
+    @cached_property
+    def delays(self) -> tuple[Block, ...]:
+        return tuple(block for block in self.blocks if block.delay)
 
     @cached_property
     def responses(self) -> Array:
@@ -112,7 +137,10 @@ class Goal:
     @cached_property
     def reaches(self) -> Array:
         """The largest deviation of each copy at the natural severity."""
-        return self.per_copy([(abs(b.centre) + b.radius) * b.factor(self.natural_severity) for b in self.blocks])
+        return self.reaches_at(self.natural_severity)
+
+    def reaches_at(self, severity: float) -> Array:
+        return self.per_copy([block.reach(severity) for block in self.blocks])
 
     @cached_property
     def natural_severity(self) -> float:
@@ -120,7 +148,7 @@ class Goal:
         norms = self.peak_norms
         if self.scales:
             return 1.0
-        sizes = self.per_copy([abs(block.centre) + block.radius for block in self.blocks])[:-1]
+        sizes = self.reaches_at(1.0)[:-1]
         return float(1 / (norms[-1, -1] + norms[-1, :-1] * sizes @ norms[:-1, -1] or 1.0))
 
     def per_copy(self, values: Array | list[float]) -> Array:
@@ -128,17 +156,14 @@ class Goal:
 
     def in_radians(self, frequency: float) -> float:
         """Return a frequency of `response` in rad/s."""
-        return float(2 * np.arctan(frequency) / self.loop.dt) if self.loop.dt else float(frequency)
+        return radians(float(frequency), self.loop.dt) / (self.loop.dt or 1)
 
 
-def closed_around(response: Array, feedback: Array, drive: Array) -> Array:
-    """Return z with ``z = response feedback z + drive``. A singular loop gives a huge one."""
-    if not feedback.any():
-        return drive
-    loop = np.eye(len(response)) - response @ feedback
-    scales = state_scales(np.abs(loop))[:, None]
-    loop = loop * scales.T / scales
+def nearly_solved(matrix: Array, right_side: Array) -> Array:
+    """Solve in balanced units. A singular matrix gives a huge solution."""
+    scales = state_scales(np.abs(matrix))[:, None]
+    matrix = matrix * scales.T / scales
     try:
-        return np.linalg.solve(loop, drive / scales) * scales
+        return np.linalg.solve(matrix, right_side / scales) * scales
     except np.linalg.LinAlgError:
-        return np.linalg.solve(loop + 1e-12 * np.eye(len(loop)), drive / scales) * scales
+        return np.linalg.solve(matrix + 1e-12 * np.eye(len(matrix)), right_side / scales) * scales

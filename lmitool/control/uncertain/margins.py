@@ -9,7 +9,6 @@ import numpy as np
 
 from ...claims.base import Claim, Consistent
 from ...claims.robust.loops import Loop
-from ...claims.robust.members import MemberFails
 from ...codec.registry import saveable
 from ...numerics.arguments import require_positive
 from ...numerics.guard import numerical
@@ -17,10 +16,9 @@ from ...numerics.wording import exactly
 from ...solver import Options
 from ..results import Bracket
 from .goals import Goal
-from .questions import NOMINAL_IN_DOUBT, as_loop, nominal_values
-from .results import BANDS, AboutModel, fields_of
-from .search import Search
-from .witnesses import peak_case, unstable_case
+from .questions import NOMINAL_IN_DOUBT, as_loop, as_poles, new_search
+from .results import NOMINAL, AboutModel, fields_of
+from .witnesses import nominal_failure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -84,7 +82,13 @@ class RobustMarginResult(Margin):
 
 @numerical
 def robust_margin(
-    model: Any, tol: float = 0.02, gain: float | None = None, *, verbose: bool = False, time_limit: float | None = None
+    model: Any,
+    tol: float = 0.02,
+    gain: float | None = None,
+    *,
+    multiplier_poles: Any = None,
+    verbose: bool = False,
+    time_limit: float | None = None,
 ) -> RobustMarginResult:
     """Bracket the factor on all uncertainty at which a model loses stability, or a bound on its gain.
 
@@ -93,7 +97,8 @@ def robust_margin(
 
         Re (w - low z)* (D + jG) (high z - w)  +  bound^2 z* D z - w* D w  <  0
 
-    summed over the real parameters and the dynamics. The upper end is a member that fails.
+    summed over the real parameters and the dynamics. If an element is nonlinear or varies with time, one set of dynamic
+    multipliers serves all frequencies. The upper end is a constant, linear member that fails.
 
     Parameters
     ----------
@@ -102,7 +107,10 @@ def robust_margin(
     tol
         The relative width of the bracket.
     gain
-        A bound on the H-infinity norm.
+        A bound on the H-infinity norm, or the L2 gain.
+    multiplier_poles
+        Real poles for the multipliers' filters, in place of a search; equal neighbours act in series, and an empty
+        list means static multipliers.
     verbose
         Print each improvement.
     time_limit
@@ -121,31 +129,34 @@ def robust_margin(
         require_positive("gain", gain)
         gain = float(gain)
     loop = as_loop(model, needs_channels=gain is not None)
-    return RobustMarginResult(**fields_of(loop.lft), gain=gain, **bracketed_margin(loop, gain, options))
+    answer = bracketed_margin(loop, gain, options, as_poles(multiplier_poles, loop))
+    return RobustMarginResult(**fields_of(loop), gain=gain, **answer)
 
 
-def bracketed_margin(loop: Loop, gain: float | None, options: Options) -> dict[str, Any]:
+def bracketed_margin(
+    loop: Loop, gain: float | None, options: Options, poles: tuple[float, ...] | None = None
+) -> dict[str, Any]:
     """Return the fields of a `Margin` that depend on the answer."""
-    nominal, lost = nominal_values(loop), {"lower": 0.0, "upper": 0.0, "method": "the nominal system"}
+    lost = {"lower": 0.0, "upper": 0.0, "method": NOMINAL}
     if loop.response is None:
-        if (case := unstable_case(loop, nominal)) is None:
+        if (case := nominal_failure(loop)) is None:
             return lost | {"upper": np.inf, "reason": NOMINAL_IN_DOUBT}
         return lost | {"witness": case, "reason": "the nominal system is not stable"}
     goal = Goal(loop, scales=True, fixed_gain=gain)
-    if gain is not None and (case := peak_case(loop, nominal)) is not None and MemberFails(loop, case, 0.0, gain).holds:
+    if gain is not None and (case := nominal_failure(loop, gain)) is not None:
         return lost | {"witness": case, "reason": "the nominal system already has that gain"}
     if not goal.blocks:
         return lost | {"lower": np.inf, "upper": np.inf, "certificate": ()}
-    search = Search(goal, options, enough=None if loop.lft.elements else 1.0)
+    search = new_search(goal, options, poles, None if loop.lft.elements else 1.0)
     search.find_members()
     search.find_cover()
     lower = np.inf if search.lower and not loop.lft.elements else search.lower
     return {
         "lower": lower,
         "upper": search.upper,
-        "certificate": search.cells if lower else None,
+        "certificate": search.certificate,
         "witness": search.witness and search.witness.case,
         "_sensitivities": search.sensitivities(),
         "reason": "" if lower == np.inf else search.shortfall(),
-        "method": BANDS,
+        "method": search.method,
     }

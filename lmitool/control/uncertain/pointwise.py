@@ -6,6 +6,7 @@ import numpy as np
 
 from ...claims.robust.bands import deviations
 from ...numerics.arrays import Array
+from .banding import arcs_for
 from .climb import Point, climbed, guesses_at
 from .goals import Goal
 from .scalings import Obstacle, find_scalings
@@ -49,7 +50,9 @@ def _highest_safe(goal: Goal, frequency: float, proven: float, failing: float) -
     def holds(severity: float) -> bool:
         radii = np.array([block.radius * block.factor(severity) for block in goal.blocks])
         box = deviations(goal.loop.lft, goal.scale(severity))
-        return not isinstance(find_scalings(goal, response, box, radii), Obstacle)
+        return not isinstance(
+            find_scalings(goal, response, box, radii, arcs_for(goal, box, (frequency, frequency))), Obstacle
+        )
 
     high = float(np.fmin(failing / _ACCURACY, (proven or 1.0) * farthest))
     if high <= proven or holds(high):

@@ -4,8 +4,16 @@ from typing import Any
 
 from ...claims.robust.bands import are_constant
 from ...claims.robust.loops import Loop
+from ...claims.robust.multipliers import MOST_POLES, are_filter_poles
+from ...numerics.arguments import as_array
 from ...numerics.limits import require_memory
+from ...solver import Options
+from ...uncertain.elements import Delay
 from ...uncertain.model import as_model
+from .enrichment import MultiplierSearch
+from .goals import Goal
+from .roots import pade_order
+from .search import Search
 
 NOMINAL_IN_DOUBT = (
     "the nominal system was proven neither stable nor unstable: it may be within rounding of the stability boundary, "
@@ -19,15 +27,34 @@ def as_loop(model: Any, *, needs_channels: bool = False) -> Loop:
     lft = as_model(model).lft
     if needs_channels and not lft.nominal.D.size:
         raise ValueError("model has no inputs or no outputs, and so no gain")
-    if not are_constant(lft):
-        raise ValueError("model has an element that varies with time")
     system = lft.system
-    entries = (_POINTS_PER_STATE * system.nstates + _LEAST_POINTS) * system.D.size + 40 * system.nstates**2
-    scaling_entries = 2 * sum(count**2 for count in lft.repeats) * (2 * lft.inner_inputs) ** 2
-    subject = f"a model with {system.nstates} states and {lft.inner_inputs} uncertain channels"
+    shifts = sum(own.repeats * own.element.high for own in lft.channels if isinstance(own.element, Delay))
+    states = system.nstates + int(shifts if system.dt else 0)
+    entries = (_POINTS_PER_STATE * states + _LEAST_POINTS) * system.D.size + 40 * states**2
+    scaling_entries = (
+        2
+        * sum(count**2 for count in lft.repeats)
+        * (len(lft.repeats) > 1 or needs_channels)
+        * (2 * lft.inner_inputs) ** 2
+    )
+    subject = f"a model with {states} states and {lft.inner_inputs} uncertain channels"
     require_memory(48.0 * (entries + scaling_entries), subject)
-    return Loop(lft)
+    return Loop(lft, order=pade_order(Loop(lft)))
 
 
-def nominal_values(loop: Loop) -> tuple[None, ...]:
-    return (None,) * len(loop.lft.elements)
+def as_poles(value: Any, loop: Loop) -> tuple[float, ...] | None:
+    if value is None:
+        return None
+    poles = tuple(as_array(value, "multiplier_poles").ravel().tolist())
+    if not are_filter_poles(poles, loop.dt):
+        place = "from 0 to below 1, in discrete time" if loop.dt else "negative"
+        raise ValueError(f"multiplier_poles must be at most {MOST_POLES} real numbers that are {place}; got {value!r}")
+    return poles
+
+
+def new_search(goal: Goal, options: Options, poles: tuple[float, ...] | None, enough: float | None = None) -> Search:
+    """Use bands where they apply, since they lose nothing; and multipliers otherwise, or if `poles` are given."""
+    lft = goal.loop.lft
+    if are_constant(lft) and (poles is None or not lft.elements):
+        return Search(goal, options, enough)
+    return MultiplierSearch(goal, options, enough, poles=poles)

@@ -9,23 +9,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...claims.base import Claim, Consistent
-from ...claims.robust.bands import Cell, StaysRobust
+from ...claims.robust.bands import Cell, StaysRobust, are_constant
 from ...claims.robust.loops import Loop, Member
 from ...claims.robust.members import MemberFails, WorstCase
+from ...claims.robust.multipliers import MeetsConstraints, Multipliers
 from ...numerics.guard import numerical
 from ...numerics.wording import counted, time_base
 from ...systems.system import System
+from ...uncertain.closing import closed
 from ...uncertain.elements import Element
 from ...uncertain.lft import LFT
 from ...uncertain.model import Model
 from ..results import Certified
 from .goals import Goal
 from .pointwise import pointwise_bounds
+from .roots import finite_member
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-BANDS = "D and G scalings on bands, and a local search for members"
+NOMINAL = "the nominal system"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -36,7 +39,7 @@ class AboutModel(Certified):
     ----------
     elements, repeats : tuple
         The uncertain elements, and how many copies of each there are.
-    certificate : tuple of Cell, or None
+    certificate : tuple of Cell, Multipliers or None
         What proves the safe side.
     witness : WorstCase or None
         The member that proves the other side.
@@ -44,14 +47,15 @@ class AboutModel(Certified):
 
     elements: tuple[Element, ...]
     repeats: tuple[int, ...]
-    certificate: tuple[Cell, ...] | None = None
+    certificate: tuple[Cell, ...] | Multipliers | None = None
     witness: WorstCase | None = None
     _sensitivities: tuple[float, ...] = ()
+    _order: int = 1
 
     @cached_property
     def _loop(self) -> Loop:
         (system,) = self.vertices
-        return Loop(LFT(system, self.elements, self.repeats))
+        return Loop(LFT(system, self.elements, self.repeats), order=self._order)
 
     @property
     def model(self) -> Model:
@@ -62,7 +66,7 @@ class AboutModel(Certified):
     def worst_case(self) -> dict[str, Any] | None:
         """The failing member's values by name, for ``model.at``; dynamics are python-control systems.
 
-        Elements that are left out are nominal. It is None if no member was found.
+        A nonlinearity's value is a gain. Elements that are left out are nominal. It is None if no member was found.
         """
         if self.witness is None:
             return None
@@ -85,6 +89,8 @@ class AboutModel(Certified):
 
     def _is_safe(self, scale: float = 1.0, gain: float | None = None) -> Claim:
         assert self.certificate is not None
+        if isinstance(self.certificate, Multipliers):
+            return MeetsConstraints(self._loop, self.certificate, scale, gain)
         return StaysRobust(self._loop, self.certificate, scale, gain)
 
     def _fails(self, scale: float = 1.0, gain: float | None = None) -> Claim:
@@ -118,8 +124,8 @@ class AboutModel(Certified):
         frequencies, safe, reached = pointwise_bounds(goal, proven, self.frequency)
         curves = np.array([safe, reached]), np.array([proven, failing])
         (safe, reached), (proven, failing) = curves if goal.scales else (1 / curve for curve in curves)
-        peak = self.frequency, failing
-        return plot_bounds(self.vertices[0], frequencies, safe, reached, proven, peak, name, ax=ax)
+        peak, is_frozen = (self.frequency, failing), not are_constant(goal.loop.lft)
+        return plot_bounds(self.vertices[0], frequencies, safe, reached, proven, peak, name, ax=ax, is_frozen=is_frozen)
 
     def _shown_gain(self) -> float:
         """Return a bound on the gain of every member, if the result has one."""
@@ -133,11 +139,12 @@ class AboutModel(Certified):
         model = self.model
         if not min(model.shape):
             raise ValueError("the model has no inputs or outputs, and so no response to plot")
-        worst = None if self.witness is None else Member(self._loop, self.witness.values).rounded()[0]
+        worst = None if self.witness is None else finite_member(Member(self._loop, self.witness.values))
         title = "Nominal, sampled and worst responses"
         samples = model._members(count, seed)
-        return plot_responses(model.lft.nominal, samples, worst, self._shown_gain(), ax=ax, title=title)
+        return plot_responses(closed(model.lft, {}), samples, worst, self._shown_gain(), ax=ax, title=title)
 
 
-def fields_of(lft: LFT) -> dict[str, Any]:
-    return {"vertices": (lft.system,), "elements": lft.elements, "repeats": lft.repeats}
+def fields_of(loop: Loop) -> dict[str, Any]:
+    lft = loop.lft
+    return {"vertices": (lft.system,), "elements": lft.elements, "repeats": lft.repeats, "_order": loop.order}

@@ -7,16 +7,20 @@ With the loop closed around the centre of the box and all radii made 1, the engi
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import solve_continuous_lyapunov, sqrtm
 
 from ... import solver
+from ...claims.robust.arcs import chord
 from ...numerics.arrays import Array, real_form
 from ...numerics.balancing import state_scales
 from ...solver import Coefficients, Iteration, Options, Program, Rows
-from .goals import Block, Goal, closed_around
+from .goals import Block, Goal, nearly_solved
 
 # G may be this large beside D. A run ends when its gap is the first share of a positive margin, or the second of any.
 _LARGEST_SKEW, _CENTRAL, _SETTLED = 1e4, 1.0, 0.05
@@ -24,6 +28,10 @@ _LARGEST_SKEW, _CENTRAL, _SETTLED = 1e4, 1.0, 0.05
 _SMALL_ENOUGH, _NEAR_BEST = 0.3, 1.02
 # If a margin this near zero comes with a D this uneven, the LMI is solved again around that D.
 _FAINT, _UNEVEN, _MOST_ROUNDS, _LEAST_SCALING = 1e-3, 100.0, 3, 1e-8
+_MOST_COPIES_BY_LMI = 4
+
+
+Arc = tuple[float, float]
 
 
 class Obstacle(NamedTuple):
@@ -42,27 +50,32 @@ class Obstacle(NamedTuple):
     misfits: Array
 
 
-def find_scalings(goal: Goal, responses: Array, box: Array, radii: Array) -> tuple[Array, ...] | Obstacle:
+def find_scalings(
+    goal: Goal, responses: Array, box: Array, radii: Array, lags: Sequence[Arc] = ()
+) -> tuple[Array, ...] | Obstacle:
     """Return the scalings of a `Cell` that serve all these responses, or the obstacle to them at the first.
 
-    `box` has the deviations of the real parameters, and `radii` one number per block; those of real ones are unused.
+    `box` has the deviations of the real blocks, `lags` the arcs of the delays among them, and `radii` one number per
+    block; those of real ones are unused.
     """
-    blocks, (outputs, inputs) = goal.blocks, goal.owners
-    is_real, centres, radii = np.array([block.is_real for block in blocks]), np.zeros(len(blocks)), radii.copy()
-    centres[is_real], radii[is_real] = box.mean(axis=1), (box[:, 1] - box[:, 0]) / 2
-    reach = goal.per_copy(radii)
+    (outputs, inputs), (blocks, frames, radii) = goal.owners, _frames(goal, box, radii, lags)
+    frames = frames.repeat([block.repeats for block in blocks], axis=0)
+    reach = goal.per_copy([1.0 if block.delay else radius for block, radius in zip(blocks, radii, strict=True)])
     units = state_scales(goal.peak_norms * reach * (1 - np.eye(len(reach))))
-    shift = np.where(inputs[:, None] == outputs, goal.per_copy(centres)[outputs], 0.0)
-    balanced = responses * units[inputs] / units[outputs, None]
-    closed = np.array([closed_around(response, shift, response) for response in balanced]) * reach[inputs]
-    M, evening = closed[0], _perron_scales(goal.copy_norms(closed).max(axis=0))
+    balanced, is_own = responses * units[inputs] / units[outputs, None], inputs[:, None] == outputs
+    # In the frames, the new w and z are these matrices times the old w.
+    new_w = np.diag(frames[inputs, 0, 0]) + is_own * frames[outputs, 0, 1] @ balanced
+    new_z = is_own.T * frames[inputs, 1, 0] + frames[outputs, 1, 1, None] * balanced
+    old_w = np.array([nearly_solved(own, np.eye(len(own))) for own in new_w])
+    closed = new_z @ old_w
+    evening = _perron_scales(goal.copy_norms(closed).max(axis=0))
     ends = np.cumsum([block.repeats for block in blocks])
     roots = [np.diag(1 / part) + 0j for part in np.split(evening, ends[:-1])]
     for remaining in range(_MOST_ROUNDS - 1, -1, -1):
         left, right = (_spread(blocks, roots, side) for side in (1, 0))
         inverse = np.linalg.inv(right)
         scaled = left @ closed @ inverse
-        margin, scalings, dual = _largest_margin(blocks, scaled)
+        margin, scalings, dual = _lone_scaling(blocks, scaled) or _largest_margin(blocks, scaled)
         spectrum = np.concatenate([np.linalg.eigvalsh((X + X.conj().T) / 2) for X in scalings])
         if margin > 0 or not (remaining and margin > -_FAINT and spectrum.max() > _UNEVEN * spectrum.min()):
             break
@@ -70,9 +83,35 @@ def find_scalings(goal: Goal, responses: Array, box: Array, radii: Array) -> tup
     if margin > 0:
         roots = [R / (own * radius) for R, own, radius in zip(roots, np.split(units, ends[:-1]), radii, strict=True)]
         return tuple(R.conj().T @ X @ R for R, X in zip(roots, scalings, strict=True))
-    free = inverse @ np.linalg.eigh(dual)[1][:, -1]
-    w = (shift @ M @ free + reach[inputs] * free) * units[inputs]
-    return Obstacle(w, M @ free * units[outputs], _misfits(blocks, scaled[0], dual, scalings))
+    w = old_w[0] @ inverse @ np.linalg.eigh(dual)[1][:, -1] * units[inputs]
+    misfits = np.zeros(len(blocks))
+    misfits[[block.is_real for block in blocks]] = _misfits(blocks, scaled[0], dual, scalings)
+    misfits[[a.is_real != b.is_real for a, b in zip(blocks, goal.blocks, strict=True)]] = misfits.max() or 1.0
+    return Obstacle(w, responses[0] @ w, misfits[[block.is_real for block in goal.blocks]])
+
+
+def _frames(goal: Goal, box: Array, radii: Array, lags: Sequence[Arc]) -> tuple[tuple[Block, ...], Array, Array]:
+    """Return the blocks as the LMI sees them, the maps from their [w; z] to signals of radius 1, and their radii."""
+    blocks, frames, radii, ranges, arcs = [], [], radii.copy(), iter(box), iter(lags)
+    for k, block in enumerate(goal.blocks):
+        low, high = next(ranges) if block.is_real else (-radii[k], radii[k])
+        if block.delay and (arc := next(arcs))[1] < np.inf:
+            first, last = (chord(lag, np.array([0, 1]), np.array([1, 0])) for lag in arc)
+            radii[k] = 2 * np.sin((arc[1] - arc[0]) / 4)
+            frames.append(np.array([first + last, first - last]) / (2 * radii[k]))
+        else:
+            if block.delay:
+                block, (low, high) = block._replace(is_real=False), (-2.0, 0.0)
+            radii[k] = (high - low) / 2
+            frames.append(np.array([[1 / radii[k], -(low + high) / 2 / radii[k]], [0, 1]]))
+        blocks.append(block)
+    return tuple(blocks), np.array(frames), radii
+
+
+def balancing_units(norms: Array) -> Array:
+    """Return the sizes of the copies' signals in which these norms between them are small."""
+    units = state_scales(norms * (1 - np.eye(len(norms))))
+    return units * _perron_scales(norms * units / units[:, None])
 
 
 def _root(X: Array) -> Array:
@@ -105,6 +144,26 @@ def _hermitian_basis(size: int) -> Array:
     return np.array(
         [units[i, i] + 0j for i in range(size)] + [E + E.T for E in above] + [1j * (E - E.T) for E in above]
     )
+
+
+def _lone_scaling(blocks: tuple[Block, ...], responses: Array) -> tuple[float, list[Array], Array] | None:
+    """Solve for a single scalar block with many copies by a Lyapunov equation, which costs far less than the LMI.
+
+    With ``K = (I - M) inv(I + M)``, it needs X and XK to have definite Hermitian parts. For a real block, that holds for
+    ``X = H inv(R)``, where ``R^2 = K`` and ``HR + R*H = I``. For a complex one, it holds for H itself with ``R = K``.
+    """
+    if len(blocks) > 1 or blocks[0].shape != (1, 1) or blocks[0].repeats <= _MOST_COPIES_BY_LMI:
+        return None
+    M, identity = responses[0], np.eye(blocks[0].repeats)
+    K = nearly_solved(identity + M, identity - M)
+    with warnings.catch_warnings(action="ignore"):
+        R = sqrtm(K) if blocks[0].is_real else K
+        H = solve_continuous_lyapunov(R.conj().T, identity + 0j)
+    X = H @ nearly_solved(R, identity) if blocks[0].is_real else (H + H.conj().T) / 2
+    values, vectors = np.linalg.eig(M)
+    worst = vectors[:, (np.abs(values) - (np.abs(values.imag) * 1e3 if blocks[0].is_real else 0)).argmax()]
+    is_found = np.isfinite(X).all() and np.linalg.eigvalsh(X + X.conj().T)[0] > 0
+    return (1.0 if is_found else -1.0), [X if is_found else identity], np.outer(worst, worst.conj())
 
 
 def _slopes(blocks: tuple[Block, ...], M: Array) -> Array:

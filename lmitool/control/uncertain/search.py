@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -82,6 +82,14 @@ class Search:
     @property
     def upper(self) -> float:
         return np.inf if self.witness is None else self.witness.severity
+
+    @property
+    def certificate(self) -> Any:
+        return self.cells if self.lower else None
+
+    @property
+    def method(self) -> str:
+        return "D and G scalings on bands, and a local search for members"
 
     @property
     def is_narrow(self) -> bool:

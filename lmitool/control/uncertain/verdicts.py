@@ -11,10 +11,10 @@ from ...codec.registry import saveable
 from ...solver import Options
 from ..results import Verdict
 from .goals import Goal
-from .questions import NOMINAL_IN_DOUBT, as_loop, nominal_values
-from .results import BANDS, AboutModel, fields_of
+from .questions import NOMINAL_IN_DOUBT, as_loop, as_poles, new_search
+from .results import NOMINAL, AboutModel, fields_of
 from .search import Search
-from .witnesses import unstable_case
+from .witnesses import nominal_failure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,27 +44,32 @@ class ModelStabilityResult(AboutModel, Verdict):
         return self._plot_bounds(Goal(self._loop, scales=True), float(self.holds is True), 1.0, "margin", ax)
 
 
-def model_stability(model: Any, options: Options) -> ModelStabilityResult:
+def model_stability(model: Any, options: Options, multiplier_poles: Any) -> ModelStabilityResult:
     loop = as_loop(model)
-    fields = {**fields_of(loop.lft), "method": BANDS}
+    return ModelStabilityResult(**fields_of(loop), **decided_stability(loop, options, as_poles(multiplier_poles, loop)))
+
+
+def decided_stability(loop: Loop, options: Options, poles: tuple[float, ...] | None = None) -> dict[str, Any]:
+    """Return the fields of a verdict that depend on the answer."""
     if loop.response is None:
-        if (case := unstable_case(loop, nominal_values(loop))) is None:
-            return ModelStabilityResult(**fields, holds=None, reason=NOMINAL_IN_DOUBT)
-        return ModelStabilityResult(**fields, holds=False, witness=case, reason="the nominal system is not stable")
-    search = settled_stability(loop, options)
+        if (case := nominal_failure(loop)) is None:
+            return {"holds": None, "reason": NOMINAL_IN_DOUBT, "method": NOMINAL}
+        return {"holds": False, "witness": case, "reason": "the nominal system is not stable", "method": NOMINAL}
+    if not loop.lft.elements:
+        return {"holds": True, "certificate": (), "method": NOMINAL}
+    search = stability_search(loop, options, poles)
+    search.find_cover()
     if search.witness is not None and search.upper <= 1:
-        return ModelStabilityResult(**fields, holds=False, witness=search.witness.case, reason="a member is not stable")
-    if search.lower:
-        return ModelStabilityResult(**fields, holds=True, certificate=search.cells)
-    return ModelStabilityResult(**fields, holds=None, reason=search.shortfall())
-
-
-def settled_stability(loop: Loop, options: Options) -> Search:
-    """Search until the stability margin is known to lie above 1, or not. The nominal system is stable."""
-    search = Search(Goal(loop, scales=True), replace(options, tol=_ROOM, verbose=False), enough=1.0)
-    if loop.lft.elements:
-        search.find_members()
-        search.find_cover()
+        answer = {"holds": False, "witness": search.witness.case, "reason": "a member is not stable"}
+    elif search.lower:
+        answer = {"holds": True, "certificate": search.certificate}
     else:
-        search.lower = 1.0
+        answer = {"holds": None, "reason": search.shortfall()}
+    return answer | {"method": search.method}
+
+
+def stability_search(loop: Loop, options: Options, poles: tuple[float, ...] | None) -> Search:
+    """Start a search on which side of 1 the stability margin lies. The nominal system is stable."""
+    search = new_search(Goal(loop, scales=True), replace(options, tol=_ROOM), poles, enough=1.0)
+    search.find_members()
     return search

@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...claims.instability import UnstableMode
+from ...claims.robust.delayed import Delayed, UnstableRoot
 from ...claims.robust.loops import Loop, Member
 from ...claims.robust.members import MemberFails, WorstCase, frequency_of, reached_gain
 from ...numerics.arrays import Array
 from ...systems.response import FrequencyResponse
 from ...systems.sweep import Sweep
 from ...systems.system import System, instability, series
-from ...uncertain.elements import RealParameter
+from ...uncertain.elements import Ranged
 from ..stability.unstable_modes import find_unstable_mode
-from .climb import Point
-from .goals import Goal
+from .climb import Point, climbed
+from .goals import Block, Goal
+from .roots import finite_member, unstable_root
 
 # A member is pushed beyond the singular one by these shares, in turn, until its failure can be proven.
 _PUSHES = (1e-5, 1e-4, 1e-3, 1e-2)
@@ -39,59 +44,103 @@ def proven_witness(goal: Goal, point: Point) -> Witness | None:
     is_on_edge = goal.scales and not goal.bounds_gain and abs(point.severity - 1) < _PUSHES[0]
     if is_on_edge and (witness := edge_witness(goal, point)) is not None:
         return witness
+    found = (_pushed(goal, blocks, own) for blocks, own in _with_whole_delays(goal, point))
+    return min(filter(None, found), key=lambda witness: witness.severity, default=None)
+
+
+def _with_whole_delays(goal: Goal, point: Point) -> Iterator[tuple[Sequence[Block], Point]]:
+    """In discrete time, fix the delays at whole samples on either side, and let the rest adjust."""
+    if not (goal.delays and goal.loop.dt):
+        yield goal.blocks, point
+        return
+    for rounding in (math.ceil, math.floor):
+        blocks = list(goal.blocks)
+        for k, (block, part) in enumerate(zip(goal.blocks, point.parts, strict=True)):
+            if block.delay and not isinstance(part, tuple):
+                whole = rounding(round(block.factor(point.severity) * (block.centre + block.radius * part), 6))
+                blocks[k] = block._replace(centre=float(whole), radius=0.0, grows=False)
+        moved = climbed(goal, point, blocks) if any(block.grows for block in blocks) else None
+        yield from ((blocks, own) for own in (point, moved) if own is not None)
+
+
+def _pushed(goal: Goal, blocks: Sequence[Block], point: Point) -> Witness | None:
+    loop, frequency = goal.loop, goal.in_radians(point.frequency)
+    pairs = zip(blocks, goal.blocks, strict=True)
+    whole = [own.centre / (2 * block.radius) for own, block in pairs if block.grows and not own.grows and own.centre]
     for push in _PUSHES if goal.scales else (0.0,):
-        severity = point.severity * (1 + push)
-        values = _values(goal, point._replace(severity=severity))
-        if (case := unstable_case(goal.loop, values)) is not None:
+        severity = _in_few_bits(point.severity * (1 + push))
+        values = _values(goal, blocks, point._replace(severity=severity))
+        if whole:
+            severity = max(np.nextafter(max(whole), np.inf), severity * any(block.grows for block in blocks))
+        if (case := unstable_case(loop, values, frequency)) is not None:
             severity *= goal.scales
-        elif goal.has_gain and (case := gain_case(goal.loop, values, goal.in_radians(point.frequency))) is not None:
-            severity = (
-                severity if goal.scales else (1 + 1e-15) / (reached_gain(Member(goal.loop, values), case) or np.nan)
-            )
+        elif goal.has_gain and (case := gain_case(loop, values, frequency)) is not None:
+            severity = severity if goal.scales else (1 + 1e-15) / (reached_gain(Member(loop, values), case) or np.nan)
         else:
             continue
         gain = goal.gain(severity) if severity else None
-        if MemberFails(goal.loop, case, goal.scale(severity), gain or np.inf).holds:
+        if MemberFails(loop, case, goal.scale(severity), gain or np.inf).holds:
             return Witness(case, float(severity))
     return None
 
 
-def unstable_case(loop: Loop, values: tuple[Any, ...], *, on_boundary: bool = False) -> WorstCase | None:
+def _in_few_bits(severity: float) -> float:
+    """Round up, so that a saturation's gain at this severity is a double."""
+    mantissa, exponent = math.frexp(severity)
+    return math.ldexp(math.ceil(mantissa * 2**32), exponent - 32)
+
+
+def unstable_case(
+    loop: Loop, values: tuple[Any, ...], frequency: float = np.nan, *, on_boundary: bool = False
+) -> WorstCase | None:
+    """Return a member with its unstable mode, which may lie near a frequency."""
     member = Member(loop, values)
-    A, on_boundary = member.vertex(0, False).A.mid, on_boundary or all(value is None for value in values)
-    if not (A.size and np.isfinite(A).all()):
-        return None
-    if not on_boundary and instability(np.linalg.eigvals(A), bool(loop.dt)).max() <= 0:
-        return None
-    mode = find_unstable_mode(member, np.ones(1), on_boundary=on_boundary)
+    mode: UnstableMode | UnstableRoot | None = None
+    if member.open_delays:
+        mode = unstable_root(member, frequency)
+    elif on_boundary or _seems_unstable(member):
+        mode = find_unstable_mode(member, np.ones(1), on_boundary=on_boundary)
     if mode is None:
         return None
     return WorstCase(values=values, frequency=frequency_of(mode.eigenvalue, loop.dt), mode=mode)
 
 
+def _seems_unstable(member: Member) -> bool:
+    A = finite_member(member).A
+    return bool(A.size and np.isfinite(A).all() and instability(np.linalg.eigvals(A), bool(member.dt)).max() > 0)
+
+
 def gain_case(loop: Loop, values: tuple[Any, ...], frequency: float) -> WorstCase | None:
     """Return a member with the input that it amplifies most at a frequency."""
-    (system,) = Member(loop, values).rounded()
+    member = Member(loop, values)
     try:
-        response = FrequencyResponse(system)(np.array([frequency]))[0]
+        if not member.open_delays:
+            response = FrequencyResponse(member.rounded()[0])(np.array([frequency]))[0]
+        elif frequency < np.inf and (parts := Delayed(member).response(frequency, np.eye(loop.open_sizes[1]))):
+            response = np.tensordot([1, 1j], np.split(parts.mid, 2), 1)
+        else:
+            return None
         return WorstCase(values=values, frequency=frequency, direction=np.linalg.svd(response)[2][0].conj())
     except np.linalg.LinAlgError:
         return None
 
 
-def peak_case(loop: Loop, values: tuple[Any, ...]) -> WorstCase | None:
-    """Return a stable member with the input that it amplifies most, as far as a sweep shows."""
-    (system,) = Member(loop, values).rounded()
-    peaks = Sweep(system).minima(lambda responses: -np.linalg.svd(responses, compute_uv=False)[:, 0], 1)
-    return gain_case(loop, values, peaks[0]) if peaks else None
+def nominal_failure(loop: Loop, gain: float | None = None) -> WorstCase | None:
+    """Return the nominal member if it is provably not stable or, with a `gain`, reaches that."""
+    values = tuple(element.resting for element in loop.lft.elements)
+    if gain is None:
+        return unstable_case(loop, values, on_boundary=True)
+    sweep = Sweep(finite_member(Member(loop, values)))
+    peaks = sweep.minima(lambda responses: -np.linalg.svd(responses, compute_uv=False)[:, 0], 1)
+    case = gain_case(loop, values, peaks[0]) if peaks else None
+    return case if case is not None and MemberFails(loop, case, 0.0, gain).holds else None
 
 
 def first_unstable(goal: Goal, point: Point, safe: float) -> Point | None:
     """Bisect between a safe severity and the point's, if its member is unstable by its eigenvalues."""
 
     def is_unstable(severity: float) -> bool:
-        A = Member(goal.loop, _values(goal, point._replace(severity=severity))).vertex(0, False).A.mid
-        return bool(A.size and np.isfinite(A).all() and instability(np.linalg.eigvals(A), bool(goal.loop.dt)).max() > 0)
+        return _seems_unstable(Member(goal.loop, _values(goal, goal.blocks, point._replace(severity=severity))))
 
     low, high = safe, point.severity
     if not is_unstable(high):
@@ -104,30 +153,32 @@ def first_unstable(goal: Goal, point: Point, safe: float) -> Point | None:
 
 def edge_witness(goal: Goal, point: Point) -> Witness | None:
     """Return a member on the very edge of the model's own ranges that is not stable, if the point suggests one."""
-    values = _values(replace(goal, scales=False), point._replace(severity=1.0))
-    case = unstable_case(goal.loop, values, on_boundary=True)
+    values = _values(replace(goal, scales=False), goal.blocks, point._replace(severity=1.0))
+    case = unstable_case(goal.loop, values, goal.in_radians(point.frequency), on_boundary=True)
     return Witness(case, 1.0) if case is not None and MemberFails(goal.loop, case).holds else None
 
 
-def _values(goal: Goal, point: Point) -> tuple[Any, ...]:
+def _values(goal: Goal, blocks: Sequence[Block], point: Point) -> tuple[Any, ...]:
     values: list[Any] = []
-    for element, block, part in zip(goal.loop.lft.elements, goal.blocks, point.parts, strict=False):
+    for element, block, part in zip(goal.loop.lft.elements, blocks, point.parts, strict=False):
         factor = block.factor(point.severity)
         if isinstance(part, tuple):
             system = all_pass(*part, factor * block.radius * (1 - _INSIDE), point.frequency, goal.loop.dt)
             values.append(replace(system, D=system.D + element.nominal))
-        elif isinstance(element, RealParameter):
-            deviation = factor * (block.centre + block.radius * part) * (1 - 1e-15 * goal.scales)
-            value = float(element.nominal + deviation)
-            values.append(float(np.nextafter(value, element.nominal)) if goal.scales else _within(element, value, part))
+            continue
+        assert isinstance(element, Ranged)
+        deviation = float(factor * (block.centre + block.radius * part))
+        if block.delay and block.dt:
+            values.append(element.low + round(deviation))
+        elif not block.radius:  # a known delay, or a limit of a saturation
+            values.append(element.origin + deviation if deviation else element.resting)
+        elif goal.scales:
+            values.append(math.nextafter(element.origin + deviation * (1 - 1e-15), element.origin))
+        elif abs(part) > 1 - 1e-9:
+            values.append(element.high if part > 0 else element.low)
+        else:
+            values.append(min(max(element.origin + deviation, element.low), element.high))
     return tuple(values)
-
-
-def _within(element: RealParameter, value: float, place: float) -> float:
-    """Return an end of the range as the user wrote it."""
-    if abs(place) > 1 - 1e-9:
-        return element.high if place > 0 else element.low
-    return min(max(value, element.low), element.high)
 
 
 def all_pass(u: Array, v: Array, norm: float, frequency: float, dt: float) -> System:

@@ -15,6 +15,7 @@ from ....numerics.arguments import as_count, require_positive
 from ....numerics.guard import numerical
 from ....solver import Options
 from ....systems.system import System
+from ....uncertain.elements import Delay
 from ....uncertain.lft import LFT
 from ....uncertain.model import as_model
 from ...results import DesignError
@@ -133,7 +134,7 @@ def mu_synthesis(
 
 def _require_constant(lft: LFT) -> None:
     for element in lft.elements:
-        if not are_constant(replace(lft, elements=(element,))):
+        if isinstance(element, Delay) or not are_constant(replace(lft, elements=(element,))):
             raise ValueError(f"model: mu_synthesis takes only constant parameters and dynamics, not {element.words()}")
 
 

@@ -1,0 +1,196 @@
+"""The search for models that are nonlinear or vary with time: multipliers from below, and constant members from above."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...claims.robust.constraints import Constrained, constrained, instantaneous
+from ...claims.robust.members import MemberFails
+from ...claims.robust.multipliers import MeetsConstraints, Multipliers, has_direct_loop
+from ...claims.robust.response import StableResponse
+from ...numerics.arrays import Array
+from ...numerics.limits import require_memory
+from ...numerics.wording import counted
+from ...uncertain.elements import Delay, Nonlinearity, RealParameter
+from .climb import climbed, first_guesses
+from .scalings import balancing_units
+from .search import LARGEST_SEVERITY, TIME, Search
+from .weights import WeightProblem
+from .witnesses import edge_witness
+
+CAUTIOUS = "the multipliers prove no more, and no worse constant, linear member was found; both can be cautious"
+UNDELAYED = "these multipliers need the model to be stable without its delays, and that could not be proven"
+# Multipliers aim this share of the tolerance below the best member, and a bisection ends at the second share.
+_AIM, _RESOLUTION = 0.9, 0.25
+# Severities are tried down to this share of the first.
+_HOPELESS = 1e-6
+# Enrichment ends after so many sets of poles in a row that gained less than this share of the tolerance.
+_PATIENCE, _PROGRESS = 3, 0.25
+# It also ends when a Newton system would have more unknowns than this.
+_MOST_UNKNOWNS = 2500
+# The filters' corner frequencies, as multiples of the critical one.
+_CORNERS = ((1,), (1, 1), (0.25, 1, 4), (0.3, 0.3, 1, 1, 4, 4), (0.03, 0.1, 0.3, 1, 1, 1, 3, 10, 30))
+# In discrete time the filters are shifts, and also those lags if the critical frequency is below this angle per sample.
+_SHIFTS, _SLOW = (1, 2, 4, 8, 16), 0.3
+
+Poles = tuple[float, ...]
+
+
+@dataclass(eq=False)
+class MultiplierSearch(Search):
+    """A search whose certificate is one set of dynamic multipliers, with the given `poles` or ever more."""
+
+    poles: Poles | None = None
+    multipliers: Multipliers | None = None
+    _newton: set[str] = field(default_factory=set)
+
+    @property
+    def certificate(self) -> Multipliers | None:
+        return self.multipliers
+
+    @property
+    def method(self) -> str:
+        poles = "" if self.multipliers is None else f" with {counted(len(self.multipliers.poles), 'pole')}"
+        way = "KYP elimination" if any(name.startswith("kyp") for name in self._newton) else "the KYP lemma"
+        return f"integral quadratic constraints{poles}, by {way}, and a local search for constant members"
+
+    def find_members(self) -> None:
+        """Saturations and dead zones are members only with their gain for small signals, or that for large ones."""
+        goal = self.goal
+        if not any(isinstance(element, Nonlinearity) and element.level for element in goal.loop.lft.elements):
+            return super().find_members()
+        for signals in ("small", "large"):
+            self.goal = replace(goal, signals=signals)
+            super().find_members()
+        self.goal = goal
+        if self.enough and not (self.witness and MemberFails(goal.loop, self.witness.case).holds):
+            large = replace(goal, signals="large")
+            points = [climbed(large, guess) or guess for guess in first_guesses(large)]
+            self.witness = next(filter(None, (edge_witness(large, point) for point in points)), None)
+        self._suspected = self.upper
+        return None
+
+    def sensitivities(self) -> tuple[float, ...]:
+        has_limits = any(isinstance(e, Nonlinearity) and e.level for e in self.goal.loop.lft.elements)
+        return super().sensitivities() if self.is_narrow and not has_limits else ()
+
+    def find_cover(self) -> None:
+        if self.upper <= (self.enough or 0.0):
+            return
+        self.reason, idle = CAUTIOUS, 0
+        for poles in self._pole_sets():
+            before = self.lower
+            self._improve(poles)
+            idle = 0 if not self.lower or self.lower > before * (1 + _PROGRESS * self.tol) else idle + 1
+            if self.lower >= self._ceiling or idle == _PATIENCE or self.reason == UNDELAYED:
+                break
+            if self.options.is_out_of_time:
+                self.reason = TIME
+                break
+        if self.witness is None and self.lower >= self._ceiling:
+            self.reason = ""
+
+    @property
+    def _ceiling(self) -> float:
+        farthest = LARGEST_SEVERITY * self.goal.natural_severity
+        return self.enough or min(min(self.upper, self._suspected) / (1 + _AIM * self.tol), farthest)
+
+    def _pole_sets(self) -> Iterator[Poles]:
+        if self.poles is not None:
+            yield self.poles
+            return
+        yield ()
+        if not any(map(_has_use_for_filters, self.goal.loop.lft.elements)):
+            return
+        frequency, dt = self._critical_frequency(), self.goal.loop.dt
+        for corners, shifts in zip(_CORNERS, _SHIFTS, strict=True):
+            poles = tuple(-frequency * corner for corner in corners)
+            if dt:
+                slow = tuple(float(np.exp(pole * dt)) for pole in poles if -pole * dt < 2)
+                poles = (0.0,) * min(shifts, 2) + slow if frequency * dt < _SLOW else (0.0,) * shifts
+            if self._unknowns(poles) > _MOST_UNKNOWNS:
+                return
+            yield poles
+
+    def _critical_frequency(self) -> float:
+        """Return where the worst member fails or, if that is no help, the frequency of the highest peak."""
+        goal, poles = self.goal, np.abs(self.goal.response.poles)
+        if self.witness is not None and 0 < self.witness.case.frequency < np.inf:
+            return self.witness.case.frequency
+        heights = np.abs(np.linalg.eigvals(goal.copy_norms(goal.responses) * goal.reaches)).max(axis=1)
+        last = goal.response.grid[np.flatnonzero(heights >= 0.9 * heights.max())[-1]]
+        return goal.in_radians(np.clip(last, poles.min(), poles.max()) if len(poles) else 1.0)
+
+    def _unknowns(self, poles: Poles) -> float:
+        problem = constrained(self.goal.loop.lft, poles, 1.0, 1.0 if self.goal.has_gain else None)
+        states, inputs = problem.system.B.shape
+        weights = sum(own.size if own.kind in ("positive", "diagonal") else own.size**2 for own in problem.constraints)
+        return min(states * inputs + inputs**2 / 2, states**2 / 2) + weights
+
+    def _improve(self, poles: Poles) -> None:
+        """Prove as high a severity as these poles allow."""
+        require_memory(24.0 * self._unknowns(poles) ** 2, f"multipliers with {counted(len(poles), 'pole')}")
+        high = self._ceiling
+        if self.enough:
+            self._proves(poles, high)
+        elif self.goal.scales:
+            self._bisect(poles, high)
+        elif (
+            problem := self._problem(poles, start := self.lower or min(high, self.goal.natural_severity))
+        ) is not None:
+            best = min(start / max(problem.least_gain(self.tol / 50), _HOPELESS), high * (1 + self.tol / 8))
+            if best > self.lower * (1 + _PROGRESS * self.tol):
+                tries = (min(best / (1 + self.tol * 4.0**k / 8), high) for k in range(5))
+                any(severity > self.lower and self._proves(poles, severity) for severity in tries)
+
+    def _bisect(self, poles: Poles, high: float) -> None:
+        resolution = 1 + _RESOLUTION * self.tol
+        if self._proves(poles, high) or (self.lower and not self._proves(poles, min(self.lower * resolution, high))):
+            return
+        least = _HOPELESS * min(high, self.goal.natural_severity)
+        while high > max(self.lower * resolution, least) and not (self.lower and self.options.is_out_of_time):
+            trial = np.sqrt(self.lower * high) if self.lower else min(high / 4, self.goal.natural_severity)
+            high = high if self._proves(poles, float(trial)) else float(trial)
+            if self.reason == UNDELAYED:
+                return
+
+    def _proves(self, poles: Poles, severity: float) -> bool:
+        goal, lft = self.goal, self.goal.loop.lft
+        if (problem := self._problem(poles, severity)) is None or (weights := problem.feasible_weights()) is None:
+            return False
+        instant: tuple[Array, ...] | None = ()
+        if has_direct_loop(lft):
+            direct = self._in_good_units(instantaneous(lft, goal.scale(severity)), severity)
+            instant = direct and direct.feasible_weights()  # type: ignore[assignment]
+        found = Multipliers(poles, weights, instant or ())
+        if instant is None or not MeetsConstraints(goal.loop, found, goal.scale(severity), goal.gain(severity)).holds:
+            return False
+        self.lower, self.multipliers, self._newton = float(severity), found, {problem.newton}
+        self.report(f"multipliers with {counted(len(poles), 'pole')} prove {self._words(severity)}")
+        return True
+
+    def _problem(self, poles: Poles, severity: float) -> WeightProblem | None:
+        goal = self.goal
+        return self._in_good_units(
+            constrained(goal.loop.lft, poles, goal.scale(severity), goal.gain(severity)), severity
+        )
+
+    def _in_good_units(self, problem: Constrained, severity: float) -> WeightProblem | None:
+        goal, (outputs, inputs) = self.goal, self.goal.owners
+        if (response := StableResponse.of(lambda _: problem.system)) is None:
+            has_delays = any(isinstance(element, Delay) and element.low for element in goal.loop.lft.elements)
+            self.reason = UNDELAYED if has_delays else self.reason
+            return None
+        reaches = goal.reaches_at(severity)
+        sizes = balancing_units(goal.peak_norms * reaches)
+        own = (sizes * reaches)[inputs][: problem.system.B.shape[1] - len(problem.owners)]
+        return WeightProblem(problem, response, np.append(own, sizes[outputs[problem.owners]]), self.options)
+
+
+def _has_use_for_filters(element: object) -> bool:
+    if isinstance(element, Nonlinearity):
+        return element.bounds_slope and not element.is_varying
+    return not (isinstance(element, RealParameter) and element.rate == np.inf)
