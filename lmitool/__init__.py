@@ -5,6 +5,10 @@ from types import ModuleType
 
 from . import legacy, uncertain
 from .control import (
+    delay_margin,
+    delay_stability,
+    DelayMarginResult,
+    DelayStabilityResult,
     ConstrainedResult,
     DecayResult,
     DesignError,
@@ -114,6 +118,10 @@ legacy.keep_old_paths()
 drawing.provide(lambda: importlib.import_module(f"{__name__}.plot"))
 
 __all__ = [
+    "delay_margin",
+    "delay_stability",
+    "DelayMarginResult",
+    "DelayStabilityResult",
     "CertificateError",
     "ConstrainedResult",
     "Constraint",

@@ -8,7 +8,7 @@ from .. import control
 from ..io import CertificateError, read_sdpa
 from ..io.choice import Choice
 from ..io.result_files import load_and_verify
-from ..io.system_reader import read_system
+from ..io.system_reader import read_delayed, read_system
 from ..proof import Verification
 from .subject import is_about
 
@@ -20,6 +20,8 @@ def read_plant(arguments: Namespace) -> Choice | None:
     path = arguments.system if arguments.command == "verify" else arguments.file
     if path is None and arguments.variable is not None:
         raise ValueError("--variable applies to the file of --system")
+    if arguments.command == "delay" and not arguments.loop:
+        return read_delayed(path, arguments.variable, arguments.delayed)
     return None if path is None else read_system(path, arguments.variable)
 
 
@@ -38,6 +40,8 @@ def compute(arguments: Namespace, plant: Choice | None) -> Any:
             return control.h2_norm(system, arguments.tol, **limit)
         case "norm":
             return control.hinf_norm(system, arguments.tol, method=arguments.method or "auto", **limit)
+        case "delay":
+            return _delay(system, arguments, limit)
         case "stability":
             return control.stability(system, **limit)
         case "passivity":
@@ -54,11 +58,37 @@ def verify_file(arguments: Namespace, plant: Choice | None) -> tuple[Any, Verifi
     if plant is None:
         return load_and_verify(arguments.file)
     result, verification = load_and_verify(arguments.file)
-    subject = is_about(result, plant.system, arguments.system.name)
+    system = plant.system
+    if isinstance(result, control.DelayMarginResult | control.DelayStabilityResult):
+        system = _with_delayed_matrix(arguments, system)
+    subject = is_about(result, system, arguments.system.name)
     verification = Verification((subject, *verification.checks))
     if not subject.passed:
         raise CertificateError(f"{arguments.file.name} fails its check. Not confirmed: {subject.claim}", verification)
     return result, verification
+
+
+def _with_delayed_matrix(arguments: Namespace, system: control.System) -> control.System:
+    """Return the file's A with its Ad or, if it has none, with that of its system as an open loop."""
+    try:
+        return read_delayed(arguments.system, arguments.variable, "Ad").system
+    except ValueError:
+        if system.is_discrete or system.D.any() or not system.ninputs or system.ninputs != system.noutputs:
+            raise
+        return control.System(system.A, -system.B @ system.C, system.A[:0], system.A[:0])
+
+
+def _delay(system: control.System, arguments: Namespace, limit: dict[str, Any]) -> Any:
+    A, Ad = system.A, system.B
+    if arguments.loop:
+        if system.is_discrete or system.D.any() or system.ninputs != system.noutputs:
+            raise ValueError("--loop needs a square system in continuous time with D = 0; lmi.uncertain takes others")
+        Ad = -system.B @ system.C
+    if arguments.range is None:
+        return control.delay_margin(A, Ad, arguments.rate, tol=1e-3 if arguments.tol is None else arguments.tol, **limit)
+    if arguments.tol is not None:
+        raise ValueError("--tol applies to the margin, not to --range")
+    return control.delay_stability(A, Ad, arguments.range, arguments.rate, **limit)
 
 
 def _synthesize(plant: control.System, arguments: Namespace, limit: dict[str, Any]) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..claims.plants import size_words
 from ..codec.arrays import encode_number
+from ..control import DelayMarginResult
 from ..io.choice import Choice
 from ..numerics.wording import one_line, time_base
 from ..proof import Verification
@@ -20,7 +21,9 @@ _FACTS = ("holds", "status", "lower", "upper", "frequency", "gamma", "objective"
 def exit_code(result: Any, verification: Verification) -> Exit:
     if not verification:
         return Exit.UNKNOWN
-    refuted = getattr(result, "holds", None) is False or getattr(result, "lower", 0) == np.inf
+    # A margin says no by being 0, and a gain by being infinite.
+    is_lost = result.upper == 0 if isinstance(result, DelayMarginResult) else getattr(result, "lower", 0) == np.inf
+    refuted = getattr(result, "holds", None) is False or is_lost
     return Exit.NO if refuted or getattr(result, "status", None) in (Status.INFEASIBLE, Status.UNBOUNDED) else Exit.YES
 
 

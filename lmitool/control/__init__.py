@@ -8,6 +8,8 @@ from ..systems.box import ParameterBox
 from ..systems.ellipsoid import Ellipsoid
 from ..systems.regions import Region
 from ..systems.system import System
+from .delays.margins import delay_margin, delay_stability
+from .delays.results import DelayMarginResult, DelayStabilityResult
 from .dissipativity.indices import PassivityIndexResult, passivity_index
 from .dissipativity.kyp import kyp, s_procedure
 from .dissipativity.passivity import PassivityResult, passivity
@@ -61,6 +63,10 @@ from .uncertain.margins import RobustMarginResult, robust_margin
 from .uncertain.verdicts import ModelStabilityResult
 
 __all__ = [
+    "delay_margin",
+    "delay_stability",
+    "DelayMarginResult",
+    "DelayStabilityResult",
     "ConstrainedResult",
     "DecayResult",
     "DesignError",

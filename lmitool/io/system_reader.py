@@ -4,9 +4,11 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..codec.writing import PathLike, as_path
 from ..systems.system import System
-from .choice import Choice, choose_system
+from .choice import LOOSE, Choice, choose_system
 from .files import parse_json, read_text
 from .matlab.modelica import MODELICA_NAMES, with_linearization
 from .matlab.values import EXTRA
@@ -14,7 +16,7 @@ from .matlab.workspace import is_octave_text, read_binary_workspace, read_text_w
 from .matrix_market import is_matrix_market, read_matrix_market
 from .npz_reader import read_npz
 from .table_reader import is_table, read_table
-from .variables import NAMES
+from .variables import NAMES, Scope, scopes, system_in
 
 _WANTED = {name.lower() for name in (*NAMES, *MODELICA_NAMES)}
 
@@ -66,12 +68,31 @@ def read_system(path: PathLike, variable: str | None) -> Choice:
     return choice
 
 
-def _variables(path: Path) -> tuple[dict[str, Any], list[str]]:
+def read_delayed(path: PathLike, variable: str | None, delayed: str) -> Choice:
+    """Return ``x' = Ax + Ad x(t - h)`` as a system with Ad as its B, from the matrices A and `delayed`."""
+    source = as_path(path)
+    found = dict(scopes(_variables(source, _WANTED | {delayed.lower()})[0], "", source.name))
+    scope = found.get("" if variable in (None, LOOSE) else variable or "")
+    if scope is None:
+        raise ValueError(f"variable: {source.name} has no struct {variable!r}")
+    A, Ad = scope.get("A"), scope.get(delayed)
+    if A is None or Ad is None:
+        raise ValueError(f"{scope.label} needs the matrices A and {delayed}; for an open loop, use --loop")
+    plain = system_in(Scope({k: v for k, v in scope.values.items() if k.lower() in ("a", "e", "ts", "dt")}, scope.label))
+    if plain.is_discrete or not np.array_equal(plain.A, np.atleast_2d(A)):
+        raise ValueError(f"{scope.label} has a sampling period or a matrix E; the delay question takes neither")
+    if np.atleast_2d(Ad).shape != plain.A.shape:
+        raise ValueError(f"{scope.label}: {delayed} must have the shape of A, {plain.A.shape}; got {Ad.shape}")
+    nothing = np.zeros((0, plain.nstates))
+    return Choice(System(plain.A, np.atleast_2d(Ad), nothing, nothing), variable or f"A, with {delayed}")
+
+
+def _variables(path: Path, wanted: set[str] = _WANTED) -> tuple[dict[str, Any], list[str]]:
     """Return a file's variables, and the names of the models that only the extra can open."""
     with path.open("rb") as file:
         if file.read(4) in (b"PK\x03\x04", b"PK\x05\x06"):
-            return with_linearization(read_npz(path, _WANTED)), []
-    if (saved := read_binary_workspace(path, _WANTED)) is None:
+            return with_linearization(read_npz(path, wanted)), []
+    if (saved := read_binary_workspace(path, wanted)) is None:
         if not is_octave_text(text := read_text(path)):
             return _text_variables(text, path), []
         saved = read_text_workspace(text, path.name)

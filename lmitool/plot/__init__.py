@@ -5,6 +5,7 @@ Nothing here computes a result, changes Matplotlib's settings or needs a display
 
 from .convergence import plot_convergence, plot_methods, plot_search
 from .criteria import plot_mu, plot_sector, plot_supply
+from .delays import plot_delayed
 from .ellipsoids import plot_eigenvalues, plot_ellipsoid, plot_invariant_ellipsoid, plot_stability
 from .frequency import plot_singular_values
 from .geometry import plot_feasible_set
@@ -13,6 +14,7 @@ from .responses import plot_responses
 from .sets import plot_constrained, plot_fit, plot_level_sets, plot_reachable
 
 __all__ = [
+    "plot_delayed",
     "plot_bounds",
     "plot_constrained",
     "plot_convergence",

@@ -1,8 +1,8 @@
 """The integral quadratic constraints of each kind of element.
 
 A constraint says that the sum over its pairs of ``left' W right`` has no negative integral, for each weight W of its
-kind. Each holds for ``t w`` in place of an element's output w as well, with t from 0 to 1: that is the homotopy. Dynamic
-multipliers are constant weights on filtered signals, so that a weight's own condition is only its sign.
+kind. Each holds for ``t w`` in place of an element's output w as well, with t from 0 to 1: that is the homotopy.
+Dynamic multipliers are constant weights on filtered signals, so that a weight's own condition is only its sign.
 """
 
 from __future__ import annotations
@@ -162,7 +162,7 @@ class _Builder:
         return rounded_up(element.low + stretched(element, self._scale, self._system.dt)[1])
 
     def _delay(self, element: Delay, z: Enclosure, w: Enclosure, is_smooth: bool) -> Iterator[Constraint]:
-        """With x a filtered z and e its delayed value less x, e is the filtered w, pushed by ``-h'`` times a delayed x'.
+        """With x a filtered z, its delayed value less x is e: the filtered w, pushed by ``-h'`` times a delayed x'.
 
         A delay up to H at a rate below 1 has a gain of at most ``1 / sqrt(1 - rate)``, and at any rate
         ``|e| <= H |x'|``. A constant one also has ``|e|^2 + H x'e <= |H^2 x''|^2 / 12``, since

@@ -40,8 +40,8 @@ def perturbation(blocks: Sequence[Block], point: Point) -> Array:
     matrix = np.zeros((blocks[-1].inputs.stop, blocks[-1].outputs.stop), complex)
     for block, part in zip(blocks, point.parts, strict=False):
         unit = np.outer(part[0], part[1].conj()) if isinstance(part, tuple) else part
-        value = block.factor(point.severity) * (block.centre + block.radius * unit)
-        value = value if isinstance(part, tuple) else block.gain_of(value, point.frequency)
+        deviation: Any = block.factor(point.severity) * (block.centre + block.radius * unit)
+        value = block.gain_of(deviation, point.frequency) if block.is_real else deviation
         (rows, columns), row, column = block.shape, block.inputs.start, block.outputs.start
         for k in range(block.repeats):
             matrix[row + k * rows : row + (k + 1) * rows, column + k * columns : column + (k + 1) * columns] = value

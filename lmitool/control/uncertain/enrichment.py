@@ -1,4 +1,4 @@
-"""The search for models that are nonlinear or vary with time: multipliers from below, and constant members from above."""
+"""The search for nonlinear or time-varying models: multipliers from below, and constant members from above."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ class MultiplierSearch(Search):
 
     poles: Poles | None = None
     multipliers: Multipliers | None = None
-    _newton: set[str] = field(default_factory=set)
+    _newton: str = ""
 
     @property
     def certificate(self) -> Multipliers | None:
@@ -54,7 +54,7 @@ class MultiplierSearch(Search):
     @property
     def method(self) -> str:
         poles = "" if self.multipliers is None else f" with {counted(len(self.multipliers.poles), 'pole')}"
-        way = "KYP elimination" if any(name.startswith("kyp") for name in self._newton) else "the KYP lemma"
+        way = "KYP elimination" if self._newton.startswith("kyp") else "the KYP lemma"
         return f"integral quadratic constraints{poles}, by {way}, and a local search for constant members"
 
     def find_members(self) -> None:
@@ -138,13 +138,19 @@ class MultiplierSearch(Search):
             self._proves(poles, high)
         elif self.goal.scales:
             self._bisect(poles, high)
-        elif (
-            problem := self._problem(poles, start := self.lower or min(high, self.goal.natural_severity))
-        ) is not None:
-            best = min(start / max(problem.least_gain(self.tol / 50), _HOPELESS), high * (1 + self.tol / 8))
-            if best > self.lower * (1 + _PROGRESS * self.tol):
-                tries = (min(best / (1 + self.tol * 4.0**k / 8), high) for k in range(5))
-                any(severity > self.lower and self._proves(poles, severity) for severity in tries)
+        else:
+            self._minimize_gain(poles, high)
+
+    def _minimize_gain(self, poles: Poles, high: float) -> None:
+        """The optimal weights usually survive their proof. If not, seek central ones for ever larger gains."""
+        start = self.lower or min(high, self.goal.natural_severity)
+        if (problem := self._problem(poles, start)) is None or (found := problem.least_gain(self.tol / 20)) is None:
+            return
+        severities = [min(start / found[0] / (1 + self.tol * 4.0**k / 32), high) for k in range(6)]
+        if severities[0] < min(self.lower * (1 + _PROGRESS * self.tol), high):
+            return
+        if not self._accepts(Multipliers(poles, found[1]), severities[0], problem.newton):
+            any(severity > self.lower and self._proves(poles, severity) for severity in severities[1:])
 
     def _bisect(self, poles: Poles, high: float) -> None:
         resolution = 1 + _RESOLUTION * self.tol
@@ -158,18 +164,20 @@ class MultiplierSearch(Search):
                 return
 
     def _proves(self, poles: Poles, severity: float) -> bool:
-        goal, lft = self.goal, self.goal.loop.lft
         if (problem := self._problem(poles, severity)) is None or (weights := problem.feasible_weights()) is None:
             return False
-        instant: tuple[Array, ...] | None = ()
+        return self._accepts(Multipliers(poles, weights), severity, problem.newton)
+
+    def _accepts(self, found: Multipliers, severity: float, newton: str) -> bool:
+        """Add the weights that show well-posedness, and keep the multipliers if their claim holds."""
+        goal, lft = self.goal, self.goal.loop.lft
         if has_direct_loop(lft):
             direct = self._in_good_units(instantaneous(lft, goal.scale(severity)), severity)
-            instant = direct and direct.feasible_weights()  # type: ignore[assignment]
-        found = Multipliers(poles, weights, instant or ())
-        if instant is None or not MeetsConstraints(goal.loop, found, goal.scale(severity), goal.gain(severity)).holds:
+            found = replace(found, instant=(direct.feasible_weights() if direct else None) or ())
+        if not MeetsConstraints(goal.loop, found, goal.scale(severity), goal.gain(severity)).holds:
             return False
-        self.lower, self.multipliers, self._newton = float(severity), found, {problem.newton}
-        self.report(f"multipliers with {counted(len(poles), 'pole')} prove {self._words(severity)}")
+        self.lower, self.multipliers, self._newton = float(severity), found, newton
+        self.report(f"multipliers with {counted(len(found.poles), 'pole')} prove {self._words(severity)}")
         return True
 
     def _problem(self, poles: Poles, severity: float) -> WeightProblem | None:
@@ -187,7 +195,9 @@ class MultiplierSearch(Search):
         reaches = goal.reaches_at(severity)
         sizes = balancing_units(goal.peak_norms * reaches)
         own = (sizes * reaches)[inputs][: problem.system.B.shape[1] - len(problem.owners)]
-        return WeightProblem(problem, response, np.append(own, sizes[outputs[problem.owners]]), self.options)
+        # Until something is proven, a run that has begun is finished.
+        options = self.options if self.lower else replace(self.options, time_limit=None)
+        return WeightProblem(problem, response, np.append(own, sizes[outputs[problem.owners]]), options)
 
 
 def _has_use_for_filters(element: object) -> bool:

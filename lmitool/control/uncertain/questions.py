@@ -9,6 +9,7 @@ from ...numerics.arguments import as_array
 from ...numerics.limits import require_memory
 from ...solver import Options
 from ...uncertain.elements import Delay
+from ...uncertain.lft import LFT
 from ...uncertain.model import as_model
 from .enrichment import MultiplierSearch
 from .goals import Goal
@@ -27,6 +28,11 @@ def as_loop(model: Any, *, needs_channels: bool = False) -> Loop:
     lft = as_model(model).lft
     if needs_channels and not lft.nominal.D.size:
         raise ValueError("model has no inputs or no outputs, and so no gain")
+    require_room(lft, needs_channels)
+    return Loop(lft, order=pade_order(Loop(lft)))
+
+
+def require_room(lft: LFT, has_gain: bool) -> None:
     system = lft.system
     shifts = sum(own.repeats * own.element.high for own in lft.channels if isinstance(own.element, Delay))
     states = system.nstates + int(shifts if system.dt else 0)
@@ -34,12 +40,11 @@ def as_loop(model: Any, *, needs_channels: bool = False) -> Loop:
     scaling_entries = (
         2
         * sum(count**2 for count in lft.repeats)
-        * (len(lft.repeats) > 1 or needs_channels)
+        * (len(lft.repeats) > 1 or has_gain)
         * (2 * lft.inner_inputs) ** 2
     )
     subject = f"a model with {states} states and {lft.inner_inputs} uncertain channels"
     require_memory(48.0 * (entries + scaling_entries), subject)
-    return Loop(lft, order=pade_order(Loop(lft)))
 
 
 def as_poles(value: Any, loop: Loop) -> tuple[float, ...] | None:

@@ -149,8 +149,8 @@ def _hermitian_basis(size: int) -> Array:
 def _lone_scaling(blocks: tuple[Block, ...], responses: Array) -> tuple[float, list[Array], Array] | None:
     """Solve for a single scalar block with many copies by a Lyapunov equation, which costs far less than the LMI.
 
-    With ``K = (I - M) inv(I + M)``, it needs X and XK to have definite Hermitian parts. For a real block, that holds for
-    ``X = H inv(R)``, where ``R^2 = K`` and ``HR + R*H = I``. For a complex one, it holds for H itself with ``R = K``.
+    With ``K = (I - M) inv(I + M)``, it needs X and XK to have definite Hermitian parts. For a real block that holds
+    for ``X = H inv(R)``, where ``R^2 = K`` and ``HR + R*H = I``. For a complex one it holds for H, with ``R = K``.
     """
     if len(blocks) > 1 or blocks[0].shape != (1, 1) or blocks[0].repeats <= _MOST_COPIES_BY_LMI:
         return None

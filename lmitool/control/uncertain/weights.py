@@ -43,7 +43,7 @@ class WeightProblem:
 
     def __init__(self, problem: Constrained, response: StableResponse, units: Array, options: Options) -> None:
         self._constraints, self.newton = problem.constraints, ""
-        self._options = replace(options, tol=_ACCURACY, verbose=False, time_limit=None, phase1="infeasible")
+        self._options = replace(options, tol=_ACCURACY, verbose=False, phase1="infeasible")
         grid = response.grid[:: 1 + len(response.grid) // _GRID_POINTS]
         peaks = np.linalg.norm(response(np.append(grid, np.abs(response.poles.imag))) * units, axis=2).max(axis=0)
         self._scales, factors = self._row_scales(*np.split(peaks, 2))
@@ -80,7 +80,7 @@ class WeightProblem:
         weights, signs, traces = [], [], []
         for constraint, pairs in zip(self._constraints[:count], self._pairs(), strict=False):
             weights.append(W := _variable(constraint.kind, constraint.size))
-            half = sum(left.T @ W @ right for left, right in pairs) / 2
+            half: Any = sum(left.T @ W @ right for left, right in pairs) / 2
             total = total + half + half.T
             if constraint.kind not in ("diagonal", "symmetric"):
                 signs.append(W + W.T >> 0)
@@ -101,15 +101,17 @@ class WeightProblem:
         solution = solve_unchecked(problem, replace(self._options, callback=_is_clear))
         return self._values(solution, weights) if solution.x is not None and solution[t] > 0 else None
 
-    def least_gain(self, tol: float) -> float:
-        """Return about the least factor on the last constraint's gain for which weights exist."""
-        (total, _, signs, _), square = self._posed(len(self._constraints) - 1), scalar()
+    def least_gain(self, tol: float) -> tuple[float, tuple[Array, ...]] | None:
+        """Return about the least factor on the last constraint's gain for which weights exist, and those weights."""
+        (total, weights, signs, _), square = self._posed(len(self._constraints) - 1), scalar()
         forms = [left.T @ right for left, right in list(self._pairs())[-1]]
         outputs, inputs = (sum(form for form in forms if sign * form.trace() > 0) for sign in (1, -1))
         problem = Problem([total + outputs + square * inputs << 0, *signs], minimize=square)
         solution = solve_unchecked(problem, replace(self._options, tol=max(tol, _ACCURACY), callback=_is_hopeless))
         is_found = solution.x is not None and solution.history and solution.history[-1].primal_residual < tol
-        return float(np.sqrt(max(solution[square], 0.0))) if is_found else np.inf
+        if not is_found or not (least := float(solution[square])) > 0:
+            return None
+        return least**0.5, (*self._values(solution, weights), least * np.diag(self._scales[-1] ** 2))
 
 
 def _variable(kind: Kind, size: int) -> Any:

@@ -1,0 +1,120 @@
+"""How much delay ``x' = Ax + Ad x(t - h)`` can bear."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...claims.robust.state_delay import ANY_DELAY, StateDelay
+from ...numerics.arguments import as_array
+from ...numerics.balancing import power_of_two
+from ...numerics.guard import numerical
+from ...solver import Options
+from ...systems.inputs import require_size
+from ...systems.system import System
+from ...uncertain.elements import Delay
+from ...uncertain.makers import as_delays, as_rate
+from ..uncertain.margins import bracketed_margin
+from ..uncertain.questions import require_room
+from ..uncertain.roots import pade_order
+from ..uncertain.verdicts import decided_stability
+from .results import DelayMarginResult, DelayStabilityResult
+from .varying import find_functional, longest_delay
+
+_FUNCTIONAL = "a Lyapunov-Krasovskii functional with Bessel-Legendre inequalities, and a search for constant delays"
+_CAUTIOUS = "the upper end is that of a constant delay, and the functional can be cautious"
+
+
+@numerical
+def delay_margin(
+    A: Any, Ad: Any, rate: float = 0, *, tol: float = 1e-3, verbose: bool = False, time_limit: float | None = None
+) -> DelayMarginResult:
+    """Bracket the longest delay up to which ``x' = Ax + Ad x(t - h)`` is stable, at every shorter delay too.
+
+    For a constant delay, each band of frequencies has a scaling X for the arc on which ``exp(-jwh)`` lies. With a and b
+    the arc's chords to the delayed signal, ``Re a* X b < 0``, which no delay on the arc allows. A varying delay has a
+    Lyapunov-Krasovskii functional. The upper end is a constant delay with a root in the right half-plane.
+
+    Parameters
+    ----------
+    A, Ad
+        Square matrices. For a loop L without feedthrough under delayed negative feedback, Ad is ``-BC``.
+    rate
+        A bound on the size of the delay's derivative; 0 is a constant, and ``inf`` allows any change.
+    tol
+        The bracket's relative width for a constant delay, and otherwise the accuracy of its lower end.
+    verbose, time_limit
+        As in `robust_margin`.
+
+    Examples
+    --------
+    >>> import lmitool as lmi
+    >>> round(lmi.delay_margin(0, -1).upper, 3)  # pi / 2
+    1.571
+    """
+    system, rate = _as_system(A, Ad), as_rate(rate)
+    options = Options(tol=tol, verbose=verbose, time_limit=time_limit)
+    constant = _constant_margin(system, options)
+    if not rate or not constant.upper:
+        return replace(constant, rate=rate)
+    lower, functional, reason = longest_delay(system.A, system.B, rate, constant.upper, options)
+    reason = reason or _CAUTIOUS * (constant.upper > lower * (1 + tol))
+    return replace(constant, rate=rate, lower=lower, certificate=functional, reason=reason, method=_FUNCTIONAL)
+
+
+@numerical
+def delay_stability(
+    A: Any, Ad: Any, delays: Any, rate: float = 0, *, verbose: bool = False, time_limit: float | None = None
+) -> DelayStabilityResult:
+    """Decide whether ``x' = Ax + Ad x(t - h)`` is stable at every delay in a range, which need not start at 0.
+
+    `delays` is ``(low, high)``, or one number. The other arguments and the certificates are those of `delay_margin`.
+    A no comes with a constant delay, in `worst_case`.
+
+    Examples
+    --------
+    >>> import lmitool as lmi
+    >>> A, Ad = [[0, 1], [-2, 0.1]], [[0, 0], [1, 0]]  # unstable without a delay
+    >>> lmi.delay_stability(A, Ad, (0.2, 1.5)).holds, lmi.delay_stability(A, Ad, (0, 1.5)).holds
+    (True, False)
+    """
+    system, (low, high), rate = _as_system(A, Ad), as_delays(delays, "delays"), as_rate(rate)
+    if not high:
+        raise ValueError("delays must allow a positive delay; without one, ask for the stability of A + Ad")
+    options, loop = Options(verbose=verbose, time_limit=time_limit), _loop(system, Delay(name="h", low=low, high=high))
+    answer = decided_stability(loop := replace(loop, order=pade_order(loop)), options)
+    if rate and answer["holds"] is not False:
+        functional, reason = find_functional(system.A, system.B, low, high, rate, options)
+        answer = {"holds": functional and True, "certificate": functional, "reason": reason, "method": _FUNCTIONAL}
+    return DelayStabilityResult(vertices=(system,), delays=(low, high), rate=rate, _order=loop.order, **answer)
+
+
+def _constant_margin(system: System, options: Options) -> DelayMarginResult:
+    """Stretch a delay of about the system's own time scale; it is a power of two, so that products are exact."""
+    unit = float(1 / power_of_two(np.abs(np.linalg.eigvals(system.A + system.B)).max()))
+    fields: dict[str, Any] = {"vertices": (system,), "rate": 0.0}
+    if (independent := _loop(system, ANY_DELAY)).response is not None:
+        verdict = decided_stability(independent, replace(options, verbose=False))
+        if verdict.pop("holds"):
+            return DelayMarginResult(**fields, **verdict, lower=np.inf, upper=np.inf)
+    answer = bracketed_margin(_loop(system, Delay(name="h", low=0.0, high=unit)), None, options)
+    answer.pop("_sensitivities", None)
+    answer.update(lower=unit * answer["lower"], upper=unit * answer["upper"])
+    return DelayMarginResult(**fields, **answer)
+
+
+def _loop(system: System, element: Any) -> StateDelay:
+    require_room((loop := StateDelay.of(system, element)).lft, False)
+    return loop
+
+
+def _as_system(A: Any, Ad: Any) -> System:
+    require_size(A, "A")
+    A, Ad = np.atleast_2d(as_array(A, "A")), np.atleast_2d(as_array(Ad, "Ad"))
+    if A.ndim != 2 or A.shape[0] != A.shape[1] or not A.size:
+        raise ValueError(f"A must be a square matrix, got shape {A.shape}")
+    if Ad.shape != A.shape:
+        raise ValueError(f"Ad must have the shape of A, {A.shape}; got {Ad.shape}")
+    return System(A, Ad, np.zeros((0, len(A))), np.zeros((0, len(A))))
