@@ -1,0 +1,1 @@
+"""Claims about delayed and sampled loops: `functionals` on the `histories` of a signal, and `sampling`."""

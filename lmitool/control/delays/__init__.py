@@ -1,0 +1,1 @@
+"""How much delay, and how slow a sampling, a loop can bear."""
