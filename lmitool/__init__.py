@@ -5,12 +5,10 @@ from types import ModuleType
 
 from . import legacy, uncertain
 from .control import (
-    delay_margin,
-    delay_stability,
-    DelayMarginResult,
-    DelayStabilityResult,
     ConstrainedResult,
     DecayResult,
+    DelayMarginResult,
+    DelayStabilityResult,
     DesignError,
     DiskMarginResult,
     DissipativityResult,
@@ -47,6 +45,8 @@ from .control import (
     WorstCaseGainResult,
     circle_criterion,
     decay_rate,
+    delay_margin,
+    delay_stability,
     disk_margin,
     dissipativity,
     enclosing_ellipsoid,
@@ -118,16 +118,14 @@ legacy.keep_old_paths()
 drawing.provide(lambda: importlib.import_module(f"{__name__}.plot"))
 
 __all__ = [
-    "delay_margin",
-    "delay_stability",
-    "DelayMarginResult",
-    "DelayStabilityResult",
     "CertificateError",
     "ConstrainedResult",
     "Constraint",
     "ConstraintTable",
     "ConvexExpression",
     "DecayResult",
+    "DelayMarginResult",
+    "DelayStabilityResult",
     "DesignError",
     "DiskMarginResult",
     "DissipativityResult",
@@ -178,6 +176,8 @@ __all__ = [
     "block_diag",
     "circle_criterion",
     "decay_rate",
+    "delay_margin",
+    "delay_stability",
     "diag",
     "diagonal",
     "disk_margin",

@@ -70,8 +70,12 @@ def build_parser() -> argparse.ArgumentParser:
     design.add_argument("--method", choices=("auto", "lmi", "riccati"), default="auto", help="how to find it")
     design.add_argument("--gamma", type=float, help="for output feedback, a bound to meet instead of the least one")
     delay = add("delay", "bracket the delay margin of x' = Ax + Ad x(t - h), or decide a range of delays")
-    delay.add_argument("--range", type=float, nargs=2, metavar=("LOW", "HIGH"), help="decide stability for these delays")
-    delay.add_argument("--rate", type=float, default=0.0, help="a bound on the delay's derivative (default 0: constant)")
+    delay.add_argument(
+        "--range", type=float, nargs=2, metavar=("LOW", "HIGH"), help="decide stability for these delays"
+    )
+    delay.add_argument(
+        "--rate", type=float, default=0.0, help="a bound on the delay's derivative (default 0: constant)"
+    )
     delay.add_argument("--tol", type=float, help="the margin's relative accuracy (default 1e-3)")
     source = delay.add_mutually_exclusive_group()
     source.add_argument("--delayed", default="Ad", metavar="NAME", help="the matrix of the delayed state (default Ad)")

@@ -85,7 +85,9 @@ def _delay(system: control.System, arguments: Namespace, limit: dict[str, Any]) 
             raise ValueError("--loop needs a square system in continuous time with D = 0; lmi.uncertain takes others")
         Ad = -system.B @ system.C
     if arguments.range is None:
-        return control.delay_margin(A, Ad, arguments.rate, tol=1e-3 if arguments.tol is None else arguments.tol, **limit)
+        return control.delay_margin(
+            A, Ad, arguments.rate, tol=1e-3 if arguments.tol is None else arguments.tol, **limit
+        )
     if arguments.tol is not None:
         raise ValueError("--tol applies to the margin, not to --range")
     return control.delay_stability(A, Ad, arguments.range, arguments.rate, **limit)

@@ -63,12 +63,10 @@ from .uncertain.margins import RobustMarginResult, robust_margin
 from .uncertain.verdicts import ModelStabilityResult
 
 __all__ = [
-    "delay_margin",
-    "delay_stability",
-    "DelayMarginResult",
-    "DelayStabilityResult",
     "ConstrainedResult",
     "DecayResult",
+    "DelayMarginResult",
+    "DelayStabilityResult",
     "DesignError",
     "DiskMarginResult",
     "DissipativityResult",
@@ -105,6 +103,8 @@ __all__ = [
     "WorstCaseGainResult",
     "circle_criterion",
     "decay_rate",
+    "delay_margin",
+    "delay_stability",
     "disk_margin",
     "dissipativity",
     "enclosing_ellipsoid",

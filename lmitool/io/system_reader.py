@@ -78,7 +78,9 @@ def read_delayed(path: PathLike, variable: str | None, delayed: str) -> Choice:
     A, Ad = scope.get("A"), scope.get(delayed)
     if A is None or Ad is None:
         raise ValueError(f"{scope.label} needs the matrices A and {delayed}; for an open loop, use --loop")
-    plain = system_in(Scope({k: v for k, v in scope.values.items() if k.lower() in ("a", "e", "ts", "dt")}, scope.label))
+    plain = system_in(
+        Scope({k: v for k, v in scope.values.items() if k.lower() in ("a", "e", "ts", "dt")}, scope.label)
+    )
     if plain.is_discrete or not np.array_equal(plain.A, np.atleast_2d(A)):
         raise ValueError(f"{scope.label} has a sampling period or a matrix E; the delay question takes neither")
     if np.atleast_2d(Ad).shape != plain.A.shape:

@@ -14,10 +14,10 @@ from .responses import plot_responses
 from .sets import plot_constrained, plot_fit, plot_level_sets, plot_reachable
 
 __all__ = [
-    "plot_delayed",
     "plot_bounds",
     "plot_constrained",
     "plot_convergence",
+    "plot_delayed",
     "plot_eigenvalues",
     "plot_ellipsoid",
     "plot_feasible_set",

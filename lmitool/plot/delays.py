@@ -32,7 +32,9 @@ def plot_delayed(
         label = f"delay from {low:.4g} to {high:.4g}" if swing else f"delay {high:.4g}"
         runs.append((_swinging(high - swing, swing, speed), {"label": label}))
     if failing is not None:
-        runs.append((_swinging(failing, 0, 0), {"label": f"delay {failing:.6g}, not stable", "color": "C3", "ls": "--"}))
+        runs.append(
+            (_swinging(failing, 0, 0), {"label": f"delay {failing:.6g}, not stable", "color": "C3", "ls": "--"})
+        )
     slowest = np.abs(np.linalg.eigvals(A + Ad)).min() or np.abs([A, Ad]).max() or 1.0
     longest = max([high for _, high in ranges] + [failing or 0.0])
     times = np.linspace(0, _DELAYS_SHOWN * max(longest, min(2 / slowest, 20 * longest or np.inf)), _STEPS)

@@ -27,6 +27,14 @@ UNCERTAIN_LOOP = lmi.uncertain.feedback(SPRING * (1 + 0.5 * lmi.uncertain.dynami
 UNCERTAIN_POLE = lmi.uncertain.ss([[STIFFNESS / 4]], 1, 1, dt=0.5)
 
 
+RESONANT = lmi.uncertain.tf([1], [1, 0.2, 1])
+NEEDS_DELAY = [[0, 1], [-2, 0.1]], [[0, 0], [1, 0]]
+
+
+def around(element, plant=RESONANT):
+    return lmi.uncertain.feedback(plant, element)
+
+
 def decays_at(rate):
     return lmi.Problem([P >> np.eye(2), A.T @ P + P @ A + 2 * rate * P << 0])
 
@@ -114,6 +122,20 @@ MAKERS = {
     "mu from below": lambda: lmi.mu_lower_bound(SQUARE, [("real", 1), 1], [1.0]),
     "real mu from below": lambda: lmi.mu_lower_bound(SQUARE, [("real", 1), ("real", 1)], [0.0, 1.0]),
     "mu controller": with_uncertain_pole,
+    "delayed gain": lambda: lmi.worst_case_gain(around(0.3 * lmi.uncertain.delay("h", (0.1, 0.4))), 0.1),
+    "whole delays": lambda: lmi.robust_margin(
+        around(lmi.uncertain.delay("h", (1, 3)), lmi.uncertain.ss(0.9, 1, 0.4, dt=0.5)), 0.1
+    ),
+    "slow parameter": lambda: lmi.stability(around(lmi.uncertain.real("d", 0, plus_minus=0.6, rate=0.05))),
+    "popov gain": lambda: lmi.worst_case_gain(around(lmi.uncertain.nonlinearity("f", sector=(0, 2))), 0.1),
+    "saturated": lambda: lmi.stability(around(lmi.uncertain.saturation("f"), (A, B, 9 * C, 0.5))),
+    "saturated for good": lambda: lmi.stability(around(lmi.uncertain.saturation("f"), (1, 1, 2, 0))),
+    "slow delay": lambda: lmi.stability(around(lmi.uncertain.delay("h", (0, 0.3), rate=0.2), (0, 1, 1, 0))),
+    "delay margin": lambda: lmi.delay_margin(-1, -2, tol=0.1),
+    "any delay": lambda: lmi.delay_margin(-2, 1),
+    "varying delay margin": lambda: lmi.delay_margin(-1, -2, 0.3, tol=0.1),
+    "some delay": lambda: lmi.delay_stability(*NEEDS_DELAY, (0.3, 1.2)),
+    "too much delay": lambda: lmi.delay_stability(*NEEDS_DELAY, (0.3, 2), 0.1),
     "stabilize": lambda: lmi.stabilize([(-A, B), (-A, 2 * B)], decay_rate=0.2),
     "state feedback": lambda: lmi.state_feedback(FULL_STATE, 1, region=lmi.Region.disk(20)),
     "limited feedback": lambda: lmi.state_feedback(

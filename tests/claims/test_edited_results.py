@@ -98,6 +98,8 @@ def false_variants(result):
         low, high = (1e-3, 1e-3) if result.lower == np.inf else (result.lower - abs(result.lower) / 2, result.upper + 1)
         yield {"lower": low, "upper": low}
         yield {"lower": high, "upper": high}
+    elif isinstance(result, lmi.DelayStabilityResult):
+        yield {"delays": (0.3, 3.0) if result.holds else (0.3, 1.0)}
     elif getattr(result, "holds", True) is None:
         yield {"holds": True, "P": np.eye(2)}
     elif getattr(result, "holds", True) and getattr(result, "band", None):

@@ -39,6 +39,8 @@ ORACLES = {
     "DiskMarginResult": models.disk_margin,
     "WorstCaseGainResult": models.worst_case_gain,
     "ModelStabilityResult": models.stability,
+    "DelayMarginResult": models.delay_margin,
+    "DelayStabilityResult": models.delay_stability,
     "Solution": programs.solution,
     "SearchResult": programs.search,
     "Optimum": programs.optimum,

@@ -2,9 +2,19 @@
 
 from itertools import product
 
+import control as ct
 import numpy as np
-from claims.truth_numerics import Model, exceeds, gains, least_hinf, models, require_moderate, stability_sign
-from scipy.linalg import block_diag
+from claims.truth_numerics import (
+    CannotTellError,
+    Model,
+    exceeds,
+    gains,
+    least_hinf,
+    models,
+    require_moderate,
+    stability_sign,
+)
+from scipy.linalg import block_diag, expm
 
 
 def static(gain, dt):
@@ -31,9 +41,23 @@ def closed(plant, deviations):
     return Model(motion[:, :n], motion[:, n:], output[:, :n], output[:, n:], dt)
 
 
+def delay_error(delay, dt):
+    """A delay less 1: a shift, or python-control's Padé approximation."""
+    require_moderate(delay, 1 / (delay or 1))
+    if delay < 0 or (dt and (delay % 1 or delay > 200)):
+        raise CannotTellError
+    if not delay:
+        return static(0.0, dt)
+    A, B, C, D = ct.ssdata(ct.tf(1, np.eye(int(delay) + 1)[0], True) if dt else ct.tf(*ct.pade(1, 8)))
+    return Model(A, B, C, D - 1, dt) if dt else Model(A / delay, B / delay, C, D - 1, dt)
+
+
 def deviation_samples(element, scale, dt):
     kind = type(element).__name__
-    if kind == "RealParameter":
+    if kind == "Delay":
+        extra = np.linspace(0, scale * (element.high - element.low), 4)
+        return [delay_error(element.low + own, dt) for own in (np.floor(extra) if dt else extra)]
+    if kind != "Dynamics":
         ends = (element.low - element.nominal, element.high - element.nominal)
         return [static(share * scale * end, dt) for end in ends for share in (1, 0.5)]
     shape = (element.rows, element.columns)
@@ -57,14 +81,34 @@ def safe_side(result, plant, scale, gain=None):
             return [f"a member at the factor {scale} is unstable"]
         if gain is not None and exceeds(least_hinf(system), gain):
             return [f"a member at the factor {scale} has a gain above {gain}"]
-    return []
+    return [f"a member at the factor {scale} resonates"] if resonates(result, plant, scale) else []
+
+
+def resonates(result, plant, scale):
+    """Swing a lone varying gain at twice the frequency of each pole, as fast as it may, and follow one period."""
+    if len(result.elements) != 1 or plant.dt or not hasattr(element := result.elements[0], "low"):
+        return False
+    rate = np.inf if getattr(element, "is_varying", False) else scale * getattr(element, "rate", 0)
+    if not rate or type(element).__name__ == "Delay":
+        return False
+    low, high = (scale * (end - element.nominal) for end in (element.low, element.high))
+    for speed in 2 * np.linalg.eigvals(member(result, plant, [static((low + high) / 2, 0)]).A).imag:
+        if speed > 0:
+            values = (low + high) / 2 + min((high - low) / 2, rate / speed) * np.sin(np.arange(24) * np.pi / 12)
+            steps = [expm(member(result, plant, [static(value, 0)]).A * np.pi / 12 / speed) for value in values]
+            if np.abs(np.linalg.eigvals(np.linalg.multi_dot(steps))).max() > 1.01:
+                return True
+    return False
 
 
 def deviation_and_size(element, value, dt):
     """Return a value less its nominal, and the least factor on the element's range that admits it."""
+    if type(element).__name__ == "Delay":
+        extra = (value or 0) - element.low
+        return delay_error(value or 0, dt), np.inf if extra < 0 else extra and extra / (element.high - element.low)
     if value is None:
         return static(np.zeros(element.shape), dt), 0
-    if type(element).__name__ == "RealParameter":
+    if type(element).__name__ != "Dynamics":
         change = value - element.nominal
         return static(change, dt), change and change / ((element.high if change > 0 else element.low) - element.nominal)
     (system,) = [static(value, dt)] if np.isscalar(value) else models([value])
@@ -112,3 +156,27 @@ def stability(result):
     (plant,) = models(result.vertices)
     if result.holds is not None:
         yield from safe_side(result, plant, 1) if result.holds else failing_side(result, plant, 1)
+
+
+def _stability_sign_at(result, delay):
+    ((A, Ad, _, _, _),) = models(result.vertices)
+    plant = Model(A + Ad, Ad, np.eye(len(A)), 0 * A, 0)
+    return stability_sign(closed(plant, [delay_error(delay, 0)] * len(A)))
+
+
+def _delays(result, safe, failing):
+    """Constant delays are among the members at any rate."""
+    if safe and any(_stability_sign_at(result, delay) < 0 for delay in np.linspace(safe[0], min(safe[1], 30), 9)):
+        yield f"a delay in {safe} is not stable"
+    if failing:
+        delay = failing[1] if result.witness is None else result.worst_case
+        if not failing[0] <= delay <= failing[1] or _stability_sign_at(result, delay) > 0:
+            yield f"the worst case is stable, or outside {failing}"
+
+
+def delay_margin(result):
+    return _delays(result, result.lower > 0 and (0, result.lower), result.upper < np.inf and (0, result.upper))
+
+
+def delay_stability(result):
+    return _delays(result, result.holds and result.delays, result.holds is False and result.delays)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from itertools import islice, product
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from ...claims.robust.constraints import Constrained, constrained, instantaneous
 from ...claims.robust.members import MemberFails
 from ...claims.robust.multipliers import MeetsConstraints, Multipliers, has_direct_loop
 from ...claims.robust.response import StableResponse
-from ...numerics.arrays import Array
 from ...numerics.limits import require_memory
 from ...numerics.wording import counted
 from ...uncertain.elements import Delay, Nonlinearity, RealParameter
@@ -35,6 +35,8 @@ _MOST_UNKNOWNS = 2500
 _CORNERS = ((1,), (1, 1), (0.25, 1, 4), (0.3, 0.3, 1, 1, 4, 4), (0.03, 0.1, 0.3, 1, 1, 1, 3, 10, 30))
 # In discrete time the filters are shifts, and also those lags if the critical frequency is below this angle per sample.
 _SHIFTS, _SLOW = (1, 2, 4, 8, 16), 0.3
+# The search for members gets so many LMIs. Large signals are tried from so many guesses, at these severities.
+_MOST_SCOUTING_LMIS, _MOST_LIMIT_GUESSES, _LIMIT_SEVERITIES = 150, 4, (1.0, 16.0, 256.0)
 
 Poles = tuple[float, ...]
 
@@ -57,25 +59,44 @@ class MultiplierSearch(Search):
         way = "KYP elimination" if self._newton.startswith("kyp") else "the KYP lemma"
         return f"integral quadratic constraints{poles}, by {way}, and a local search for constant members"
 
+    @property
+    def _has_limits(self) -> bool:
+        return any(isinstance(element, Nonlinearity) and element.level for element in self.goal.loop.lft.elements)
+
     def find_members(self) -> None:
+        """Search as for constant elements. Their bands prove nothing here, but show where to look."""
+        if self._has_limits:
+            self._find_limits()
+            return
+        super().find_members()
+        super().find_cover()
+        self.lower, self.cells = 0.0, ()
+
+    def _may_solve(self) -> bool:
+        if self._cover.solved > _MOST_SCOUTING_LMIS or self.options.is_out_of_time:
+            self._cover.severity = 0.0
+        return bool(self._cover.severity)
+
+    def _report_cover(self) -> None:
+        pass
+
+    def _find_limits(self) -> None:
         """Saturations and dead zones are members only with their gain for small signals, or that for large ones."""
-        goal = self.goal
-        if not any(isinstance(element, Nonlinearity) and element.level for element in goal.loop.lft.elements):
-            return super().find_members()
-        for signals in ("small", "large"):
-            self.goal = replace(goal, signals=signals)
+        goal, large = self.goal, replace(self.goal, signals="large")
+        for own in (replace(goal, signals="small"), large):
+            self.goal = own
             super().find_members()
-        self.goal = goal
+        points = [climbed(large, guess) or guess for guess in islice(first_guesses(large), _MOST_LIMIT_GUESSES)]
+        for point, severity in product(points if goal.scales else (), _LIMIT_SEVERITIES):
+            if severity < self.upper:
+                self._look_along(point._replace(severity=severity))
         if self.enough and not (self.witness and MemberFails(goal.loop, self.witness.case).holds):
-            large = replace(goal, signals="large")
-            points = [climbed(large, guess) or guess for guess in first_guesses(large)]
             self.witness = next(filter(None, (edge_witness(large, point) for point in points)), None)
-        self._suspected = self.upper
-        return None
+        self.goal, self._suspected = goal, self.upper
 
     def sensitivities(self) -> tuple[float, ...]:
-        has_limits = any(isinstance(e, Nonlinearity) and e.level for e in self.goal.loop.lft.elements)
-        return super().sensitivities() if self.is_narrow and not has_limits else ()
+        """They are those of a constant member, which tell little where the multipliers decide."""
+        return super().sensitivities() if self.is_narrow and not self._has_limits else ()
 
     def find_cover(self) -> None:
         if self.upper <= (self.enough or 0.0):

@@ -38,10 +38,7 @@ def require_room(lft: LFT, has_gain: bool) -> None:
     states = system.nstates + int(shifts if system.dt else 0)
     entries = (_POINTS_PER_STATE * states + _LEAST_POINTS) * system.D.size + 40 * states**2
     scaling_entries = (
-        2
-        * sum(count**2 for count in lft.repeats)
-        * (len(lft.repeats) > 1 or has_gain)
-        * (2 * lft.inner_inputs) ** 2
+        2 * sum(count**2 for count in lft.repeats) * (len(lft.repeats) > 1 or has_gain) * (2 * lft.inner_inputs) ** 2
     )
     subject = f"a model with {states} states and {lft.inner_inputs} uncertain channels"
     require_memory(48.0 * (entries + scaling_entries), subject)

@@ -144,13 +144,16 @@ class Search:
                 continue
             if cover.prove():
                 self.lower, self.cells = float(cover.severity), cover.cells
-                self.report(f"{len(self.cells)} bands prove {self._words(self.lower)}, after {cover.solved} LMIs")
+                self._report_cover()
                 return True
             if (retreats := retreats + 1) == _RETREATS:
                 break
             if retreats >= 0:
                 cover.severity, self.reason = cover.severity / (1 + self.tol * 4.0**retreats), ROUNDING
         return False
+
+    def _report_cover(self) -> None:
+        self.report(f"{len(self.cells)} bands prove {self._words(self.lower)}, after {self._cover.solved} LMIs")
 
     def _may_split(self, failure: Failure) -> bool:
         """Answer a failure by a worse member if there is one, else by cutting the box, else by asking for less."""

@@ -66,12 +66,13 @@ def _with_whole_delays(goal: Goal, point: Point) -> Iterator[tuple[Sequence[Bloc
 def _pushed(goal: Goal, blocks: Sequence[Block], point: Point) -> Witness | None:
     loop, frequency = goal.loop, goal.in_radians(point.frequency)
     pairs = zip(blocks, goal.blocks, strict=True)
-    whole = [own.centre / (2 * block.radius) for own, block in pairs if block.grows and not own.grows and own.centre]
+    fixed = [(own.centre, 2 * block.radius) for own, block in pairs if block.grows and not own.grows and own.centre]
+    whole = [delay / width if delay % width == 0 else math.nextafter(delay / width, np.inf) for delay, width in fixed]
     for push in _PUSHES if goal.scales else (0.0,):
         severity = _in_few_bits(point.severity * (1 + push))
         values = _values(goal, blocks, point._replace(severity=severity))
         if whole:
-            severity = max(np.nextafter(max(whole), np.inf), severity * any(block.grows for block in blocks))
+            severity = max(*whole, severity * any(block.grows for block in blocks))
         if (case := unstable_case(loop, values, frequency)) is not None:
             severity *= goal.scales
         elif goal.has_gain and (case := gain_case(loop, values, frequency)) is not None:
