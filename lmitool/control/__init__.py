@@ -8,6 +8,7 @@ from ..systems.box import ParameterBox
 from ..systems.ellipsoid import Ellipsoid
 from ..systems.regions import Region
 from ..systems.system import System
+from .delays.sampling import SamplingMarginResult, sampling_margin
 from .dissipativity.indices import PassivityIndexResult, passivity_index
 from .dissipativity.kyp import kyp, s_procedure
 from .dissipativity.passivity import PassivityResult, passivity
@@ -91,6 +92,7 @@ __all__ = [
     "RobustGainResult",
     "RobustMarginResult",
     "RobustResult",
+    "SamplingMarginResult",
     "ScheduledResult",
     "StabilityResult",
     "StabilizationResult",
@@ -134,6 +136,7 @@ __all__ = [
     "robust_margin",
     "robust_stability",
     "s_procedure",
+    "sampling_margin",
     "stability",
     "stability_margin",
     "stabilize",

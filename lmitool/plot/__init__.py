@@ -10,6 +10,7 @@ from .frequency import plot_singular_values
 from .geometry import plot_feasible_set
 from .margins import plot_bounds
 from .responses import plot_responses
+from .sampling import plot_sampling
 from .sets import plot_constrained, plot_fit, plot_level_sets, plot_reachable
 
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "plot_mu",
     "plot_reachable",
     "plot_responses",
+    "plot_sampling",
     "plot_search",
     "plot_sector",
     "plot_singular_values",

@@ -114,6 +114,8 @@ MAKERS = {
     "mu from below": lambda: lmi.mu_lower_bound(SQUARE, [("real", 1), 1], [1.0]),
     "real mu from below": lambda: lmi.mu_lower_bound(SQUARE, [("real", 1), ("real", 1)], [0.0, 1.0]),
     "mu controller": with_uncertain_pole,
+    "sampling": lambda: lmi.sampling_margin(A, B, [[1, 3]], 0.1),
+    "sampling of an unstable loop": lambda: lmi.sampling_margin(A, B, [[0, -3]]),
     "stabilize": lambda: lmi.stabilize([(-A, B), (-A, 2 * B)], decay_rate=0.2),
     "state feedback": lambda: lmi.state_feedback(FULL_STATE, 1, region=lmi.Region.disk(20)),
     "limited feedback": lambda: lmi.state_feedback(

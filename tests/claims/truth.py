@@ -4,7 +4,7 @@ import numpy as np
 from claims import truth_analysis as analysis
 from claims import truth_feedback as feedback
 from claims import truth_models as models
-from claims import truth_mu
+from claims import truth_mu, truth_sampling
 from claims import truth_programs as programs
 
 ORACLES = {
@@ -39,6 +39,7 @@ ORACLES = {
     "DiskMarginResult": models.disk_margin,
     "WorstCaseGainResult": models.worst_case_gain,
     "ModelStabilityResult": models.stability,
+    "SamplingMarginResult": truth_sampling.sampling_margin,
     "Solution": programs.solution,
     "SearchResult": programs.search,
     "Optimum": programs.optimum,
