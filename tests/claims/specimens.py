@@ -115,7 +115,7 @@ MAKERS = {
     "real mu from below": lambda: lmi.mu_lower_bound(SQUARE, [("real", 1), ("real", 1)], [0.0, 1.0]),
     "mu controller": with_uncertain_pole,
     "sampling": lambda: lmi.sampling_margin(A, B, [[1, 3]], 0.1),
-    "sampling of an unstable loop": lambda: lmi.sampling_margin(A, B, [[0, -3]]),
+    "sampling at any intervals": lambda: lmi.sampling_margin(-2, 1, 1),
     "stabilize": lambda: lmi.stabilize([(-A, B), (-A, 2 * B)], decay_rate=0.2),
     "state feedback": lambda: lmi.state_feedback(FULL_STATE, 1, region=lmi.Region.disk(20)),
     "limited feedback": lambda: lmi.state_feedback(

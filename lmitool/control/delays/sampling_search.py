@@ -71,11 +71,9 @@ class SamplingSearch:
         claim = ContractsWhenHeld(self._plant, self._K, self._first_P, edge * (1 - tol / 2))
         if not self._accepts(claim):
             self._settle_for_less(claim)
-        if (
-            not self.lower
-            or self.is_narrow
-            or (self.upper == np.inf and self._loop.settles and self._is_proven(np.inf))
-        ):
+        if not self.lower or self.is_narrow:
+            return
+        if self.upper == np.inf and self._loop.settles and self._is_proven(np.inf):
             return
         limit = self.upper / (1 + _BELOW * tol) if self.upper < np.inf else self._loop.horizon
         if limit > self.lower:
