@@ -12,7 +12,7 @@ import numpy as np
 from ...codec.registry import saveable
 from ...numerics.arrays import Array
 from ...numerics.frozen import Result
-from ...numerics.wording import counted, exactly, rounded
+from ...numerics.wording import counted, exactly
 from ...proof import Enclosure, prove_positive_definite
 from ...proof.enclosure import UNIT
 from ..base import Claim, require, require_array
@@ -95,7 +95,7 @@ class DecaysUnderDelay(Claim):
         speed = "at any rate" if self.rate == np.inf else f"at a rate of up to {exactly(self.rate)}"
         return (
             f"the delayed system ({counted(len(self.A), 'state')}) is asymptotically stable for every delay from "
-            f"{exactly(self.low)} to {rounded(self.high, False)} that varies {speed}"
+            f"{exactly(self.low)} to {exactly(self.high)} that varies {speed}"
         )
 
     def _prove(self) -> None:
