@@ -10,6 +10,7 @@ from ..systems.regions import Region
 from ..systems.system import System
 from .delays.margins import delay_margin, delay_stability
 from .delays.results import DelayMarginResult, DelayStabilityResult
+from .delays.sampling import SamplingMarginResult, sampling_margin
 from .dissipativity.indices import PassivityIndexResult, passivity_index
 from .dissipativity.kyp import kyp, s_procedure
 from .dissipativity.passivity import PassivityResult, passivity
@@ -95,6 +96,7 @@ __all__ = [
     "RobustGainResult",
     "RobustMarginResult",
     "RobustResult",
+    "SamplingMarginResult",
     "ScheduledResult",
     "StabilityResult",
     "StabilizationResult",
@@ -140,6 +142,7 @@ __all__ = [
     "robust_margin",
     "robust_stability",
     "s_procedure",
+    "sampling_margin",
     "stability",
     "stability_margin",
     "stabilize",

@@ -136,6 +136,8 @@ MAKERS = {
     "varying delay margin": lambda: lmi.delay_margin(-1, -2, 0.3, tol=0.1),
     "some delay": lambda: lmi.delay_stability(*NEEDS_DELAY, (0.3, 1.2)),
     "too much delay": lambda: lmi.delay_stability(*NEEDS_DELAY, (0.3, 2), 0.1),
+    "sampling": lambda: lmi.sampling_margin(A, B, [[1, 3]], 0.1),
+    "sampling at any intervals": lambda: lmi.sampling_margin(-2, 1, 1),
     "stabilize": lambda: lmi.stabilize([(-A, B), (-A, 2 * B)], decay_rate=0.2),
     "state feedback": lambda: lmi.state_feedback(FULL_STATE, 1, region=lmi.Region.disk(20)),
     "limited feedback": lambda: lmi.state_feedback(
