@@ -132,6 +132,7 @@ MAKERS = {
     "saturated for good": lambda: lmi.stability(around(lmi.uncertain.saturation("f"), (1, 1, 2, 0))),
     "slow delay": lambda: lmi.stability(around(lmi.uncertain.delay("h", (0, 0.3), rate=0.2), (0, 1, 1, 0))),
     "delay margin": lambda: lmi.delay_margin(-1, -2, tol=0.1),
+    "no sampling": lambda: lmi.sampling_margin(1, 1, 0.5),
     "any delay": lambda: lmi.delay_margin(-2, 1),
     "varying delay margin": lambda: lmi.delay_margin(-1, -2, 0.3, tol=0.1),
     "some delay": lambda: lmi.delay_stability(*NEEDS_DELAY, (0.3, 1.2)),

@@ -95,7 +95,8 @@ def false_variants(result):
     elif isinstance(result, lmi.MuSynthesisResult):
         yield {"gamma": result.gamma / 2}
     elif hasattr(result, "lower"):
-        low, high = (1e-3, 1e-3) if result.lower == np.inf else (result.lower - abs(result.lower) / 2, result.upper + 1)
+        is_extreme = result.lower == np.inf or result.upper == 0
+        low, high = (1e-3, 1e-3) if is_extreme else (result.lower - abs(result.lower) / 2, result.upper + 1)
         yield {"lower": low, "upper": low}
         yield {"lower": high, "upper": high}
     elif isinstance(result, lmi.DelayStabilityResult):

@@ -1,1 +1,4 @@
-"""How much delay, and how slow a sampling, a loop can bear."""
+"""How much delay, and how slow a sampling, a loop can bear.
+
+`margins` asks about delays: constant ones as an uncertain model, and `varying` ones by a functional.
+"""

@@ -17,8 +17,8 @@ from ...systems.system import System
 from ...uncertain.elements import Delay
 from ...uncertain.makers import as_delays, as_rate
 from ..uncertain.margins import bracketed_margin
+from ..uncertain.members.roots import pade_order
 from ..uncertain.questions import require_room
-from ..uncertain.roots import pade_order
 from ..uncertain.verdicts import decided_stability
 from .results import DelayMarginResult, DelayStabilityResult
 from .varying import find_functional, longest_delay

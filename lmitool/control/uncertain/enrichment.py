@@ -15,11 +15,11 @@ from ...claims.robust.response import StableResponse
 from ...numerics.limits import require_memory
 from ...numerics.wording import counted
 from ...uncertain.elements import Delay, Nonlinearity, RealParameter
-from .climb import climbed, first_guesses
-from .scalings import balancing_units
+from .bands.scalings import balancing_units
+from .members.climb import climbed, first_guesses
+from .members.witnesses import edge_witness
 from .search import LARGEST_SEVERITY, TIME, Search
 from .weights import WeightProblem
-from .witnesses import edge_witness
 
 CAUTIOUS = "the multipliers prove no more, and no worse constant, linear member was found; both can be cautious"
 UNDELAYED = "these multipliers need the model to be stable without its delays, and that could not be proven"

@@ -16,9 +16,9 @@ from ...numerics.wording import exactly
 from ...solver import Options
 from ..results import Bracket
 from .goals import Goal
+from .members.witnesses import nominal_failure
 from .questions import NOMINAL_IN_DOUBT, as_loop, as_poles, new_search
 from .results import NOMINAL, AboutModel, fields_of
-from .witnesses import nominal_failure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,10 +6,10 @@ import numpy as np
 
 from ...claims.robust.bands import deviations
 from ...numerics.arrays import Array
-from .banding import arcs_for
-from .climb import Point, climbed, guesses_at
+from .bands.banding import arcs_for
+from .bands.scalings import Obstacle, find_scalings
 from .goals import Goal
-from .scalings import Obstacle, find_scalings
+from .members.climb import Point, climbed, guesses_at
 
 _POINTS, _PEAKS, _MARGIN, _ACCURACY = 48, 12, 30.0, 1.02
 # Curves are followed this far beyond the proven severity: for a margin, and for a gain.

@@ -13,7 +13,7 @@ from ...uncertain.lft import LFT
 from ...uncertain.model import as_model
 from .enrichment import MultiplierSearch
 from .goals import Goal
-from .roots import pade_order
+from .members.roots import pade_order
 from .search import Search
 
 NOMINAL_IN_DOUBT = (

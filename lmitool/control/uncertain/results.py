@@ -22,8 +22,8 @@ from ...uncertain.lft import LFT
 from ...uncertain.model import Model
 from ..results import Certified
 from .goals import Goal
+from .members.roots import finite_member
 from .pointwise import pointwise_bounds
-from .roots import finite_member
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,11 +12,11 @@ from ...claims.robust.loops import Loop
 from ...claims.robust.members import WorstCase
 from ...numerics.guard import numerical
 from ...solver import Options
-from .climb import Point, aligned, climbed, first_guesses
-from .cover import Cover, Failure
+from .bands.cover import Cover, Failure
+from .bands.scalings import Obstacle
 from .goals import Goal
-from .scalings import Obstacle
-from .witnesses import Witness, first_unstable, proven_witness
+from .members.climb import Point, aligned, climbed, first_guesses
+from .members.witnesses import Witness, first_unstable, proven_witness
 
 # The cover aims this share of the tolerance below the best member.
 _AIM = 0.9

@@ -11,10 +11,10 @@ from ...codec.registry import saveable
 from ...solver import Options
 from ..results import Verdict
 from .goals import Goal
+from .members.witnesses import nominal_failure
 from .questions import NOMINAL_IN_DOUBT, as_loop, as_poles, new_search
 from .results import NOMINAL, AboutModel, fields_of
 from .search import Search
-from .witnesses import nominal_failure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

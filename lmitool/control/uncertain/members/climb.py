@@ -9,10 +9,10 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import minimize
 
-from ...claims.robust.arcs import radians
-from ...numerics.arrays import Array
-from ...numerics.balancing import state_scales
-from .goals import Block, Goal, nearly_solved
+from ....claims.robust.arcs import radians
+from ....numerics.arrays import Array
+from ....numerics.balancing import state_scales
+from ..goals import Block, Goal, nearly_solved
 
 _MOST_STEPS, _CLOSED, _NEARLY_CLOSED = 60, 1e-7, 0.1
 # The frequency stays within this factor of the grid's ends, and the severity within the second of its start.
@@ -70,12 +70,16 @@ def _shortest_delay(block: Block, gain: Any, frequency: float) -> Any:
 
 
 def _crossover_guesses(goal: Goal, block: Block) -> Iterator[Point]:
-    """Yield the shortest delays that close the loop where one of its eigenvalues comes nearest to the unit circle."""
+    """Yield the shortest delays that close the loop where an eigenvalue crosses the unit circle, or comes near it."""
     grid = goal.response.grid[1:-1]
     gains = 1 / np.linalg.eigvals(goal.responses[1:-1, block.outputs, block.inputs])
+    outside = (np.abs(1 + gains) > 1).sum(axis=1)
     misses = np.nan_to_num(np.abs(np.log(np.abs(1 + gains))), nan=np.inf)
     nearest, gains = misses.min(axis=1), gains[np.arange(len(grid)), misses.argmin(axis=1)]
-    places = np.flatnonzero((nearest <= np.roll(nearest, 1)) & (nearest < np.roll(nearest, -1)) & (nearest < 1))
+    is_nearest = (nearest <= np.roll(nearest, 1)) & (nearest < np.roll(nearest, -1))
+    places = np.flatnonzero(
+        (is_nearest | (outside != np.roll(outside, 1)) | (outside != np.roll(outside, -1))) & (nearest < 1)
+    )
     delays = [float(_shortest_delay(block, gains[k], grid[k])) for k in places]
     for delay, k in sorted(zip(delays, places.tolist(), strict=True))[: 2 * _PEAKS]:
         severity = delay / (2 * block.radius) if goal.scales and block.radius and delay else goal.natural_severity

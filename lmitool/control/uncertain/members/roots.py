@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import block_diag
 
-from ...claims.robust.delayed import Delayed, UnstableRoot
-from ...claims.robust.loops import Loop, Member
-from ...systems.enclosed import Enclosed, closed_loop
-from ...systems.system import System
-from ...uncertain.delays import finite_delay, order_for
-from ...uncertain.elements import Delay
+from ....claims.robust.delayed import Delayed, UnstableRoot
+from ....claims.robust.loops import Loop, Member
+from ....systems.enclosed import Enclosed, closed_loop
+from ....systems.system import System
+from ....uncertain.delays import finite_delay, order_for
+from ....uncertain.elements import Delay
 
 _ORDER, _SEEDS, _NEWTON_STEPS = 20, 4, 60
 # The centre of a disk lies off its root by this share of its radius, divided by the size of the characteristic matrix.

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...claims.robust.arcs import LONGEST_ARC, lags_needed
-from ...claims.robust.bands import Cell, scaled_form
-from ...claims.robust.sweeping import Form
-from ...numerics.arrays import Array
-from .goals import Goal
+from ....claims.robust.arcs import LONGEST_ARC, lags_needed
+from ....claims.robust.bands import Cell, scaled_form
+from ....claims.robust.sweeping import Form
+from ....numerics.arrays import Array
+from ..goals import Goal
 from .scalings import Arc, Obstacle, find_scalings
 
 # Scalings are found for a severity higher by the first share of the tolerance, and used as far as they hold for the
@@ -57,6 +57,7 @@ class Banding:
         """Try arcs for ever narrower bands, from about the width that last served, until the scalings fill one."""
         best: Cell | None = None
         at_point: Scalings | Obstacle | None = None
+        farthest = 0.0
         for level in range(max(self._arc_level - 2, 0) * (frequency < np.inf), _ARC_LEVELS):
             reach = _ARC_STEP ** (1.0 - level)
             trial = frequency / (1 + reach), frequency * (1 + reach) or self._grid[1] * reach
@@ -66,19 +67,19 @@ class Banding:
             if not isinstance(found, Obstacle) and (band := self._extent(box, lags, found, frequency)) is not None:
                 low = max(band[0], trial[0] * any(first for first, _ in lags))
                 high = min(band[1], trial[1]) if min(last for _, last in lags) < np.inf else band[1]
-                if best is None or high - low > best.ranges[0, 1] - best.ranges[0, 0]:
-                    best, self._arc_level = Cell(np.vstack([(low, high), box]), found, lags), level
-                wanted = min(trial[1] - trial[0], self.goal.response.distance(frequency)) * NARROW
-                if high - low >= wanted or best.scalings is not found:
+                own = min(frequency - low if low else np.inf, high - frequency if high < np.inf else np.inf)
+                if own > farthest:
+                    best, farthest, self._arc_level = Cell(np.vstack([(low, high), box]), found, lags), own, level
+                if farthest >= NARROW * min(trial[1] - frequency, self.goal.response.distance(frequency) / 4):
                     break
             elif at_point is None:
                 at_point = self.scalings_at([frequency], box, self.severity) if frequency < np.inf else found
             if isinstance(at_point, Obstacle) or frequency == np.inf:
                 break
-        if best is None and not isinstance(at_point, Obstacle):
-            assert at_point is not None
-            return self._weakest_signals(box, lags, at_point, frequency)
-        return best or at_point  # type: ignore[return-value]
+        if best is not None:
+            return best
+        assert at_point is not None
+        return at_point if isinstance(at_point, Obstacle) else self._weakest_signals(box, lags, at_point, frequency)
 
     def scalings_at(
         self, frequencies: list[float], box: Array, severity: float, lags: tuple[Arc, ...] = ()

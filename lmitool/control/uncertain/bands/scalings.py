@@ -15,12 +15,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_continuous_lyapunov, sqrtm
 
-from ... import solver
-from ...claims.robust.arcs import chord
-from ...numerics.arrays import Array, real_form
-from ...numerics.balancing import state_scales
-from ...solver import Coefficients, Iteration, Options, Program, Rows
-from .goals import Block, Goal, nearly_solved
+from .... import solver
+from ....claims.robust.arcs import chord
+from ....numerics.arrays import Array, real_form
+from ....numerics.balancing import state_scales
+from ....solver import Coefficients, Iteration, Options, Program, Rows
+from ..goals import Block, Goal, nearly_solved
 
 # G may be this large beside D. A run ends when its gap is the first share of a positive margin, or the second of any.
 _LARGEST_SKEW, _CENTRAL, _SETTLED = 1e4, 1.0, 0.05
@@ -28,7 +28,8 @@ _LARGEST_SKEW, _CENTRAL, _SETTLED = 1e4, 1.0, 0.05
 _SMALL_ENOUGH, _NEAR_BEST = 0.3, 1.02
 # If a margin this near zero comes with a D this uneven, the LMI is solved again around that D.
 _FAINT, _UNEVEN, _MOST_ROUNDS, _LEAST_SCALING = 1e-3, 100.0, 3, 1e-8
-_MOST_COPIES_BY_LMI = 4
+# More copies of a lone block get a closed form. It gives this weight to directions with a gain below the second number.
+_MOST_COPIES_BY_LMI, _IDLE_WEIGHT, _NULL = 4, 1e-2, 1e-9
 
 
 Arc = tuple[float, float]
@@ -158,12 +159,23 @@ def _lone_scaling(blocks: tuple[Block, ...], responses: Array) -> tuple[float, l
     K = nearly_solved(identity + M, identity - M)
     with warnings.catch_warnings(action="ignore"):
         R = sqrtm(K) if blocks[0].is_real else K
-        H = solve_continuous_lyapunov(R.conj().T, identity + 0j)
+        H = solve_continuous_lyapunov(R.conj().T, _row_weights(K))
     X = H @ nearly_solved(R, identity) if blocks[0].is_real else (H + H.conj().T) / 2
     values, vectors = np.linalg.eig(M)
     worst = vectors[:, (np.abs(values) - (np.abs(values.imag) * 1e3 if blocks[0].is_real else 0)).argmax()]
     is_found = np.isfinite(X).all() and np.linalg.eigvalsh(X + X.conj().T)[0] > 0
     return (1.0 if is_found else -1.0), [X if is_found else identity], np.outer(worst, worst.conj())
+
+
+def _row_weights(K: Array) -> Array:
+    """Return I or, if K differs from a multiple of I by low rank, mainly the projection on the rows of that difference.
+
+    Those rows are often the same at all frequencies, so that such a scaling serves a far wider band.
+    """
+    identity, values = np.eye(len(K)) + 0j, np.linalg.eigvals(K)
+    _, sizes, rows = np.linalg.svd(K - (np.median(values.real) + 1j * np.median(values.imag)) * identity)
+    rows = rows[sizes > _NULL * max(sizes[0], np.abs(values).max())]
+    return rows.conj().T @ rows + _IDLE_WEIGHT * identity if 2 * len(rows) < len(K) else identity
 
 
 def _slopes(blocks: tuple[Block, ...], M: Array) -> Array:

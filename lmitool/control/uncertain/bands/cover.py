@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...claims.robust.bands import Cell, StaysRobust, deviations
-from ...numerics.arrays import Array
+from ....claims.robust.bands import Cell, StaysRobust, deviations
+from ....numerics.arrays import Array
+from ..goals import Goal
 from .banding import NARROW, Band, Banding, is_inside
-from .goals import Goal
 from .scalings import Obstacle
 
 # The next of some narrow bands is centred this share of the last one's reach beyond it.

@@ -9,18 +9,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...claims.instability import UnstableMode
-from ...claims.robust.delayed import Delayed, UnstableRoot
-from ...claims.robust.loops import Loop, Member
-from ...claims.robust.members import MemberFails, WorstCase, frequency_of, reached_gain
-from ...numerics.arrays import Array
-from ...systems.response import FrequencyResponse
-from ...systems.sweep import Sweep
-from ...systems.system import System, instability, series
-from ...uncertain.elements import Ranged
-from ..stability.unstable_modes import find_unstable_mode
+from ....claims.instability import UnstableMode
+from ....claims.robust.delayed import Delayed, UnstableRoot
+from ....claims.robust.loops import Loop, Member
+from ....claims.robust.members import MemberFails, WorstCase, frequency_of, reached_gain
+from ....numerics.arrays import Array
+from ....systems.response import FrequencyResponse
+from ....systems.sweep import Sweep
+from ....systems.system import System, instability, series
+from ....uncertain.elements import Ranged
+from ...stability.unstable_modes import find_unstable_mode
+from ..goals import Block, Goal
 from .climb import Point, climbed
-from .goals import Block, Goal
 from .roots import finite_member, unstable_root
 
 # A member is pushed beyond the singular one by these shares, in turn, until its failure can be proven.
