@@ -8,7 +8,7 @@ import lmitool as lmi
 u, s = lmi.uncertain, control.tf("s")
 resistance, inductance = u.real("resistance", 2, percent=30), u.real("inductance", 0.5, percent=30)
 friction = u.real("friction", 0.2, range=(0.1, 0.25))
-motor = u.tf([0.015], [inductance, resistance]) * u.tf([1], [0.02, friction])
+motor = 0.015 / (inductance * s + resistance) / (0.02 * s + friction)
 neglected = 1 + u.dynamics("neglected") * (s + 4) / (s + 80)
 sensitivity = u.feedback(1, motor * neglected * (20 * s + 84) / (0.036 * s**2 + s))
 

@@ -105,6 +105,12 @@ def test_a_saturation_has_only_its_limits_as_members():
     assert verdict(60 * (s + 1) ** 2 / (s + 0.01) ** 3 / (s + 30)).holds is None
 
 
+def test_a_fast_delay_needs_a_smooth_input():
+    delay = u.delay("h", (0, 0.1), rate=2)
+    assert lmi.worst_case_gain(delay * RESONANT).upper < 6
+    assert "no direct term" in lmi.worst_case_gain(RESONANT * delay).reason
+
+
 def test_a_loop_of_direct_terms_must_be_well_posed():
     model = u.tf([1], [u.real("m", 1, percent=50, rate=0.1), 1])
     result = lmi.robust_margin(model)

@@ -23,6 +23,7 @@ from .weights import WeightProblem
 
 CAUTIOUS = "the multipliers prove no more, and no worse constant, linear member was found; both can be cautious"
 UNDELAYED = "these multipliers need the model to be stable without its delays, and that could not be proven"
+UNBOUNDED = "a delay at a rate of 1 or more has no finite gain, so its input must have no direct term; filter it"
 # Multipliers aim this share of the tolerance below the best member, and a bisection ends at the second share.
 _AIM, _RESOLUTION = 0.9, 0.25
 # Severities are tried down to this share of the first.
@@ -101,6 +102,9 @@ class MultiplierSearch(Search):
     def find_cover(self) -> None:
         if self.upper <= (self.enough or 0.0):
             return
+        if self._has_unbounded_delay():
+            self.reason = UNBOUNDED
+            return
         self.reason, idle = CAUTIOUS, 0
         for poles in self._pole_sets():
             before = self.lower
@@ -113,6 +117,12 @@ class MultiplierSearch(Search):
                 break
         if self.witness is None and self.lower >= self._ceiling:
             self.reason = ""
+
+    def _has_unbounded_delay(self) -> bool:
+        lft = self.goal.loop.lft
+        D = lft.system.D[:, : None if self.goal.has_gain else lft.inner_inputs]
+        fast = (own for own in lft.channels if isinstance(own.element, Delay) and own.element.rate >= 1)
+        return not lft.system.dt and any(D[own.outputs].any() for own in fast)
 
     @property
     def _ceiling(self) -> float:
