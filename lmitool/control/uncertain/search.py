@@ -32,7 +32,8 @@ _HASTY_STEP, _HASTY_LMIS = 1.25, 8
 _HOPELESS = 1e-12
 # Bands whose proof fails are replaced so often; then the severity retreats, by growing steps.
 _REPAIRS, _RETREATS = 5, 6
-_LEAST_ROOM = 1e-6
+# A verdict has at least this room for scalings, and no use for members beyond this factor.
+_LEAST_ROOM, _FAR_ENOUGH = 1e-6, 4.0
 
 TIME = "the time limit was reached"
 EFFORT = f"the limit of {_MOST_LMIS} LMIs was reached; a time_limit lifts it"
@@ -109,6 +110,8 @@ class Search:
     def offer(self, point: Point | None) -> bool:
         """Keep a member if it is clearly worse than the last and provably fails, and tell whether that is so."""
         if point is None or not 0 < point.severity < self.upper / (1 + 0.02 * self.tol):
+            return False
+        if self.enough and point.severity > _FAR_ENOUGH * self.enough and self.goal.scales:
             return False
         witness = proven_witness(self.goal, point)
         if witness is None and point.severity > LARGEST_SEVERITY * self.goal.natural_severity:

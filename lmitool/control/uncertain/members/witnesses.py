@@ -29,7 +29,7 @@ _PUSHES = (1e-5, 1e-4, 1e-3, 1e-2)
 _INSIDE = 2e-6
 # A phase this near 0 or 180 degrees needs no state.
 _REAL_PHASE = 1e-7
-_BISECTIONS = 14
+_BISECTIONS, _LONGEST_SHIFT = 14, 300
 
 
 class Witness(NamedTuple):
@@ -44,8 +44,20 @@ def proven_witness(goal: Goal, point: Point) -> Witness | None:
     is_on_edge = goal.scales and not goal.bounds_gain and abs(point.severity - 1) < _PUSHES[0]
     if is_on_edge and (witness := edge_witness(goal, point)) is not None:
         return witness
+    if _has_long_shift(goal, point):
+        return None
     found = (_pushed(goal, blocks, own) for blocks, own in _with_whole_delays(goal, point))
     return min(filter(None, found), key=lambda witness: witness.severity, default=None)
+
+
+def _has_long_shift(goal: Goal, point: Point) -> bool:
+    """Tell whether a delay is stretched to more samples than are worth a state each."""
+    return any(
+        block.dt
+        and block.factor(point.severity) * (block.centre + block.radius * part) > max(_LONGEST_SHIFT, 4 * block.radius)
+        for block, part in zip(goal.blocks, point.parts, strict=True)
+        if not isinstance(part, tuple)
+    )
 
 
 def _with_whole_delays(goal: Goal, point: Point) -> Iterator[tuple[Sequence[Block], Point]]:
@@ -144,7 +156,7 @@ def first_unstable(goal: Goal, point: Point, safe: float) -> Point | None:
         return _seems_unstable(Member(goal.loop, _values(goal, goal.blocks, point._replace(severity=severity))))
 
     low, high = safe, point.severity
-    if not is_unstable(high):
+    if _has_long_shift(goal, point) or not is_unstable(high):
         return None
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
