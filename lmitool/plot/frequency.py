@@ -53,6 +53,16 @@ def mark(axes: Axes, frequency: float, value: float, name: str) -> None:
     axes.plot([place], [value], marker, color="C3", label=f"{name} at frequency {frequency:.4g}")
 
 
+def use_log_axes(axes: Axes, is_positive: bool) -> None:
+    """Make the frequency logarithmic, and the gain too unless it is zero throughout."""
+    axes.set_xscale("log")
+    if is_positive:
+        axes.set_yscale("log")
+        low, high = axes.dataLim.intervaly
+        if low < high * _DYNAMIC_RANGE:
+            axes.set_ylim(high * _DYNAMIC_RANGE, high * 3)
+
+
 def plot_singular_values(
     vertices: Sequence[System],
     bound: float = np.inf,
@@ -76,10 +86,5 @@ def plot_singular_values(
     if np.isfinite(bound):
         axes.axhline(bound, color="C3", linestyle="--", label=f"certified bound {rounded(bound, True, 6)}")
     mark(axes, *peak, "peak")
-    axes.set_xscale("log")
-    if is_positive:
-        axes.set_yscale("log")
-        low, high = axes.dataLim.intervaly
-        if low < high * _DYNAMIC_RANGE:
-            axes.set_ylim(high * _DYNAMIC_RANGE, high * 3)
+    use_log_axes(axes, is_positive)
     return finish(axes, title, frequency_label(vertices[0]), "gain")

@@ -13,9 +13,8 @@ from ..systems.response import FrequencyResponse
 from ..systems.sweep import in_balanced_units
 from ..systems.system import System
 from .axes import finish, get_axes
-from .frequency import frequency_label, sweep
+from .frequency import frequency_label, sweep, use_log_axes
 
-_DYNAMIC_RANGE = 1e-9
 _POINTS_PER_EXTENSION = 60
 
 
@@ -45,12 +44,7 @@ def plot_responses(
         is_positive = is_positive or bool(gains.any())
     if np.isfinite(bound):
         axes.axhline(bound, color="C3", linestyle="--", label=f"certified bound {rounded(bound, True, 6)}")
-    axes.set_xscale("log")
-    if is_positive:
-        axes.set_yscale("log")
-        least, most = axes.dataLim.intervaly
-        if least < most * _DYNAMIC_RANGE:
-            axes.set_ylim(most * _DYNAMIC_RANGE, most * 3)
+    use_log_axes(axes, is_positive)
     return finish(axes, title, frequency_label(nominal), "gain" if nominal.D.size == 1 else "largest singular value")
 
 

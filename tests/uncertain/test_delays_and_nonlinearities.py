@@ -160,7 +160,16 @@ def test_richer_multipliers_prove_more_and_large_models_use_elimination(rng):
     G = ct.ss(*random_stable(rng, 40, feedthrough=False))
     large = lmi.stability(u.feedback(G * (0.9 / gain_of(G)), u.saturation("f")))
     assert large.holds and "KYP elimination" in large.method
-    assert "constant, linear members" in static.plot().get_legend().get_texts()[0].get_text()
+
+
+def test_the_figure_shows_where_the_multipliers_are_tight():
+    result = lmi.robust_margin(u.feedback(RESONANT, u.nonlinearity("f", sector=(0, 1), varying=True)))
+    frequencies, allowed = result.plot().lines[0].get_data()
+    circle = -1 / RESONANT(1j * frequencies).real
+    is_limited = (circle > 0) & (circle < 20)
+    assert is_limited.sum() > 5 and allowed[is_limited] == pytest.approx(circle[is_limited], rel=0.15)
+    unknown = lmi.stability(u.feedback(RESONANT, u.real("d", 0, plus_minus=0.8, rate=np.inf)))
+    assert "constant, linear members" in unknown.plot().get_legend().get_texts()[0].get_text()
 
 
 @pytest.mark.parametrize(

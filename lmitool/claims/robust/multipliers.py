@@ -115,6 +115,11 @@ def _require_negative(problem: Constrained, weights: Sequence[Array], conclusion
     response = StableResponse.of(lambda _: problem.system)
     require(response is not None, "the nominal system is stable")
     assert response is not None
+    require(unproven_frequency(response, weighted_form(problem, weights), 0.0, np.inf) is None, conclusion)
+
+
+def weighted_form(problem: Constrained, weights: Sequence[Array]) -> Form:
+    """Return the sum of the constraints, as a form in the outputs and inputs of their system."""
     middle = block_diag(*(W for own, W in zip(problem.constraints, weights, strict=True) for _ in own.pairs))
     left, right = (np.eye(len(middle), sum(problem.system.D.shape), start) for start in (0, len(middle)))
-    require(unproven_frequency(response, Form(left, middle, right), 0.0, np.inf) is None, conclusion)
+    return Form(left, middle, right)

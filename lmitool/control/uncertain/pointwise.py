@@ -5,8 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from ...claims.robust.bands import deviations
+from ...claims.robust.constraints import constrained
+from ...claims.robust.multipliers import Multipliers, weighted_form
 from ...numerics.arrays import Array
-from .bands.banding import arcs_for
+from ...systems.response import FrequencyResponse
+from ...systems.system import System
+from .bands.banding import arcs_for, is_negative
 from .bands.scalings import Obstacle, find_scalings
 from .goals import Goal
 from .members.climb import Point, climbed, guesses_at
@@ -14,22 +18,46 @@ from .members.climb import Point, climbed, guesses_at
 _POINTS, _PEAKS, _MARGIN, _ACCURACY = 48, 12, 30.0, 1.02
 # Curves are followed this far beyond the proven severity: for a margin, and for a gain.
 _FARTHEST_MARGIN, _FARTHEST_GAIN = 100.0, 1e4
+_STEPS = 60
 
 
-def pointwise_bounds(goal: Goal, proven: float, marked: float) -> tuple[Array, Array, Array]:
-    """Return frequencies in rad/s, the severity that scalings allow at each, and that of a member, or NaN."""
-    frequencies, safe, failing = _frequencies(goal, marked), [], []
+def pointwise_bounds(
+    goal: Goal, proven: float, marked: float, multipliers: Multipliers | None
+) -> tuple[Array, Array, Array]:
+    """Return frequencies in rad/s, the severity that is safe at each, and that of a member, or NaN.
+
+    Safe is what these `multipliers` allow or, without any, the best scalings for constant elements.
+    """
+    frequencies, failing = _frequencies(goal, marked, _POINTS * (1 if multipliers is None else 2)), []
     latest: Point | None = None
     for frequency in frequencies.tolist():
         starts = [*guesses_at(goal, frequency), *([latest._replace(frequency=frequency)] if latest else [])]
         points = [point for start in starts if (point := climbed(goal, start, stays=True)) is not None]
         latest = min(points, key=lambda point: point.severity, default=None)
         failing.append(np.nan if latest is None else latest.severity)
-        safe.append(_highest_safe(goal, frequency, proven, failing[-1]))
-    return np.array([goal.in_radians(frequency) for frequency in frequencies]), np.array(safe), np.array(failing)
+    in_radians = np.array([goal.in_radians(frequency) for frequency in frequencies])
+    if multipliers is not None:
+        return in_radians, _allowed(goal, multipliers, proven, in_radians), np.array(failing)
+    safe = [_highest_safe(goal, own, proven, worst) for own, worst in zip(frequencies, failing, strict=True)]
+    return in_radians, np.array(safe), np.array(failing)
 
 
-def _frequencies(goal: Goal, marked: float) -> Array:
+def _allowed(goal: Goal, multipliers: Multipliers, proven: float, frequencies: Array) -> Array:
+    """Raise the severity by growing steps, at each frequency for as long as the certificate's weights serve."""
+    farthest = _FARTHEST_MARGIN if goal.scales else _FARTHEST_GAIN
+    safe, is_open = np.full(len(frequencies), proven), np.ones(len(frequencies), bool)
+    for severity in proven * farthest ** (np.linspace(0, 1, _STEPS)[1:] ** 2):
+        problem = constrained(goal.loop.lft, multipliers.poles, goal.scale(severity), goal.gain(severity))
+        if not is_open.any() or [own.size for own in problem.constraints] != list(map(len, multipliers.weights)):
+            break
+        A, B, C, D = (matrix.mid for matrix in problem.system[:4])
+        responses = FrequencyResponse(System(A, B, C, D, goal.loop.dt))(frequencies[is_open])
+        is_open[is_open] = is_negative(weighted_form(problem, multipliers.weights), responses)
+        safe[is_open] = severity
+    return safe
+
+
+def _frequencies(goal: Goal, marked: float, count: int) -> Array:
     poles, dt = goal.response.poles, goal.loop.dt
     own = np.array([np.tan(marked * dt / 2) if dt else marked])
     sizes = np.abs(poles) if len(poles) else np.ones(1)
@@ -39,7 +67,7 @@ def _frequencies(goal: Goal, marked: float) -> Array:
     resonant = poles[poles.imag > -3 * poles.real]
     peaks = resonant[np.argsort(resonant.imag / resonant.real)[:_PEAKS]].imag
     near = own * np.array([0.8, 0.9, 1, 1.1, 1.25])
-    grid = np.concatenate([np.geomspace(low, high, _POINTS), peaks, near])
+    grid = np.concatenate([np.geomspace(low, high, count), peaks, near])
     return np.unique(grid[(low <= grid) & (grid <= high)])
 
 

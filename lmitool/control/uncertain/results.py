@@ -121,10 +121,11 @@ class AboutModel(Certified):
 
         if goal.loop.response is None or not goal.blocks:
             return self.plot_responses(ax)
-        frequencies, safe, reached = pointwise_bounds(goal, proven, self.frequency)
+        multipliers = self.certificate if isinstance(self.certificate, Multipliers) else None
+        frequencies, safe, reached = pointwise_bounds(goal, proven, self.frequency, multipliers)
         curves = np.array([safe, reached]), np.array([proven, failing])
         (safe, reached), (proven, failing) = curves if goal.scales else (1 / curve for curve in curves)
-        peak, is_frozen = (self.frequency, failing), not are_constant(goal.loop.lft)
+        peak, is_frozen = (self.frequency, failing), multipliers is None and not are_constant(goal.loop.lft)
         return plot_bounds(self.vertices[0], frequencies, safe, reached, proven, peak, name, ax=ax, is_frozen=is_frozen)
 
     def _shown_gain(self) -> float:

@@ -122,7 +122,7 @@ class Banding:
         goal, severity = self.goal, self.severity * (1 + self._used_above * self.tol)
         wider, _ = self._widened(box, self.severity, self._used_above * self.tol, _ROOM)
         form = scaled_form(goal.loop, wider, lags, scalings, goal.scale(severity) * (1 + _ROOM), goal.gain(severity))
-        if not _is_negative(form, goal.response(np.array([frequency])))[0]:
+        if not is_negative(form, goal.response(np.array([frequency])))[0]:
             return None
         low, high = (self._edge(form, frequency, direction) for direction in (-1, 1))
         return (low, high) if is_inside((low, high), frequency) else None
@@ -133,7 +133,7 @@ class Banding:
         bad, stop = None, len(grid)
         while start < stop:
             own = slice(start, start := min(start + size, stop))
-            size, passed = 4 * size, int(np.append(_is_negative(form, responses[own]), False).argmin())
+            size, passed = 4 * size, int(np.append(is_negative(form, responses[own]), False).argmin())
             good = grid[own.start + passed - 1] if passed else good
             if own.start + passed < own.stop:
                 bad = grid[own.start + passed]
@@ -141,7 +141,7 @@ class Banding:
         rounds = 0
         while bad is not None and (rounds < _EDGE_ROUNDS or (good == frequency and rounds < 8 * _EDGE_ROUNDS)):
             samples, rounds = _between(good, bad, self.goal.response.grid[-2]), rounds + 1
-            passed = int(np.append(_is_negative(form, self.goal.response(samples)), False).argmin())
+            passed = int(np.append(is_negative(form, self.goal.response(samples)), False).argmin())
             good, bad = samples[passed - 1] if passed else good, samples[passed] if passed < len(samples) else bad
         return float(good)
 
@@ -161,7 +161,7 @@ def _between(start: float, stop: float, top: float) -> Array:
     return start + (stop - start) * shares
 
 
-def _is_negative(form: Form, responses: Array) -> Array:
+def is_negative(form: Form, responses: Array) -> Array:
     return np.linalg.eigvalsh(_equilibrated(form, responses)[0])[:, 0] > _NEARLY_SINGULAR
 
 
