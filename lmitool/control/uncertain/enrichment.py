@@ -30,8 +30,8 @@ _AIM, _RESOLUTION = 0.9, 0.25
 _HOPELESS = 1e-6
 # Enrichment ends after so many sets of poles in a row that gained less than this share of the tolerance.
 _PATIENCE, _PROGRESS = 3, 0.25
-# It also ends when a Newton system would have more unknowns than this.
-_MOST_UNKNOWNS = 2500
+# It also ends before an LMI with more unknowns than both of these: with P, and after its elimination.
+_MOST_UNKNOWNS, _MOST_LEFT = 3200, 700
 # The filters' corner frequencies, as multiples of the critical one.
 _CORNERS = ((1,), (1, 1), (0.25, 1, 4), (0.3, 0.3, 1, 1, 4, 4), (0.03, 0.1, 0.3, 1, 1, 1, 3, 10, 30))
 # In discrete time the filters are shifts, and also those lags if the critical frequency is below this angle per sample.
@@ -142,7 +142,8 @@ class MultiplierSearch(Search):
             if dt:
                 slow = tuple(float(np.exp(pole * dt)) for pole in poles if -pole * dt < 2)
                 poles = (0.0,) * min(shifts, 2) + slow if frequency * dt < _SLOW else (0.0,) * shifts
-            if self._unknowns(poles) > _MOST_UNKNOWNS:
+            unknowns, left = self._unknowns(poles)
+            if unknowns > _MOST_UNKNOWNS and left > _MOST_LEFT:
                 return
             yield poles
 
@@ -155,15 +156,16 @@ class MultiplierSearch(Search):
         last = goal.response.grid[np.flatnonzero(heights >= 0.9 * heights.max())[-1]]
         return goal.in_radians(np.clip(last, poles.min(), poles.max()) if len(poles) else 1.0)
 
-    def _unknowns(self, poles: Poles) -> float:
+    def _unknowns(self, poles: Poles) -> tuple[float, float]:
+        """Return about their number with P, and after its elimination."""
         problem = constrained(self.goal.loop.lft, poles, 1.0, 1.0 if self.goal.has_gain else None)
         states, inputs = problem.system.B.shape
         weights = sum(own.size if own.kind in ("positive", "diagonal") else own.size**2 for own in problem.constraints)
-        return min(states * inputs + inputs**2 / 2, states**2 / 2) + weights
+        return states**2 / 2 + weights, states * inputs + inputs**2 / 2 + weights
 
     def _improve(self, poles: Poles) -> None:
         """Prove as high a severity as these poles allow."""
-        require_memory(24.0 * self._unknowns(poles) ** 2, f"multipliers with {counted(len(poles), 'pole')}")
+        require_memory(24.0 * min(self._unknowns(poles)) ** 2, f"multipliers with {counted(len(poles), 'pole')}")
         high = self._ceiling
         if self.enough:
             self._proves(poles, high)
