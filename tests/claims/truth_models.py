@@ -14,7 +14,8 @@ from claims.truth_numerics import (
     require_moderate,
     stability_sign,
 )
-from scipy.linalg import block_diag, expm
+from scipy.linalg import block_diag, expm, matrix_balance
+from scipy.signal import tf2ss
 
 
 def static(gain, dt):
@@ -48,8 +49,12 @@ def delay_error(delay, dt):
         raise CannotTellError
     if not delay:
         return static(0.0, dt)
-    A, B, C, D = ct.ssdata(ct.tf(1, np.eye(int(delay) + 1)[0], True) if dt else ct.tf(*ct.pade(1, 8)))
-    return Model(A, B, C, D - 1, dt) if dt else Model(A / delay, B / delay, C, D - 1, dt)
+    if dt:
+        A, B, C, D = tf2ss([1], np.eye(int(delay) + 1)[0])
+        return Model(A, B, C, D - 1, dt)
+    A, B, C, D = tf2ss(*ct.pade(1, 8))
+    M = matrix_balance(np.block([[A, B], [C, D - 1]]), permute=False)[0]
+    return Model(M[:-1, :-1] / delay, M[:-1, -1:] / delay, M[-1:, :-1], M[-1:, -1:], dt)
 
 
 def deviation_samples(element, scale, dt):
