@@ -11,6 +11,7 @@ from ..expressions.statement import Statement, log_determinant
 from ..numerics.arrays import Array
 from ..numerics.spectra import cholesky
 from ..proof import Check, Enclosure, is_positive_definite
+from ..proof.enclosure import ZERO_WIDTH
 from ..proof.second_order import are_in_cones, are_inside_cones, cone_outer
 from .base import Claim, require, require_array
 from .rays import entry_sizes, require_multipliers
@@ -23,8 +24,6 @@ _ZERO_OBJECTIVE = 1e-2
 _PLAUSIBLE = 1e3
 # What is left of a sum of doubles that should vanish, relative to its terms.
 _ROUNDING = 1e-13
-# Enclosures of zero are narrower than this.
-_ZERO_WIDTH = 2.0**-700
 
 
 class Point:
@@ -67,7 +66,7 @@ class Point:
             return True
         # Doubled precision is spent only on a matrix that may be definite.
         radii = value.radius.diagonal()
-        may_be = (value.mid.diagonal() + radii > _ZERO_WIDTH).all() and is_semidefinite(
+        may_be = (value.mid.diagonal() + radii > ZERO_WIDTH).all() and is_semidefinite(
             value.mid + np.diag(radii), 1e-15
         )
         return (constraint.strict or may_be) and is_positive_definite(self.values(True)[k])

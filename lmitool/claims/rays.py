@@ -15,6 +15,7 @@ from ..expressions.constraint import Constraint
 from ..expressions.statement import Statement
 from ..numerics.arrays import Array
 from ..proof import Check, Enclosure, is_positive_definite
+from ..proof.enclosure import ZERO_WIDTH
 from ..proof.second_order import are_inside_cones, cone_lengths, cone_outer, cone_radii
 from .base import Claim, require, require_array
 
@@ -27,8 +28,6 @@ _NULL, _CLEAR, _FIRM = 1e-14, 1e-6, 1e-8
 _NULL_EXACT, _PLAIN = 1e3, 1e-12
 # Parts of a normalized ray below this are dropped, so that their products cannot underflow.
 _SMALLEST = 2.0**-400
-# Enclosures of zero are narrower than this.
-_ZERO_WIDTH = 2.0**-700
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,7 +177,7 @@ def _magnitudes(statement: Statement, sizes: Sequence[Array]) -> Array:
 def _may_be_rounded(statement: Statement, is_firm: bool) -> Array:
     """Mark the entries of matrix variables that are in equalities and, under a firm contradiction, all scalars."""
     in_equalities = [np.full(c._node.shape, float(c.kind == "equality")) for c in statement.constraints]
-    marked = _magnitudes(statement, in_equalities) > _ZERO_WIDTH
+    marked = _magnitudes(statement, in_equalities) > ZERO_WIDTH
     for variable in statement.graph.layout.values():
         if min(variable.shape) == 1:
             marked[variable.span] = is_firm
@@ -196,14 +195,14 @@ def _constant_share(statement: Statement, rays: Sequence[Enclosure], sizes: Sequ
         return np.inf
     values, weights = Enclosure.block([[parts[0] for parts in used]]), Enclosure.block([[parts[1] for parts in used]])
     if not values.mid.any():
-        return 0.0 if values.spread().max(initial=0) <= _ZERO_WIDTH else np.inf
+        return 0.0 if values.spread().max(initial=0) <= ZERO_WIDTH else np.inf
     values = values * np.ldexp(1.0, -int(np.frexp(np.abs(values.mid).max())[1]))
     total = values @ weights.T
     return float((total.mid + total.spread()).item() / (np.abs(values.mid[0]) @ np.concatenate([p[2] for p in used])))
 
 
 def _is_within(value: Enclosure, allowed: Array) -> bool:
-    fits = (np.abs(value.mid) <= allowed / 2) & (value.spread() <= allowed / 2 + _ZERO_WIDTH)
+    fits = (np.abs(value.mid) <= allowed / 2) & (value.spread() <= allowed / 2 + ZERO_WIDTH)
     return bool(np.isfinite(allowed).all() and fits.all())
 
 
@@ -273,13 +272,13 @@ def _recedes(constraint: Constraint, change: Enclosure, sizes: Array, exact: flo
         return _is_within(change[doubtful], exact * sizes[doubtful])
     if constraint.kind == "cone":
         # A cone is kept if u stays as it is, and a and b do not fall.
-        is_kept = (np.abs(change.mid) <= exact * sizes / 2) & (change.spread() <= exact * sizes / 2 + _ZERO_WIDTH)
+        is_kept = (np.abs(change.mid) <= exact * sizes / 2) & (change.spread() <= exact * sizes / 2 + ZERO_WIDTH)
         is_kept[:, :2] |= (change.mid > change.spread())[:, :2]
         rest = ~is_kept.all(axis=1)
-        is_sized = np.isfinite(sizes).all() and (sizes[rest, :2] > _ZERO_WIDTH).all()
+        is_sized = np.isfinite(sizes).all() and (sizes[rest, :2] > ZERO_WIDTH).all()
         return bool(is_sized) and _are_in_cones(change[rest], sizes[rest, :2], exact)
     change, sizes = change + change.T, sizes + sizes.T
-    is_zero = sizes.diagonal() <= _ZERO_WIDTH
+    is_zero = sizes.diagonal() <= ZERO_WIDTH
     rest = np.flatnonzero(~is_zero)
     is_semidefinite = _is_semidefinite(change[np.ix_(rest, rest)], sizes.diagonal()[rest], exact)
     return _is_within(change[is_zero], exact * sizes[is_zero]) and is_semidefinite

@@ -73,17 +73,23 @@ def _with_delayed_matrix(arguments: Namespace, system: control.System) -> contro
     try:
         return read_delayed(arguments.system, arguments.variable, "Ad").system
     except ValueError:
-        if system.is_discrete or system.D.any() or not system.ninputs or system.ninputs != system.noutputs:
+        if (loop := _under_delayed_feedback(system)) is None:
             raise
-        return control.System(system.A, -system.B @ system.C, system.A[:0], system.A[:0])
+        return loop
+
+
+def _under_delayed_feedback(L: control.System) -> control.System | None:
+    """Return A with ``Ad = -BC`` as its B, or None if that does not describe the loop."""
+    if L.is_discrete or L.D.any() or not L.ninputs or L.ninputs != L.noutputs:
+        return None
+    return control.System(L.A, -L.B @ L.C, L.A[:0], L.A[:0])
 
 
 def _delay(system: control.System, arguments: Namespace, limit: dict[str, Any]) -> Any:
-    A, Ad = system.A, system.B
-    if arguments.loop:
-        if system.is_discrete or system.D.any() or system.ninputs != system.noutputs:
-            raise ValueError("--loop needs a square system in continuous time with D = 0; lmi.uncertain takes others")
-        Ad = -system.B @ system.C
+    delayed = _under_delayed_feedback(system) if arguments.loop else system
+    if delayed is None:
+        raise ValueError("--loop needs a square system in continuous time with D = 0; lmi.uncertain takes others")
+    A, Ad = delayed.A, delayed.B
     if arguments.range is None:
         return control.delay_margin(
             A, Ad, arguments.rate, tol=1e-3 if arguments.tol is None else arguments.tol, **limit

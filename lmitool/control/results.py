@@ -19,6 +19,7 @@ from ..systems.system import System
 
 ROUNDING_GAP = "no tighter certificate was found that survives rounding in the given coordinates"
 NO_CERTIFICATE = "no certificate was found that survives rounding in the given coordinates"
+OUT_OF_TIME = "the time limit was reached"
 POLYTOPE_GAP = "the bounds need not meet: one holds for all time-varying members, the other for a fixed vertex"
 
 

@@ -15,7 +15,8 @@ from ..expressions.variables import diagonal, hermitian, matrix, parameter, scal
 from .center import analytic_center
 from .conflict import narrow_conflict
 from .problem import Problem
-from .search import SearchResult, gevp, scalar_search
+from .search import gevp, scalar_search
+from .search_result import SearchResult
 from .solution import Solution
 from .table import ConstraintTable
 

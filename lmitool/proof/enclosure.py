@@ -15,6 +15,8 @@ from .error_free import balance_product, slices, two_product, two_sum
 UNIT = 2.0**-53
 # Added to the radius of each product. It exceeds every underflow error, and keeps radii clear of slow subnormals.
 FLOOR = 2.0**-800
+# Enclosures of zero are narrower than this.
+ZERO_WIDTH = 2.0**-700
 _LONGEST_SHORT_SUM = 12
 _LONGEST_SMALL_SUM, _MOST_SMALL_TERMS = 32, 8000
 

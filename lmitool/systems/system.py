@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ..codec.registry import saveable
 from ..numerics.arrays import Array
@@ -84,6 +85,11 @@ def autonomous(A: Array, dt: float) -> System:
     return System(A, np.zeros((len(A), 0)), np.zeros((0, len(A))), np.zeros((0, 0)), dt)
 
 
+def static(D: Array, dt: float = 0) -> System:
+    """Return a system with no states."""
+    return System(np.zeros((0, 0)), np.zeros((0, D.shape[1])), np.zeros((len(D), 0)), D, dt)
+
+
 def centre(vertices: Sequence[System]) -> System:
     A, B, C, D = (np.mean(matrices, axis=0) for matrices in zip(*vertices, strict=True))
     return System(A, B, C, D, vertices[0].dt)
@@ -126,4 +132,10 @@ def series(*systems: System) -> System:
     for a, b, c, d in systems[1:]:
         A = np.block([[A, np.zeros((len(A), len(a)))], [b @ C, a]])
         B, C, D = np.vstack([B, b @ D]), np.hstack([d @ C, c]), d @ D
+    return System(A, B, C, D, systems[0].dt)
+
+
+def side_by_side(*systems: System) -> System:
+    """Return the block-diagonal system in which each keeps its own states, inputs and outputs."""
+    A, B, C, D = (block_diag(*matrices) for matrices in zip(*systems, strict=True))
     return System(A, B, C, D, systems[0].dt)

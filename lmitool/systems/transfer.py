@@ -17,7 +17,7 @@ from ..numerics.balancing import state_scales
 from ..proof.roots import proves_not_stable
 from .pole_factors import NEAR, factored, outline
 from .shared_poles import Entry, Realization, without_copies
-from .system import System, instability, series
+from .system import System, instability, series, static
 
 Fraction = tuple[Array, Array]
 Entries = list[list[Fraction]]
@@ -60,10 +60,8 @@ def realize_zeros_poles(zeros: Any, poles: Any, gain: Any, dt: float, name: str)
         sections = zpk2sos(zeros, poles, 1.0, analog=True) if poles.size else []
     except ValueError:
         raise ValueError(f"{name} has complex zeros or poles without their conjugates; it must be real") from None
-    static = System(
-        np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)), as_array(gain, f"{name}: the gain").reshape(1, 1), dt
-    )
-    chain = series(static, *(realize_transfer_matrix([[part[:3]]], [[part[3:]]], dt, name) for part in sections))
+    factor = static(as_array(gain, f"{name}: the gain").reshape(1, 1), dt)
+    chain = series(factor, *(realize_transfer_matrix([[part[:3]]], [[part[3:]]], dt, name) for part in sections))
     return replace(chain, _is_realized=True)
 
 

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..numerics.limits import require_memory
-from ..systems.system import System
+from ..systems.system import System, static
 
 HIGHEST_ORDER = 60
 
@@ -45,7 +45,7 @@ def order_for(lag: float, error: float) -> int:
 def finite_delay(delay: float, dt: float, order: int) -> System:
     """Return a shift by whole samples or, in continuous time, the Padé approximation."""
     if not delay:
-        return System(np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)), np.ones((1, 1)), dt)
+        return static(np.ones((1, 1)), dt)
     if dt:
         require_memory(100.0 * delay**2, f"a delay of {delay:g} samples")
         count = int(delay)

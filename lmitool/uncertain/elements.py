@@ -13,10 +13,9 @@ import numpy as np
 
 from ..codec.registry import saveable
 from ..numerics.arguments import as_array
-from ..numerics.arrays import Array
 from ..numerics.wording import exactly
 from ..systems.inputs import as_system, is_system_object
-from ..systems.system import System
+from ..systems.system import System, static
 from .delays import finite_delay
 
 # Sampled dynamics have their corner frequencies up to this factor beyond the model's poles.
@@ -30,10 +29,6 @@ def as_number(value: Any, name: str) -> float:
     if number.size != 1:
         raise ValueError(f"{name} must be one number, got shape {number.shape}")
     return float(number.item())
-
-
-def _static(D: Array) -> System:
-    return System(np.zeros((0, 0)), np.zeros((0, D.shape[1])), np.zeros((len(D), 0)), D)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,7 +101,7 @@ class Ranged(Element):
         return True
 
     def deviation(self, value: Any, name: str, dt: float) -> System:
-        return _static(np.array([[as_number(value, name) - self.nominal]]))
+        return static(np.array([[as_number(value, name) - self.nominal]]))
 
     def sample(self, random: np.random.Generator, dt: float, band: tuple[float, float]) -> float:
         return float(random.uniform(self.low, self.high))
@@ -267,7 +262,7 @@ class Dynamics(Element):
                 f"{name} is complex, but members are real: pass a system that has this value at a frequency"
             )
         else:
-            system = _static(np.atleast_2d(gain) if gain.ndim else gain * np.eye(*self.shape))
+            system = static(np.atleast_2d(gain) if gain.ndim else gain * np.eye(*self.shape))
         if system.D.shape != self.shape:
             raise ValueError(f"{name} must have shape {self.shape}, outputs by inputs; got shape {system.D.shape}")
         return replace(system, D=system.D - self.nominal)

@@ -14,14 +14,15 @@ from scipy.linalg import block_diag
 from ...codec.registry import saveable
 from ...numerics.arrays import Array, real_form
 from ...numerics.frozen import Result
-from ...numerics.wording import counted, rounded
+from ...numerics.wording import counted
 from ...proof import Enclosure, prove_positive_definite
 from ...uncertain.elements import Delay, Dynamics, Ranged
 from ...uncertain.lft import LFT
-from ..base import Claim, Proviso, require, require_array
+from ..base import Proviso, require, require_array
 from .arcs import LONGEST_ARC, SLIVER, chord, lags_needed
 from .loops import ASSUMED, Loop
 from .response import StableResponse
+from .safety import IsSafe
 from .sweeping import Form, unproven_frequency
 
 
@@ -52,7 +53,7 @@ class Cell(Result):
 
 
 @dataclass(frozen=True, eq=False)
-class StaysRobust(Claim):
+class StaysRobust(IsSafe):
     """With every range and bound multiplied by `scale`, each member is stable; and its gain is below any `gain`.
 
     For a real deviation in [l, h] and ``X + X* > 0``, ``w = deviation z`` gives ``Re (w - lz)* X (hz - w) >= 0``. For
@@ -67,18 +68,13 @@ class StaysRobust(Claim):
     cells: Sequence[Cell]
     scale: float = 1.0
     gain: float | None = None
-
-    def statement(self) -> str:
-        factor = "" if self.scale == 1 else f", with its uncertainty scaled by {rounded(self.scale, False)},"
-        bound = "" if self.gain is None else f", with an H-infinity norm below {rounded(self.gain, True)}"
-        return f"every member of {self.loop.words()}{factor} is stable{bound}"
+    _norm = "H-infinity norm"
 
     def _prove(self) -> Proviso:
         loop = self.loop
         loop.validate()
         require(are_constant(loop.lft), "every element is linear and time-invariant")
-        require(0 < self.scale < np.inf and (self.gain is None or 0 < self.gain < np.inf), "the bounds are positive")
-        require(self.gain is None or min(loop.open_sizes) > 0, "the model has inputs and outputs")
+        self._require_bounds()
         require(loop.response is not None, "the nominal system is stable")
         if loop.lft.elements or self.gain is not None:
             whole = np.vstack([[0, np.inf], deviations(loop.lft, self.scale)])

@@ -17,7 +17,7 @@ import numpy as np
 from ...proof import Enclosure
 from ...proof.enclosure import rounded_up
 from ...systems.enclosed import Enclosed
-from ...systems.system import System
+from ...systems.system import System, static
 from ...uncertain.elements import Delay, Dynamics, Element, Nonlinearity, RealParameter
 from ...uncertain.lft import LFT
 from .bands import stretched
@@ -62,7 +62,7 @@ def constrained(lft: LFT, poles: Sequence[float], scale: float, gain: float | No
 def instantaneous(lft: LFT, scale: float) -> Constrained:
     """Return the loop of direct terms, with the constraint that each element puts on increments at one instant."""
     D = lft.system.D[: lft.inner_outputs, : lft.inner_inputs]
-    direct = System(np.zeros((0, 0)), np.zeros((0, D.shape[1])), np.zeros((len(D), 0)), D, lft.system.dt)
+    direct = static(D, lft.system.dt)
     return _Builder(lft, direct, (), scale, True).built(None)
 
 

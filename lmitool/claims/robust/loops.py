@@ -17,7 +17,7 @@ from ...proof import Enclosure
 from ...proof.rational import as_integers, enclose, fraction_free_solve, rational
 from ...proof.roots import LARGEST_EXACT_SIZE
 from ...systems.enclosed import Enclosed, closed_loop
-from ...systems.system import System
+from ...systems.system import System, static
 from ...uncertain.delays import HIGHEST_ORDER, finite_delay, unit_pade
 from ...uncertain.elements import Delay, Element
 from ...uncertain.lft import LFT
@@ -144,7 +144,7 @@ class Member(Plants):
             value = finite_delay(value or 0, self.dt, 1)
         if not isinstance(value, System):
             gain = np.full(element.shape, element.nominal if value is None else value)
-            value = System(np.zeros((0, 0)), np.zeros((0, gain.shape[1])), np.zeros((len(gain), 0)), gain, self.dt)
+            value = static(gain, self.dt)
         system = Enclosed.of(value, precise)
         return system._replace(D=system.D - np.full(element.shape, element.nominal)) if element.nominal else system
 

@@ -12,14 +12,15 @@ from scipy.linalg import block_diag
 from ...codec.registry import saveable
 from ...numerics.arrays import Array
 from ...numerics.frozen import Result
-from ...numerics.wording import counted, rounded
+from ...numerics.wording import counted
 from ...proof import Enclosure, prove_positive_definite
 from ...uncertain.elements import Delay, Dynamics, Nonlinearity, RealParameter
 from ...uncertain.lft import LFT
-from ..base import Claim, Proviso, require, require_array
+from ..base import Proviso, require, require_array
 from .constraints import Constrained, constrained, instantaneous
 from .loops import ASSUMED, Loop
 from .response import StableResponse
+from .safety import IsSafe
 from .sweeping import Form, unproven_frequency
 
 MOST_POLES = 32
@@ -49,7 +50,7 @@ class Multipliers(Result):
 
 
 @dataclass(frozen=True, eq=False)
-class MeetsConstraints(Claim):
+class MeetsConstraints(IsSafe):
     """With every range, bound and parameter's rate multiplied by `scale`, each member is stable, and below any `gain`.
 
     Stable means that every solution without input is square integrable, from any initial state. The gain is that in
@@ -66,19 +67,14 @@ class MeetsConstraints(Claim):
     multipliers: Multipliers
     scale: float = 1.0
     gain: float | None = None
-
-    def statement(self) -> str:
-        factor = "" if self.scale == 1 else f", with its uncertainty scaled by {rounded(self.scale, False)},"
-        bound = "" if self.gain is None else f", with an L2 gain below {rounded(self.gain, True)}"
-        return f"every member of {self.loop.words()}{factor} is stable{bound}"
+    _norm = "L2 gain"
 
     def _prove(self) -> Proviso:
         loop, lft, poles = self.loop, self.loop.lft, self.multipliers.poles
         loop.validate()
         are_known = all(type(e) in (RealParameter, Dynamics, Delay, Nonlinearity) for e in lft.elements)
         require(lft.elements and are_known and loop.controller is None, "the model is closed, and has elements")
-        require(0 < self.scale < np.inf and (self.gain is None or 0 < self.gain < np.inf), "the bounds are positive")
-        require(self.gain is None or min(loop.open_sizes) > 0, "the model has inputs and outputs")
+        self._require_bounds()
         require(are_filter_poles(poles, loop.dt), "each filter is stable, with a positive impulse response")
         if has_direct_loop(lft):
             _require_negative(instantaneous(lft, self.scale), self.multipliers.instant, "the loop is well posed")

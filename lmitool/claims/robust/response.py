@@ -14,6 +14,7 @@ from ...systems.enclosed import Enclosed, Plant, enclosed
 from ...systems.fractions import PartialFractions
 from ...systems.lyapunov import lyapunov_candidates
 from ...systems.resolvents import Resolvents
+from ...systems.system import static
 from ..inequalities import is_positive, proves_decrease
 
 # Neighbours in the grid are this share of their distance from the nearest pole apart, out to this factor beyond them.
@@ -61,8 +62,7 @@ class StableResponse:
         source = self.sources[-1]
         if isinstance(source, Resolvents):
             return tuple(matrix.mid for matrix in source)
-        D = source.direct.mid
-        return np.zeros((0, 0)), np.zeros((0, D.shape[1])), np.zeros((len(D), 0)), D
+        return tuple(static(source.direct.mid))
 
     @cached_property
     def _plain(self) -> PartialFractions | Resolvents:

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...numerics.wording import counted
-from ...systems.system import System
+from ...systems.system import System, static
 from ...uncertain.elements import Delay, Dynamics, Element
 from ...uncertain.lft import LFT
+from ..delays.histories import delayed_channel
 from .loops import Loop
 
 # Every delay is among these, so that what holds for them holds at any delay.
@@ -23,12 +24,13 @@ class StateDelay(Loop):
     @classmethod
     def of(cls, system: System, element: Element, order: int = 1) -> StateDelay:
         """The system's B is Ad. A delay's channel is its error, so the signal itself is added by unit feedback."""
-        A, Ad, identity = system.A, system.B, np.eye(system.nstates)
-        rows, columns = (np.flatnonzero(Ad.any(axis=axis)) if Ad.any() else [0] for axis in (1, 0))
-        B, C = (identity[:, rows], Ad[rows]) if len(rows) < len(columns) else (Ad[:, columns], identity[columns])
+        Ad = system.B
+        factors = [delayed_channel(Ad, signal) for signal in ("columns", "rows")]
+        # Without any delayed term, one idle channel stands in.
+        B, C = min(factors, key=lambda pair: len(pair[1])) if Ad.any() else (Ad[:, :1], np.eye(1, len(Ad)))
         count = len(C)
-        plant = System(A, np.hstack([B, B]), np.vstack([C, C]), np.zeros((2 * count, 2 * count)))
-        unity = System(np.zeros((0, 0)), np.zeros((0, count)), np.zeros((count, 0)), element.nominal * np.eye(count))
+        plant = System(system.A, np.hstack([B, B]), np.vstack([C, C]), np.zeros((2 * count, 2 * count)))
+        unity = static(element.nominal * np.eye(count))
         return cls(LFT(plant, (element,), (count,)), unity, order)
 
     def words(self) -> str:

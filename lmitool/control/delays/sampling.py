@@ -19,7 +19,7 @@ from ...numerics.wording import counted, rounded
 from ...solver import Options
 from ...systems.inputs import from_matrices
 from ...systems.system import System, autonomous
-from ..results import NO_CERTIFICATE, Bracket
+from ..results import NO_CERTIFICATE, OUT_OF_TIME, Bracket
 from ..sizes import require_room
 from ..stability.lyapunov_matrix import proven_lyapunov_matrix
 from ..stability.unstable_modes import find_unstable_mode
@@ -142,7 +142,7 @@ def _shortfall(search: SamplingSearch, options: Options) -> str:
     if search.is_narrow:
         return ""
     if options.is_out_of_time:
-        return "the time limit was reached"
+        return OUT_OF_TIME
     if not search.lower:
         return NO_CERTIFICATE
     return _GAP if search.upper < np.inf else "no longer intervals were proven safe, and no pattern unstable"

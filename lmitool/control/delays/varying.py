@@ -16,10 +16,10 @@ from ...numerics.arrays import Array
 from ...numerics.balancing import power_of_two
 from ...numerics.wording import counted, rounded
 from ...solver import Options
+from ..results import OUT_OF_TIME
 from ..sizes import require_room
 from .varying_lmi import Delayed, FunctionalLmi, Shape, unit_free_scales
 
-OUT_OF_TIME = "the time limit was reached"
 # The highest order, and the most unknowns for which the order is raised: in one verdict, and in a search.
 _VERDICT_BUDGET, _SEARCH_BUDGET = (5, 1600), (3, 700)
 # Up to this many unknowns the history of all states is tried too, although that of fewer signals would do.

@@ -20,7 +20,7 @@ from ...solver import Options
 from ...systems.coordinates import NotStableError, balanced_coordinates
 from ...systems.inputs import as_vertices, require_channels
 from ...systems.system import System
-from ..results import NO_CERTIFICATE, POLYTOPE_GAP, ROUNDING_GAP, GainBracket
+from ..results import NO_CERTIFICATE, OUT_OF_TIME, POLYTOPE_GAP, ROUNDING_GAP, GainBracket
 from ..sizes import require_storage_room
 from ..stability.quadratic import failure_reason, vertex_failure
 from .hinf_polytope import common_gain
@@ -157,7 +157,7 @@ def _polytope_gain(vertices: tuple[System, ...], tol: float, options: Options) -
         return replace(result, upper=widest.upper, P=widest.P, reason=widest.reason)
     upper, P, path = common_gain(vertices, result.lower or 1.0, tol, replace(options, tol=tol / 10))
     reason = failure_reason(path.solution, "common storage function") if P is None else POLYTOPE_GAP
-    reason = "the time limit was reached" if options.is_out_of_time else reason
+    reason = OUT_OF_TIME if options.is_out_of_time else reason
     reason = "" if upper <= result.lower * (1 + tol) else reason
     return replace(result, upper=upper, P=P, method="lmi", reason=reason, history=path.solution.history)
 
@@ -250,7 +250,7 @@ def _shortfall(search: GainSearch) -> str:
         return "the gain found is negligible beside the system's matrices, so the bracket is not relatively narrow"
     found = "no upper bound was proven" if search.P is None else "the bracket is wider than tol"
     if search.options.is_out_of_time:
-        return f"{found}: the time limit was reached"
+        return f"{found}: {OUT_OF_TIME}"
     if search.is_out_of_range:
         return f"{found}: {_OUT_OF_RANGE}"
     return f"{found}: {NO_CERTIFICATE if search.P is None else ROUNDING_GAP}"

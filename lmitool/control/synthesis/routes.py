@@ -8,14 +8,14 @@ from ...numerics.arguments import require_choice, require_positive
 from ...numerics.limits import ProblemTooLargeError
 from ...solver import Options
 from ...systems.system import System
-from ..results import DesignError
+from ..results import OUT_OF_TIME, DesignError
 from ..sizes import require_room
 from .forms import Form
 from .goals import Goals
 from .riccati.route import riccati_design
 from .search import Search
 from .selection import Designed, choose, design_error, proven, require_designable, require_finite_h2
-from .stopping import OUT_OF_TIME, SETTLED, VANISHING
+from .stopping import SETTLED, VANISHING
 
 _LARGEST_BACKOFF = 10
 # The LMI's design replaces the Riccati one only if it is better by this share of the backoff.

@@ -9,13 +9,13 @@ import numpy as np
 
 from ...numerics.arguments import as_count
 from ...systems.system import System, dual
-from ..results import DesignError
+from ..results import OUT_OF_TIME, DesignError
 from .certification import find_claims
 from .goals import Goals
 from .modes import require_reachable, suspected_cause
 from .result import SynthesisResult
 from .search import Design, Search
-from .stopping import FASTEST, NEGLIGIBLE, OUT_OF_TIME, SETTLED, TOO_FAST, UNSETTLED, VANISHING
+from .stopping import FASTEST, NEGLIGIBLE, SETTLED, TOO_FAST, UNSETTLED, VANISHING
 
 Designed = TypeVar("Designed", bound=SynthesisResult)
 

@@ -29,9 +29,8 @@ from ...systems.coordinates import Coordinates
 from ...systems.inputs import as_vertices
 from ...systems.system import System, slowed
 from ..dissipation import state_feedback_decrease
-from ..results import Certified, DesignError
+from ..results import OUT_OF_TIME, Certified, DesignError
 from .modes import require_reachable, suspected_cause
-from .stopping import OUT_OF_TIME
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,6 +9,5 @@ NEGLIGIBLE = 1e-5
 SETTLED = ""
 UNSETTLED = "the search ended before its optimum settled"
 UNPROVEN = "no design nearer to the optimum could be proven"
-OUT_OF_TIME = "the time limit was reached"
 TOO_FAST = "the search stopped because its next design had far faster poles"
 VANISHING = f"the search stopped with the objective below {NEGLIGIBLE:g} of its first value, and still falling"

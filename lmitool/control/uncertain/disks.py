@@ -16,7 +16,7 @@ from ...numerics.guard import numerical
 from ...numerics.wording import rounded
 from ...solver import Options
 from ...systems.inputs import as_system, require_channels
-from ...systems.system import System
+from ...systems.system import System, static
 from ...uncertain.elements import Dynamics
 from ...uncertain.lft import LFT
 from .margins import Margin, bracketed_margin
@@ -113,5 +113,5 @@ def _disk_loop(L: System) -> Loop:
     errors, nothing = np.kron([[0.5, 1, -1], [0, 1, -1]], np.eye(count)), np.zeros((2 * count, len(A)))
     plant = System(A, np.hstack([B, B, -B]), np.vstack([nothing, C]), np.vstack([errors, np.hstack([D, D, -D])]), L.dt)
     disks = tuple(Dynamics(name=f"loop {k}") for k in range(count))
-    unity = System(np.zeros((0, 0)), np.zeros((0, count)), np.zeros((count, 0)), np.eye(count), L.dt)
+    unity = static(np.eye(count), L.dt)
     return Loop(LFT(plant, disks, (1,) * count), unity)

@@ -15,17 +15,18 @@ from ...claims.robust.response import StableResponse
 from ...numerics.limits import require_memory
 from ...numerics.wording import counted
 from ...uncertain.elements import Delay, Nonlinearity, RealParameter
+from ..results import OUT_OF_TIME
 from .bands.scalings import balancing_units
 from .members.climb import climbed, first_guesses
 from .members.witnesses import edge_witness
-from .search import LARGEST_SEVERITY, TIME, Search
+from .search import LARGEST_SEVERITY, Search
 from .weights import WeightProblem
 
 CAUTIOUS = "the multipliers prove no more, and no worse constant, linear member was found; both can be cautious"
 UNDELAYED = "these multipliers need the model to be stable without its delays, and that could not be proven"
 UNBOUNDED = "a delay at a rate of 1 or more has no finite gain, so its input must have no direct term; filter it"
-# Multipliers aim this share of the tolerance below the best member, and a bisection ends at the second share.
-_AIM, _RESOLUTION = 0.9, 0.25
+# A bisection ends at this share of the tolerance.
+_RESOLUTION = 0.25
 # Severities are tried down to this share of the first.
 _HOPELESS = 1e-6
 # Enrichment ends after so many sets of poles in a row that gained less than this share of the tolerance.
@@ -100,7 +101,7 @@ class MultiplierSearch(Search):
         return super().sensitivities() if self.is_narrow and not self._has_limits else ()
 
     def find_cover(self) -> None:
-        if self.upper <= (self.enough or 0.0):
+        if self._is_settled:
             return
         if self._has_unbounded_delay():
             self.reason = UNBOUNDED
@@ -113,7 +114,7 @@ class MultiplierSearch(Search):
             if self.lower >= self._ceiling or idle == _PATIENCE or self.reason == UNDELAYED:
                 break
             if self.options.is_out_of_time:
-                self.reason = TIME
+                self.reason = OUT_OF_TIME
                 break
         if self.witness is None and self.lower >= self._ceiling:
             self.reason = ""
@@ -127,7 +128,7 @@ class MultiplierSearch(Search):
     @property
     def _ceiling(self) -> float:
         farthest = LARGEST_SEVERITY * self.goal.natural_severity
-        return self.enough or min(min(self.upper, self._suspected) / (1 + _AIM * self.tol), farthest)
+        return self.enough or min(self._aim, farthest)
 
     def _pole_sets(self) -> Iterator[Poles]:
         if self.poles is not None:
@@ -152,8 +153,7 @@ class MultiplierSearch(Search):
         goal, poles = self.goal, np.abs(self.goal.response.poles)
         if self.witness is not None and 0 < self.witness.case.frequency < np.inf:
             return self.witness.case.frequency
-        heights = np.abs(np.linalg.eigvals(goal.copy_norms(goal.responses) * goal.reaches)).max(axis=1)
-        last = goal.response.grid[np.flatnonzero(heights >= 0.9 * heights.max())[-1]]
+        last = goal.response.grid[np.flatnonzero(goal.heights >= 0.9 * goal.heights.max())[-1]]
         return goal.in_radians(np.clip(last, poles.min(), poles.max()) if len(poles) else 1.0)
 
     def _unknowns(self, poles: Poles) -> tuple[float, float]:

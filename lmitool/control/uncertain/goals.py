@@ -139,6 +139,11 @@ class Goal:
         """The largest deviation of each copy at the natural severity."""
         return self.reaches_at(self.natural_severity)
 
+    @cached_property
+    def heights(self) -> Array:
+        """About the loop's gain in the best units, on the grid."""
+        return np.abs(np.linalg.eigvals(self.copy_norms(self.responses) * self.reaches)).max(axis=1)
+
     def reaches_at(self, severity: float) -> Array:
         return self.per_copy([block.reach(severity) for block in self.blocks])
 

@@ -12,6 +12,7 @@ from ...claims.robust.loops import Loop
 from ...claims.robust.members import WorstCase
 from ...numerics.guard import numerical
 from ...solver import Options
+from ..results import OUT_OF_TIME
 from .bands.cover import Cover, Failure
 from .bands.scalings import Obstacle
 from .goals import Goal
@@ -35,7 +36,6 @@ _REPAIRS, _RETREATS = 5, 6
 # A verdict has at least this room for scalings, and no use for members beyond this factor.
 _LEAST_ROOM, _FAR_ENOUGH = 1e-6, 4.0
 
-TIME = "the time limit was reached"
 EFFORT = f"the limit of {_MOST_LMIS} LMIs was reached; a time_limit lifts it"
 SCALINGS = "D and G scalings prove no more, and no worse member was found; with several blocks they can be cautious"
 UNCONFIRMED = "a member seems to be on the stability boundary or ill-posed at {}, but none could be proven to fail"
@@ -205,7 +205,7 @@ class Search:
 
     def _haste(self) -> str:
         if self.options.time_limit is not None:
-            return TIME if self.options.is_out_of_time else ""
+            return OUT_OF_TIME if self.options.is_out_of_time else ""
         return EFFORT if self._cover.solved > _MOST_LMIS else ""
 
     def _cutting_helps(self, failure: Failure) -> bool:

@@ -18,11 +18,10 @@ from ....systems.system import System
 from ....uncertain.elements import Delay
 from ....uncertain.lft import LFT
 from ....uncertain.model import as_model
-from ...results import DesignError
+from ...results import OUT_OF_TIME, DesignError
 from ...uncertain.goals import Goal
 from ...uncertain.search import PerformanceBound, Search, performance_bound
 from ..selection import channel_count, design_error, require_designable
-from ..stopping import OUT_OF_TIME
 from .iteration import Iterate, Iteration
 from .problem import Problem
 from .reduction import reductions

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import leastsq
 
 from ....numerics.arrays import Array
-from ....systems.system import System, series
+from ....systems.system import System, series, static
 
 # A pair of roots keeps about this damping ratio at least.
 _LEAST_DAMPING = 0.005
@@ -45,7 +45,7 @@ class Scaling(NamedTuple):
 
     @property
     def system(self) -> System:
-        sections = [System(np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)), np.exp([[self.gain]]))]
+        sections = [static(np.exp([[self.gain]]))]
         zeros, poles, one = np.exp(self.zeros), np.exp(self.poles), np.ones((1, 1))
         for k in range(0, self.order - 1, 2):
             (c, d), (a, b) = zeros[k : k + 2], poles[k : k + 2]

@@ -13,10 +13,11 @@ from ....codec.registry import saveable
 from ....numerics.arrays import Array
 from ....solver import Options
 from ....systems.system import System
+from ...results import OUT_OF_TIME
 from ..plant import diagonal_units, natural_units, without_feedthrough
 from ..riccati.ladder import Ladder
 from ..riccati.route import LARGEST_CAREFUL, candidates
-from ..stopping import OUT_OF_TIME, SETTLED, UNSETTLED
+from ..stopping import SETTLED, UNSETTLED
 from .fitting import Scaling, Target, fitted
 from .problem import Problem
 from .scalings import Sampled

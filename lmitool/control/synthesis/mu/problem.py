@@ -6,12 +6,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from ....numerics.arrays import Array
 from ....numerics.balancing import state_scales
 from ....systems.sweep import in_balanced_units, root_sizes
-from ....systems.system import System, series
+from ....systems.system import System, series, side_by_side, static
 from ....uncertain.elements import Dynamics, RealParameter
 from ....uncertain.lft import LFT
 from ..output_feedback import for_plant
@@ -107,7 +106,4 @@ def shifted(system: System, shift: Array) -> System:
 
 def _diagonal(scalings: Sequence[Scaling], owners: Array, size: int) -> System:
     parts = [scaling.system for scaling, row in zip(scalings, owners, strict=True) for _ in range(int(row.sum()))]
-    rest = size - len(parts)
-    parts.append(System(np.zeros((0, 0)), np.zeros((0, rest)), np.zeros((rest, 0)), np.eye(rest)))
-    A, B, C, D = (block_diag(*matrices) for matrices in zip(*parts, strict=True))
-    return System(A, B, C, D)
+    return side_by_side(*parts, static(np.eye(size - len(parts))))

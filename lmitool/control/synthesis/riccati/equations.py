@@ -84,7 +84,7 @@ def _are_mirrored(stable: Array, unstable: Array) -> bool:
 
 def _discrete(plant: Plant, gamma: float) -> Game | None:
     w = plant.B1.shape[1]
-    A, C = plant.F + np.eye(len(plant.F)), plant.C1
+    A, C = plant.A, plant.C1
     B, D = np.hstack([plant.B1 / gamma, plant.B2]), np.hstack([plant.D11 / gamma, plant.D12])
     R = symmetrized(D.T @ D) - np.diag(np.arange(B.shape[1]) < w)
     X = solve_discrete_are(A, B, symmetrized(C.T @ C), R, s=C.T @ D)

@@ -13,8 +13,9 @@ from ....numerics.arrays import Array
 from ....solver import Options
 from ....systems.coordinates import Coordinates, working_coordinates
 from ....systems.system import System
+from ...results import OUT_OF_TIME
 from ..plant import Plant, Units
-from ..stopping import FASTEST, NEGLIGIBLE, OUT_OF_TIME, SETTLED, TOO_FAST, UNSETTLED, VANISHING
+from ..stopping import FASTEST, NEGLIGIBLE, SETTLED, TOO_FAST, UNSETTLED, VANISHING
 from .bilinear import Bilinear
 from .h2 import h2_cost, h2_design
 from .hinf import HinfProblem

@@ -10,10 +10,11 @@ import numpy as np
 from ....solver import Options
 from ....systems.coordinates import modal_coordinates
 from ....systems.system import System, instability
+from ...results import OUT_OF_TIME
 from ..goals import Goals
 from ..plant import diagonal_units, natural_units
 from ..selection import Designed, proven
-from ..stopping import OUT_OF_TIME, SETTLED, UNPROVEN, VANISHING
+from ..stopping import SETTLED, UNPROVEN, VANISHING
 from .ladder import DISTANCE, LEAST_GAIN, Ladder, Rung
 
 # The extended pencil takes too long above this many states.

@@ -144,5 +144,13 @@ def with_weights(design: OutputFeedbackResult, plant: System, weights: tuple[Sys
     P: Any = np.asarray(design.P)[np.ix_(order, order)]
     if not Decays(loop, P).holds and not Decays(loop, P := proven_lyapunov_matrix(loop.rounded()[0])).holds:
         raise DesignError("the shaped loop is stable, but that could not be proven once the weights were put into K")
-    facts = {field.name: getattr(design, field.name) for field in fields(OutputFeedbackResult)}
-    return LoopShapingResult(**facts, plant=plant, weights=weights, _P_loop=P)
+    return LoopShapingResult(**_shaped_facts(design), plant=plant, weights=weights, _P_loop=P)
+
+
+def without_weights(design: LoopShapingResult) -> OutputFeedbackResult:
+    """Return the design for the shaped plant."""
+    return OutputFeedbackResult(**_shaped_facts(design))
+
+
+def _shaped_facts(design: OutputFeedbackResult) -> dict[str, Any]:
+    return {field.name: getattr(design, field.name) for field in fields(OutputFeedbackResult)}

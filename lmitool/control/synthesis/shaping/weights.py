@@ -8,7 +8,7 @@ import numpy as np
 
 from ....numerics.arguments import as_array
 from ....systems.inputs import as_system, common_time_base, has_open_time_base
-from ....systems.system import System
+from ....systems.system import System, static
 
 
 def as_plant(G: Any, weights: Sequence[Any], dt: Any) -> System:
@@ -22,7 +22,7 @@ def as_weight(value: Any, channels: int, plant: System, name: str, *, is_before:
         weight = as_system(value, plant.dt if isinstance(value, tuple) or has_open_time_base(value) else None, name)
     else:
         gain = np.atleast_2d(as_array(value, name))
-        weight = System(np.zeros((0, 0)), np.zeros((0, gain.shape[1])), np.zeros((len(gain), 0)), gain)
+        weight = static(gain)
     periods = {period for period in (weight.dt, plant.dt) if period is not True}
     if weight.nstates and (weight.is_discrete != plant.is_discrete or len(periods) > 1):
         raise ValueError(f"mixed time bases: {name} has dt={weight.dt}, but G has dt={plant.dt}")

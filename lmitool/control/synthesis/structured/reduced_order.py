@@ -13,11 +13,10 @@ from ....numerics.guard import numerical
 from ....numerics.wording import counted
 from ....solver import Options
 from ....systems.inputs import as_system
-from ...results import DesignError
+from ...results import OUT_OF_TIME, DesignError
 from ..goals import Goals
 from ..result import OutputFeedbackResult
 from ..selection import channel_count, design_error, require_designable
-from ..stopping import OUT_OF_TIME
 from .complementarity import BRIEF, THOROUGH, Attempts, ConeComplementarity
 from .loop import ScaledPlant
 from .structures import Pid, as_pattern, fixed_order

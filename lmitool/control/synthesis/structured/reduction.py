@@ -1,6 +1,6 @@
 """Reducing the order of a designed controller."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,12 +9,11 @@ from ....numerics.arrays import Array
 from ....numerics.guard import numerical
 from ....solver import Options
 from ....systems.system import System
-from ...results import DesignError
+from ...results import OUT_OF_TIME, DesignError
 from ..goals import Goals
 from ..output_feedback import for_plant
 from ..result import OutputFeedbackResult, ScheduledResult
-from ..shaping.loop_shaping import LoopShapingResult, with_weights
-from ..stopping import OUT_OF_TIME
+from ..shaping.loop_shaping import LoopShapingResult, with_weights, without_weights
 from .loop import ScaledPlant
 from .structures import fixed_order
 from .truncation import Truncations
@@ -76,9 +75,7 @@ def reduce_controller(
     if not isinstance(design, OutputFeedbackResult) or isinstance(design, ScheduledResult):
         raise TypeError(f"design must be an output-feedback design for one plant, got {type(design).__name__}")
     if isinstance(design, LoopShapingResult):
-        shaped = OutputFeedbackResult(
-            **{field.name: getattr(design, field.name) for field in fields(OutputFeedbackResult)}
-        )
+        shaped = without_weights(design)
         reduced = reduce_controller(shaped, order, gamma=gamma, seed=seed, verbose=verbose, time_limit=time_limit)
         return with_weights(reduced, design.plant, design.weights)
     full_order, goals = design.controllers[0].nstates, design._goals

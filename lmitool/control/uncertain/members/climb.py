@@ -92,8 +92,7 @@ def _crossover_guesses(goal: Goal, block: Block) -> Iterator[Point]:
 
 def first_guesses(goal: Goal) -> Iterator[Point]:
     """Yield members that suit the highest peaks of the balanced gain, and the two ends of the axis."""
-    grid = goal.response.grid
-    heights = np.abs(np.linalg.eigvals(goal.copy_norms(goal.responses) * goal.reaches)).max(axis=1)
+    grid, heights = goal.response.grid, goal.heights
     is_peak = (heights >= np.roll(heights, 1)) & (heights > np.roll(heights, -1))
     peaks = np.flatnonzero(is_peak)[np.argsort(-heights[is_peak])[:_PEAKS]]
     for k in dict.fromkeys([*peaks.tolist(), 0, len(grid) - 1]):

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from ....claims.robust.delayed import Delayed, UnstableRoot
 from ....claims.robust.loops import Loop, Member
 from ....systems.enclosed import Enclosed, closed_loop
-from ....systems.system import System
+from ....systems.system import System, side_by_side
 from ....uncertain.delays import finite_delay, order_for
 from ....uncertain.elements import Delay
 
@@ -24,7 +23,7 @@ def finite_member(member: Member) -> System:
     if not member.open_delays:
         return member.rounded()[0]
     (A, B, C, D, _), delays = (delayed := Delayed(member)).system, delayed.delays
-    a, b, c, d = (block_diag(*parts) for parts in zip(*(finite_delay(h, 0, _ORDER) for h in delays), strict=True))
+    a, b, c, d = side_by_side(*(finite_delay(delay, 0, _ORDER) for delay in delays))
     inputs, outputs = (np.roll(np.arange(size), -len(delays)) for size in D.shape[::-1])
     plant = Enclosed(A, B[:, inputs], C[outputs], D[outputs][:, inputs], False)
     loop = closed_loop(plant, Enclosed.of(System(a, b, c, d - np.eye(len(d))), False))
