@@ -16,21 +16,22 @@ from ..uncertain.blocks import UncertaintyBlock
 
 # Every other array is real, and the proofs rely on that.
 _MAY_BE_COMPLEX = ("direction", "perturbations", "scalings", "Q", "x")
-_ADDED_IN_VERSION_2: dict[str, dict[str, Any]] = {
+_ABOUT_MODELS = ("ModelStabilityResult", "RobustMarginResult", "WorstCaseGainResult", "DiskMarginResult", "LFT")
+# The fields that an earlier version may lack, with their values there.
+_ADDED: dict[str, dict[str, Any]] = {
     "Solution": {"tails": None},
     "SearchResult": {"reason": "", "is_pencil": None, "estimates": []},
+    **{name: {"exact": None} for name in _ABOUT_MODELS},
 }
-# Fields that a file of version 2 may lack.
-_OPTIONAL: dict[str, dict[str, Any]] = {"SearchResult": {"estimates": ()}}
 
 
 def migrated(content: Any) -> Any:
-    """Return the content of a version 1 file with the fields that version 2 added."""
+    """Return the content of a file of an earlier version with the fields that were added since."""
     if isinstance(content, list):
         return [migrated(item) for item in content]
     if not isinstance(content, dict) or content.get("type") not in TYPES:
         return content
-    return _ADDED_IN_VERSION_2.get(content["type"], {}) | {key: migrated(value) for key, value in content.items()}
+    return _ADDED.get(content["type"], {}) | {key: migrated(value) for key, value in content.items()}
 
 
 def decode(content: Any) -> Any:
@@ -51,7 +52,7 @@ def decode(content: Any) -> Any:
             return DECODERS[name](content)
         case name if name in TYPES:
             values = {key: decode(value) for key, value in content.items() if key != "type"}
-            return _built(TYPES[name], _OPTIONAL.get(name, {}) | values)
+            return _built(TYPES[name], values)
     raise ValueError(f"the type {str(content['type'])[:40]!r} is unknown")
 
 

@@ -13,11 +13,9 @@ from scipy.linalg.lapack import dgesvx
 from ..numerics.arguments import as_array
 from ..numerics.arrays import Array
 from ..numerics.limits import require_memory
-from .system import System
+from .system import WORKING_MATRICES, System, fits_time_base
 from .transfer import realize_transfer_matrix, realize_zeros_poles
 
-# The analyses keep about this many n x n matrices at once.
-_WORKING_MATRICES = 120
 _SINGULAR = 1e-12
 _FORMS = "a python-control or SciPy system, a tuple (A, B, C, D) or (A, B), a matrix A, or a list of these"
 
@@ -47,7 +45,7 @@ def as_vertices(value: Any, dt: Any = None, name: str = "sys") -> tuple[System, 
         raise (ValueError(f"{error}{hint}") if "square" in str(error) and len(value) in (2, 4) else error) from None
     periods = [vertex.dt for vertex in vertices if vertex.dt is not True] or [True]
     for k, vertex in enumerate(vertices):
-        if vertex.is_discrete != vertices[0].is_discrete or (vertex.dt is not True and vertex.dt != periods[0]):
+        if not (fits_time_base(vertex.dt, vertices[0].dt) and fits_time_base(vertex.dt, periods[0])):
             raise ValueError(f"{name} mixes time bases: its vertices have dt = {[v.dt for v in vertices[: k + 1]]}")
         if (vertex.nstates, vertex.D.shape) != (vertices[0].nstates, vertices[0].D.shape):
             raise ValueError(
@@ -110,9 +108,7 @@ def _single(value: Any, dt: Any, name: str) -> System:
         )
     if is_system_object(value):
         system = _from_object(value, name, dt if has_open_time_base(value) else getattr(value, "dt", 0))
-        if dt is not None and (
-            bool(dt) != system.is_discrete or (dt != system.dt and dt is not True and system.dt is not True)
-        ):
+        if dt is not None and not fits_time_base(dt, system.dt):
             raise ValueError(f"mixed time bases: dt={dt} contradicts {name}, which has dt={system.dt}")
         return replace(system, dt=dt) if system.dt is True and dt else system
     if isinstance(value, tuple):
@@ -179,7 +175,7 @@ def from_matrices(A: Any, B: Any = None, C: Any = None, D: Any = 0, *, dt: float
 
 def require_size(A: Any, name: str) -> None:
     if sparse.issparse(A) or isinstance(A, np.ndarray):
-        require_memory(8.0 * _WORKING_MATRICES * max(A.shape, default=0) ** 2, f"{name}, with A of shape {A.shape},")
+        require_memory(8.0 * WORKING_MATRICES * max(A.shape, default=0) ** 2, f"{name}, with A of shape {A.shape},")
 
 
 def from_descriptor(system: System, E: Array, name: str) -> System:

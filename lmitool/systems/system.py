@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,6 +14,9 @@ from ..codec.registry import saveable
 from ..numerics.arrays import Array
 from ..numerics.frozen import Result
 from ..numerics.wording import counted, time_base
+
+# The analyses keep about this many n x n matrices at once.
+WORKING_MATRICES = 120
 
 
 @saveable
@@ -73,6 +77,13 @@ class System(Result):
     def __repr__(self) -> str:
         sizes = counted(self.nstates, "state"), counted(self.ninputs, "input"), counted(self.noutputs, "output")
         return f"<System: {', '.join(sizes)}, {time_base(self.dt)}>"
+
+
+def fits_time_base(first: float, second: float) -> bool:
+    """Tell whether two time bases join: True fits any period, and periods may differ by rounding."""
+    if first is True or second is True:
+        return bool(first and second)
+    return math.isclose(first, second, rel_tol=1e-9)
 
 
 def dual(system: System) -> System:

@@ -14,10 +14,11 @@ from scipy.linalg import block_diag
 from ..numerics.arguments import as_array
 from ..numerics.arrays import Array
 from ..numerics.balancing import state_scales
+from ..numerics.limits import require_memory
 from ..proof.roots import proves_not_stable
 from .pole_factors import NEAR, factored, outline
 from .shared_poles import Entry, Realization, without_copies
-from .system import System, instability, series, static
+from .system import WORKING_MATRICES, System, instability, series, static
 
 Fraction = tuple[Array, Array]
 Entries = list[list[Fraction]]
@@ -40,8 +41,9 @@ def realize_transfer_matrix(numerators: Any, denominators: Any, dt: float, name:
         for i, rows in enumerate(zip(numerators, denominators, strict=True))
     ]
     transposed = [list(column) for column in zip(*entries, strict=True)]
-    choices = [_by_columns(entries), _transposed(_by_columns(transposed))]
-    whole = min(choices, key=lambda choice: len(choice[0]))
+    by_columns, by_rows = _order_by_columns(entries), _order_by_columns(transposed)
+    _require_order(min(by_columns, by_rows), name)
+    whole = _by_columns(entries) if by_columns <= by_rows else _transposed(_by_columns(transposed))
     if len(whole[0]) <= _MOST_SHARING_STATES and _may_share_poles(entries):
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError, ArithmeticError):
             whole = _smallest(entries, whole, bool(dt))
@@ -56,6 +58,7 @@ def realize_zeros_poles(zeros: Any, poles: Any, gain: Any, dt: float, name: str)
     poles = as_array(poles, f"{name}: the poles", allow_complex=True)
     if zeros.size > poles.size:
         raise ValueError(f"{name} is improper: it has {zeros.size} zeros and only {poles.size} poles")
+    _require_order(poles.size, name)
     try:
         sections = zpk2sos(zeros, poles, 1.0, analog=True) if poles.size else []
     except ValueError:
@@ -63,6 +66,10 @@ def realize_zeros_poles(zeros: Any, poles: Any, gain: Any, dt: float, name: str)
     factor = static(as_array(gain, f"{name}: the gain").reshape(1, 1), dt)
     chain = series(factor, *(realize_transfer_matrix([[part[:3]]], [[part[3:]]], dt, name) for part in sections))
     return replace(chain, _is_realized=True)
+
+
+def _require_order(order: int, name: str) -> None:
+    require_memory(8.0 * WORKING_MATRICES * order**2, f"{name}, a transfer function of order {order},")
 
 
 def _monic(numerator: Any, denominator: Any, name: str) -> Fraction:
@@ -82,6 +89,11 @@ def _monic(numerator: Any, denominator: Any, name: str) -> Fraction:
     if is_lost or not np.isfinite([numerator, denominator]).all():
         raise ValueError(f"{name} has coefficients whose ratios are beyond the range of double precision; rescale it")
     return numerator, denominator
+
+
+def _order_by_columns(entries: Entries) -> int:
+    columns = ({bottom.tobytes(): len(bottom) - 1 for _, bottom in column} for column in zip(*entries, strict=True))
+    return sum(sum(orders.values()) for orders in columns)
 
 
 def _by_columns(entries: Entries) -> Realization:

@@ -7,11 +7,26 @@ from dataclasses import replace
 import numpy as np
 
 from ..numerics.arrays import Array
-from .network import Network, Part, diagonal, exchanged, integrated, opened, picked, placed, product, require_size
+from ..proof.exact_matrix import ExactMatrix
+from .network import (
+    Network,
+    Part,
+    constant,
+    diagonal,
+    exchanged,
+    integrated,
+    opened,
+    picked,
+    placed,
+    product,
+    require_size,
+)
 from .reduction import fewest, reduced
 
 # Longer products keep the order in which they were written.
 _MOST_FACTORS = 16
+# A power may have this degree in s, or in one element.
+_HIGHEST_DEGREE = 200
 _USE_TF = "write the whole fraction with lmi.uncertain.tf(num, den)"
 
 
@@ -46,18 +61,19 @@ def added(left: Network, right: Network) -> Network:
 def _filled(scalar: Network, shape: tuple[int, int]) -> Network:
     if all(element.is_linear for element in scalar.elements):
         return picked(scalar, [0] * shape[0], [0] * shape[1])
-    return product(Network(np.ones(shape)), repeated(scalar, shape[1]))
+    return product(constant(np.ones(shape)), repeated(scalar, shape[1]))
 
 
 def negated(network: Network) -> Network:
-    matrix = network.matrix.copy()
-    matrix[network.inner[0] :] = 0.0 - matrix[network.inner[0] :]
+    inner, outer = np.s_[: network.inner[0]], np.s_[network.inner[0] :]
+    pieces = [(inner, network.matrix[inner]), (outer, -network.matrix[outer])]
+    matrix = ExactMatrix.scattered(network.matrix.shape, pieces)
     factors = (negated(network.factors[0]), *network.factors[1:]) if network.factors else ()
     return replace(network, matrix=matrix, factors=factors)
 
 
 def repeated(scalar: Network, count: int) -> Network:
-    require_size(count * len(scalar.matrix), count * scalar.matrix.shape[1])
+    require_size(count * scalar.matrix.shape[0], count * scalar.matrix.shape[1])
     return diagonal([scalar] * count)
 
 
@@ -106,12 +122,28 @@ def _scalar_product(left: Network, right: Network) -> Network:
 
 
 def _divisors_first(factor: Network) -> tuple[bool, list[str]]:
-    return not factor.matrix.diagonal()[:-1].any(), [element.name for element in factor.elements]
+    return not factor.matrix.mid.diagonal()[:-1].any(), [element.name for element in factor.elements]
+
+
+def raised(network: Network, exponent: int) -> Network:
+    """Return a positive power of a square network, by repeated squaring."""
+    copies = max(map(network.copies.count, network.elements), default=0)
+    degree = exponent * max(network.order, copies // shape_of(network)[0])
+    if degree > _HIGHEST_DEGREE:
+        raise ValueError(
+            f"the exponent {exponent} gives the model a degree of {degree}; the limit is {_HIGHEST_DEGREE}"
+        )
+    require_size(*(exponent * size for size in network.inner))
+    if exponent == 1:
+        return network
+    half = raised(network, exponent // 2)
+    square = multiplied(half, half)
+    return multiplied(square, network) if exponent % 2 else square
 
 
 def inverted(network: Network) -> Network:
     if network.order:
-        first_input = Network(np.eye(1, network.order + 1))
+        first_input = constant(np.eye(1, network.order + 1))
         return quotient(placed([Part(first_input), Part(network, 1)], (2, network.order + 1)), network.dt)
     if network.shape[0] != network.shape[1]:
         raise ValueError(f"only a square model has an inverse; this one is {size_words(network)}")
@@ -130,7 +162,7 @@ def quotient(polynomials: Network, dt: float | None) -> Network:
     if explicit is None:
         raise ValueError("the leading coefficient of the denominator is zero at the nominal values")
     # The outputs become v, ..., s^(order - 1) v, then y and s^order v.
-    signals = placed([Part(Network(np.eye(order))), Part(explicit, order)], (order + 2, order + 1))
+    signals = placed([Part(constant(np.eye(order))), Part(explicit, order)], (order + 2, order + 1))
     derivatives = [*range(1, order), order + 1][:order]
     return reduced(integrated(picked(signals, [*derivatives, order]), order, dt))
 
@@ -146,19 +178,19 @@ def _with_derivatives(scalar: Network, count: int) -> Network:
     require_size(size, size)
     first, latest, u, y = np.vsplit(np.eye(size), [n, 2 * n, 2 * n + own + count])
     # Each step differentiates the state equations once more. `first` keeps x', and `latest` the highest derivative.
-    signals = Network(np.vstack([latest, u]).T)
+    signals = constant(np.vstack([latest, u]).T)
     kept: Array = np.eye(size) - latest.T @ latest
     for k in range(count + 1):
         reads, writes = np.vstack([latest, u[k : k + own]]), np.vstack([latest if k else latest + first, y[k]]).T
-        parts = [Part(Network(kept)), Part(product(Network(writes), step, Network(reads)))]
+        parts = [Part(constant(kept)), Part(product(constant(writes), step, constant(reads)))]
         signals = product(placed(parts, (size, size)), signals)
-    return integrated(product(Network(np.vstack([first, y])), signals), n, scalar.dt)
+    return integrated(product(constant(np.vstack([first, y])), signals), n, scalar.dt)
 
 
 def _of_least_order(row: Network) -> Network:
     """Read the inputs as ``u, s u, ...``, and drop the highest derivatives where they have no effect."""
     row = reduced(row)
-    order = int(np.flatnonzero(row.matrix[:, row.inner[1] :].any(axis=0)).max(initial=0))
+    order = int(np.flatnonzero(row.matrix.pattern[:, row.inner[1] :].any(axis=0)).max(initial=0))
     return replace(picked(row, inputs=slice(order + 1)), order=order)
 
 

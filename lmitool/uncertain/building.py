@@ -16,7 +16,19 @@ from .conversion import as_network, is_sequence, layout, matrix_layout, of_box
 from .elements import as_number
 from .makers import as_name, as_rate
 from .model import Model
-from .network import Network, Part, closed_above, common_dt, diagonal, integrated, picked, product
+from .network import (
+    Network,
+    Part,
+    closed_above,
+    closed_below,
+    common_dt,
+    constant,
+    diagonal,
+    integrated,
+    picked,
+    product,
+    require_size,
+)
 from .reduction import assembled, reduced
 
 _ILL_POSED = "the loop is ill-posed: at the nominal values, its direct feedthrough leaves the signals undetermined"
@@ -80,7 +92,7 @@ def feedback(G: Any, H: Any = 1, sign: float = -1) -> Model:
     outputs, inputs = forward.shape
     if back.shape != (inputs, outputs):
         raise ValueError(f"H must be {inputs} x {outputs} to close the loop around G; got {size_words(back)}")
-    junction = Network(np.hstack([sign * np.eye(inputs), np.eye(inputs)]))
+    junction = constant(np.hstack([sign * np.eye(inputs), np.eye(inputs)]))
     return Model(reduced(closed_above(picked(product(forward, junction), [*range(outputs)] * 2), back, _ILL_POSED)))
 
 
@@ -101,8 +113,7 @@ def lower_lft(P: Any, K: Any) -> Model:
     """Close the last outputs y and inputs u of P by ``u = K y``: ``P11 + P12 K inv(I - P22 K) P21``."""
     plant, controller = _proper(P, "P"), _proper(K, "K")
     _require_open_channels(plant, controller, "P", "K")
-    orders = (np.roll(np.arange(size), last) for size, last in zip(plant.shape, controller.shape[::-1], strict=True))
-    return Model(reduced(closed_above(picked(plant, *orders), controller, _ILL_POSED)))
+    return Model(reduced(closed_below(plant, controller, _ILL_POSED)))
 
 
 def from_box(box: Any, *, names: Sequence[str] | None = None, rate: Any = 0) -> Model:
@@ -135,11 +146,13 @@ def _require_open_channels(plant: Network, closing: Network, name: str, other: s
 
 def _coefficients(values: Any, name: str) -> list[Network]:
     """Return them from the lowest power up, without leading zeros."""
+    values = values if is_sequence(values) else [values]
+    require_size(len(values), len(values))
     networks: list[Network] = []
-    for k, value in enumerate(values if is_sequence(values) else [values]):
+    for k, value in enumerate(values):
         if is_sequence(value) or (network := _proper(value, f"{name}[{k}]")).shape != (1, 1):
             raise ValueError(f"{name}[{k}] must be a scalar; for several inputs or outputs, use ss or block")
-        if networks or network.matrix.any():
+        if networks or network.matrix.pattern.any():
             networks.append(network)
     return networks[::-1]
 

@@ -13,26 +13,35 @@ from scipy import sparse
 
 from ..numerics.arguments import as_array
 from ..numerics.arrays import Array
+from ..proof.exact_matrix import ExactMatrix
 from ..systems.box import ParameterBox
 from ..systems.inputs import as_system, has_open_time_base, is_system_object, is_uncertain_model
 from .arithmetic import improper_quotient, inverted, multiplied, proper
 from .elements import RealParameter
 from .lft import LFT
-from .network import Network, Part, integrated, of_element, of_lft, of_system, placed, require_size
+from .network import Network, Part, constant, integrated, of_element, of_lft, of_system, placed
 from .reduction import assembled, reduced
 
 Layout = tuple[list[Part], tuple[int, int]]
 
 
 def is_operand(value: Any) -> bool:
-    kinds = Number | np.generic | np.ndarray | list | LFT | ParameterBox
-    return isinstance(value, kinds) or is_uncertain_model(value) or is_system_object(value) or sparse.issparse(value)
+    is_matrix = isinstance(value, Number | np.generic | np.ndarray | list) or sparse.issparse(value) or _is_table(value)
+    return is_matrix or isinstance(value, LFT | ParameterBox) or is_uncertain_model(value) or is_system_object(value)
+
+
+def _is_table(value: Any) -> bool:
+    pandas = interpreter.modules.get("pandas")
+    return pandas is not None and isinstance(value, pandas.DataFrame | pandas.Series)
 
 
 def as_network(value: Any, name: str) -> Network:
     if is_uncertain_model(value):
         return value._network
+    if _is_table(value):
+        value = value.to_numpy()
     if isinstance(value, LFT):
+        value = as_given(value)
         if not value.is_well_formed:
             raise ValueError(f"{name} is an LFT whose elements do not fit its system")
         return of_lft(replace(value, system=as_system(value.system, name=name)))
@@ -42,6 +51,8 @@ def as_network(value: Any, name: str) -> Network:
         return _of_fraction(value.num[0][0], value.den[0][0], value.dt, name)
     if is_system_object(value) or isinstance(value, tuple):
         network = of_system(as_system(value, name=name))
+        if network.nstates and (fraction := _coefficients(value)) is not None:
+            network = replace(network, matrix=_companion_form(*fraction))
         return replace(network, dt=None) if has_open_time_base(value) else network
     if not is_operand(value):
         raise TypeError(
@@ -52,8 +63,14 @@ def as_network(value: Any, name: str) -> Network:
     matrix = np.atleast_2d(as_array(value, name))
     if matrix.ndim > 2:
         raise ValueError(f"{name} must be a number or a matrix, got shape {matrix.shape}")
-    require_size(*matrix.shape)
-    return Network(matrix)
+    return constant(matrix)
+
+
+def as_given(lft: LFT) -> LFT:
+    """Return an LFT with its exact matrix. That is its system, if it has no other or the system was replaced."""
+    if lft._exact is not None and lft._is_rounded_from_exact:
+        return lft
+    return replace(lft, _exact=replace(lft, _exact=None)._matrix)
 
 
 def as_reciprocal(value: Any, name: str) -> Network:
@@ -68,8 +85,34 @@ def _is_scalar_fraction(value: Any) -> bool:
     return control is not None and isinstance(value, control.TransferFunction) and value.issiso()
 
 
+def _coefficients(value: Any) -> tuple[Array, Array] | None:
+    """Return the numerator and the denominator of a transfer function with one input and one output."""
+    signal = interpreter.modules.get("scipy.signal")
+    if _is_scalar_fraction(value):
+        return value.num[0][0], value.den[0][0]
+    if signal is not None and isinstance(value, signal.TransferFunction) and value.num.size == value.num.shape[-1]:
+        return value.num.ravel(), value.den
+    return None
+
+
+def _companion_form(numerator: Array, denominator: Array) -> ExactMatrix:
+    """Return ``[A B; C D]`` of a proper fraction, in the states that `as_system` gives it."""
+    numerator, denominator = (np.trim_zeros(np.real(part).astype(float), "f") for part in (numerator, denominator))
+    n, given = len(denominator) - 1, np.pad(numerator, (len(denominator) - len(numerator), 0))
+    scale = ExactMatrix.of(denominator[None, :1]).inverse()
+    assert scale is not None
+    top, bottom = scale @ ExactMatrix.of(given[None]), scale @ ExactMatrix.of(denominator[None, 1:])
+    pieces = [
+        (np.s_[:n], ExactMatrix.of(np.roll(np.eye(n, n + 1), -1, axis=1))),
+        (np.s_[:1, :n], -bottom),
+        (np.s_[n:, :n], top[:, 1:] - top[:, :1] @ bottom),
+        (np.s_[n:, n:], top[:, :1]),
+    ]
+    return ExactMatrix.scattered((n + 1, n + 1), pieces)
+
+
 def _of_fraction(numerator: Array, denominator: Array, dt: float | None, name: str) -> Network:
-    top, bottom = (Network(as_array(part, name)[None, ::-1], dt=dt) for part in (numerator, denominator))
+    top, bottom = (constant(as_array(part, name)[None, ::-1], dt) for part in (numerator, denominator))
     return improper_quotient(top, bottom)
 
 
@@ -85,6 +128,7 @@ def is_sequence(value: Any) -> bool:
 
 def matrix_layout(value: Any, name: str) -> Layout:
     """Read a matrix that is given whole, or by entries of which some are uncertain."""
+    value = value.to_numpy() if _is_table(value) else value
     if is_sequence(value) and _holds_objects(value):
         return layout(value, name)
     network = proper(as_network(list(value) if isinstance(value, tuple) else value, name), name)
@@ -117,13 +161,11 @@ def layout(rows: Any, name: str) -> Layout:
 
 def of_box(box: ParameterBox, names: Sequence[str], rates: Sequence[float]) -> Network:
     """Take the centre as nominal; a parameter whose bounds are equal is a number."""
-    middles = box.bounds.mean(axis=1)
-    centre = of_system(box.at(middles))
-    parts = [Part(Network(centre.matrix))]
-    for name, rate, term, middle, (low, high) in zip(
-        names, rates, box.terms, middles, box.bounds.tolist(), strict=True
-    ):
-        if low < high:
-            element = RealParameter(name=name, nominal=float(middle), low=low, high=high, rate=rate)
-            parts.append(Part(multiplied(of_element(element, 0.0), Network(of_system(term).matrix))))
-    return reduced(integrated(placed(parts, centre.matrix.shape), centre.nstates, centre.dt))
+    origin = of_system(box.nominal)
+    parts = [Part(Network(origin.matrix))]
+    for name, rate, term, (low, high) in zip(names, rates, box.terms, box.bounds.tolist(), strict=True):
+        element = RealParameter(name=name, nominal=(low + high) / 2, low=low, high=high, rate=rate)
+        factor = of_element(element, element.nominal) if low < high else constant(np.array([[low]]))
+        parts.append(Part(multiplied(factor, Network(of_system(term).matrix))))
+    rows, columns = origin.matrix.shape
+    return reduced(integrated(placed(parts, (rows, columns)), origin.nstates, origin.dt))

@@ -6,7 +6,7 @@ All that the arithmetic of models knows about a kind is what `Element` declares.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -70,8 +70,8 @@ class Element:
         """The value that it has where none is given, if that deviates from `nominal`."""
         return None
 
-    def deviation(self, value: Any, name: str, dt: float) -> System:
-        """Return ``value - nominal`` for a user's value, which errors call `name`. It may lie outside the range."""
+    def as_system(self, value: Any, name: str, dt: float) -> System:
+        """Return a user's value, which errors call `name`, as a system. It may lie outside the range."""
         raise NotImplementedError
 
     def sample(self, random: np.random.Generator, dt: float, band: tuple[float, float]) -> Any:
@@ -100,8 +100,8 @@ class Ranged(Element):
     def is_memoryless(self) -> bool:
         return True
 
-    def deviation(self, value: Any, name: str, dt: float) -> System:
-        return static(np.array([[as_number(value, name) - self.nominal]]))
+    def as_system(self, value: Any, name: str, dt: float) -> System:
+        return static(np.array([[as_number(value, name)]]))
 
     def sample(self, random: np.random.Generator, dt: float, band: tuple[float, float]) -> float:
         return float(random.uniform(self.low, self.high))
@@ -171,12 +171,11 @@ class Delay(Ranged):
     def is_memoryless(self) -> bool:
         return False
 
-    def deviation(self, value: Any, name: str, dt: float) -> System:
+    def as_system(self, value: Any, name: str, dt: float) -> System:
         delay = as_number(value, name)
         if delay < 0 or (dt and delay % 1):
             raise ValueError(f"{name} must be {'a whole number of samples, ' * bool(dt)}0 or more; got {delay}")
-        system = finite_delay(delay, dt, PADE_ORDER)
-        return replace(system, D=system.D - 1)
+        return finite_delay(delay, dt, PADE_ORDER)
 
     def sample(self, random: np.random.Generator, dt: float, band: tuple[float, float]) -> float:
         return float(random.integers(int(self.low), int(self.high) + 1)) if dt else super().sample(random, dt, band)
@@ -253,7 +252,7 @@ class Dynamics(Element):
     def is_time_invariant(self) -> bool:
         return True
 
-    def deviation(self, value: Any, name: str, dt: float) -> System:
+    def as_system(self, value: Any, name: str, dt: float) -> System:
         """A number stands for that multiple of the identity."""
         if is_system_object(value) or isinstance(value, tuple):
             system = as_system(value, name=name)
@@ -265,7 +264,7 @@ class Dynamics(Element):
             system = static(np.atleast_2d(gain) if gain.ndim else gain * np.eye(*self.shape))
         if system.D.shape != self.shape:
             raise ValueError(f"{name} must have shape {self.shape}, outputs by inputs; got shape {system.D.shape}")
-        return replace(system, D=system.D - self.nominal)
+        return system
 
     def sample(self, random: np.random.Generator, dt: float, band: tuple[float, float]) -> System:
         """Between random rotations, each channel is ``a + b allpass`` with ``|a| + |b|`` within the bound."""

@@ -3,13 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
 
-from ..codec.registry import saveable
+import numpy as np
+
+from ..codec.arrays import decode_array, encode_array
+from ..codec.registry import register, saveable
+from ..numerics.arrays import Array
 from ..numerics.frozen import Result
+from ..proof import Enclosure
+from ..proof.exact_matrix import LONGEST_DENOMINATOR, ExactMatrix
+from ..systems.enclosed import Enclosed
 from ..systems.system import System
 from .elements import Delay, Element
+
+# The radius of a model's matrix holds for ranges that are stretched by up to this factor.
+LARGEST_STRETCH = 2.0**20
 
 
 class Channel(NamedTuple):
@@ -27,11 +38,43 @@ class LFT(Result):
     """``[z; y] = system [w; u]``, closed by ``w = diag(I kron (value - nominal)) z`` over the elements.
 
     So the part from u to y is the nominal system, without any delay. Deviations are in the elements' own units.
+    The proofs are about the model before its matrices were rounded to those of `system`.
     """
 
     system: System
     elements: tuple[Element, ...]
     repeats: tuple[int, ...]
+    # `[A B; C D]` before rounding; None where `system` is all there is.
+    _exact: ExactMatrix | None = field(default=None, kw_only=True)
+
+    @cached_property
+    def _matrix(self) -> ExactMatrix:
+        return ExactMatrix.of(_joined(self.system)) if self._exact is None else self._exact
+
+    @cached_property
+    def _enclosure(self) -> Enclosure:
+        return Enclosure.of(_joined(self.system), True) if self._exact is None else self._exact.enclosure()
+
+    def _enclosed(self, precise: bool) -> Enclosed:
+        M, n = self._enclosure, self.system.nstates
+        if not precise:
+            M = Enclosure(M.mid, M.spread())
+        return Enclosed(M[:n, :n], M[:n, n:], M[n:, :n], M[n:, n:], self.system.is_discrete)
+
+    @property
+    def _feedthrough(self) -> Array:
+        """Mark the entries of D that are not certainly zero."""
+        n = self.system.nstates
+        return self._enclosure[n:, n:].largest() != 0
+
+    @property
+    def _largest_scale(self) -> float:
+        """The factor on the ranges up to which the enclosure holds."""
+        return LARGEST_STRETCH if self._exact is not None and self._exact.radius.any() else np.inf
+
+    @property
+    def _is_rounded_from_exact(self) -> bool:
+        return self._exact is None or np.array_equal(self._exact.mid, _joined(self.system))
 
     @property
     def channels(self) -> Iterator[Channel]:
@@ -63,4 +106,31 @@ class LFT(Result):
             return False
         fits = self.inner_inputs <= self.system.ninputs and self.inner_outputs <= self.system.noutputs
         are_whole = all(element.fits(self.system.dt) for element in self.elements if isinstance(element, Delay))
-        return fits and all(element.is_well_formed for element in self.elements) and are_whole
+        return fits and all(e.is_well_formed for e in self.elements) and are_whole and self._is_rounded_from_exact
+
+
+def _joined(system: System) -> Array:
+    return np.block([[system.A, system.B], [system.C, system.D]])
+
+
+def _encoded(matrix: ExactMatrix) -> dict[str, Any]:
+    return {
+        "type": "rationals",
+        "numerators": [[f"{entry:x}" for entry in row] for row in matrix.numerators.tolist()],
+        "denominator": f"{matrix.denominator:x}",
+        "radius": encode_array(matrix.radius),
+    }
+
+
+def _decoded(content: dict[str, Any]) -> ExactMatrix:
+    radius, denominator = decode_array(content["radius"]), int(content["denominator"], 16)
+    numerators = np.array([int(entry, 16) for row in content["numerators"] for entry in row], object)
+    if radius.ndim != 2 or radius.dtype != float or not ((radius >= 0) & (radius < np.inf)).all():
+        raise ValueError("the radius of a model's matrix must be finite, and not negative")
+    if not 0 < denominator < 2**LONGEST_DENOMINATOR:
+        raise ValueError("the denominator of a model's matrix is not positive, or too long")
+    matrix = ExactMatrix.of_ratios(numerators.reshape(radius.shape), denominator, radius, radius)
+    return ExactMatrix(matrix.numerators, denominator, matrix.mid, radius, np.abs(matrix.mid))
+
+
+register(ExactMatrix, "rationals", _encoded, _decoded)

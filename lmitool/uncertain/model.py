@@ -19,11 +19,11 @@ from ..systems.sweep import in_s_plane, root_sizes
 from ..systems.system import System
 from . import arithmetic
 from .arithmetic import added, matrix_product, multiplied, negated, proper
-from .closing import closed, substituted
-from .conversion import as_network, as_reciprocal, is_operand
+from .closing import closed, member_system, substituted
+from .conversion import as_given, as_network, as_reciprocal, is_operand
 from .elements import Element
 from .lft import LFT
-from .network import Network, identity, picked, require_size, to_lft
+from .network import Network, identity, picked, to_lft
 from .reduction import reduced
 
 _HIGHEST_POWER = 100
@@ -52,6 +52,7 @@ class Model(Result):
 
     _is_uncertain_model = True
     __array_ufunc__ = None  # so that NumPy hands `array * model` over
+    __pandas_priority__ = 5000  # and pandas too
     __iter__ = None
 
     def __post_init__(self) -> None:
@@ -64,7 +65,7 @@ class Model(Result):
         if not isinstance(lft, LFT):
             raise TypeError(f"lft must be an LFT, got {type(lft).__name__}")
         model = cls(as_network(lft, "lft"))
-        vars(model)["lft"] = lft
+        vars(model)["lft"] = as_given(lft)
         return model
 
     @cached_property
@@ -109,7 +110,7 @@ class Model(Result):
         continuous time it becomes a Padé approximation of order 10.
         """
         member = substituted(proper(self._network, "the model"), values)
-        system = to_lft(member).system.to_control()
+        system = member_system(member).to_control()
         system.dt = member.dt
         return system
 
@@ -130,7 +131,7 @@ class Model(Result):
 
     def _random_values(self, count: int, seed: int) -> list[dict[str, Any]]:
         count, nominal = as_count(count, "count", 0), self.lft.nominal
-        require_memory(count * (_BYTES_PER_SYSTEM + 16.0 * self._network.matrix.size), f"count={count}")
+        require_memory(count * (_BYTES_PER_SYSTEM + 16.0 * self._network.matrix.mid.size), f"count={count}")
         random = np.random.default_rng(as_count(seed, "seed", 0))
         speeds = root_sizes(in_s_plane(np.linalg.eigvals(nominal.A), nominal))
         band = float(speeds.min()), float(speeds.max())
@@ -217,12 +218,8 @@ class Model(Result):
             raise ValueError(f"only a square model has powers; this one is {arithmetic.size_words(self._network)}")
         if not exponent:
             return Model(replace(identity(self.shape[0]), dt=self.dt, known=self._network.known))
-        count = abs(int(exponent))
-        require_size(count * self.nstates, count * self.nstates)
-        power = base = self._network if exponent > 0 else arithmetic.inverted(self._network)
-        for _ in range(count - 1):
-            power = multiplied(power, base)
-        return Model(power)
+        base = self._network if exponent > 0 else arithmetic.inverted(self._network)
+        return Model(arithmetic.raised(base, abs(int(exponent))))
 
     def _summary(self) -> str:
         states = "improper" if self._network.order else counted(self.nstates, "state")

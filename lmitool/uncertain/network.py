@@ -13,18 +13,21 @@ from ..numerics.arrays import Array
 from ..numerics.frozen import Result
 from ..numerics.limits import require_memory
 from ..numerics.wording import time_base
-from ..systems.system import System
+from ..proof.exact_matrix import BEYOND_RANGE, ExactMatrix
+from ..systems.system import System, fits_time_base
 from .elements import Delay, Element
 from .equations import solved
 from .lft import LFT
 
-# Connecting and reducing keep about this many matrices of a network's size.
-_WORKING_MATRICES = 12
+# Connecting and reducing take about this much memory for each entry of a network's matrix.
+_BYTES_PER_ENTRY = 800
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network(Result):
     """``[z; y] = matrix [w; u]``, where each of the `copies` in turn maps its part of z to its part of w.
+
+    The matrix is exact. Where it has a radius, each member is the model of some matrix within that.
 
     Attributes
     ----------
@@ -40,7 +43,7 @@ class Network(Result):
         If it is a product of real parameters or functions of them, these; they may be put in any order.
     """
 
-    matrix: Array
+    matrix: ExactMatrix
     copies: tuple[Element | None, ...] = ()
     dt: float | None = None
     known: tuple[Element, ...] = ()
@@ -48,9 +51,14 @@ class Network(Result):
     factors: tuple[Network, ...] = ()
 
     def __post_init__(self) -> None:
-        if not np.isfinite(self.matrix).all():
-            raise ValueError("the model's coefficients are beyond the range of double precision; rescale it")
-        super().__post_init__()
+        if not np.isfinite(self.matrix.radius).all():
+            raise ValueError(BEYOND_RANGE)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of format 2 has a matrix of doubles."""
+        super().__setstate__(state)
+        if isinstance(self.matrix, np.ndarray):
+            vars(self)["matrix"] = ExactMatrix.of(self.matrix)
 
     @cached_property
     def owners(self) -> tuple[Array, Array]:
@@ -101,42 +109,49 @@ class Part(NamedTuple):
 
 def require_size(rows: int, columns: int) -> None:
     subject = f"a model with {rows} x {columns} states, uncertain channels and signals"
-    require_memory(8.0 * _WORKING_MATRICES * max(rows, columns) ** 2, subject)
+    require_memory(float(_BYTES_PER_ENTRY) * max(rows, columns) ** 2, subject)
+
+
+def constant(matrix: Array, dt: float | None = None) -> Network:
+    require_size(*matrix.shape)
+    return Network(ExactMatrix.of(matrix), dt=dt)
 
 
 def identity(size: int) -> Network:
     require_size(size, size)
-    return Network(np.eye(size))
+    return constant(np.eye(size))
 
 
 def of_element(element: Element, nominal: float) -> Network:
     rows, columns = element.shape
     require_size(rows + columns, rows + columns)
     matrix = np.block([[np.zeros((columns, rows)), np.eye(columns)], [np.eye(rows), nominal * np.eye(rows, columns)]])
-    return Network(matrix, (element,), known=(element,))
+    return Network(ExactMatrix.of(matrix).centre(), (element,), known=(element,))
 
 
 def of_system(system: System) -> Network:
     """Without states, continuous time is only the default, and the time base stays open."""
     A, B, C, D = system
     require_size(len(A) + len(D), len(A) + D.shape[1])
-    return Network(np.block([[A, B], [C, D]]), (None,) * len(A), system.dt if len(A) or system.dt else None)
+    matrix = ExactMatrix.of(np.block([[A, B], [C, D]]))
+    return Network(matrix, (None,) * len(A), system.dt if len(A) or system.dt else None)
 
 
 def of_lft(lft: LFT) -> Network:
     plain = of_system(lft.system)
     copies = tuple(channel.element for channel in lft.channels for _ in range(channel.repeats))
-    return replace(plain, copies=plain.copies + copies, known=lft.elements)
+    return replace(plain, matrix=lft._matrix, copies=plain.copies + copies, known=lft.elements)
 
 
 def to_lft(network: Network) -> LFT:
     for element in network.elements:
         if isinstance(element, Delay) and not element.fits(network.dt or 0):
             raise ValueError(f"in discrete time a delay counts whole samples, but the model has {element.words()}")
-    matrix, n = opened(network, (None, *network.elements)).matrix, network.nstates
+    exact = opened(network, (None, *network.elements)).matrix
+    matrix, n = exact.mid, network.nstates
     A, B, C, D = (part.copy() for part in (matrix[:n, :n], matrix[:n, n:], matrix[n:, :n], matrix[n:, n:]))
     repeats = tuple(map(network.copies.count, network.elements))
-    return LFT(System(A, B, C, D, network.dt or 0), network.elements, repeats)
+    return LFT(System(A, B, C, D, network.dt or 0), network.elements, repeats, _exact=exact)
 
 
 def common_dt(periods: Iterable[float | None]) -> float | None:
@@ -144,12 +159,12 @@ def common_dt(periods: Iterable[float | None]) -> float | None:
     for dt in periods:
         if common is None or (common is True and dt):
             common = dt
-        elif dt is not None and not (common if dt is True else common is not True and dt == common):
+        elif dt is not None and not fits_time_base(dt, common):
             raise ValueError(f"mixed time bases: one part is in {time_base(common)}, another in {time_base(dt)}")
     return common
 
 
-def _joined(matrix: Array, networks: Sequence[Network]) -> Network:
+def _joined(matrix: ExactMatrix, networks: Sequence[Network]) -> Network:
     known: dict[str, Element] = {}
     for element in (element for network in networks for element in network.known):
         if (first := known.setdefault(element.name, element)) != element:
@@ -158,20 +173,18 @@ def _joined(matrix: Array, networks: Sequence[Network]) -> Network:
     return Network(matrix, copies, common_dt(network.dt for network in networks), tuple(known.values()))
 
 
-@np.errstate(all="ignore")
 def placed(parts: Sequence[Part], shape: tuple[int, int]) -> Network:
     """Return the sum of the parts, each between its own inputs and outputs."""
     height, width = (sum(part.network.inner[axis] for part in parts) for axis in (0, 1))
     require_size(height + shape[0], width + shape[1])
-    matrix = np.zeros((height + shape[0], width + shape[1]))
-    top = left = 0
+    pieces, top, left = [], 0, 0
     for network, row, column in parts:
-        (z, w), (outputs, inputs), own = network.inner, network.shape, network.matrix
-        rows, columns = slice(height + row, height + row + outputs), slice(width + column, width + column + inputs)
-        matrix[top : top + z, left : left + w], matrix[top : top + z, columns] = own[:z, :w], own[:z, w:]
-        matrix[rows, left : left + w] = own[z:, :w]
-        matrix[rows, columns] += own[z:, w:]
+        (z, w), (outputs, inputs) = network.inner, network.shape
+        rows = np.append(top + np.arange(z), height + row + np.arange(outputs))
+        columns = np.append(left + np.arange(w), width + column + np.arange(inputs))
+        pieces.append(((rows[:, None], columns), network.matrix))
         top, left = top + z, left + w
+    matrix = ExactMatrix.scattered((height + shape[0], width + shape[1]), pieces)
     return _joined(matrix, [part.network for part in parts])
 
 
@@ -183,16 +196,20 @@ def diagonal(networks: Sequence[Network]) -> Network:
     return placed(parts, (row, column))
 
 
-@np.errstate(all="ignore")
 def product(*networks: Network) -> Network:
     """Connect in series; the signal passes the last one first."""
     right = networks[-1]
     for left in networks[-2::-1]:
         (z, w), own = right.inner, left.inner[1]
-        require_size(z + len(left.matrix), own + right.matrix.shape[1])
-        through = np.vstack([right.matrix[:z], left.matrix[:, own:] @ right.matrix[z:]])
-        added = np.vstack([np.zeros((z, own)), left.matrix[:, :own]])
-        right = _joined(np.hstack([through[:, :w], added, through[:, w:]]), [right, left])
+        shape = z + left.matrix.shape[0], own + right.matrix.shape[1]
+        require_size(*shape)
+        columns = np.append(np.arange(w), np.arange(w + own, shape[1]))
+        pieces = [
+            (np.s_[:z, columns], right.matrix[:z]),
+            (np.s_[z:, columns], left.matrix[:, own:] @ right.matrix[z:]),
+            (np.s_[z:, w : w + own], left.matrix[:, :own]),
+        ]
+        right = _joined(ExactMatrix.scattered(shape, pieces), [right, left])
     return right
 
 
@@ -224,28 +241,36 @@ def integrated(network: Network, count: int, dt: float | None) -> Network:
     return Network(network.matrix, network.copies + (None,) * count, common_dt([network.dt, dt]), network.known)
 
 
-@np.errstate(all="ignore")
 def closed_above(network: Network, top: Network, complaint: str) -> Network:
     """Return the upper linear fractional transformation: `top` reads the first outputs and drives the first inputs."""
     count, read = top.shape
     whole = product(diagonal([top, identity(network.shape[0] - read)]), network)
     rows, columns = (np.arange(start, start + count) for start in whole.inner)
-    loop, others = whole.matrix[rows][:, columns], np.delete(whole.matrix, rows, axis=0)
-    (z, w), (top_z, top_w) = network.inner, top.inner
-    sizes = np.eye(count) + np.abs(top.matrix[top_z:, top_w:]) @ np.abs(network.matrix[z : z + read, w : w + count])
-    signals = solved(np.eye(count) - loop, sizes, np.delete(whole.matrix[rows], columns, axis=1))
+    other_rows, other_columns = (
+        np.delete(np.arange(size), own) for size, own in zip(whole.matrix.shape, (rows, columns), strict=True)
+    )
+    loop, others = whole.matrix[rows], whole.matrix[other_rows]
+    signals = solved(ExactMatrix.of(np.eye(count)) - loop[:, columns], loop[:, other_columns])
     if signals is None:
         raise ValueError(complaint)
-    return replace(whole, matrix=np.delete(others, columns, axis=1) + others[:, columns] @ signals)
+    return replace(whole, matrix=others[:, other_columns] + others[:, columns] @ signals)
 
 
-@np.errstate(all="ignore")
+def closed_below(network: Network, bottom: Network, complaint: str) -> Network:
+    """Return the lower one: `bottom` reads the last outputs and drives the last inputs."""
+    orders = (np.roll(np.arange(size), last) for size, last in zip(network.shape, bottom.shape[::-1], strict=True))
+    return closed_above(picked(network, *orders), bottom, complaint)
+
+
 def exchanged(network: Network, count: int) -> Network | None:
     """Swap the roles of the last inputs and outputs; None if the nominal direct gain between them is singular."""
-    upper, lower = np.vsplit(network.matrix, [len(network.matrix) - count])
-    pivot = lower[:, -count:]
-    inputs = solved(pivot, np.abs(pivot), np.hstack([-lower[:, :-count], np.eye(count)]))
+    upper, lower = network.matrix[:-count], network.matrix[-count:]
+    inputs = solved(lower[:, -count:], ExactMatrix.side_by_side(-lower[:, :-count], ExactMatrix.of(np.eye(count))))
     if inputs is None:
         return None
-    others = np.pad(upper[:, :-count], ((0, 0), (0, count))) + upper[:, -count:] @ inputs
-    return Network(np.vstack([others, inputs]), network.copies, network.dt, network.known)
+    pieces = [
+        (np.s_[:-count, :-count], upper[:, :-count]),
+        (np.s_[:-count], upper[:, -count:] @ inputs),
+        (np.s_[-count:], inputs),
+    ]
+    return Network(ExactMatrix.scattered(network.matrix.shape, pieces), network.copies, network.dt, network.known)

@@ -1,8 +1,7 @@
 """Fewer copies of each element, by the Kalman decomposition in several variables.
 
-The states count as inputs and outputs here. So none is lost, and no element moves past one. Subspaces are found by
-elimination, and an entry counts as zero only beside the products that it is the sum of, which no change of units
-affects. The copies that remain are some of the given ones.
+The states count as inputs and outputs here. So none is lost, and no element moves past one. The copies that remain are
+some of the given ones.
 """
 
 from __future__ import annotations
@@ -12,21 +11,21 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.linalg import block_diag
 
-from ..numerics.arrays import Array
+from ..proof.exact_matrix import ExactMatrix
 from .elements import Element
-from .equations import ROUNDING
 from .network import Network, Part, opened, placed, product
+from .spans import Copies, deficient, exact_bases
+from .splitting import Splitting
 
 
 @np.errstate(all="ignore")
 def reduced(network: Network) -> Network:
     """Return the same model without the copies that no signal reaches, or that none depends on."""
-    if not network.elements:
-        return network
     network = _without_nonlinear_twins(network)
     elements = [element for element in network.elements if element.is_linear]
+    if not elements:
+        return network
     rest = opened(network, elements)
     # Put the linear elements first.
     rows, columns = (
@@ -34,8 +33,8 @@ def reduced(network: Network) -> Network:
         for own, inner, size in zip(rest.inner, network.inner, network.matrix.shape, strict=True)
     )
     shapes, counts = [element.shape for element in elements], [network.copies.count(element) for element in elements]
-    matrix, reached = _reachable_part(rest.matrix[np.ix_(rows, columns)], shapes, counts)
-    matrix, seen = _reachable_part(matrix.T, [shape[::-1] for shape in shapes], reached)
+    matrix, reached = _reachable_part(rest.matrix[np.ix_(rows, columns)], _grouped(elements, shapes, counts))
+    matrix, seen = _reachable_part(matrix.T, _grouped(elements, [shape[::-1] for shape in shapes], reached))
     if seen == counts:
         return network
     copies = tuple(element for element, count in zip(elements, seen, strict=True) for _ in range(count))
@@ -71,80 +70,49 @@ def assembled(parts: Sequence[Part], shape: tuple[int, int]) -> Network:
     return fewest(placed(order, shape) for order in orders)
 
 
-class _Span:
-    """A subspace of one element's copies. The rows `pivots` of its `basis` are the identity."""
-
-    def __init__(self, weights: Array) -> None:
-        self.weights = weights  # how strongly each copy acts, which makes their inputs comparable
-        self.basis = np.zeros((len(weights), 0))
-        self.pivots: list[int] = []
-
-    def include(self, vectors: Array, sizes: Array) -> bool:
-        """Grow until the columns of `vectors`, whose terms have these `sizes`, lie inside. Tell whether it grew."""
-        before = len(self.pivots)
-        sizes = sizes + np.abs(self.basis) @ sizes[self.pivots]
-        rest = _flushed(vectors - self.basis @ vectors[self.pivots], sizes)
-        while rest.any():
-            is_open = rest.any(axis=0)
-            rest, sizes = rest[:, is_open], sizes[:, is_open]
-            shares = self.weights[:, None] * np.abs(rest) / (self.weights[:, None] * sizes).max(axis=0)
-            row, column = divmod(int(np.where(rest != 0, np.nan_to_num(shares), -1).argmax()), rest.shape[1])
-            direction = rest[:, [column]] / rest[row, column]
-            step = direction * self.basis[row]
-            self.basis = np.hstack([_flushed(self.basis - step, np.abs(step)), direction])
-            self.pivots.append(row)
-            sizes = sizes + np.abs(direction) * sizes[row]
-            rest = _flushed(rest - direction * rest[row], sizes)
-            if not np.isfinite(rest).all():
-                raise ValueError("the model's coefficients are beyond the range of double precision; rescale it")
-        return len(self.pivots) > before
+def _grouped(elements: Sequence[Element], shapes: Sequence[tuple[int, int]], counts: Sequence[int]) -> list[Copies]:
+    groups, top, left = [], 0, 0
+    for element, (width, height), count in zip(elements, shapes, counts, strict=True):
+        rows, columns = (np.arange(count * size).reshape(count, size) for size in (height, width))
+        groups.append(Copies(element, top + rows, left + columns))
+        top, left = top + rows.size, left + columns.size
+    return groups
 
 
-def _flushed(values: Array, sizes: Array) -> Array:
-    return np.where(np.abs(values) < ROUNDING * sizes, 0.0, values)
-
-
-def _reachable_part(matrix: Array, shapes: Sequence[tuple[int, int]], counts: list[int]) -> tuple[Array, list[int]]:
-    """Restrict the leading channels, `counts` copies of each of the `shapes`, to what the other columns can excite."""
-    lefts, tops = (np.cumsum([0, *(n * s[axis] for n, s in zip(counts, shapes, strict=True))]) for axis in (0, 1))
-    strengths = np.abs(matrix).max(axis=0, initial=0)
-    spans = [
-        _Span(strengths[lefts[k] : lefts[k + 1]].reshape(count, shapes[k][0]).max(axis=1))
-        for k, count in enumerate(counts)
-    ]
-    inner, outer = np.hsplit(matrix, [lefts[-1]])
-    has_grown = True
-    while has_grown:
-        bases = (np.kron(span.basis, np.eye(shape[0])) for span, shape in zip(spans, shapes, strict=True))
-        basis = block_diag(np.zeros((0, 0)), *bases)
-        sizes = np.hstack([np.abs(inner) @ np.abs(basis), np.abs(outer)])
-        images = _flushed(np.hstack([inner @ basis, outer]), sizes)
-        has_grown = False
-        for k, (span, count) in enumerate(zip(spans, counts, strict=True)):
-            if len(span.pivots) < count:
-                has_grown |= span.include(*(M[tops[k] : tops[k + 1]].reshape(count, -1) for M in (images, sizes)))
-    kept = [
-        top + pivot * shape[1] + np.arange(shape[1])
-        for top, span, shape in zip(tops, spans, shapes, strict=False)
-        for pivot in span.pivots
-    ]
-    return images[np.concatenate([*kept, np.arange(tops[-1], len(matrix))])], [len(span.pivots) for span in spans]
+def _reachable_part(matrix: ExactMatrix, groups: Sequence[Copies]) -> tuple[ExactMatrix, list[int]]:
+    """Restrict the leading channels to what the other columns can excite, and return the numbers of copies left."""
+    chosen = deficient(matrix.mid, groups)
+    while chosen:
+        bases = exact_bases(matrix, groups, chosen)
+        splitting = Splitting(matrix, groups, bases)
+        if not (needed := splitting.needed_elements()):
+            return splitting.kept_part(), [len(basis.pivots) for basis in bases]
+        chosen -= needed
+    return matrix, [group.count for group in groups]
 
 
 def _without_nonlinear_twins(network: Network) -> Network:
     """Drop the copies of nonlinear elements whose output is unused, and merge those whose inputs are identical."""
     while True:
-        (z, w), matrix = network.owners, network.matrix.copy()
-        first: dict[tuple[Element, bytes], Array] = {}
+        (z, w), matrix = network.owners, network.matrix
+        first: dict[tuple[Element, tuple[int, ...]], int] = {}
         for k, copy in enumerate(network.copies):
             if copy is None or copy.is_linear:
                 continue
-            rows, columns = np.flatnonzero(z == k), np.flatnonzero(w == k)
-            twin = first.setdefault((copy, (matrix[rows] + 0.0).tobytes()), columns)
-            if twin is not columns or not matrix[:, columns].any():
-                matrix[:, twin] += matrix[:, columns]
-                matrix = np.delete(np.delete(matrix, rows, axis=0), columns, axis=1)
-                network = replace(network, matrix=matrix, copies=network.copies[:k] + network.copies[k + 1 :])
+            source = matrix[np.flatnonzero(z == k)]
+            twin = k if source.radius.any() else first.setdefault((copy, tuple(source.numerators.flat)), k)
+            if twin != k or not matrix.pattern[:, np.flatnonzero(w == k)].any():
+                network = _merged(network, k, twin)
                 break
         else:
             return network
+
+
+def _merged(network: Network, copy: int, twin: int) -> Network:
+    """Let one copy drive what another did, and drop that one."""
+    (z, w), matrix = network.owners, network.matrix
+    moved = np.s_[:, np.flatnonzero(w == twin)], matrix[:, np.flatnonzero(w == copy)]
+    matrix = ExactMatrix.scattered(matrix.shape, [(..., matrix), moved])
+    rows, columns = np.flatnonzero(z == copy), np.flatnonzero(w == copy)
+    matrix = matrix.rearranged(lambda part: np.delete(np.delete(part, rows, axis=0), columns, axis=1))
+    return replace(network, matrix=matrix, copies=network.copies[:copy] + network.copies[copy + 1 :])

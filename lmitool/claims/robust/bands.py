@@ -20,7 +20,7 @@ from ...uncertain.elements import Delay, Dynamics, Ranged
 from ...uncertain.lft import LFT
 from ..base import Proviso, require, require_array
 from .arcs import LONGEST_ARC, SLIVER, chord, lags_needed
-from .loops import ASSUMED, Loop
+from .loops import Loop
 from .response import StableResponse
 from .safety import IsSafe
 from .sweeping import Form, unproven_frequency
@@ -83,7 +83,7 @@ class StaysRobust(IsSafe):
             require(_covers(np.array([cell.ranges for cell in self.cells]), whole), "the cells leave nothing out")
             for cell in self.cells:
                 require(self.doubt(cell) is None, "the scaled inequality holds throughout each band")
-        return Proviso(f"by {counted(len(self.cells), 'band')}; {ASSUMED}")
+        return Proviso(f"by {counted(len(self.cells), 'band')}")
 
     def _require_form(self, cell: Cell, shape: tuple[int, ...]) -> None:
         ranges, sizes = cell.ranges, (*self.loop.lft.repeats, *[1] * (self.gain is not None))

@@ -17,7 +17,6 @@ import numpy as np
 from ...proof import Enclosure
 from ...proof.enclosure import rounded_up
 from ...systems.enclosed import Enclosed
-from ...systems.system import System, static
 from ...uncertain.elements import Delay, Dynamics, Element, Nonlinearity, RealParameter
 from ...uncertain.lft import LFT
 from .bands import stretched
@@ -54,15 +53,16 @@ class Constrained(NamedTuple):
 
 def constrained(lft: LFT, poles: Sequence[float], scale: float, gain: float | None) -> Constrained:
     """Return all constraints of a model, with that on the gain last."""
-    A, B, C, D = lft.system
+    A, B, C, D, is_discrete = lft._enclosed(True)
     z, w = np.s_[: lft.inner_outputs if gain is None else None], np.s_[: lft.inner_inputs if gain is None else None]
-    return _Builder(lft, System(A, B[:, w], C[z], D[z, w], lft.system.dt), poles, scale, False).built(gain)
+    return _Builder(lft, Enclosed(A, B[:, w], C[z], D[z, w], is_discrete), poles, scale, False).built(gain)
 
 
 def instantaneous(lft: LFT, scale: float) -> Constrained:
     """Return the loop of direct terms, with the constraint that each element puts on increments at one instant."""
-    D = lft.system.D[: lft.inner_outputs, : lft.inner_inputs]
-    direct = static(D, lft.system.dt)
+    A, B, C, D, is_discrete = lft._enclosed(True)
+    z, w = np.s_[: lft.inner_outputs], np.s_[: lft.inner_inputs]
+    direct = Enclosed(A[:0, :0], B[:0, w], C[z, :0], D[z, w], is_discrete)
     return _Builder(lft, direct, (), scale, True).built(None)
 
 
@@ -77,7 +77,7 @@ def _with_states(signal: Enclosure, lags: Sequence[Lag]) -> Enclosure:
 
 
 class _Builder:
-    def __init__(self, lft: LFT, system: System, poles: Sequence[float], scale: float, is_instant: bool) -> None:
+    def __init__(self, lft: LFT, system: Enclosed, poles: Sequence[float], scale: float, is_instant: bool) -> None:
         self._is_instant = is_instant
         self._lft, self._system, self._poles, self._scale = lft, system, poles, scale
         self._signals = Signals(system, (2 * len(poles) + 1) * (lft.inner_inputs + lft.inner_outputs))
@@ -88,10 +88,10 @@ class _Builder:
         constraints: list[Constraint] = []
         owners: list[int] = []
         for element, _, inputs, outputs in lft.channels:
-            is_smooth = not (signals.is_discrete or self._system.D[outputs].any())
+            is_smooth = not (signals.is_discrete or self._system.D[outputs].largest().any())
             own = self._of(element, signals.outputs[outputs], signals.inputs[inputs], is_smooth)
             constraints += islice(own, 1 if self._is_instant else None)
-            added = signals.input_count - self._system.ninputs - len(owners)
+            added = signals.input_count - self._system.D.shape[1] - len(owners)
             owners += np.resize(np.arange(outputs.start, outputs.stop), added).tolist()
         if gain is not None:
             y, u = signals.outputs[lft.inner_outputs :] * rounded_up(1 / gain), signals.inputs[lft.inner_inputs :]
@@ -127,7 +127,7 @@ class _Builder:
         In discrete time the push is the step of d times the next x. Also, the derivative of ``d z'Wz`` has the
         integral 0.
         """
-        signals, dt = self._signals, self._system.dt
+        signals, dt = self._signals, self._lft.system.dt
         (low, high), rate = stretched(element, self._scale, dt), rounded_up(element.rate * self._scale * (dt or 1))
         poles = self._poles if rate < (high - low if dt else math.inf) else ()
         lags = signals.lagged(z, poles)
@@ -147,7 +147,7 @@ class _Builder:
 
         The last need only that the filter's impulse response is positive with integral 1.
         """
-        signals, (low, high) = self._signals, stretched(element, self._scale, self._system.dt)
+        signals, (low, high) = self._signals, stretched(element, self._scale, self._lft.system.dt)
         above, below = w - z * low, z * high - w
         yield Constraint("positive", [(above, below)])
         if is_smooth and not element.is_varying:
@@ -159,7 +159,7 @@ class _Builder:
                 yield Constraint("positive", [(stacked(rests), stacked([other] * len(rests)))])
 
     def _longest(self, element: Delay) -> float:
-        return rounded_up(element.low + stretched(element, self._scale, self._system.dt)[1])
+        return rounded_up(element.low + stretched(element, self._scale, self._lft.system.dt)[1])
 
     def _delay(self, element: Delay, z: Enclosure, w: Enclosure, is_smooth: bool) -> Iterator[Constraint]:
         """With x a filtered z, its delayed value less x is e: the filtered w, pushed by ``-h'`` times a delayed x'.

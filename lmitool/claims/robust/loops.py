@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.sparse.csgraph import connected_components
 
 from ...numerics.arrays import Array
 from ...numerics.wording import counted, time_base
 from ...proof import Enclosure
+from ...proof.exact_matrix import ExactMatrix
 from ...proof.rational import as_integers, enclose, fraction_free_solve, rational
 from ...proof.roots import LARGEST_EXACT_SIZE
 from ...systems.enclosed import Enclosed, closed_loop
@@ -25,20 +27,19 @@ from ..base import require
 from ..plants import OutputLoops, Plants, Polytope, require_alike
 from .response import StableResponse
 
-ASSUMED = "its matrices are taken as stored, after any rounding in the arithmetic that built them"
-
 
 @dataclass(frozen=True, eq=False)
 class Loop(Plants):
     """The system of a model, with the channels of its elements open, and its last ones closed by any `controller`.
 
     In its `response`, the shortest value of each constant delay is in place: as a Padé approximation of this `order`,
-    in continuous time.
+    in continuous time. A loop that `is_in_doubt` has no response, so that nothing is proven safe.
     """
 
     lft: LFT
     controller: System | None = None
     order: int = 1
+    is_in_doubt: bool = False
 
     @cached_property
     def _plants(self) -> Plants:
@@ -67,7 +68,8 @@ class Loop(Plants):
         require(isinstance(self.order, int) and 1 <= self.order <= HIGHEST_ORDER, "the Padé order is moderate")
 
     def vertex(self, k: int, precise: bool) -> Enclosed:
-        return self._plants.vertex(0, precise)
+        plant = self.lft._enclosed(precise)
+        return plant if self.controller is None else closed_loop(plant, Enclosed.of(self.controller, precise))
 
     @property
     def open_sizes(self) -> tuple[int, int]:
@@ -79,9 +81,9 @@ class Loop(Plants):
     def response(self) -> StableResponse | None:
         """The response, or None if the nominal system is not proven stable."""
         with np.errstate(all="ignore"):
-            return StableResponse.of(self._with_shortest_delays)
+            return None if self.is_in_doubt else StableResponse.of(self.with_shortest_delays)
 
-    def _with_shortest_delays(self, precise: bool) -> Enclosed:
+    def with_shortest_delays(self, precise: bool) -> Enclosed:
         """Pass each delay's signal through its finite part F first: ``z' = Fz``, and ``w = w' + (F - 1) z``."""
         system = self.vertex(0, precise)
         for element, _, inputs, outputs in self.lft.channels:
@@ -90,10 +92,6 @@ class Loop(Plants):
                 for w, z in zip(range(inputs.start, inputs.stop), range(outputs.start, outputs.stop), strict=True):
                     system = _behind(system, finite, w, z)
         return system
-
-    def plain(self) -> LFT:
-        """Return the model with its controller inside, in floating point."""
-        return self.lft if self.controller is None else replace(self.lft, system=self.rounded()[0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,14 +150,14 @@ class Member(Plants):
         lft = self.loop.lft
         is_nominal = all(value is None for value in self.values)
         if self.loop.controller is None and is_nominal:
-            return lft.system.A
+            return _exact_blocks(lft._matrix[: lft.system.nstates, : lft.system.nstates])
         if any(isinstance(value, System) and value.nstates for value in self.values):
             return None
         if any(isinstance(element, Delay) and value for element, value in zip(lft.elements, self.values, strict=True)):
             return None
         if self.loop.controller is not None and self.loop.controller.nstates:
             return None
-        if max(lft.system.nstates, *lft.system.D.shape) > LARGEST_EXACT_SIZE:
+        if max(lft.system.nstates, *lft.system.D.shape) > LARGEST_EXACT_SIZE or lft._matrix.radius.any():
             return None
         gain = rational(np.zeros(lft.system.D.T.shape))
         for (element, repeats, inputs, outputs), value in zip(lft.channels, self.values, strict=True):
@@ -168,7 +166,8 @@ class Member(Plants):
                 gain[inputs, outputs] = np.kron(np.eye(repeats, dtype=int), own)
         if (K := self.loop.controller) is not None:
             gain[len(gain) - K.noutputs :, gain.shape[1] - K.ninputs :] = rational(K.D)
-        A, B, C, D = map(rational, lft.system)
+        M, n = lft._matrix.fractions(), lft.system.nstates
+        A, B, C, D = M[:n, :n], M[:n, n:], M[n:, :n], M[n:, n:]
         integers, _ = as_integers(np.hstack([np.eye(len(D), dtype=int) - D @ gain, C]))
         determinant, signals = fraction_free_solve(integers[:, : len(D)], integers[:, len(D) :])
         return A + B @ gain @ signals * Fraction(1, determinant) if determinant else None
@@ -190,6 +189,14 @@ class Member(Plants):
             np.append(np.delete(np.arange(n), own), own) for n, own in zip(self.loop.sizes[1:], (w, z), strict=True)
         )
         return closed_loop(_rearranged(system, outputs, inputs), Enclosed(a, b, c, d, system.is_discrete))
+
+
+def _exact_blocks(A: ExactMatrix) -> Array:
+    """Return the part of a state matrix that has its irreducible blocks without a radius, and so their eigenvalues."""
+    labels = connected_components(A.pattern, connection="strong")[1]
+    is_inexact = ((A.radius != 0) & (labels[:, None] == labels)).any(axis=1)
+    states = np.flatnonzero(~np.isin(labels, labels[is_inexact]))
+    return A[np.ix_(states, states)].fractions()
 
 
 def _rearranged(system: Enclosed, outputs: Array, inputs: Array) -> Enclosed:

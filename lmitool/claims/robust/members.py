@@ -15,11 +15,11 @@ from ...numerics.frozen import Result
 from ...numerics.wording import counted, exactly, rounded
 from ...systems.system import System
 from ...uncertain.elements import Dynamics, Element, Nonlinearity, Ranged
-from ..base import Claim, Proviso, require, require_array
+from ..base import Claim, require, require_array
 from ..frequency import proven_gain, require_frequency
 from ..instability import Unstable, UnstableMode
 from .delayed import Delayed, UnstableRoot
-from .loops import ASSUMED, Loop, Member
+from .loops import Loop, Member
 from .response import StableResponse
 from .sweeping import Form, unproven_frequency
 
@@ -81,10 +81,11 @@ class MemberFails(Claim):
         member = f"a member ({self.case.words(self.loop)}) that {fault}"
         return f"{self.loop.words()}{factor} has {member}, at {self.case.frequency:.6g} rad/s"
 
-    def _prove(self) -> Proviso:
+    def _prove(self) -> None:
         case, member = self.case, Member(self.loop, self.case.values)
         require(isinstance(case, WorstCase) and 0 <= self.scale < np.inf, "the witness is a member")
         member.validate()
+        require(self.scale <= self.loop.lft._largest_scale, "the model's radius holds for that factor")
         for k, value in enumerate(case.values):
             require(value is None or self._admits(member, k), "each value is within its element's range")
         pairs = zip(self.loop.lft.elements, case.values, strict=True)
@@ -101,7 +102,6 @@ class MemberFails(Claim):
             require(math.isclose(case.frequency, shown, rel_tol=1e-9), "the frequency is that of the mode")
         else:
             require(0 <= self.gain < np.inf and reached_gain(member, case) >= self.gain, "the response is that large")
-        return Proviso(f"where {ASSUMED}")
 
     def _admits(self, member: Member, k: int) -> bool:
         element, value, scale = self.loop.lft.elements[k], self.case.values[k], Fraction(self.scale)

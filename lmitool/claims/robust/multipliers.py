@@ -18,7 +18,7 @@ from ...uncertain.elements import Delay, Dynamics, Nonlinearity, RealParameter
 from ...uncertain.lft import LFT
 from ..base import Proviso, require, require_array
 from .constraints import Constrained, constrained, instantaneous
-from .loops import ASSUMED, Loop
+from .loops import Loop
 from .response import StableResponse
 from .safety import IsSafe
 from .sweeping import Form, unproven_frequency
@@ -82,7 +82,7 @@ class MeetsConstraints(IsSafe):
             require(not self.multipliers.instant, "there is no loop of direct terms to have weights")
         whole = constrained(lft, poles, self.scale, self.gain)
         _require_negative(whole, self.multipliers.weights, "the inequality holds at every frequency")
-        return Proviso(f"by multipliers with {counted(len(poles), 'pole')}; {ASSUMED}")
+        return Proviso(f"by multipliers with {counted(len(poles), 'pole')}")
 
 
 def are_filter_poles(poles: Sequence[float], dt: float) -> bool:
@@ -91,7 +91,7 @@ def are_filter_poles(poles: Sequence[float], dt: float) -> bool:
 
 def has_direct_loop(lft: LFT) -> bool:
     """Tell whether some element's output reaches its own input through direct terms alone."""
-    channels, D = list(lft.channels), lft.system.D
+    channels, D = list(lft.channels), lft._feedthrough
     links = np.array([[D[to.outputs, source.inputs].any() for source in channels] for to in channels])
     paths = links
     for _ in channels:

@@ -26,4 +26,5 @@ class IsSafe(Claim):
 
     def _require_bounds(self) -> None:
         require(0 < self.scale < np.inf and (self.gain is None or 0 < self.gain < np.inf), "the bounds are positive")
+        require(self.scale <= self.loop.lft._largest_scale, "the model's radius holds for that factor")
         require(self.gain is None or min(self.loop.open_sizes) > 0, "the model has inputs and outputs")

@@ -9,7 +9,6 @@ import numpy as np
 
 from ...proof import Enclosure
 from ...systems.enclosed import Enclosed
-from ...systems.system import System
 
 
 class Lag(NamedTuple):
@@ -27,16 +26,18 @@ class Lag(NamedTuple):
 class Signals:
     """A signal is a matrix with a column for each state and input, and `spare` ones for those that are added."""
 
-    def __init__(self, system: System, spare: int) -> None:
-        (A, B, C, D), self.is_discrete = system, system.is_discrete
-        self._used = len(A) + D.shape[1]
+    def __init__(self, system: Enclosed, spare: int) -> None:
+        A, B, C, D, self.is_discrete = system
+        states, inputs = B.shape
+        self._used = states + inputs
         self._unit = np.eye(self._used + spare)
-        self._states, self._inputs = list(range(len(A))), list(range(len(A), self._used))
-        self._motions = [self._signal(np.hstack([A, B]))]
-        self.outputs, self.inputs = self._signal(np.hstack([C, D])), self._signal(self._unit[self._inputs])
+        self._states, self._inputs = list(range(states)), list(range(states, self._used))
+        self._motions = [self._signal(Enclosure.block([[A, B]]))]
+        self.outputs, self.inputs = self._signal(Enclosure.block([[C, D]])), self._signal(self._unit[self._inputs])
 
-    def _signal(self, rows: np.ndarray) -> Enclosure:
-        return Enclosure.of(np.pad(rows, ((0, 0), (0, len(self._unit) - rows.shape[1]))), True)
+    def _signal(self, rows: np.ndarray | Enclosure) -> Enclosure:
+        padding = (0, 0), (0, len(self._unit) - rows.shape[1])
+        return Enclosure.of(rows, True).rearranged(lambda part: np.pad(part, padding))
 
     def _new(self, kind: list[int], count: int) -> Enclosure:
         columns = list(range(self._used, self._used + count))

@@ -18,7 +18,7 @@ from ...uncertain.elements import Delay
 from ...uncertain.makers import as_delays, as_rate
 from ..uncertain.margins import bracketed_margin
 from ..uncertain.members.roots import pade_order
-from ..uncertain.questions import require_room
+from ..uncertain.questions import require_room, screened
 from ..uncertain.verdicts import decided_stability
 from .results import DelayMarginResult, DelayStabilityResult
 from .varying import find_functional, longest_delay
@@ -107,7 +107,7 @@ def _constant_margin(system: System, options: Options) -> DelayMarginResult:
 
 def _loop(system: System, element: Any) -> StateDelay:
     require_room((loop := StateDelay.of(system, element)).lft, False)
-    return loop
+    return screened(loop)
 
 
 def _as_system(A: Any, Ad: Any) -> System:

@@ -20,6 +20,7 @@ from ...systems.system import System, static
 from ...uncertain.elements import Dynamics
 from ...uncertain.lft import LFT
 from .margins import Margin, bracketed_margin
+from .questions import screened
 
 # The margins that follow from the disk's size are moved inward by this share, for their own rounding.
 _INWARD = 1e-14
@@ -51,16 +52,13 @@ class DiskMarginResult(Margin):
         """By how many degrees the phase of each loop may change either way, independently of the others."""
         return math.degrees(2 * math.atan(self.lower / 2)) * (1 - _INWARD)
 
-    def _is_safe(self, scale: float = 1.0, gain: float | None = None) -> Claim:
-        return Qualified(_FACTORS, super()._is_safe(scale, gain))
-
-    def _fails(self, scale: float = 1.0, gain: float | None = None) -> Claim:
-        return Qualified(_FACTORS, super()._fails(scale, gain))
+    def _qualified(self, claim: Claim) -> Claim:
+        return Qualified(_FACTORS, claim)
 
     def _claims(self) -> list[Claim]:
         lft = self._loop.lft
         has_disks = (self.elements, self.repeats) == (lft.elements, lft.repeats) and bool(lft.elements)
-        return [*super()._claims(), Consistent("each loop has one disk", has_disks)]
+        return [*super()._claims(), Consistent("each loop has one disk", has_disks), *self._without("_exact")]
 
     def _headline(self) -> list[str]:
         if not self.lower:
@@ -102,7 +100,7 @@ def disk_margin(
     loop = _disk_loop(system)
     if not np.isfinite(loop.vertex(0, True).D.mid).all():
         raise ValueError("the loop is ill-posed: I + D of L is singular")
-    answer = bracketed_margin(loop, None, options)
+    answer = bracketed_margin(screened(loop), None, options)
     return DiskMarginResult(vertices=(system,), elements=loop.lft.elements, repeats=loop.lft.repeats, **answer)
 
 

@@ -1,6 +1,7 @@
 """What every question about a model starts with."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeVar
 
 from ...claims.robust.bands import are_constant
 from ...claims.robust.loops import Loop
@@ -8,6 +9,7 @@ from ...claims.robust.multipliers import MOST_POLES, are_filter_poles
 from ...numerics.arguments import as_array
 from ...numerics.limits import require_memory
 from ...solver import Options
+from ...systems.last_digits import LAST_DIGITS, can_reach_boundary
 from ...uncertain.elements import Delay
 from ...uncertain.lft import LFT
 from ...uncertain.model import as_model
@@ -15,6 +17,8 @@ from .enrichment import MultiplierSearch
 from .goals import Goal
 from .members.roots import pade_order
 from .search import Search
+
+AnyLoop = TypeVar("AnyLoop", bound=Loop)
 
 NOMINAL_IN_DOUBT = (
     "the nominal system was proven neither stable nor unstable: it may be within rounding of the stability boundary, "
@@ -29,7 +33,15 @@ def as_loop(model: Any, *, needs_channels: bool = False) -> Loop:
     if needs_channels and not lft.nominal.D.size:
         raise ValueError("model has no inputs or no outputs, and so no gain")
     require_room(lft, needs_channels)
-    return Loop(lft, order=pade_order(Loop(lft)))
+    return screened(Loop(lft, order=pade_order(Loop(lft))))
+
+
+def screened(loop: AnyLoop) -> AnyLoop:
+    """Put a loop in doubt if the last digits of the numbers that went into it decide its nominal stability."""
+    matrix = loop.lft._matrix
+    blurred = replace(loop, lft=replace(loop.lft, _exact=matrix.widened(LAST_DIGITS * matrix.sizes)))
+    A = blurred.with_shortest_delays(True).A
+    return replace(loop, is_in_doubt=can_reach_boundary(A.mid, A.radius, bool(loop.dt)))
 
 
 def require_room(lft: LFT, has_gain: bool) -> None:

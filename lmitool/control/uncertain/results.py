@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...claims.base import Claim, Consistent
+from ...claims.base import Claim, Consistent, Qualified
 from ...claims.robust.bands import Cell, StaysRobust, are_constant
 from ...claims.robust.loops import Loop, Member
 from ...claims.robust.members import MemberFails, WorstCase
 from ...claims.robust.multipliers import MeetsConstraints, Multipliers
 from ...numerics.guard import numerical
 from ...numerics.wording import counted, time_base
+from ...proof.exact_matrix import ExactMatrix
 from ...systems.system import System
-from ...uncertain.closing import closed
+from ...uncertain.closing import closed, under_controller
 from ...uncertain.elements import Element
 from ...uncertain.lft import LFT
 from ...uncertain.model import Model
@@ -51,16 +52,18 @@ class AboutModel(Certified):
     witness: WorstCase | None = None
     _sensitivities: tuple[float, ...] = ()
     _order: int = 1
+    # The model's matrix before rounding. Format 2 did not keep it.
+    _exact: ExactMatrix | None = None
 
     @cached_property
     def _loop(self) -> Loop:
         (system,) = self.vertices
-        return Loop(LFT(system, self.elements, self.repeats), order=self._order)
+        return Loop(LFT(system, self.elements, self.repeats, _exact=self._exact), order=self._order)
 
     @property
     def model(self) -> Model:
         """The model that the result is about."""
-        return Model.of(self._loop.plain())
+        return Model.of(under_controller(self._loop.lft, self._loop.controller))
 
     @property
     def worst_case(self) -> dict[str, Any] | None:
@@ -90,12 +93,15 @@ class AboutModel(Certified):
     def _is_safe(self, scale: float = 1.0, gain: float | None = None) -> Claim:
         assert self.certificate is not None
         if isinstance(self.certificate, Multipliers):
-            return MeetsConstraints(self._loop, self.certificate, scale, gain)
-        return StaysRobust(self._loop, self.certificate, scale, gain)
+            return self._qualified(MeetsConstraints(self._loop, self.certificate, scale, gain))
+        return self._qualified(StaysRobust(self._loop, self.certificate, scale, gain))
 
     def _fails(self, scale: float = 1.0, gain: float | None = None) -> Claim:
         assert self.witness is not None
-        return MemberFails(self._loop, self.witness, scale, np.inf if gain is None else gain)
+        return self._qualified(MemberFails(self._loop, self.witness, scale, np.inf if gain is None else gain))
+
+    def _qualified(self, claim: Claim) -> Claim:
+        return about_model(self._loop.lft, claim)
 
     def _has_only(self, *, certificate: bool, witness: bool) -> list[Claim]:
         self._loop.lft.nominal  # noqa: B018  (the parts must fit even where nothing is claimed)
@@ -146,6 +152,12 @@ class AboutModel(Certified):
         return plot_responses(closed(model.lft, {}), samples, worst, self._shown_gain(), ax=ax, title=title)
 
 
+def about_model(lft: LFT, claim: Claim) -> Claim:
+    """Say so if a claim is only about the rounded matrices, as in a file of format 2."""
+    return Qualified("for the matrices as they were rounded and stored", claim) if lft._exact is None else claim
+
+
 def fields_of(loop: Loop) -> dict[str, Any]:
     lft = loop.lft
-    return {"vertices": (lft.system,), "elements": lft.elements, "repeats": lft.repeats, "_order": loop.order}
+    model = {"vertices": (lft.system,), "elements": lft.elements, "repeats": lft.repeats, "_exact": lft._exact}
+    return model | {"_order": loop.order}

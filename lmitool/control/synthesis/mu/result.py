@@ -14,10 +14,12 @@ from ....numerics.arrays import Array
 from ....numerics.guard import numerical
 from ....numerics.wording import counted, rounded, time_base
 from ....systems.system import System
+from ....uncertain.closing import under_controller
 from ....uncertain.elements import RealParameter
 from ....uncertain.lft import LFT
 from ....uncertain.model import Model
 from ...robust.mu import mu_upper_bound
+from ...uncertain.results import about_model
 from .iteration import DKStep
 from .problem import normalized, shifted
 
@@ -64,7 +66,7 @@ class MuSynthesisResult(Answer):
     @property
     def closed_loop(self) -> Model:
         """The uncertain map from w to z, to sample or to analyse."""
-        return Model.of(self._loop.plain())
+        return Model.of(under_controller(self.lft, self.controller))
 
     @property
     def _loop(self) -> Loop:
@@ -73,7 +75,7 @@ class MuSynthesisResult(Answer):
     def _claims(self) -> list[Claim]:
         is_design = isinstance(self.controller, System) and self.controller.D.size
         return [
-            StaysRobust(self._loop, self.cells, 1 / self.gamma, self.gamma),
+            about_model(self.lft, StaysRobust(self._loop, self.cells, 1 / self.gamma, self.gamma)),
             Consistent("there is a controller", is_design),
         ]
 
@@ -97,7 +99,7 @@ class MuSynthesisResult(Answer):
         """
         from ....plot.criteria import plot_robust_performance
 
-        loop = self._loop.plain()
+        loop = under_controller(self.lft, self.controller)
         frequencies, bounds = _mu_curve(loop, self.gamma)
         return plot_robust_performance(loop.nominal, frequencies, bounds, self.gamma, ax=ax)
 

@@ -1,0 +1,67 @@
+"""Whether a system owes its stability to the last digits of its numbers.
+
+A pole that a zero cancels on the stability boundary ends up a rounding error to one side of it. The proof that such
+doubles are stable says nothing about the system that was meant, so the questions withhold their yes. Nothing here is
+part of a proof.
+"""
+
+import numpy as np
+from scipy.linalg import eig
+
+from ..numerics.arrays import Array
+from ..numerics.balancing import state_scales
+from .system import System, instability
+
+# The share by which a given number may be off, from the arithmetic that made it.
+LAST_DIGITS = 2.0**-48
+# Poles are examined up to this share of the matrix's size from the boundary, the most sensitive first, and so many.
+_NEAR, _MOST_POLES = 1e-6, 8
+
+
+def is_nearly_singular(inverse: Array, doubt: Array) -> bool:
+    """Tell whether changes within about `doubt` make the matrix with this inverse singular.
+
+    The spectral radius is the size of those changes over the distance to singularity, in the best units (Rump).
+    """
+    with np.errstate(all="ignore"):
+        sensitivity = np.abs(inverse) @ doubt
+    if not np.isfinite(sensitivity).all():
+        return True
+    return bool(sensitivity.sum() >= 1 and np.abs(np.linalg.eigvals(sensitivity)).max() >= 1)
+
+
+def hangs_on_last_digits(system: System) -> bool:
+    """Tell whether the last digits of A's entries can put a pole on the stability boundary."""
+    return can_reach_boundary(system.A, LAST_DIGITS * np.abs(system.A), system.is_discrete)
+
+
+@np.errstate(all="ignore")
+def can_reach_boundary(A: Array, doubt: Array, is_discrete: bool) -> bool:
+    """Tell whether changes in the entries of A, within about `doubt`, put a pole on the stability boundary."""
+    scales = state_scales(A)
+    A, doubt = (matrix * (scales / scales[:, None]) for matrix in (A, doubt))
+    if not (A.size and np.isfinite(A).all() and np.isfinite(doubt).all()):
+        return False
+    size = max(np.abs(A).max(), doubt.max() / LAST_DIGITS)
+    if np.abs(instability(np.linalg.eigvals(A), is_discrete)).min() > _NEAR * size:
+        return False
+    poles, left, right = eig(A, left=True)
+    shifts = (np.abs(left) * (doubt @ np.abs(right))).sum(axis=0) + LAST_DIGITS * size
+    shifts /= np.abs((left.conj() * right).sum(axis=0))
+    shares = np.where(poles.imag >= 0, shifts / np.abs(instability(poles, is_discrete)), 0.0)
+    suspects = [k for k in np.argsort(-shares)[:_MOST_POLES] if shares[k] > 1 / len(A)]
+    return any(_is_nearly_pole(A, doubt, complex(poles[k]), is_discrete) for k in suspects)
+
+
+def _is_nearly_pole(A: Array, doubt: Array, pole: complex, is_discrete: bool) -> bool:
+    """Test the point of the boundary next to a computed pole, and that next to the pole after a Newton step."""
+    for _ in range(2):
+        point = np.exp(1j * np.angle(pole)) if is_discrete else 1j * pole.imag
+        try:
+            resolvent = np.linalg.inv(point * np.eye(len(A)) - A)
+        except np.linalg.LinAlgError:
+            return True
+        if is_nearly_singular(resolvent, doubt):
+            return True
+        pole = point - 1 / resolvent.trace()
+    return False
