@@ -50,7 +50,7 @@ class Plants:
         raise NotImplementedError
 
     def exact_state_matrix(self, k: int) -> Array | None:
-        """Return the A of a vertex, or a part with some of its eigenvalues, in doubles or fractions if that is known."""
+        """Return the A of a vertex, or a part with some of its eigenvalues, if it is known exactly."""
         return None
 
     def shares_outputs(self) -> bool:

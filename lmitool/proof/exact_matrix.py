@@ -37,6 +37,8 @@ class ExactMatrix:
     sizes
         By how much each entry can change per relative change in the numbers that went into it, to first order. No
         proof rests on them.
+    reach
+        In a model's matrix, the factor on the parameters' ranges up to which the radius holds.
     """
 
     numerators: Array
@@ -44,6 +46,7 @@ class ExactMatrix:
     mid: Array
     radius: Array
     sizes: Array
+    reach: float = math.inf
 
     __array_ufunc__ = None
 
@@ -102,10 +105,10 @@ class ExactMatrix:
 
     def centre(self) -> ExactMatrix:
         """Return the rational numbers alone, as constants of our own choice."""
-        return replace(self, radius=np.zeros(self.shape), sizes=np.zeros(self.shape))
+        return replace(self, radius=np.zeros(self.shape), sizes=np.zeros(self.shape), reach=math.inf)
 
-    def widened(self, radius: Array) -> ExactMatrix:
-        return replace(self, radius=rounded_up(self.radius + radius))
+    def widened(self, radius: Array, reach: float = math.inf) -> ExactMatrix:
+        return replace(self, radius=rounded_up(self.radius + radius), reach=min(self.reach, reach))
 
     def enclosure(self) -> Enclosure:
         """Enclose it in doubled precision; a double keeps the radius zero."""
@@ -115,7 +118,8 @@ class ExactMatrix:
 
     def rearranged(self, move: Callable[[Array], Array]) -> ExactMatrix:
         """Apply a function that only moves or copies entries."""
-        return ExactMatrix(move(self.numerators), self.denominator, *map(move, (self.mid, self.radius, self.sizes)))
+        numerators, mid, radius, sizes = map(move, (self.numerators, self.mid, self.radius, self.sizes))
+        return ExactMatrix(numerators, self.denominator, mid, radius, sizes, self.reach)
 
     def __getitem__(self, index: Any) -> ExactMatrix:
         return self.rearranged(lambda part: part[index])
@@ -133,8 +137,11 @@ class ExactMatrix:
     def __sub__(self, other: ExactMatrix) -> ExactMatrix:
         return self + -other
 
-    @np.errstate(all="ignore")
     def __matmul__(self, other: ExactMatrix) -> ExactMatrix:
+        return replace(self._times(other), reach=min(self.reach, other.reach))
+
+    @np.errstate(all="ignore")
+    def _times(self, other: ExactMatrix) -> ExactMatrix:
         sizes = _capped(np.abs(self.mid) @ other.sizes + self.sizes @ np.abs(other.mid))
         terms = int(np.count_nonzero(self.mid, axis=0) @ np.count_nonzero(other.mid, axis=1))
         if terms * self._length() * other._length() > _MOST_PRODUCT_WORK:
@@ -161,7 +168,8 @@ class ExactMatrix:
             inverse = self.of_ratios(numerators, abs(determinant), own.radius, self.sizes) if determinant else None
         if inverse is None:
             return None
-        return replace(inverse, sizes=_capped(np.abs(inverse.mid) @ self.sizes @ np.abs(inverse.mid)))._shortened()
+        sizes = _capped(np.abs(inverse.mid) @ self.sizes @ np.abs(inverse.mid))
+        return replace(inverse, sizes=sizes, reach=self.reach)._shortened()
 
     def _length(self) -> float:
         """Return about the length of the numerators, in short integers."""
@@ -178,7 +186,7 @@ class ExactMatrix:
         if common > 1:
             short = replace(self, numerators=self.numerators // common, denominator=self.denominator // common)
         if short.denominator.bit_length() > LONGEST_DENOMINATOR:
-            return self.of_enclosure(short.enclosure(), self.sizes)
+            return replace(self.of_enclosure(short.enclosure(), self.sizes), reach=self.reach)
         return short
 
 
@@ -220,7 +228,8 @@ def _added_up(shape: tuple[int, ...], pieces: Sequence[tuple[Any, ExactMatrix]])
         sizes[index] += piece.sizes
     if (is_sum := terms > 1).any():
         mid[is_sum] = _as_doubles(numerators[is_sum], denominator)
-    return ExactMatrix(numerators, denominator, mid, rounded_up(radius, len(pieces)), _capped(sizes))
+    reach = min((piece.reach for _, piece in pieces), default=math.inf)
+    return ExactMatrix(numerators, denominator, mid, rounded_up(radius, len(pieces)), _capped(sizes), reach)
 
 
 def _integer_product(left: ExactMatrix, right: ExactMatrix, terms: int) -> Array:

@@ -59,6 +59,19 @@ def enclose_solution(matrix: Enclosure, right_side: Enclosure) -> Enclosure | No
     return None if inverse is None else inverse.solve(matrix, right_side)
 
 
+def dominated(weights: Array, residuals: Array) -> Array:
+    """Return for each matrix a positive g with ``residual + weights g < g``, which bounds such an error; or NaN."""
+    size = weights.shape[-1]
+    is_usable = np.isfinite(weights).all(axis=(1, 2))[:, None, None]
+    bound = 2 * residuals + 4 * FLOOR
+    # Doubling sums the series of `2 weights` without subtracting, so that tiny entries stay accurate.
+    power = np.where(is_usable, 2 * weights, 0.0)
+    for _ in range(size.bit_length() + 3):
+        bound, power = bound + power @ bound, power @ power
+    holds = (rounded_up(residuals + weights @ bound + FLOOR, size + 8) < bound).all(axis=(1, 2))[:, None, None]
+    return np.where(is_usable & holds, bound, np.nan)
+
+
 def _contraction(inverse: Array, matrix: Enclosure) -> tuple[Array, Array] | None:
     """Return such weights v with a bound on ``|I - RM| v``, found by a few steps of the power method."""
     size = len(inverse)

@@ -7,6 +7,7 @@ part of a proof.
 
 import numpy as np
 from scipy.linalg import eig
+from scipy.sparse.csgraph import connected_components
 
 from ..numerics.arrays import Array
 from ..numerics.balancing import state_scales
@@ -30,38 +31,50 @@ def is_nearly_singular(inverse: Array, doubt: Array) -> bool:
     return bool(sensitivity.sum() >= 1 and np.abs(np.linalg.eigvals(sensitivity)).max() >= 1)
 
 
-def hangs_on_last_digits(system: System) -> bool:
-    """Tell whether the last digits of A's entries can put a pole on the stability boundary."""
-    return can_reach_boundary(system.A, LAST_DIGITS * np.abs(system.A), system.is_discrete)
+def hangs_on_last_digits(*systems: System) -> bool:
+    """Tell whether the last digits of A's entries can put a pole of any of these on the stability boundary."""
+    return any(boundary_poles(system.A, LAST_DIGITS * np.abs(system.A), system.is_discrete) for system in systems)
 
 
 @np.errstate(all="ignore")
-def can_reach_boundary(A: Array, doubt: Array, is_discrete: bool) -> bool:
-    """Tell whether changes in the entries of A, within about `doubt`, put a pole on the stability boundary."""
+def boundary_poles(A: Array, doubt: Array, is_discrete: bool) -> list[complex]:
+    """Return points of the stability boundary that become poles if the entries of A change within about `doubt`."""
     scales = state_scales(A)
     A, doubt = (matrix * (scales / scales[:, None]) for matrix in (A, doubt))
     if not (A.size and np.isfinite(A).all() and np.isfinite(doubt).all()):
-        return False
+        return []
     size = max(np.abs(A).max(), doubt.max() / LAST_DIGITS)
     if np.abs(instability(np.linalg.eigvals(A), is_discrete)).min() > _NEAR * size:
-        return False
+        return []
+    doubt = doubt + _residues(A)
     poles, left, right = eig(A, left=True)
     shifts = (np.abs(left) * (doubt @ np.abs(right))).sum(axis=0) + LAST_DIGITS * size
     shifts /= np.abs((left.conj() * right).sum(axis=0))
     shares = np.where(poles.imag >= 0, shifts / np.abs(instability(poles, is_discrete)), 0.0)
-    suspects = [k for k in np.argsort(-shares)[:_MOST_POLES] if shares[k] > 1 / len(A)]
-    return any(_is_nearly_pole(A, doubt, complex(poles[k]), is_discrete) for k in suspects)
+    suspects = [complex(poles[k]) for k in np.argsort(-shares)[:_MOST_POLES] if shares[k] > 1 / len(A)]
+    return [point for pole in suspects if (point := _boundary_pole(A, doubt, pole, is_discrete)) is not None]
 
 
-def _is_nearly_pole(A: Array, doubt: Array, pole: complex, is_discrete: bool) -> bool:
+def _residues(A: Array) -> Array:
+    """Return the doubt in the entries that look like what a change of coordinates leaves of a zero.
+
+    They lie on a loop among the states, and vanish beside both their row and their column.
+    """
+    labels = connected_components(A != 0, connection="strong")[1]
+    sizes = np.abs(A) * (labels[:, None] == labels)
+    noise = LAST_DIGITS * np.minimum(sizes.max(axis=0), sizes.max(axis=1, keepdims=True))
+    return np.where((sizes > 0) & (sizes < noise), noise, 0.0)
+
+
+def _boundary_pole(A: Array, doubt: Array, pole: complex, is_discrete: bool) -> complex | None:
     """Test the point of the boundary next to a computed pole, and that next to the pole after a Newton step."""
     for _ in range(2):
-        point = np.exp(1j * np.angle(pole)) if is_discrete else 1j * pole.imag
+        point = complex(np.exp(1j * np.angle(pole)) if is_discrete else 1j * pole.imag)
         try:
             resolvent = np.linalg.inv(point * np.eye(len(A)) - A)
         except np.linalg.LinAlgError:
-            return True
+            return point
         if is_nearly_singular(resolvent, doubt):
-            return True
+            return point
         pole = point - 1 / resolvent.trace()
-    return False
+    return None

@@ -9,6 +9,7 @@ import numpy as np
 from ..numerics.arrays import Array
 from ..proof.disks import Disks
 from ..proof.enclosure import FLOOR, Enclosure, rounded_up
+from ..proof.linear import dominated
 from .fractions import DEGREE
 
 # The state's series has this many terms. Those beyond `DEGREE` count by their size after C, which may cancel much.
@@ -52,7 +53,7 @@ class Resolvents(NamedTuple):
         if not is_finite.all():
             # From `sx = Ax + B`, with |s| at least the lower end.
             shares = rounded_up(1 / lows[~is_finite, None, None])
-            states = _dominated(rounded_up(shares * self.A.largest()), rounded_up(shares * self.B.largest()))
+            states = dominated(rounded_up(shares * self.A.largest()), rounded_up(shares * self.B.largest()))
             radius[~is_finite, 0] = rounded_up(self.D.spread() + self.C.largest() @ states + FLOOR, len(self.A.mid) + 8)
         return Disks(mid, radius)
 
@@ -85,7 +86,7 @@ class Resolvents(NamedTuple):
             drive = _turned(state, -halves)
         residual = rounded_up(np.abs(Y) @ (residual + _stacked(drive, count).largest()) + FLOOR, operations)
         defect = Disks.of(-Y).times(T).plus(Disks.of(identity)).largest()
-        error = _dominated(rounded_up(defect + halves[:, None, None] * np.abs(Y)), residual)
+        error = dominated(rounded_up(defect + halves[:, None, None] * np.abs(Y)), residual)
         kept, dropped = outputs[: DEGREE + 1], outputs[DEGREE + 1 :]
         radius = C.largest() @ error + sum(term.radius for term in kept) + sum(term.largest() for term in dropped)
         return np.stack([term.mid for term in kept], axis=1), rounded_up(radius + FLOOR, operations)
@@ -108,16 +109,3 @@ def _stacked(signals: Enclosure, count: int) -> Disks:
     half = signals.shape[1] // 2
     parts = Disks.from_parts(signals[:, :half], signals[:, half:])
     return Disks(*(part.reshape(len(part), count, -1).swapaxes(0, 1) for part in parts))
-
-
-def _dominated(weights: Array, residuals: Array) -> Array:
-    """Return for each matrix a positive g with ``residual + weights g < g``, which bounds such an error; or NaN."""
-    size = weights.shape[-1]
-    is_usable = np.isfinite(weights).all(axis=(1, 2))[:, None, None]
-    bound = 2 * residuals + 4 * FLOOR
-    # Doubling sums the series of `2 weights` without subtracting, so that tiny entries stay accurate.
-    power = np.where(is_usable, 2 * weights, 0.0)
-    for _ in range(size.bit_length() + 3):
-        bound, power = bound + power @ bound, power @ power
-    holds = (rounded_up(residuals + weights @ bound + FLOOR, size + 8) < bound).all(axis=(1, 2))[:, None, None]
-    return np.where(is_usable & holds, bound, np.nan)

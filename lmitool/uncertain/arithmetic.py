@@ -130,9 +130,7 @@ def raised(network: Network, exponent: int) -> Network:
     copies = max(map(network.copies.count, network.elements), default=0)
     degree = exponent * max(network.order, copies // shape_of(network)[0])
     if degree > _HIGHEST_DEGREE:
-        raise ValueError(
-            f"the exponent {exponent} gives the model a degree of {degree}; the limit is {_HIGHEST_DEGREE}"
-        )
+        raise ValueError(f"the exponent {exponent} gives a model of degree {degree}; the limit is {_HIGHEST_DEGREE}")
     require_size(*(exponent * size for size in network.inner))
     if exponent == 1:
         return network

@@ -1,11 +1,13 @@
-"""The member of an uncertain system that has given values of the elements."""
+"""The member of an uncertain system that has given values of the elements, and a model under its controller."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ..proof import Enclosure
+from ..proof.exact_matrix import BEYOND_RANGE, ExactMatrix
 from ..systems.inputs import has_open_time_base
 from ..systems.system import System
 from .elements import Element
@@ -20,10 +22,12 @@ from .network import (
     diagonal,
     of_lft,
     of_system,
-    opened,
     placed,
     to_lft,
 )
+
+# In doubled precision, a sum below this share of its terms' sizes is zero.
+_NEGLIGIBLE = 2.0**-98
 
 
 def closed(lft: LFT, values: Mapping[str, Any]) -> System:
@@ -32,15 +36,25 @@ def closed(lft: LFT, values: Mapping[str, Any]) -> System:
     Its first states are those of `lft`. Those of each dynamic value follow, once per repeat. A value may lie outside
     its element's range. An unknown name, a mismatched time base or an ill-posed loop raises `ValueError`.
     """
-    return member_system(substituted(of_lft(lft), values))
+    return member_of(lft, values, lft.elements, lft.system.dt if lft.system.nstates else lft.system.dt or None)[0]
 
 
-def member_system(member: Network) -> System:
-    """Round a member to doubles. An entry that cannot be told from zero becomes zero."""
-    lft = to_lft(member)
-    matrix, n = lft._matrix, member.nstates
-    M = np.where(np.abs(matrix.mid) > matrix.radius, matrix.mid, 0.0)
-    return replace(lft.system, A=M[:n, :n], B=M[:n, n:], C=M[n:, :n], D=M[n:, n:])
+def member_of(
+    lft: LFT, values: Mapping[str, Any], known: Sequence[Element], dt: float | None
+) -> tuple[System, float | None]:
+    """Return the member and its time base, for a model that is made of the `known` elements and may leave dt open."""
+    deviations, dt = _deviations(lft, values, {element.name: element for element in known}, dt)
+    if not deviations.keys() & {element.name for element in lft.elements}:
+        return replace(lft.nominal, dt=dt or 0), dt
+    copies = [
+        deviations.get(element.name) or constant(np.zeros(element.shape))
+        for element, repeats, *_ in lft.channels
+        for _ in range(repeats)
+    ]
+    complaint = (
+        f"the model is ill-posed at these values of {sorted(values)}: a divisor or an algebraic loop is singular"
+    )
+    return _through(lft, closed_above(_direct_loop(lft), diagonal(copies), complaint), dt or 0), dt
 
 
 def under_controller(lft: LFT, controller: System | None) -> LFT:
@@ -50,35 +64,65 @@ def under_controller(lft: LFT, controller: System | None) -> LFT:
     return to_lft(closed_below(of_lft(lft), of_system(controller), "the loop through the controller is ill-posed"))
 
 
-def substituted(network: Network, values: Mapping[str, Any]) -> Network:
+def _deviations(
+    lft: LFT, values: Mapping[str, Any], known: Mapping[str, Element], model_dt: float | None
+) -> tuple[dict[str, Network], float | None]:
+    """Return each value less its element's nominal, and the time base that they share with the model."""
     if not isinstance(values, Mapping):
         raise TypeError(f"values must be a dict from the elements' names to values, got {type(values).__name__}")
-    known = {element.name: element for element in network.known}
-    deviations, dt = {}, network.dt
-    resting = {element.name: element.resting for element in network.elements if element.resting is not None}
+    deviations, dt = {}, model_dt
+    resting = {element.name: element.resting for element in lft.elements if element.resting is not None}
     for name, value in (resting | dict(values)).items():
         if name not in known:
             raise ValueError(f"values names {name!r}, which is not among the model's elements {sorted(known)}")
-        deviation = _deviation(known[name], known[name].as_system(value, f"values[{name!r}]", network.dt or 0))
+        element = known[name]
+        own = of_system(element.as_system(value, f"values[{name!r}]", model_dt or 0))
+        nominal = Network(ExactMatrix.of(np.full(element.shape, -element.nominal)).centre())
+        deviation = placed([Part(own), Part(nominal)], element.shape)
         deviations[name] = replace(deviation, dt=None) if has_open_time_base(value) else deviation
         try:
             dt = common_dt([dt, deviations[name].dt])
         except ValueError as error:
             raise ValueError(f"values[{name!r}] does not fit the model: {error}") from None
-    if not network.elements:
-        return network
-    copies = [
-        deviations.get(element.name) or constant(np.zeros(element.shape))
-        for element in network.elements
-        for _ in range(network.copies.count(element))
+    return deviations, dt
+
+
+def _direct_loop(lft: LFT) -> Network:
+    """Return the map from w and the rest of z, to z and w."""
+    n, z, w = lft.system.nstates, lft.inner_outputs, lft.inner_inputs
+    pieces = [
+        (np.s_[:z, :w], replace(lft._matrix[n : n + z, n : n + w], radius=np.zeros((z, w)))),
+        (np.s_[:z, w:], ExactMatrix.of(np.eye(z))),
+        (np.s_[z:, :w], ExactMatrix.of(np.eye(w))),
     ]
-    complaint = (
-        f"the model is ill-posed at these values of {sorted(values)}: a divisor or an algebraic loop is singular"
+    return Network(ExactMatrix.scattered((z + w, z + w), pieces))
+
+
+@np.errstate(all="ignore")
+def _through(lft: LFT, loop: Network, dt: float) -> System:
+    """Add the path through the elements to the nominal system, in doubled precision: their terms may cancel."""
+    M, n, order = lft._enclosure, lft.system.nstates, loop.nstates
+    inner_rows, inner_columns = (np.arange(n, n + size) for size in (lft.inner_outputs, lft.inner_inputs))
+    rows, columns = (
+        np.delete(np.arange(size), inner) for size, inner in zip(M.shape, (inner_rows, inner_columns), strict=True)
     )
-    centre = replace(network, matrix=replace(network.matrix, radius=np.zeros(network.matrix.shape)))
-    return closed_above(opened(centre, network.elements), diagonal(copies), complaint)
+    drives = _with_states(M[rows][:, inner_columns], n, order)
+    reads = _with_states(M[inner_rows][:, columns].T, n, order).T
+    nominal = M[rows][:, columns].rearranged(lambda part: _with_gap(_with_gap(part, n, order).T, n, order).T)
+    total = (nominal + drives @ loop.matrix.enclosure() @ reads).mid
+    if not np.isfinite(total).all():
+        raise ValueError(BEYOND_RANGE)
+    terms = np.abs(nominal.mid) + np.abs(drives.mid) @ np.abs(loop.matrix.mid) @ np.abs(reads.mid)
+    total = np.where(np.abs(total) > _NEGLIGIBLE * terms, total, 0.0)
+    x, rest = np.s_[: n + order], np.s_[n + order :]
+    return System(total[x, x], total[x, rest], total[rest, x], total[rest, rest], dt)
 
 
-def _deviation(element: Element, value: System) -> Network:
-    own, nominal = of_system(value), constant(np.full(element.shape, -element.nominal))
-    return placed([Part(own), Part(replace(nominal, matrix=nominal.matrix.centre()))], element.shape)
+def _with_gap(matrix: np.ndarray, start: int, count: int) -> np.ndarray:
+    return np.insert(matrix, [start] * count, 0.0, axis=0)
+
+
+def _with_states(matrix: Enclosure, start: int, count: int) -> Enclosure:
+    """Insert rows for more states, which the new first columns drive."""
+    states = Enclosure.of(np.eye(matrix.shape[0] + count, count, -start))
+    return Enclosure.block([[states, matrix.rearranged(lambda part: _with_gap(part, start, count))]])

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..codec.arrays import decode_array, encode_array
+from ..codec.arrays import decode_array, encode_array, encode_number
 from ..codec.registry import register, saveable
 from ..numerics.arrays import Array
 from ..numerics.frozen import Result
@@ -18,9 +18,6 @@ from ..proof.exact_matrix import LONGEST_DENOMINATOR, ExactMatrix
 from ..systems.enclosed import Enclosed
 from ..systems.system import System
 from .elements import Delay, Element
-
-# The radius of a model's matrix holds for ranges that are stretched by up to this factor.
-LARGEST_STRETCH = 2.0**20
 
 
 class Channel(NamedTuple):
@@ -70,7 +67,7 @@ class LFT(Result):
     @property
     def _largest_scale(self) -> float:
         """The factor on the ranges up to which the enclosure holds."""
-        return LARGEST_STRETCH if self._exact is not None and self._exact.radius.any() else np.inf
+        return np.inf if self._exact is None else self._exact.reach
 
     @property
     def _is_rounded_from_exact(self) -> bool:
@@ -119,6 +116,7 @@ def _encoded(matrix: ExactMatrix) -> dict[str, Any]:
         "numerators": [[f"{entry:x}" for entry in row] for row in matrix.numerators.tolist()],
         "denominator": f"{matrix.denominator:x}",
         "radius": encode_array(matrix.radius),
+        "reach": encode_number(matrix.reach),
     }
 
 
@@ -130,7 +128,7 @@ def _decoded(content: dict[str, Any]) -> ExactMatrix:
     if not 0 < denominator < 2**LONGEST_DENOMINATOR:
         raise ValueError("the denominator of a model's matrix is not positive, or too long")
     matrix = ExactMatrix.of_ratios(numerators.reshape(radius.shape), denominator, radius, radius)
-    return ExactMatrix(matrix.numerators, denominator, matrix.mid, radius, np.abs(matrix.mid))
+    return replace(matrix, sizes=np.abs(matrix.mid), reach=float(content["reach"]))
 
 
 register(ExactMatrix, "rationals", _encoded, _decoded)

@@ -19,7 +19,7 @@ from ..systems.sweep import in_s_plane, root_sizes
 from ..systems.system import System
 from . import arithmetic
 from .arithmetic import added, matrix_product, multiplied, negated, proper
-from .closing import closed, member_system, substituted
+from .closing import closed, member_of
 from .conversion import as_given, as_network, as_reciprocal, is_operand
 from .elements import Element
 from .lft import LFT
@@ -109,9 +109,9 @@ class Model(Result):
         outside its element's range. A nonlinearity takes a gain. A delay is its shortest by default, and in
         continuous time it becomes a Padé approximation of order 10.
         """
-        member = substituted(proper(self._network, "the model"), values)
-        system = member_system(member).to_control()
-        system.dt = member.dt
+        member, dt = member_of(self.lft, values, self._network.known, self.dt)
+        system = member.to_control()
+        system.dt = dt
         return system
 
     def sample(self, count: int, seed: int = 0) -> list[Any]:

@@ -161,6 +161,8 @@ def common_dt(periods: Iterable[float | None]) -> float | None:
             common = dt
         elif dt is not None and not fits_time_base(dt, common):
             raise ValueError(f"mixed time bases: one part is in {time_base(common)}, another in {time_base(dt)}")
+        elif dt and dt is not True:
+            common = min(common, dt, key=lambda period: len(repr(period)))
     return common
 
 

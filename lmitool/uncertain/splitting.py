@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, TypeGuard
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ..numerics.arrays import Array
-from ..proof.enclosure import FLOOR, rounded_up
+from ..proof.enclosure import FLOOR, UNIT, ZERO_WIDTH, rounded_up
 from ..proof.exact_matrix import ExactMatrix
+from ..proof.linear import dominated
 from .elements import Element, RealParameter
-from .lft import LARGEST_STRETCH
 from .spans import ROUNDING, Basis, Copies, input_map, spread
+
+# A leak may grow to this share of the terms beside it, as the ranges are stretched.
+_LARGEST_LEAK = 2.0**20 * ROUNDING
+# The radius is for the first of these factors on the ranges at which that is so.
+_SCALES = np.concatenate([2.0 ** np.arange(20, 7, -1), 2.0 ** np.arange(7, 0, -1 / 128)])
 
 
 class Splitting:
@@ -22,8 +30,8 @@ class Splitting:
         [   hidden z    ] = [leak   loop ] * [   hidden w   ]
 
     Without a leak the hidden copies stay at rest, unless they have memory and a loop of their own. A leak is what
-    remains of a term that has a low rank only to rounding. For a constant parameter it adds ``effect deviation leak``
-    to the kept part, which a radius can cover.
+    remains of a term that has a low rank only to rounding. If it reaches only constant parameters, it adds
+    ``effect inv(inv(deviation) - loop) leak`` to the kept part, and a radius covers that.
     """
 
     def __init__(self, matrix: ExactMatrix, groups: Sequence[Copies], bases: Sequence[Basis]) -> None:
@@ -52,51 +60,105 @@ class Splitting:
 
     def needed_elements(self) -> set[int]:
         """Return the numbers of the elements whose hidden copies cannot be left out."""
-        elements = [self._groups[owner].element for owner in self._owners]
-        links = np.zeros((len(elements), len(elements)), bool)
-        rows, columns = self._loop.pattern.nonzero()
-        links[self._row_copies[rows], self._column_copies[columns]] = True
-        has_memory = np.array([not element.is_memoryless for element in elements], bool)
-        is_needed = has_memory & _is_on_cycle(links)
-        for copy in self._leaking_copies():
-            is_needed[copy] |= not _reach(elements[copy]) or links[:, copy].any()
-        if not is_needed.any() and not self._is_leak_negligible():
-            is_needed[self._leaking_copies()] = True
+        elements = self._elements
+        is_needed = _is_on_cycle(self._links) & np.array([not element.is_memoryless for element in elements], bool)
+        is_needed |= self._is_leaking & np.array([not _is_constant(element) for element in elements], bool)
+        if not is_needed.any() and self._is_leaking.any() and self._leak_radius is None:
+            is_needed = self._is_leaking
         return set(self._owners[is_needed].tolist())
 
     def kept_part(self) -> ExactMatrix:
         """Return the matrix without the hidden copies, of which none is needed."""
-        return self._kept.widened(LARGEST_STRETCH * self._leak_bound())
+        if not self._is_leaking.any():
+            return self._kept
+        assert self._leak_radius is not None
+        radius, scale = self._leak_radius
+        return self._kept.widened(radius, scale)
 
-    def _leaking_copies(self) -> Array:
-        return np.unique(self._row_copies[self._leak.pattern.any(axis=1)])
+    @cached_property
+    def _elements(self) -> list[Any]:
+        return [self._groups[owner].element for owner in self._owners]
 
-    def _leak_bound(self) -> Array:
-        """Bound what the leak adds to the kept part, within the parameters' own ranges."""
-        copies = self._leaking_copies()
-        reaches = np.array([_reach(self._groups[owner].element) for owner in self._owners[copies]])
-        effect = self._effect.largest()[:, np.isin(self._column_copies, copies)]
-        leak = self._leak.largest()[np.isin(self._row_copies, copies)]
-        bound = effect @ (reaches[:, None] * leak + FLOOR * (leak > 0))
-        return rounded_up(bound + FLOOR * np.outer(effect.any(axis=1), leak.any(axis=0)), len(copies) + 8)
+    @cached_property
+    def _links(self) -> Array:
+        """Mark which hidden copy reads which."""
+        links = np.zeros((len(self._owners),) * 2, bool)
+        rows, columns = self._loop.pattern.nonzero()
+        links[self._row_copies[rows], self._column_copies[columns]] = True
+        return links
 
-    def _is_leak_negligible(self) -> bool:
-        """Compare it with what the kept copies of the parameters add to the same entries."""
-        kept, terms = np.abs(self._kept.mid), np.zeros(self._kept.shape)
+    @cached_property
+    def _is_leaking(self) -> Array:
+        """Mark the hidden copies that a signal reaches."""
+        is_reached = np.zeros(len(self._owners), bool)
+        is_reached[self._row_copies[self._leak.pattern.any(axis=1)]] = True
+        while (is_new := self._links[:, is_reached].any(axis=1) & ~is_reached).any():
+            is_reached |= is_new
+        return is_reached
+
+    @cached_property
+    def _leak_radius(self) -> tuple[Array, float] | None:
+        """Return a negligible bound on what the leak adds, and the factor on the ranges up to which it holds."""
+        rows, columns = self._is_leaking[self._row_copies], self._is_leaking[self._column_copies]
+        leaking = [self._elements[copy] for copy in np.flatnonzero(self._is_leaking)]
+        ends = np.array([[element.low, element.high] for element in leaking]) - [[e.nominal] for e in leaking]
+        effect, loop, leak = (
+            self._effect.largest()[:, columns],
+            self._loop[rows][:, columns],
+            self._leak.largest()[rows],
+        )
+        allowed = _LARGEST_LEAK * self._kept_terms() + ZERO_WIDTH
+
+        def radius_at(scale: float) -> Array | None:
+            if (outputs := _output_bound(rounded_up(scale * ends), loop, leak)) is None:
+                return None
+            is_reached = (effect > 0).astype(float) @ (outputs > 0) > 0
+            radius = rounded_up(effect @ outputs + FLOOR * is_reached, len(leak) + 8)
+            return radius if (radius <= allowed).all() else None
+
+        first = bisect_left(_SCALES, True, key=lambda scale: radius_at(scale) is not None)
+        if first == len(_SCALES) or (radius := radius_at(_SCALES[first])) is None:
+            return None
+        return radius, float(_SCALES[first])
+
+    def _kept_terms(self) -> Array:
+        """Return about what the kept copies of the constant parameters add to each entry."""
+        kept = np.abs(self._kept.mid)
+        widths: list[float] = []
+        rows: list[int] = []
+        columns: list[int] = []
         top = left = 0
-        for group, count in zip(self._groups, self._kept_counts, strict=True):
-            bottom, right = top + count * group.rows.shape[1], left + count * group.columns.shape[1]
-            if reach := _reach(group.element):
-                terms += reach * kept[:, left:right] @ kept[top:bottom]
-            top, left = bottom, right
-        return bool((self._leak_bound() <= ROUNDING * terms + 2 * FLOOR).all())
+        for (element, own_rows, own_columns), count in zip(self._groups, self._kept_counts, strict=True):
+            if _is_constant(element):
+                rows += range(top, top + count)
+                columns += range(left, left + count)
+                widths += [element.high - element.low] * count
+            top, left = top + count * own_rows.shape[1], left + count * own_columns.shape[1]
+        drives, reads = kept[:, columns] * widths, kept[rows]
+        paths = np.eye(len(rows))
+        for _ in rows:
+            paths = np.maximum(paths, np.minimum(drives[rows], 1) @ paths)
+        return drives @ paths @ reads
 
 
-def _reach(element: Element) -> float:
-    """Return the largest deviation of a constant real parameter, to rounding, and 0 for any other element."""
-    if not isinstance(element, RealParameter) or element.rate:
-        return 0.0
-    return max(element.high - element.nominal, element.nominal - element.low)
+def _output_bound(ends: Array, loop: ExactMatrix, leak: Array) -> Array | None:
+    """Bound the w with ``w = deviation (leak + loop w)``, for deviations between the `ends` in each row.
+
+    Closed by its own entry of the loop, a copy has the gain ``deviation / (1 - loop deviation)``, largest at an end.
+    """
+    own = loop.mid.diagonal()
+    slack = 1 - own[:, None] * ends - 8 * UNIT * (1 + np.abs(own[:, None] * ends))
+    if not (slack > 0).all():
+        return None
+    gains = rounded_up(np.abs(ends) / slack).max(axis=1, keepdims=True)
+    others = np.where(np.eye(len(own), dtype=bool), loop.radius, loop.largest())
+    weights = rounded_up(gains * others + FLOOR * (others > 0))
+    bound = dominated(weights[None], rounded_up(gains * leak + FLOOR)[None])[0]
+    return bound * leak.any(axis=0) if np.isfinite(bound).all() else None
+
+
+def _is_constant(element: Element) -> TypeGuard[RealParameter]:
+    return isinstance(element, RealParameter) and not element.rate
 
 
 def _is_on_cycle(links: Array) -> Array:

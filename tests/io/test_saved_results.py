@@ -178,6 +178,24 @@ def test_rays_of_version_1_are_judged_afresh():
         lmi.load_result(SAVED / "v1-false-infeasible.json")
 
 
+def test_a_model_of_version_2_says_that_it_was_rounded(tmp_path):
+    for name in ("v2-gain.json", "v2-cancelled.json"):
+        outcome = (old := lmi.load_result(SAVED / name)).verify()
+        assert outcome.exact and all("as they were rounded" in check.claim for check in outcome.checks)
+        old.save(tmp_path / name)
+        assert lmi.load_result(tmp_path / name).verify().checks == outcome.checks
+
+
+def test_a_model_is_saved_before_its_rounding(tmp_path):
+    k = lmi.uncertain.real("k", 1.7, percent=10)
+    model = lmi.uncertain.ss(-np.eye(2) - np.outer([0.3, 0.7], [1.3, 0.9]) / k, [1, 0], [0, 1])
+    lmi.worst_case_gain(model).save(tmp_path / "gain.json")
+    loaded = lmi.load_result(tmp_path / "gain.json")
+    own, given = loaded.model.lft._matrix, model.lft._matrix
+    assert (own.fractions() == given.fractions()).all() and (own.radius == given.radius).all()
+    assert own.reach == given.reach < 10 and "rounded" not in repr(loaded.verify())
+
+
 def test_a_notebook_shows_text_as_text(tmp_path):
     loaded = lmi.load_result(forge(made("norm"), tmp_path / "r.json", lambda r: r.update(method="<script>")))
     assert "<strong>H-infinity norm" in loaded._repr_html_() and "&lt;script&gt;" in loaded._repr_html_()

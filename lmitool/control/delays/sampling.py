@@ -18,6 +18,7 @@ from ...numerics.guard import numerical
 from ...numerics.wording import counted, rounded
 from ...solver import Options
 from ...systems.inputs import from_matrices
+from ...systems.last_digits import LAST_DIGITS, boundary_poles
 from ...systems.system import System, autonomous
 from ..results import NO_CERTIFICATE, OUT_OF_TIME, Bracket
 from ..sizes import require_room
@@ -118,7 +119,11 @@ def sampling_margin(
     loop = Unsampled(Polytope((plant,)), gain)
     if (mode := find_unstable_mode(loop, np.ones(1))) is not None:
         return replace(unknown, upper=0.0, witness=mode, reason=f"A - BK is not asymptotically stable: {mode}")
-    if (P := proven_lyapunov_matrix(autonomous(loop.rounded()[0].A, 0))) is None:
+    closed, terms = loop.rounded()[0].A, np.abs(plant.A) + np.abs(plant.B) @ np.abs(gain)
+    if (
+        boundary_poles(closed, LAST_DIGITS * terms, False)
+        or (P := proven_lyapunov_matrix(autonomous(closed, 0))) is None
+    ):
         return replace(unknown, reason=_IN_DOUBT)
     search = SamplingSearch(plant, gain, P, options)
     search.find_period()

@@ -22,7 +22,7 @@ from ...systems.inputs import as_vertices, require_channels
 from ...systems.system import System, instability, worst_instability
 from ..results import Verdict
 from ..sizes import require_storage_room
-from ..stability.quadratic import failure_reason
+from ..stability.quadratic import failure_reason, last_digit_doubt
 from ..stability.unstable_modes import find_unstable_mode
 from .positive_real import PositiveRealProblem, with_polished_storage
 from .violations import find_violation
@@ -130,6 +130,8 @@ def passivity(
         verb = "delivers energy under" if isinstance(witness, FrequencyWitness) else "has the"
         reason = f"it {verb} {witness}"
         return replace(result, holds=False, witness=witness, reason=reason, method="frequency and eigenvalues")
+    if strict and (doubt := last_digit_doubt(vertices)):
+        return replace(result, reason=doubt)
 
     require_storage_room(vertices)
     problem = PositiveRealProblem(vertices, [forced_directions(vertex, strict=bool(strict)) for vertex in vertices])

@@ -32,7 +32,7 @@ from ..results import EllipsoidVerdict
 from ..robust.channel_scaling import loop_coordinates, with_channel_scales
 from ..robust.feedback_stability import destabilizing_feedback, norm_bounded
 from ..sizes import require_storage_room
-from ..stability.quadratic import failure_reason
+from ..stability.quadratic import failure_reason, last_digit_doubt
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -113,6 +113,8 @@ def invariant_ellipsoid(
     points = None if points is None else as_points(points, system.nstates, "points")
 
     require_storage_room(vertices)
+    if doubt := last_digit_doubt(vertices):
+        return InvariantEllipsoidResult(vertices=vertices, holds=None, reason=doubt, method="eigenvalues")
     result, is_final = _certify(vertices, points, False, options)
     if not is_final:
         result, _ = _certify(vertices, points, True, options)

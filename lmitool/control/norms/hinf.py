@@ -22,7 +22,7 @@ from ...systems.inputs import as_vertices, require_channels
 from ...systems.system import System
 from ..results import NO_CERTIFICATE, OUT_OF_TIME, POLYTOPE_GAP, ROUNDING_GAP, GainBracket
 from ..sizes import require_storage_room
-from ..stability.quadratic import failure_reason, vertex_failure
+from ..stability.quadratic import failure_reason, last_digit_failure, vertex_failure
 from .hinf_polytope import common_gain
 from .hinf_stages import GainSearch, Stage
 
@@ -166,6 +166,8 @@ def system_gain(system: System, tol: float, method: str, options: Options) -> Hi
     """Bracket the gain in the given states and, if that falls short and they are ours to choose, in balanced ones."""
     if not system.nstates:
         return _static_gain(system, tol)
+    if (failure := last_digit_failure((system,))) is not None:
+        return unbounded_gain(failure)
     search = GainSearch(system, tol, options)
     note = _run_stages(search, method)
     if search.P is None and (failure := search.stability_failure) is not None:

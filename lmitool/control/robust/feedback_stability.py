@@ -29,7 +29,7 @@ from ..dissipation import dissipation, signals
 from ..dissipativity.deflation import Deflation
 from ..results import Verdict
 from ..sizes import require_storage_room
-from ..stability.quadratic import failure_reason
+from ..stability.quadratic import failure_reason, last_digit_doubt
 from ..stability.unstable_modes import find_unstable_mode
 from .channel_scaling import loop_coordinates, with_channel_scales
 
@@ -160,6 +160,8 @@ class LoopProblem:
 
 def _decide(vertices: tuple[System, ...], feedback: FeedbackClass, options: Options) -> RobustResult:
     result = RobustResult(vertices=vertices, holds=None, method="lmi", _feedback=feedback)
+    if feedback.admits(np.zeros(vertices[0].D.T.shape)) and (doubt := last_digit_doubt(vertices)):
+        return replace(result, reason=doubt)
     for precise in (False, True):
         problem = LoopProblem(vertices, feedback, precise)
         solution = solve_checked(Problem(problem.constraints), options)

@@ -24,7 +24,7 @@ from ...uncertain.feedback_classes import FeedbackClass, NormBounded
 from ..interior_path import InteriorPath
 from ..norms.hinf import system_gain
 from ..results import GainBracket
-from ..stability.quadratic import failure_reason
+from ..stability.quadratic import failure_reason, last_digit_doubt
 from .feedback_stability import LoopProblem, loop_vertices, norm_bounded
 
 if TYPE_CHECKING:
@@ -88,6 +88,8 @@ def robust_gain(
     options, vertices = Options(verbose=verbose, time_limit=time_limit), loop_vertices(sys, dt)
     feedback = norm_bounded(vertices, blocks, partial=True)
     result = RobustGainResult(vertices=vertices, lower=0.0, upper=np.inf, method="lmi", _feedback=feedback)
+    if doubt := last_digit_doubt(vertices):
+        return replace(result, reason=doubt)
     gains = [system_gain(result._nominal(vertex), tol, "hamiltonian", options) for vertex in vertices]
     worst = gains[k := int(np.argmax([gain.lower for gain in gains]))]
     if worst.lower == np.inf:

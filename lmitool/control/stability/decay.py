@@ -20,6 +20,7 @@ from ...numerics.arrays import Array
 from ...numerics.guard import numerical
 from ...solver import Options
 from ...systems.inputs import as_vertices
+from ...systems.last_digits import hangs_on_last_digits
 from ...systems.lyapunov import lyapunov_candidates
 from ...systems.system import System, centre, instability, slowed
 from ..results import NO_CERTIFICATE, POLYTOPE_GAP, ROUNDING_GAP, Bracket
@@ -108,9 +109,11 @@ def certified_decay(vertices: tuple[System, ...], tol: float, options: Options) 
             result = replace(result, upper=rate + width, witness=witness)
             break
 
+    fastest = 0.0 if hangs_on_last_digits(*vertices) else np.inf
+
     def proves(P: Array | None, rate: float) -> bool:
         nonlocal result
-        holds = proves_common_decrease(vertices, P, decay_shift(rate, dt))
+        holds = rate < fastest and proves_common_decrease(vertices, P, decay_shift(rate, dt))
         result = replace(result, lower=float(rate), P=P) if holds and rate > result.lower else result
         return holds
 

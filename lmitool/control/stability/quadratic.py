@@ -23,6 +23,7 @@ from ...numerics.guard import numerical
 from ...solver import Options, Status
 from ...systems.coordinates import Coordinates
 from ...systems.inputs import as_vertices, is_uncertain_model
+from ...systems.last_digits import hangs_on_last_digits
 from ...systems.system import System, autonomous, centre, instability
 from ..dissipation import storage_change
 from ..results import Verdict
@@ -80,7 +81,7 @@ def stability(
     -------
     StabilityResult
         `holds` is False only with an unstable eigenvalue as `witness`. A polytope that merely has no common P
-        gives None.
+        gives None, and so does a system that is stable only by the last digits of its entries.
     ModelStabilityResult
         For an uncertain model, with the certificate of `robust_margin`; a no has a member in `worst_case`.
 
@@ -101,6 +102,8 @@ def stability(
 
 
 def decide_stability(vertices: tuple[System, ...], options: Options) -> StabilityResult:
+    if len(vertices) > 1 and (verdict := last_digit_failure(vertices)) is not None:
+        return verdict
     guess = proven_lyapunov_matrix(centre(vertices))
     if guess is not None and (len(vertices) == 1 or proves_common_decrease(vertices, guess)):
         return StabilityResult(vertices=vertices, holds=True, P=guess, method="lyapunov-equation")
@@ -124,6 +127,17 @@ def decide_stability(vertices: tuple[System, ...], options: Options) -> Stabilit
         reason = f"a member is unstable: {witness}"
         return StabilityResult(vertices=vertices, holds=False, witness=witness, reason=reason, method="eigenvalues")
     return StabilityResult(vertices=vertices, holds=None, reason=reason, method="lmi", history=history)
+
+
+def last_digit_failure(vertices: tuple[System, ...]) -> StabilityResult | None:
+    """Return a negative or unknown verdict if a vertex could be stable only by the last digits of its entries."""
+    return vertex_failure(vertices) if hangs_on_last_digits(*vertices) else None
+
+
+def last_digit_doubt(vertices: tuple[System, ...]) -> str:
+    """Return the reason if those digits leave the vertices neither stable nor unstable, and else nothing."""
+    failure = last_digit_failure(vertices)
+    return failure.reason if failure is not None and failure.holds is None else ""
 
 
 def vertex_failure(vertices: tuple[System, ...]) -> StabilityResult | None:

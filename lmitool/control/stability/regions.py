@@ -21,6 +21,7 @@ from ...numerics.guard import numerical
 from ...solver import Options
 from ...systems.coordinates import Coordinates
 from ...systems.inputs import as_vertices
+from ...systems.last_digits import LAST_DIGITS, boundary_poles
 from ...systems.regions import Region, as_region, region_words
 from ...systems.system import System, centre
 from ..dissipation import region_forms
@@ -98,6 +99,9 @@ def poles_in_region(
             f"lies outside {region.description}"
         )
         return replace(result, holds=False, witness=witness, reason=reason, method="eigenvalues")
+    in_doubt = [pole for A, *_ in vertices for pole in boundary_poles(A, LAST_DIGITS * np.abs(A), bool(vertices[0].dt))]
+    if in_doubt and region.excess(np.array(in_doubt)).max() > -LAST_DIGITS:
+        return replace(result, reason="the last digits of A's entries decide whether a pole lies in the region")
 
     d = state_scales(np.abs([vertex.A for vertex in vertices]).max(axis=0))
     inverse = np.linalg.pinv(np.linalg.eig(centre(vertices).A * (d / d[:, None]))[1], 0.0)

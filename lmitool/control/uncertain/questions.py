@@ -9,7 +9,7 @@ from ...claims.robust.multipliers import MOST_POLES, are_filter_poles
 from ...numerics.arguments import as_array
 from ...numerics.limits import require_memory
 from ...solver import Options
-from ...systems.last_digits import LAST_DIGITS, can_reach_boundary
+from ...systems.last_digits import LAST_DIGITS, boundary_poles
 from ...uncertain.elements import Delay
 from ...uncertain.lft import LFT
 from ...uncertain.model import as_model
@@ -41,7 +41,7 @@ def screened(loop: AnyLoop) -> AnyLoop:
     matrix = loop.lft._matrix
     blurred = replace(loop, lft=replace(loop.lft, _exact=matrix.widened(LAST_DIGITS * matrix.sizes)))
     A = blurred.with_shortest_delays(True).A
-    return replace(loop, is_in_doubt=can_reach_boundary(A.mid, A.radius, bool(loop.dt)))
+    return replace(loop, is_in_doubt=bool(boundary_poles(A.mid, A.radius, bool(loop.dt))))
 
 
 def require_room(lft: LFT, has_gain: bool) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....numerics.arguments import as_array
 from ....systems.inputs import as_system, common_time_base, has_open_time_base
-from ....systems.system import System, static
+from ....systems.system import System, fits_time_base, static
 
 
 def as_plant(G: Any, weights: Sequence[Any], dt: Any) -> System:
@@ -23,8 +23,7 @@ def as_weight(value: Any, channels: int, plant: System, name: str, *, is_before:
     else:
         gain = np.atleast_2d(as_array(value, name))
         weight = static(gain)
-    periods = {period for period in (weight.dt, plant.dt) if period is not True}
-    if weight.nstates and (weight.is_discrete != plant.is_discrete or len(periods) > 1):
+    if weight.nstates and not fits_time_base(weight.dt, plant.dt):
         raise ValueError(f"mixed time bases: {name} has dt={weight.dt}, but G has dt={plant.dt}")
     if weight.D.shape == (1, 1):
         A, B, C, D = (np.kron(np.eye(channels), matrix) for matrix in weight)
