@@ -77,7 +77,7 @@ class Splitting:
 
     @cached_property
     def _elements(self) -> list[Any]:
-        return [self._groups[owner].element for owner in self._owners]
+        return [self._groups[owner].element for owner in self._owners.tolist()]
 
     @cached_property
     def _links(self) -> Array:

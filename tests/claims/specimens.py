@@ -117,6 +117,9 @@ MAKERS = {
     "worst-case gain": lambda: lmi.worst_case_gain(UNCERTAIN_LOOP, 0.1),
     "unbounded worst case": lambda: lmi.worst_case_gain(lmi.uncertain.feedback(-2 * SPRING / 1.2)),
     "stable model": lambda: lmi.stability(UNCERTAIN_POLE),
+    "model with a radius": lambda: lmi.worst_case_gain(
+        lmi.uncertain.ss(A - np.outer([0.3, 0.7], [1.3, 0.9]) / lmi.uncertain.real("m", 3, percent=20), B, C), 0.1
+    ),
     "marginal member": lambda: lmi.stability(lmi.uncertain.feedback(SPRING, -1.5)),
     "disk margin": lambda: lmi.disk_margin(STRONG, 0.1),
     "mu from below": lambda: lmi.mu_lower_bound(SQUARE, [("real", 1), 1], [1.0]),

@@ -38,7 +38,7 @@ def test_no_question_says_yes_by_the_last_digits():
     assert lmi.decay_rate(A).lower <= 0 and lmi.delay_margin(A / 2, A / 2).lower == 0
     assert lmi.sampling_margin(A / 2, np.eye(2), -A / 2).lower == 0
     assert not (lmi.robust_stability(small) or lmi.invariant_ellipsoid(small) or lmi.passivity(CANCELLED, strict=True))
-    assert not lmi.poles_in_region(A, lmi.half_plane(0)) and lmi.poles_in_region(A, lmi.half_plane(1))
+    assert not lmi.poles_in_region(A, lmi.Region.half_plane(0)) and lmi.poles_in_region(A, lmi.Region.half_plane(1))
 
 
 def test_terms_that_cancel_in_a_model_count_too():

@@ -228,5 +228,5 @@ def test_tables_are_matrices():
     pandas = pytest.importorskip("pandas")
     table, k = pandas.DataFrame([[1.0, 2], [3, 4]]), ELEMENTS["a"]
     for model in (k * table, table * k, (k * np.eye(2)) @ table, (table - k) * k + np.ones((2, 2)) * k * k):
-        assert model.at({"a": 2}).D == pytest.approx(2 * table.to_numpy())
+        assert np.allclose(model.at({"a": 2}).D, 2 * table)
     assert u.ss(table, table[0], table.iloc[1]).nominal.B.tolist() == [[1], [3]]
