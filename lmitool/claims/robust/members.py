@@ -12,9 +12,9 @@ import numpy as np
 from ...codec.registry import saveable
 from ...numerics.arrays import Array
 from ...numerics.frozen import Result
-from ...numerics.wording import counted, exactly, rounded
+from ...numerics.wording import counted, rounded
 from ...systems.system import System
-from ...uncertain.elements import Dynamics, Element, Nonlinearity, Ranged
+from ...uncertain.elements import Dynamics, Nonlinearity, Ranged
 from ..base import Claim, Proviso, require, require_array
 from ..frequency import proven_gain, require_frequency
 from ..instability import Unstable, UnstableMode
@@ -46,17 +46,21 @@ class WorstCase(Result):
     direction: Array | None = None
 
     def words(self, loop: Loop) -> str:
-        def value_words(element: Element, value: float | System) -> str:
+        parts, is_rounded = [], False
+        for element, value in zip(loop.lft.elements, self.values, strict=True):
+            if isinstance(value, System) and not value.nstates and value.D.shape == (1, 1):
+                value = value.D.item()
             if isinstance(value, System):
-                return f"a system with {counted(value.nstates, 'state')}"
-            if not isinstance(element, Nonlinearity):
-                return exactly(value)
-            return f"the gain {exactly(value)}{' that large signals see' * bool(element.level)}"
-
-        pairs = zip(loop.lft.elements, self.values, strict=True)
-        return (
-            ", ".join(f"{e.name!r} = {value_words(e, value)}" for e, value in pairs if value is not None) or "nominal"
-        )
+                parts.append(f"{element.name!r} = a system with {counted(value.nstates, 'state')}")
+            elif value is not None:
+                text = f"{value + 0.0:.6g}"
+                is_rounded |= float(text) != value
+                if isinstance(element, Nonlinearity):
+                    text = f"the gain {text} that large signals see" if element.level else f"the gain {text}"
+                parts.append(f"{element.name!r} = {text}")
+        if is_rounded:
+            parts.append("to six digits")
+        return ", ".join(parts) if parts else "nominal"
 
     def __repr__(self) -> str:
         return f"<a member that fails at {self.frequency:.6g} rad/s>"

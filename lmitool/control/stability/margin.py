@@ -52,7 +52,8 @@ class MarginResult(LyapunovBracket):
         return f"{BoxCorners(self.box).words()}, stretched by {rounded(factor, upward)},"
 
     def _claims_of_lower(self) -> list[Claim]:
-        return [Decays(BoxCorners(self.box, self.lower), self.P, subject=self._subject(self.lower, False))]
+        exact = Decays(BoxCorners(self.box, self.lower), self.P, subject=self._subject(self.lower, False))
+        return [exact, Decays(self._plants, self.P)]
 
     def _claims_of_upper(self) -> list[Claim]:
         if self.refutation is None:

@@ -1,6 +1,5 @@
 """Full-order output feedback: H-infinity, H2, mixed, and gain-scheduled."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -239,4 +238,4 @@ def gain_scheduled_synthesis(
     _require_fixed_loop_channels(vertices, *_loop_sizes(vertices[0], nmeas, ncon))
     wanted = {"objective": "hinf", "hinf_bound": _target(gamma), "region": region}
     result = _design(ScheduledResult, vertices, nmeas, ncon, wanted, "lmi", backoff, options)
-    return replace(result, box=plant if isinstance(plant, ParameterBox) else None)
+    return result._for_box(plant) if isinstance(plant, ParameterBox) else result

@@ -9,19 +9,21 @@ import numpy as np
 
 from ...claims import base
 from ...claims.base import Consistent
+from ...claims.designs import BoxLoops
 from ...claims.parameters import AreCorners
-from ...claims.plants import ErrorLoops, OutputLoops, Plants, Polytope, StateLoops
+from ...claims.plants import BoxCorners, ErrorLoops, OutputLoops, Plants, Polytope, StateLoops
 from ...codec.registry import saveable
 from ...numerics.arguments import as_array
 from ...numerics.arrays import Array
-from ...numerics.wording import rounded
+from ...numerics.wording import counted, rounded, time_base
 from ...systems.box import ParameterBox
 from ...systems.ellipsoid import Ellipsoid
 from ...systems.regions import region_words
 from ...systems.system import System, dual
-from ..results import Certified
+from ..results import Certified, DesignError
 from .certification import Claim
 from .goals import Goals
+from .own_stability import instability_words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -78,9 +80,12 @@ class SynthesisResult(Certified):
             models.append(replace(system, input_names=inputs, output_names=outputs).to_control())
         return models[0] if len(models) == 1 else tuple(models)
 
+    def _claims_of_loops(self, loops: Plants) -> list[base.Claim]:
+        return [stated for claim in self.claims for stated in claim.stated(loops, self._goals)]
+
     def _claims(self) -> list[base.Claim]:
-        loops, goals, kinds = self._loops(), self._goals, [claim.kind for claim in self.claims]
-        claims = [stated for claim in self.claims for stated in claim.stated(loops, goals)]
+        goals, kinds = self._goals, [claim.kind for claim in self.claims]
+        claims = self._claims_of_loops(self._loops())
         for name, value, bound in (("H-infinity", self.hinf, goals.hinf_bound), ("H2", self.h2, goals.h2_bound)):
             claims.append(Consistent(f"the {name} bound that was asked for is met", bound is None or value <= bound))
         has_all = (goals.region is None or "region" in kinds) and (goals.initial_states is None or "limits" in kinds)
@@ -92,7 +97,18 @@ class SynthesisResult(Certified):
         ]
 
     def _headline(self) -> list[str]:
-        return [f"{self._title}: certified", ", ".join(map(self._property_words, self.claims))]
+        return [f"{self._name()}: certified", ", ".join(map(self._property_words, self.claims))]
+
+    def _name(self) -> str:
+        return self._title
+
+    def _plant_words(self) -> str:
+        plant, count = self.vertices[0], len(self.vertices)
+        vertices = f" and {count} vertices" if count > 1 else ""
+        return f"for a plant with {counted(plant.nstates, 'state')}{vertices}, {time_base(plant.dt)}"
+
+    def _lines(self) -> list[str]:
+        return [*self._headline(), self._plant_words()]
 
     def _property_words(self, claim: Claim) -> str:
         goals = self._goals
@@ -165,6 +181,9 @@ class ObserverResult(SynthesisResult):
     _controls: int = 0
     _title = "Observer"
 
+    def _name(self) -> str:
+        return f"{self._title} of order {self.vertices[0].nstates}"
+
     def _design_vertices(self) -> tuple[System, ...]:
         w = self.vertices[0].ninputs - self._controls
         return tuple(dual(replace(vertex, B=vertex.B[:, :w], D=vertex.D[:, :w])) for vertex in self.vertices)
@@ -225,6 +244,17 @@ class OutputFeedbackResult(SynthesisResult):
         return [*super()._claims(), *self._claims_of_plant()]
 
     @property
+    def _whole_controllers(self) -> tuple[System, ...]:
+        """What `K` hands out, up to its sign."""
+        return self.controllers
+
+    def _name(self) -> str:
+        return f"{self._title} of order {self._whole_controllers[0].nstates}"
+
+    def _lines(self) -> list[str]:
+        return [*self._headline(), instability_words(self._whole_controllers), self._plant_words()]
+
+    @property
     def K(self) -> Any:
         """The controller of ``u = Ky`` as a ``control.StateSpace``, for ``plant.lft(K)``."""
         return self.controllers[0].to_control()
@@ -244,7 +274,17 @@ class ScheduledResult(OutputFeedbackResult):
     _title = "Gain-scheduled controller"
 
     def _claims_of_plant(self) -> list[base.Claim]:
-        return [] if self.box is None else [AreCorners(self.box, self.vertices)]
+        if self.box is None:
+            return []
+        exact = BoxLoops(self._plants, self.controllers, BoxCorners(self.box))
+        return [AreCorners(self.box, self.vertices), *self._claims_of_loops(exact)]
+
+    def _for_box(self, box: ParameterBox) -> ScheduledResult:
+        """Turn a design for the rounded vertices into one for the box itself."""
+        result = replace(self, box=box)
+        if not base.all_hold(result._claims_of_plant()):
+            raise DesignError("the design holds at the box's rounded vertices, but could not be proven at its corners")
+        return result
 
     @property
     def K(self) -> Any:

@@ -18,6 +18,7 @@ from ....uncertain.elements import RealParameter
 from ....uncertain.lft import LFT
 from ....uncertain.model import Model
 from ...robust.mu import mu_upper_bound
+from ..own_stability import instability_words
 from .iteration import DKStep
 from .problem import normalized, shifted
 
@@ -79,11 +80,12 @@ class MuSynthesisResult(Answer):
 
     def _lines(self) -> list[str]:
         plant = self.lft.system
-        sizes = counted(plant.nstates, "state"), counted(len(self.lft.elements), "uncertain element")
+        sizes = f"{counted(plant.nstates, 'state')} and {counted(len(self.lft.elements), 'uncertain element')}"
         return [
             f"Robust controller of order {self.controller.nstates}: certified",
             f"robust-performance mu below {rounded(self.gamma, True, 6)} at every frequency",
-            ", ".join([*sizes, time_base(plant.dt)]),
+            instability_words([self.controller]),
+            f"for a model with {sizes}, {time_base(plant.dt)}",
         ]
 
     def _notes(self) -> list[str]:

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from ....claims import base
+from ....claims.designs import ShapedLoop, exact_series
 from ....claims.dissipation import Decays
 from ....claims.plants import OutputLoops, Polytope
 from ....codec.registry import saveable
 from ....numerics.arrays import Array
 from ....numerics.guard import numerical
-from ....numerics.wording import rounded
+from ....numerics.wording import counted, rounded, time_base
 from ....systems.inputs import require_channels
 from ....systems.system import System, series
 from ...results import DesignError
@@ -22,7 +23,8 @@ from ..output_feedback import hinf_synthesis
 from ..result import OutputFeedbackResult
 from .weights import as_plant, as_weight
 
-# The shaped plant is a product, which another machine may round differently by this share of each entry's terms.
+# The shaped plant that is shown may differ from the product by this share of each entry's terms. No proof rests on
+# that: the claims are proven for both.
 _ROUNDING = 1e-13
 
 
@@ -48,9 +50,13 @@ class LoopShapingResult(OutputFeedbackResult):
     @property
     def K(self) -> Any:
         """The controller of ``u = -Ky``, with the weights in it, as a ``control.StateSpace``."""
-        whole = _weighted_controller(self.controllers[0], *self.weights)
+        (whole,) = self._whole_controllers
         named = replace(whole, input_names=self.plant.output_names, output_names=self.plant.input_names)
         return replace(named, C=-whole.C, D=-whole.D).to_control()
+
+    @property
+    def _whole_controllers(self) -> tuple[System, ...]:
+        return (_weighted_controller(self.controllers[0], *self.weights),)
 
     @property
     def margin(self) -> float:
@@ -67,8 +73,11 @@ class LoopShapingResult(OutputFeedbackResult):
         )
         nmeas, ncon = parts[2].noutputs, parts[0].ninputs
         is_whole = self._goals.objective == "hinf" and self._goals.hinf_outputs == tuple(range(nmeas + ncon))
+        exact = ShapedLoop(self.plant, self.weights, self.controllers[0])
         return [
             *super()._claims_of_plant(),
+            *self._claims_of_loops(exact),
+            *self._claims_of_loops(replace(exact, K=self._whole_controllers[0])),
             base.Consistent("the shaped plant is W2 G W1", is_same and {part.dt for part in parts} == {shown.dt}),
             base.Consistent("gamma bounds all four blocks", is_whole and self.controllers[0].D.shape == (ncon, nmeas)),
             Decays(_actual_loop(self.plant, self.controllers[0], self.weights), self._P_loop),
@@ -77,12 +86,22 @@ class LoopShapingResult(OutputFeedbackResult):
     def _headline(self) -> list[str]:
         return [
             *super()._headline(),
-            f"coprime factor margin of the shaped loop above {rounded(self.margin, False, 4)}",
+            f"coprime factor margin of the shaped loop above {rounded(self.margin, False, 6)}",
+            f"order {self.controllers[0].nstates} without its weights",
         ]
+
+    def _plant_words(self) -> str:
+        return f"for a plant with {counted(self.plant.nstates, 'state')}, {time_base(self.plant.dt)}"
+
+
+def _rounded_series(*systems: System) -> System:
+    """Form a product in doubled precision, so that terms which cancel do no harm."""
+    A, B, C, D, _ = exact_series(*systems)
+    return System(A.mid, B.mid, C.mid, D.mid, systems[0].dt)
 
 
 def _weighted_controller(shaped: System, W1: System, W2: System) -> System:
-    return series(W2, shaped, W1)
+    return _rounded_series(W2, shaped, W1)
 
 
 def _actual_loop(plant: System, shaped: System, weights: tuple[System, System]) -> OutputLoops:
@@ -129,7 +148,7 @@ def loop_shaping(G: Any, W1: Any = None, W2: Any = None, *, dt: Any = None, **op
     require_channels(plant, "G")
     before = as_weight(1.0 if W1 is None else W1, plant.ninputs, plant, "W1", is_before=True)
     weights = before, as_weight(1.0 if W2 is None else W2, plant.noutputs, plant, "W2")
-    shaped = series(weights[0], plant, weights[1])
+    shaped = _rounded_series(weights[0], plant, weights[1])
     design = hinf_synthesis(_four_blocks(shaped), shaped.noutputs, shaped.ninputs, **options)
     return with_weights(design, plant, weights)
 
@@ -144,7 +163,10 @@ def with_weights(design: OutputFeedbackResult, plant: System, weights: tuple[Sys
     P: Any = np.asarray(design.P)[np.ix_(order, order)]
     if not Decays(loop, P).holds and not Decays(loop, P := proven_lyapunov_matrix(loop.rounded()[0])).holds:
         raise DesignError("the shaped loop is stable, but that could not be proven once the weights were put into K")
-    return LoopShapingResult(**_shaped_facts(design), plant=plant, weights=weights, _P_loop=P)
+    result = LoopShapingResult(**_shaped_facts(design), plant=plant, weights=weights, _P_loop=P)
+    if not base.all_hold(result._claims_of_plant()):
+        raise DesignError("the design holds for the rounded W2 G W1, but could not be proven for the exact product")
+    return result
 
 
 def without_weights(design: LoopShapingResult) -> OutputFeedbackResult:
