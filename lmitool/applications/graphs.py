@@ -21,10 +21,14 @@ from ..numerics.arguments import as_count
 from ..numerics.arrays import Array
 from ..numerics.coefficients import Coefficients
 from ..numerics.wording import rounded
+from ..proof import Enclosure, is_positive_definite
+from ..proof.enclosure import ZERO_WIDTH, rounded_up
 from .optimum import Optimum, symmetric_data
 
 _TRIANGLE_SIGNS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
 _ROUNDINGS = 200
+# A weight or a bound that is shown may be off by this share of itself or of all weights; the latter is capped.
+_ROUNDING, _LARGEST_ERROR = 1e-12, 1e-6
 
 
 @saveable
@@ -42,15 +46,17 @@ class Cut(Optimum):
 
     def _claims_of_value(self) -> list[Claim]:
         x, solution, graph = np.asarray(self.x), self.solution, self.solution._statement.graph
-        constant, proven = graph.evaluate(np.zeros(graph.count))[1], _safe_bound(solution, len(x))
+        constant = graph.evaluate(Enclosure.of(np.zeros(graph.count), True))[1]
         sign, side = (1, _bisection_frame(len(x)).T @ x) if self._is_bisection else (-1, x)
         is_partition = (np.abs(x) == 1).all() and (abs(x.sum()) <= 1 or not self._is_bisection)
-        is_its_weight = abs(self.value - sign * (side @ constant @ side)) <= 1e-12 * np.abs(constant).sum()
+        noise = min(_ROUNDING * np.abs(constant.mid).sum(), _LARGEST_ERROR) + ZERO_WIDTH
+        error = (side[None] @ constant @ side[:, None] - sign * self.value).largest().item()
+        is_its_weight = error <= noise + _ROUNDING * abs(self.value)
+        widened = -sign * self.bound + noise + _ROUNDING * abs(self.bound)
         return [
             Consistent("the value is the weight of the partition x", is_partition and is_its_weight),
-            Consistent(
-                "the bound is the relaxation's", -sign * self.bound >= proven - solution._tolerance * abs(proven)
-            ),
+            Consistent("the bound is the relaxation's", _proves_bound(solution, len(x), widened)),
+            Consistent("the partition is within the bound", -sign * self.value - error <= widened),
         ]
 
     def _lines(self) -> list[str]:
@@ -80,6 +86,17 @@ def _safe_bound(solution: Solution, nodes: int) -> float:
     _, slack, *prices = solution._statement.graph.evaluate(solution.x)
     hidden = nodes * max(0.0, -float(np.linalg.eigvalsh(slack)[0]))
     return solution.objective + hidden + 4 * sum(float(np.maximum(-price, 0).sum()) for price in prices)
+
+
+def _proves_bound(solution: Solution, nodes: int, bound: float) -> bool:
+    """Prove that `bound` is above what `_safe_bound` computes in floating point."""
+    if solution.x is None or bound == np.inf:
+        return bound == np.inf
+    objective, slack, *prices = solution._statement.graph.evaluate(Enclosure.of(solution.x, True))
+    hidden = 4 * sum(float(np.maximum(price.spread() - price.mid, 0).sum()) for price in prices)
+    room = bound - objective - rounded_up(hidden, len(solution.x))
+    shift = (room.mid - room.spread()).item() / rounded_up(nodes)
+    return shift >= 0 and is_positive_definite(slack + shift * np.eye(slack.shape[0]))
 
 
 def _bisection_frame(n: int) -> Array:

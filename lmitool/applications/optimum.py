@@ -74,7 +74,7 @@ class Optimum(Answer):
         if solution.x is not None:
             yield from Graph(list(graph.unknowns.values()), graph.layout).evaluate(solution.x)
         for moments in solution._duals[:1]:
-            yield from (moments[:-1, -1], (1 + moments[:-1, -1]) / 2)
+            yield from (moments[:-1, -1], (1 + moments[-1, :-1]) / 2)
 
     def _claims_of_value(self) -> list[Claim]:
         has_point = self.x is None or any(is_same(self.x.ravel(), point.ravel()) for point in self._points())
@@ -102,8 +102,7 @@ def is_same(shown: Any, computed: Any) -> bool:
     """Compare two computations of one thing, which may have been rounded on different machines."""
     if np.shape(shown) != np.shape(computed):
         return False
-    size = np.abs(np.asarray(computed)[np.isfinite(computed)]).max(initial=0)
-    return bool(np.allclose(shown, computed, rtol=0, atol=1e-12 * size, equal_nan=True))
+    return bool(np.allclose(shown, computed, rtol=1e-12, atol=0, equal_nan=True))
 
 
 def shaped(value: Any, name: str, *shape: int | None) -> Array:

@@ -22,6 +22,12 @@ from .plants import Polytope
 
 # The relative damping that a system may be given if rounding has left it on the edge of passivity.
 TOLERANCE = 1e-12
+# Terms that cancel may widen that tolerance by this factor at most.
+_MOST_CANCELLATION = 1e4
+# A pole or a residue below this share of its terms is zero but for rounding.
+_ROUNDING = 1e-14
+# Eigenvectors of unit length count as dependent if a singular value is below this.
+_DEPENDENT = 1e-7
 
 _INEQUALITY = "the positive-real inequality holds"
 
@@ -135,8 +141,9 @@ def damping(vertices: Sequence[System]) -> tuple[float, Array]:
     rates, gains = [], []
     for system in vertices:
         _, B, C, D = map(np.abs, system)
-        markov = (C @ B).diagonal()
-        slowest, fastest = (1.0, 1.0) if system.is_discrete else _rates(system.A)
+        certain = (Enclosure.of(system.C, True) @ system.B).smallest()
+        markov = np.minimum(C @ B, _MOST_CANCELLATION * certain).diagonal()
+        slowest, fastest = (1.0, 1.0) if system.is_discrete else _rates(system)
         if not fastest:
             # Integrators have no rate of their own. They take that at which D begins to dominate.
             corners = markov[D.diagonal() > 0] / D.diagonal()[D.diagonal() > 0]
@@ -146,15 +153,29 @@ def damping(vertices: Sequence[System]) -> tuple[float, Array]:
     return TOLERANCE * min(rates), TOLERANCE * np.min(gains, axis=0)
 
 
-def _rates(A: Array) -> tuple[float, float]:
-    """Return the slowest and the fastest rate; a pole that is small by cancellation counts as the terms that cancel."""
-    poles, vectors = np.linalg.eig(A)
-    fastest = float(np.abs(poles).max(initial=0))
-    try:
-        terms = (np.abs(np.linalg.inv(vectors)) @ np.abs(A) @ np.abs(vectors)).diagonal()
-    except np.linalg.LinAlgError:
-        terms = np.abs(poles)
-    return float(terms[terms > 0].min(initial=fastest)), fastest
+def _rates(system: System) -> tuple[float, float]:
+    """Return the slowest and the fastest rate; a pole that is small by cancellation counts as the terms that cancel.
+
+    Neither those terms nor a fast pole elsewhere may hide a slow pole, or the band in which an integrator dominates.
+    """
+    A, B, C, D = system
+    poles, right = np.linalg.eig(A)
+    left, speeds = np.linalg.inv(right), np.abs(poles)
+    terms = (np.abs(left) @ np.abs(A) @ np.abs(right)).diagonal()
+    # A repeated pole has huge terms however well it is known, so it is also compared with the fastest one.
+    is_zero = (speeds <= _ROUNDING * terms) & (speeds <= _DEPENDENT * speeds.max(initial=0))
+    is_zero |= speeds == 0
+    if is_zero.any():
+        require(np.linalg.svd(right[:, is_zero], compute_uv=False)[-1] > _DEPENDENT, "no integrator feeds another")
+    residues = C @ right * (left @ B).T
+    residues[np.abs(residues) <= _ROUNDING * (np.abs(C) @ np.abs(right)) * (np.abs(left) @ np.abs(B)).T] = 0
+    points = np.array([0.0, speeds[~is_zero].min(initial=np.inf)])
+    low_gains = np.abs(D.diagonal()[:, None] + residues[:, ~is_zero] @ (1 / (points - poles[~is_zero, None])))
+    corners = np.abs(residues[:, is_zero].sum(axis=1)) / low_gains.max(axis=1)
+    features = np.concatenate([speeds[~is_zero], corners[corners > 0]])
+    fastest = float(speeds.max(initial=0))
+    slowest = min(terms[terms > 0].min(initial=fastest), _MOST_CANCELLATION * features.min(initial=np.inf))
+    return float(slowest), fastest
 
 
 def _inequality(system: System, supply: Array, directions: Array) -> Inequality:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, lsqr
 
 from ..expressions.constraint import Constraint
 from ..expressions.statement import Statement, log_determinant
@@ -14,7 +15,7 @@ from ..proof import Check, Enclosure, is_positive_definite
 from ..proof.enclosure import ZERO_WIDTH
 from ..proof.second_order import are_in_cones, are_inside_cones, cone_outer
 from .base import Claim, require, require_array
-from .rays import entry_sizes, require_multipliers
+from .rays import entry_sizes, require_multipliers, unit_changes
 
 # Whatever a result asks for, a constraint is never checked more loosely than this, nor a gap than the second number.
 LOOSEST_FEASIBILITY, LOOSEST_GAP = 1e-3, 1e-1
@@ -24,6 +25,10 @@ _ZERO_OBJECTIVE = 1e-2
 _PLAUSIBLE = 1e3
 # What is left of a sum of doubles that should vanish, relative to its terms.
 _ROUNDING = 1e-13
+# Terms that cancel in a constraint may widen its tolerance by this factor, judged by so many trial moves of x.
+_MOST_CANCELLATION, _TRIAL_MOVES = 30, 4
+# The search for a direction that no move of the multipliers can answer takes at most so many steps.
+_MOST_STEPS = 50
 
 
 class Point:
@@ -42,9 +47,19 @@ class Point:
         return statement is self.statement and np.array_equal(x, self.x)
 
     def values(self, precise: bool) -> list[Enclosure]:
+        return self._roots(precise)[1:]
+
+    def _roots(self, precise: bool) -> list[Enclosure]:
         if precise not in self._values:
-            self._values[precise] = self.statement.graph.evaluate(Enclosure.of(self.x, precise))[1:]
+            self._values[precise] = self.statement.graph.evaluate(Enclosure.of(self.x, precise))
         return self._values[precise]
+
+    def objective_error(self, precise: bool) -> float:
+        """Bound the rounding in `objective`, apart from that of the logarithms."""
+        linear, *values = self._roots(precise)
+        pairs = zip(self.statement.weights, values, strict=True)
+        logarithms = sum(weight * log_determinant(value.mid) for weight, value in pairs if weight)
+        return (linear - logarithms - self.statement.sign * self.objective).largest().item()
 
     def is_proven(self, k: int) -> bool:
         """Prove that constraint k holds strictly."""
@@ -115,15 +130,38 @@ class Optimal(Claim):
 def feasibility(point: Point, tolerance: float) -> list[Check]:
     """Prove each strict constraint at x. The others are proven if possible, and else checked to `tolerance`.
 
-    That means that they hold if each entry of x moves by ``tolerance (1 + abs(x))``.
+    That means that they hold if each entry of x moves by ``tolerance (1 + abs(x))``. Enclosures overrate what that
+    can do where terms cancel. So an entry may miss by more than `tolerance` only if a real move changes it about as
+    much.
     """
     statement, x = point.statement, point.x
     graph, tolerance = statement.graph, min(tolerance, LOOSEST_FEASIBILITY)
 
     @cache
+    def moves() -> Array:
+        sizes = np.abs(x)
+        if sizes.max(initial=0) > _PLAUSIBLE:
+            sizes = np.minimum(sizes, _PLAUSIBLE * _natural_size(statement))
+        return tolerance * (1 + sizes) + np.abs(x) * 2.0**-51
+
+    @cache
     def blurred() -> list[Enclosure]:
-        sizes = np.minimum(np.abs(x), _PLAUSIBLE * _natural_size(statement, x))
-        return graph.evaluate(Enclosure(x, tolerance * (1 + sizes) + np.abs(x) * 2.0**-51))[1:]
+        return graph.evaluate(Enclosure(x, moves()))[1:]
+
+    @cache
+    def changes(trials: int) -> list[Array]:
+        """Return the most by which any of the first trial moves changes each entry."""
+        if not trials:
+            return [np.zeros(value.shape) for value in blurred()]
+        signs = np.random.default_rng(trials).uniform(-1, 1, len(x)) if trials > 1 else 1.0
+        moved = graph.evaluate(Enclosure.of(signs * moves()), linear_part=True)[1:]
+        return [np.maximum(most, change.smallest()) for most, change in zip(changes(trials - 1), moved, strict=True)]
+
+    def holds(k: int, constraint: Constraint, trials: int, precise: bool) -> bool:
+        value = point.values(precise)[k]
+        radius = np.minimum(blurred()[k].radius, np.maximum(_MOST_CANCELLATION * changes(trials)[k], tolerance))
+        slack = np.maximum(radius + tolerance * np.abs(value.mid), ZERO_WIDTH) - value.spread()
+        return _holds_within(constraint, value.mid, slack, tolerance)
 
     def check(k: int, constraint: Constraint) -> Check:
         claim = f"x satisfies {constraint._label(k)}"
@@ -132,31 +170,32 @@ def feasibility(point: Point, tolerance: float) -> list[Check]:
         if constraint.strict:
             return Check(claim, False)
         value = blurred()[k]
-        radius = value.radius + tolerance * np.abs(value.mid)
-        return Check(claim, _holds_within(constraint, value.mid, radius), tolerance)
+        may_hold = _holds_within(constraint, value.mid, value.radius + tolerance * np.abs(value.mid), tolerance)
+        efforts = (0, False), (_TRIAL_MOVES, False), (_TRIAL_MOVES, True)
+        return Check(claim, may_hold and any(holds(k, constraint, *effort) for effort in efforts), tolerance)
 
     return [check(k, c) for k, c in enumerate(statement.constraints)]
 
 
-def _natural_size(statement: Statement, x: Array) -> float:
+def _natural_size(statement: Statement) -> float:
     """Return how large x must be to matter beside the constants, or 1 if that is more."""
-    if not np.abs(x).max(initial=0) > _PLAUSIBLE:
-        return 1.0
     graph = statement.graph
-    constants, slopes = graph.evaluate(0 * x)[1:], graph.evaluate(Enclosure(0 * x, 1 + 0 * x), linear_part=True)[1:]
+    constants, slopes = graph.evaluate(np.zeros(graph.count))[1:], unit_changes(statement)[1:]
     pairs = zip(constants, slopes, strict=True)
-    ratios = (np.abs(F).max(initial=0) / s.radius[s.radius > 1e-200].min(initial=np.inf) for F, s in pairs)
-    return max(1.0, *ratios)
+    ratios = (np.abs(F).max(initial=0) / s[s > 1e-200].min(initial=np.inf) for F, s in pairs)
+    return max([1.0, *ratios])
 
 
-def _holds_within(constraint: Constraint, value: Array, slack: Array) -> bool:
+def _holds_within(constraint: Constraint, value: Array, slack: Array, tolerance: float) -> bool:
     if not np.isfinite(slack).all():
         return False
     if constraint.kind == "cone":
         return are_in_cones(np.hstack([(value + slack)[:, :2], np.maximum(np.abs(value) - slack, 0)[:, 2:]]), 0.0)
     if constraint.kind != "definite":
         return bool(((np.abs(value) if constraint.kind == "equality" else -value) <= slack).all())
-    return is_semidefinite(value + np.diag(slack.max(axis=1, initial=0)))
+    # The slack of a row goes to its diagonal entry, but a huge coefficient beside that entry must not excuse it.
+    borrowed = np.minimum(slack.max(axis=1, initial=0), _MOST_CANCELLATION * tolerance * (1 + np.abs(value.diagonal())))
+    return is_semidefinite(value + np.diag(np.maximum(slack.diagonal(), borrowed)))
 
 
 def is_semidefinite(matrix: Array, slack: float = 1e-10) -> bool:
@@ -221,8 +260,12 @@ class _PrimalDualPair:
         """The most that the gap may be relative to."""
         objective = self._point.objective
         terms = sum(float(np.vdot(np.abs(F), np.abs(Z))) for F, Z in zip(self._constants[1:], self._duals, strict=True))
-        weights = zip(self._statement.weights, self._duals, strict=True)
-        return max(abs(objective), _ZERO_OBJECTIVE * max(terms, 1.0), *(w for w, _ in weights))
+        unit = _ZERO_OBJECTIVE * terms
+        if unit > _ZERO_OBJECTIVE:
+            # Multipliers that cancel can be as large as they like, but the objective's own range is not theirs to set.
+            size = max(_natural_size(self._statement), np.abs(self._x).max(initial=0))
+            unit = min(unit, unit_changes(self._statement)[0].item() * size)
+        return max(abs(objective), unit, _ZERO_OBJECTIVE, *self._statement.weights)
 
     def _residual(self, duals: Sequence[Array], precise: bool) -> Enclosure:
         return self._graph.gradient([Enclosure.of(Z, precise) for Z in (np.ones((1, 1)), *(-Z for Z in duals))])
@@ -232,7 +275,7 @@ class _PrimalDualPair:
         return self._residual(self._duals, False)
 
     def gap(self, precise: bool) -> float:
-        """Bound the gap, and the part of it that the dual residual makes at x."""
+        """Bound the gap with the objective's rounding, and the part of it that the dual residual makes at x."""
         residual = self._residual(self._duals, True) if precise else self._rough_residual
         drift = residual[None] @ self._x[:, None]
         values = self._values(precise)
@@ -245,7 +288,7 @@ class _PrimalDualPair:
         blur = 2.0**-54 * sum(
             float(np.vdot(np.abs(value.mid), np.abs(Z))) for value, Z in zip(values, self._duals, strict=True)
         )
-        return float(np.maximum(total.largest(), drift.largest()).item() + blur)
+        return float(np.maximum(total.largest(), drift.largest()).item() + blur + self._point.objective_error(precise))
 
     def is_stationary(self, allowed: float) -> bool:
         """Tell whether the dual residual is within what moving the multipliers by `allowed` could remove."""
@@ -256,19 +299,63 @@ class _PrimalDualPair:
             _free_share(c, size, extent, allowed)
             for (c, _), size, extent in zip(self._pairs, sizes, extents[1:], strict=True)
         ]
-        passes = self._cancels(self._rough_residual, [size * share for size, share in zip(sizes, shares, strict=True)])
+        moves = [size * share for size, share in zip(sizes, shares, strict=True)]
+        passes = self._cancels(self._rough_residual, moves)
         if passes.all():
-            return True
+            return self._cancels_together(moves, allowed)
         # The multipliers of idle rows may also be dropped altogether.
         masks = [_rows_below_one(c, share) for (c, _), share in zip(self._pairs, shares, strict=True)]
         residual = self._residual([Z * mask for Z, mask in zip(self._duals, masks, strict=True)], False)
-        moves = [size * share * mask for size, share, mask in zip(sizes, shares, masks, strict=True)]
-        return bool((passes | self._cancels(residual, moves)).all())
+        passes |= self._cancels(residual, [move * mask for move, mask in zip(moves, masks, strict=True)])
+        moves = [np.where(mask, move, size) for move, mask, size in zip(moves, masks, sizes, strict=True)]
+        return bool(passes.all()) and self._cancels_together(moves, allowed)
+
+    def _cancels_together(self, moves: Sequence[Array], allowed: float) -> bool:
+        """Look for a step, as large as x, along which the Lagrangian falls by more than the moves can make up for.
+
+        Huge multipliers that cancel each other reach any residual in each variable, but not in all at once.
+        """
+        extent, allowed = 1 + np.abs(self._x), _MOST_CANCELLATION * allowed
+        if (self._rough_residual.largest() * extent).max(initial=0) <= allowed:
+            return True
+        residual = self._residual(self._duals, True)
+        if (residual.largest() * extent).max() <= allowed:
+            return True
+        for step in self._suspect_steps(residual.mid, moves):
+            step = step / (np.abs(step / extent).max() + 1e-300)
+            changes = self._graph.evaluate(Enclosure(step, _ROUNDING * np.abs(step)), linear_part=True)
+            answer = sum(np.vdot(move, change.smallest()) for move, change in zip(moves, changes[1:], strict=True))
+            fall = (residual[None] @ step[:, None]).smallest().item() - _ROUNDING * changes[0].smallest().item()
+            if not fall <= answer + allowed:
+                return False
+        return True
+
+    def _suspect_steps(self, residual: Array, moves: Sequence[Array]) -> list[Array]:
+        """Return the residual and what least squares leave of it, with each variable in the unit of its reach."""
+        graph, edges = self._graph, np.cumsum([0, *(move.size for move in moves)])
+        reach = self._reach(moves) + 1e-150
+
+        def removed(shares: Array) -> Array:
+            parts = [
+                move * shares[k : k + move.size].reshape(move.shape) for move, k in zip(moves, edges, strict=False)
+            ]
+            return graph.gradient([Enclosure.of(part) for part in (np.zeros((1, 1)), *parts)]).mid / reach
+
+        def worth(step: Array) -> Array:
+            changes = graph.evaluate(step / reach, linear_part=True)[1:]
+            return np.concatenate([[], *(np.ravel(move * change) for move, change in zip(moves, changes, strict=True))])
+
+        operator = LinearOperator((graph.count, edges[-1]), removed, worth, dtype=float)
+        shares = lsqr(operator, residual / reach, atol=1e-15, btol=1e-15, iter_lim=_MOST_STEPS)[0]
+        return [residual / reach / reach, (residual / reach - removed(shares)) / reach]
+
+    def _reach(self, moves: Sequence[Array]) -> Array:
+        weights = [Enclosure(np.zeros(size.shape), size) for size in (np.full((1, 1), _ROUNDING), *moves)]
+        return self._graph.gradient(weights).radius
 
     def _cancels(self, residual: Enclosure, moves: Sequence[Array]) -> Array:
         """Mark the variables whose residual is below what moving each multiplier this far can change."""
-        weights = [Enclosure(np.zeros(size.shape), size) for size in (np.full((1, 1), _ROUNDING), *moves)]
-        reach = self._graph.gradient(weights).radius
+        reach = self._reach(moves)
         return (np.abs(residual.mid) <= (1 - 1e-6) * reach) & np.isfinite(reach)
 
 

@@ -28,6 +28,8 @@ _NULL, _CLEAR, _FIRM = 1e-14, 1e-6, 1e-8
 _NULL_EXACT, _PLAIN = 1e3, 1e-12
 # Parts of a normalized ray below this are dropped, so that their products cannot underflow.
 _SMALLEST = 2.0**-400
+# The part of a ray that decides must be this many times larger than the error that the rest is allowed.
+_DECISIVE = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +107,7 @@ def infeasibility(statement: Statement, duals: Sequence[Array], tails: Sequence[
         allowed = np.where(_may_be_rounded(statement, share < -_FIRM), ROUNDING, exact)
         tolerance, cancels = ROUNDING, _is_within(residual, allowed * magnitudes)
     in_cone = all(_is_in_cone(c, ray, exact) for c, ray in zip(constraints, rays, strict=True))
+    cancels = cancels and _outweighs(statement, sizes, share, residual)
     uses_strict = any(
         c.strict and c.kind != "equality" and ray.mid.any() for c, ray in zip(constraints, rays, strict=True)
     )
@@ -129,16 +132,47 @@ def unboundedness(statement: Statement, ray: Array, tail: Array) -> list[Check]:
     slope_size, *sizes = (value.radius for value in statement.graph.evaluate(spread, linear_part=True))
 
     keeps = all(_recedes(*parts, exact) for parts in zip(statement.constraints, changes, sizes, strict=True))
+    # An idle part of the ray widens the tolerance of the constraints, so the gain must count beside the whole ray.
+    least_slope, *least_changes = (_DECISIVE * exact * change for change in unit_changes(statement))
     grows = any(
-        weight and (change.smallest() > 2 * len(size) * exact * size.max()).any()
-        for weight, change, size in zip(statement.weights, changes, sizes, strict=True)
+        weight and (change.smallest() > np.maximum(2 * len(size) * exact * size.max(), least)).any()
+        for weight, change, size, least in zip(statement.weights, changes, sizes, least_changes, strict=True)
     )
-    falls = (-slope - exact * slope_size).is_positive()
+    falls = (-slope - least_slope).is_positive()
     improves = falls or (grows and _is_within(slope, exact * slope_size))
     return [
         Check("the ray keeps every constraint", keeps, exact),
         Check("the ray improves the objective", improves, exact),
     ]
+
+
+def unit_changes(statement: Statement) -> list[Array]:
+    """Bound how far the objective and each constraint change if no variable changes by more than 1."""
+    count = statement.graph.count
+    changes = statement.graph.evaluate(Enclosure(np.zeros(count), np.ones(count)), linear_part=True)
+    return [change.radius for change in changes]
+
+
+def _outweighs(statement: Statement, sizes: Sequence[Array], share: float, residual: Enclosure) -> bool:
+    """Tell whether a ray's errors are small beside the rows that contradict: strict ones, or those with constants.
+
+    Multipliers of other rows can cancel each other at any size, and so widen the tolerance until it hides those rows.
+    """
+    deciding, all_terms, deciding_terms = [], 0.0, 0.0
+    constants = statement.graph.evaluate(np.zeros(statement.graph.count))[1:]
+    for constraint, size, F in zip(statement.constraints, sizes, constants, strict=True):
+        used = F != 0
+        if constraint.kind in ("definite", "cone"):
+            used = used | used.any(axis=1, keepdims=True)
+        is_strict = constraint.strict and constraint.kind != "equality"
+        deciding.append(size if is_strict else size * used * max(-share, 0.0))
+        all_terms += np.vdot(size, np.abs(F))
+        deciding_terms += np.vdot(deciding[-1], np.abs(F))
+    weight = _magnitudes(statement, deciding).sum()
+    # Rows without variables contradict themselves, whatever the others leave.
+    hides_variables = weight > ZERO_WIDTH and _DECISIVE * residual.largest().sum() > weight
+    hides_constant = _DECISIVE * share * all_terms > weight + deciding_terms > ZERO_WIDTH
+    return not (hides_variables or hides_constant)
 
 
 def _normalized(heads: Sequence[Array], tails: Sequence[Array]) -> list[Enclosure]:

@@ -279,6 +279,8 @@ class Solution(Answer):
             accuracy = (
                 f"absolute accuracy {self.absolute_accuracy:.1e}" if is_absolute else f"accuracy {self.accuracy:.1e}"
             )
+            if is_absolute and self._is_decided:
+                checked += f" of {self._objective_unit:.1e}"
             return [*lines, f"objective {self.objective:.9g}, {accuracy}, {checked}"]
         is_strict = all(constraint.strict for constraint in self._statement.constraints)
         return lines if is_strict else [*lines, f"feasibility {checked}"]

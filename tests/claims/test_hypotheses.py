@@ -164,7 +164,7 @@ def test_semidefiniteness_is_decided_exactly():
 
 
 def test_results_print_for_people():
-    assert repr(design()).startswith("Output-feedback controller: certified")
+    assert repr(design()).startswith("Output-feedback controller of order 2: certified")
     norm = lmi.hinf_norm((0.5, 1, 1 / 3, 0), dt=0.25)
     lower, upper = (float(word.rstrip(",")) for word in repr(norm).split()[3:6:2])
     assert lower <= norm.lower <= 2 / 3 <= norm.upper <= upper
