@@ -130,12 +130,33 @@ def test_the_plant_and_its_time_base(text, poles, dt):
         ("A = " + "(" * 999 + "1" + ")" * 999, "nested more than"),
         ("A = f(1);\nfunction y = f(x)\ny = f(x);\nend", "nested more than"),
         ("A = ones(2000);\n" + "A;" * 999, "too much work"),
+        ("".join(f"M{k} = zeros(2000);" for k in range(99)), "256 MB of memory"),
+        ("".join(f"M{k}(2000, 2000) = 1;" for k in range(99)), "256 MB of memory"),
+        ("s = ones(500);" + "s = struct('p', s, 'q', s, 'r', s, 't', s);" * 7, "too much work"),
     ],
     ids=lambda value: value[-40:],
 )
 def test_refusals(text, cause):
     with pytest.raises(ValueError, match=cause):
         load(text)
+
+
+def test_matrices_that_are_gone_or_shared_take_no_memory():
+    assert load("M = zeros(2000); N = M;" * 12 + LAG).nstates == 2
+
+
+@pytest.mark.parametrize("connection", ["G + K", "G * K", "append(G, K)", "feedback(G, K)", "feedback(G, K, 1)"])
+def test_connections_ignore_the_settings_of_python_control(connection, monkeypatch):
+    text = "G = ss([-1 1; 0 0], [1 2; 0 0], [1 1; 3 0], [1 2; 0 3]); K = ss(-2, [1 4], [5; 1], [2 0; 1 4]);"
+    G = control.ss([[-1, 1], [0, 0]], [[1, 2], [0, 0]], [[1, 1], [3, 0]], [[1, 2], [0, 3]])
+    K = control.ss(-2, [[1, 4]], [[5], [1]], [[2, 0], [1, 4]])
+    expected = eval(connection, {"G": G, "K": K, "append": control.append, "feedback": control.feedback})
+    monkeypatch.setitem(control.config.defaults, "statesp.remove_useless_states", True)
+    monkeypatch.setitem(control.config.defaults, "control.default_dt", True)
+    found = load(f"{text} T = {connection};", "T").to_control()
+    assert found.dt == 0
+    for name in "ABCD":
+        assert getattr(found, name) == pytest.approx(getattr(expected, name))
 
 
 def test_a_model_wins_over_matrices_that_changed_later():

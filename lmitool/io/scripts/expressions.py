@@ -10,6 +10,7 @@ import numpy as np
 from ...numerics.limits import ProblemTooLargeError
 from ...systems.system import System
 from . import functions, indexing, models, toolbox, values, vocabulary
+from .budget import Memory, OverBudget
 from .models import Lti
 from .parser import Node, root_name, walk
 from .state import RANK_TEST, SAMPLED, Built, Closure, Clue, Frame, Record, Sources
@@ -20,10 +21,6 @@ MOST_WORK = 1_000_000
 DEEPEST_CALL = 8
 # What NumPy, SciPy and our own functions raise for arguments that they do not take.
 _MISUSE = (TypeError, AttributeError, LookupError, ArithmeticError, ProblemTooLargeError, RuntimeWarning)
-
-
-class TooMuchWork(Exception):
-    """Unlike a ValueError, this does not just make one value unknown."""
 
 
 def attempt(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -47,7 +44,7 @@ def unknown_model(unknown: Unknown, operands: Sequence[Any]) -> Unknown:
     return replace(unknown, is_model=True, source_A=next((A for A in origins if A is not None), None))
 
 
-def _cost(value: Any) -> int:
+def cost(value: Any) -> int:
     if isinstance(value, Lti):
         if isinstance(value.form, System):
             return 200 + value.form.A.size // 20
@@ -60,7 +57,8 @@ def _cost(value: Any) -> int:
 class Evaluator:
     """The expressions of one run. A subclass adds the statements."""
 
-    def __init__(self) -> None:
+    def __init__(self, memory: Memory) -> None:
+        self.memory = memory
         self.frames, self.record = [Frame()], Record()
         self.local_functions: dict[str, Node] = {}
         self.work = self.line = 0
@@ -75,7 +73,7 @@ class Evaluator:
     def spend(self, work: int) -> None:
         self.work += work
         if self.work > MOST_WORK:
-            raise TooMuchWork
+            raise OverBudget("too much work")
 
     def call_local(self, function: Node, arguments: Sequence[Any], outputs: int) -> Sequence[Any]:
         raise NotImplementedError
@@ -89,7 +87,9 @@ class Evaluator:
     def results(self, node: Node, outputs: int) -> Sequence[Any]:
         """Return `outputs` values, and at least one."""
         found = self._reference(node, outputs) if node.kind in ("name", "access") else [self._computed(node)]
-        self.spend(_cost(found[0]) if found else 1)
+        self.spend(cost(found[0]) if found else 1)
+        for value in found:
+            self.memory.hold(value)
         if len(found) >= max(outputs, 1):
             return found
         is_explained = found and isinstance(found[0], Unknown)
@@ -126,7 +126,7 @@ class Evaluator:
                 self.spend(given[0].size * min(given[1].shape) // 20_000 + (symbol != "*") * given[0].size // 20)
             return attempt(symbol, partial(on_matrices, symbol), *given)
         result = attempt(symbol, partial(on_models, symbol), *given)
-        self.spend(_cost(result))
+        self.spend(cost(result))
         return unknown_model(result, given) if isinstance(result, Unknown) else result
 
     def _chain(self, node: Node) -> Any:
@@ -140,7 +140,7 @@ class Evaluator:
             if symbol in ("&&", "||") and attempt(symbol, values.is_true, left) is (symbol == "||"):
                 return matrix(symbol == "||")
             left = self._operate(symbol, values.binary, models.binary, left, self.value(part))
-            self.spend(_cost(left))
+            self.spend(cost(left))
         return left
 
     def _concatenated(self, items: list[Any], axis: int) -> Any:
@@ -244,7 +244,7 @@ class Evaluator:
             return [self._unknown_call(name, arguments, outputs)]
         if name == "exp" and is_model(first):
             return [Unknown("it has a delay, exp(-s*T), which a state-space system cannot hold", is_model=True)]
-        self.spend(sum(map(_cost, arguments)) * (50 if name in functions.COSTLY else 1))
+        self.spend(sum(map(cost, arguments)) * (50 if name in functions.COSTLY else 1))
         found = attempt(name, function, *arguments)
         return [_as_value(item) for item in (found if type(found) is tuple else (found,))]
 
@@ -256,7 +256,7 @@ class Evaluator:
         return unknown_model(unknown, arguments) if name in vocabulary.MAKING_MODELS and outputs == 1 else unknown
 
     def _make_model(self, name: str, arguments: Sequence[Any], place: Node) -> Any:
-        self.spend(sum(map(_cost, arguments)) * (5 if name in ("c2d", "minreal") else 1))
+        self.spend(sum(map(cost, arguments)) * (5 if name in ("c2d", "minreal") else 1))
         model = attempt(name, toolbox.MODEL_MAKERS[name], *arguments)
         given = toolbox.split_arguments(arguments)[0]
         if isinstance(model, Unknown):

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from . import indexing, models, toolbox, values, vocabulary
-from .expressions import DEEPEST_CALL, MOST_WORK, Evaluator, attempt, is_model, unknown_model
+from .budget import Memory
+from .expressions import DEEPEST_CALL, MOST_WORK, Evaluator, attempt, cost, is_model, unknown_model
 from .models import Lti
 from .parser import Node, assigned_names, leaves_loop, root_name, walk
 from .state import Clue, Frame
@@ -25,8 +26,8 @@ _EMPTY = np.zeros((0, 0))
 class Interpreter(Evaluator):
     """One run of a script. A variable or field named `shrunk` is made tiny, to show how others depend on it."""
 
-    def __init__(self, shrunk: str | None = None) -> None:
-        super().__init__()
+    def __init__(self, memory: Memory, shrunk: str | None = None) -> None:
+        super().__init__(memory)
         self.shrunk = shrunk
         self.assignments = 0
         self.loop_deadline: int | None = None
@@ -317,14 +318,20 @@ class Interpreter(Evaluator):
             cells = np.zeros((0, 0), object) if old is None or not getattr(old, "size", 1) else old
             inner = attempt("braces", lambda *at: indexing.select(cells, at).item(), *indices) if rest else None
             item = values.cell([self._changed(inner, rest, value)])
-            return attempt("braces", partial(_stored, cells, item), *indices)
+            stored = attempt("braces", partial(_stored, cells, item), *indices)
+            self.spend(cost(stored) // 10)
+            self.memory.hold(stored)
+            return stored
         if step.kind == "." or rest:
             return Unknown("arrays of structs or of models are not evaluated", is_model=is_model(old))
         if is_model(old) or is_model(value):
             result = attempt("a subscript", models.with_channels, _EMPTY if old is None else old, value, *indices)
             return unknown_model(result, [old]) if isinstance(result, Unknown) else result
         self.spend(getattr(old, "size", 0) // 2000)
-        return attempt("a subscript", _stored, _EMPTY if old is None else old, value, *indices)
+        stored = attempt("a subscript", _stored, _EMPTY if old is None else old, value, *indices)
+        self.spend(max(cost(stored) - cost(old), 0))
+        self.memory.hold(stored)
+        return stored
 
     def _note_recurrence(self, node: Node) -> None:
         """``x = A*x + ...`` tells that A is discrete, and ``x = x + h*(A*x + ...)`` that it is continuous."""

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...numerics.arrays import Array
-from ...systems.inputs import as_system
-from ...systems.system import System, dual
+from ...systems.system import System, dual, series, side_by_side
 from ...systems.transfer import realize_transfer_matrix, realize_zeros_poles
 from .indexing import positions, store
 from .values import LARGEST_ORDER, cell, integer, is_matrix, real
@@ -143,8 +142,8 @@ def _joined(form: Any, *models: Lti) -> Lti:
     periods = {model.period for model in models if model.period or not model.is_static}
     if len(periods) > 1 and (0 in periods or len(periods - {-1}) > 1):
         raise ValueError("models with different sampling periods are connected")
-    if not isinstance(form, list | System):
-        form = System(*as_system((form.A, form.B, form.C, form.D), name="the model"))
+    if isinstance(form, System) and not all(np.isfinite(part).all() for part in form):
+        raise ValueError("an entry of the model is not finite")
     is_transfer = all(model.is_transfer for model in models)
     source = next((model.source_A for model in models if model.source_A is not None), None)
     result = Lti(form, max(periods, default=0), is_transfer, source_A=source)
@@ -153,10 +152,20 @@ def _joined(form: Any, *models: Lti) -> Lti:
     return result
 
 
-def _in_control(model: Lti) -> Any:
-    import control
+def _in_parallel(left: System, right: System) -> System:
+    A = side_by_side(left, right).A
+    return System(A, np.vstack([left.B, right.B]), np.hstack([left.C, right.C]), left.D + right.D)
 
-    return control.ss(*model.system(), 0, remove_useless_states=False)
+
+def _in_feedback(forward: System, backward: System, sign: int) -> System:
+    """Close ``u = r + sign backward(y)``; the states are those of `forward`, and then of `backward`."""
+    A, B, C, D = series(forward, backward)
+    gap = np.eye(len(D)) - sign * D
+    if np.linalg.matrix_rank(gap) < len(D):
+        raise ValueError("the feedback loop is not well posed")
+    from_states, from_input = sign * np.linalg.solve(gap, C), np.linalg.inv(gap)
+    sight = np.pad(forward.C, ((0, 0), (0, backward.nstates)))
+    return System(A + B @ from_states, B @ from_input, sight + forward.D @ from_states, forward.D @ from_input)
 
 
 def _are_fractions(*models: Lti) -> bool:
@@ -182,7 +191,7 @@ def add(left: Lti, right: Lti) -> Lti:
             raise ValueError(f"models of shapes {left.shape} and {right.shape} cannot be added")
         left = _joined([left.fractions()[0] * right.shape[1]] * right.shape[0], left)
     if not _are_fractions(left, right):
-        return _joined(_in_control(left) + _in_control(right), left, right)
+        return _joined(_in_parallel(left.system(), right.system()), left, right)
     rows = zip(left.fractions(), right.fractions(), strict=True)
     return _joined([list(map(_sum, *pair)) for pair in rows], left, right)
 
@@ -200,7 +209,7 @@ def multiply(left: Lti, right: Lti) -> Lti:
     if left.shape[1] != right.shape[0]:
         raise ValueError(f"models of shapes {left.shape} and {right.shape} cannot be multiplied")
     if not _are_fractions(left, right):
-        return _joined(_in_control(left) * _in_control(right), left, right)
+        return _joined(series(right.system(), left.system()), left, right)
     if np.prod(left.shape) * right.shape[1] > MOST_CHANNELS:
         raise ValueError("so large a product of transfer matrices is not evaluated")
     columns = list(zip(*right.fractions(), strict=True))
@@ -271,7 +280,7 @@ def append(models: Sequence[Lti]) -> Lti:
     if sum(model.shape[0] for model in models) * sum(model.shape[1] for model in models) > MOST_CHANNELS:
         raise ValueError("so large a connection of models is not evaluated")
     if not _are_fractions(*models):
-        return reduce(lambda a, b: _joined(_in_control(a).append(_in_control(b)), a, b), models)
+        return reduce(lambda a, b: _joined(side_by_side(a.system(), b.system()), a, b), models)
     width, before, form = sum(model.shape[1] for model in models), 0, []
     for model in models:
         form += [[_ZERO] * before + row + [_ZERO] * (width - before - len(row)) for row in model.fractions()]
@@ -331,7 +340,7 @@ def feedback(forward: Any, backward: Any, sign: Any = None) -> Lti:
     if forward.shape == (1, 1) and _are_fractions(forward, backward):
         _require_whole(forward, backward)
         (a, b), (c, d) = forward.fractions()[0][0], backward.fractions()[0][0]
-        form = [[fraction(np.convolve(a, d), np.polysub(np.convolve(b, d), gain * np.convolve(a, c)))]]
+        form: Any = [[fraction(np.convolve(a, d), np.polysub(np.convolve(b, d), gain * np.convolve(a, c)))]]
     else:
-        form = _in_control(forward).feedback(_in_control(backward), gain)
+        form = _in_feedback(forward.system(), backward.system(), gain)
     return replace(_joined(form, forward, backward), source_A=None)

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from ...numerics.threads import single_threaded
 from ...systems.system import System
 from ..choice import ScriptModel
 from ..variables import Unreadable
-from .expressions import TooMuchWork, attempt, is_model
+from .budget import Memory, OverBudget
+from .expressions import MOST_WORK, attempt, cost, is_model
 from .interpreter import Interpreter
 from .models import Lti
 from .parser import Node, parse
@@ -27,28 +29,29 @@ def read_assignments(text: str) -> dict[str, Any]:
     A model that is built but not kept appears as unnamed, under a key such as "ss on line 3".
     """
     try:
-        with np.errstate(all="ignore"), warnings.catch_warnings():
+        with single_threaded(), np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             return _Export(parse(text)).variables()
     except RecursionError:
         raise ValueError("the script is nested too deeply") from None
 
 
-def _run(script: Node, shrunk: str | None = None) -> Interpreter:
-    interpreter = Interpreter(shrunk)
+def _run(script: Node, memory: Memory, shrunk: str | None = None) -> Interpreter:
+    interpreter = Interpreter(memory, shrunk)
     try:
         interpreter.run(script)
-    except TooMuchWork:
-        raise ValueError(f"line {interpreter.line}: the script takes too much work; save its plant instead") from None
+    except OverBudget as excess:
+        raise ValueError(f"line {interpreter.line}: the script takes {excess}; save its plant instead") from None
     return interpreter
 
 
 class _Export:
     def __init__(self, script: Node) -> None:
-        self.script, self.run = script, _run(script)
+        self.script, self.run = script, _run(script, Memory())
         self.probes: dict[str, dict[str, Any]] = {}
         self.exported: set[int] = set()
         self.count = 0
+        self.work = 0
 
     def variables(self) -> dict[str, Any]:
         variables = {name: value for name, value in self.run.frame.variables.items() if name != "nargin"}
@@ -63,11 +66,18 @@ class _Export:
                     result[key] = model
         return result
 
+    def _spend(self, work: int) -> None:
+        """Further runs and the handing over share a second budget, and are charged before they start."""
+        self.work += work
+        if self.work > MOST_WORK:
+            raise ValueError("the script takes too much work; save its plant instead")
+
     def _probe(self, path: tuple[str, ...], name: str) -> Any:
         if name not in self.probes:
             if len(self.probes) >= _MOST_PROBES:
                 raise ValueError("too many variables may be sampling periods; build the plant by ss")
-            self.probes[name] = _run(self.script, name).frame.variables
+            self._spend(self.run.work)
+            self.probes[name] = _run(self.script, self.run.memory, name).frame.variables
         fields: Any = self.probes[name]
         for key in path:
             fields = fields.get(key) if isinstance(fields, dict) else None
@@ -83,6 +93,7 @@ class _Export:
 
     def _value(self, value: Any, path: tuple[str, ...]) -> Any:
         name, frame = ".".join(path), self.run.frame
+        self._spend(cost(value))
         if is_model(value):
             self.exported.add(id(value))
             sources = frame.sources.get(path[0], {})
