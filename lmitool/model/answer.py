@@ -1,13 +1,12 @@
 """What all results share."""
 
-import html
 import os
 
 from ..claims.base import MISFITS, Claim, Consistent
 from ..codec.document import save_result
 from ..numerics.frozen import Result
 from ..numerics.guard import numerical
-from ..numerics.wording import one_line
+from ..numerics.wording import as_html, one_line
 from ..proof import Check, Verification
 
 
@@ -56,5 +55,5 @@ class Answer(Result):
         return "\n  ".join(filter(None, map(one_line, [*self._lines(), *self._notes()])))
 
     def _repr_html_(self) -> str:
-        headline, *details = (html.escape(line.strip()) for line in repr(self).splitlines())
+        headline, *details = (as_html(line.strip()) for line in repr(self).splitlines())
         return f"<div><strong>{headline}</strong>{''.join(f'<br>{line}' for line in details)}</div>"

@@ -1,6 +1,5 @@
 """Each constraint's margin and multiplier, for people to read."""
 
-import html
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,6 +9,7 @@ import numpy as np
 from ..expressions.constraint import Constraint
 from ..expressions.statement import Statement
 from ..numerics.arrays import Array
+from ..numerics.wording import as_html
 
 
 class ConstraintRow(NamedTuple):
@@ -65,12 +65,12 @@ class ConstraintTable:
 
     def _repr_html_(self) -> str:
         def line(cells: Sequence[str], tag: str) -> str:
-            return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+            return f"<tr>{''.join(f'<{tag}>{as_html(cell)}</{tag}>' for cell in cells)}</tr>"
 
         lines = (line(cells, "td" if k else "th") for k, cells in enumerate(zip(*self._columns(), strict=True)))
         # The classes keep a notebook from reading dollar signs in a name as mathematics.
         opening = '<table class="tex2jax_ignore mathjax_ignore">'
-        return f"{opening}<caption>{html.escape(self.heading)}</caption>{''.join(lines)}</table>"
+        return f"{opening}<caption>{as_html(self.heading)}</caption>{''.join(lines)}</table>"
 
 
 def tabulated(

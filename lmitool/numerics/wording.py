@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import decimal
+import html
 
 import numpy as np
 
@@ -29,6 +30,16 @@ def time_base(dt: float) -> str:
 def one_line(text: str) -> str:
     """Keep a text from a file on its line, so that it cannot pass for another part of a report."""
     return " ".join(text.split())
+
+
+def as_html(text: str) -> str:
+    """Escape a text for a notebook, which would otherwise typeset what stands between ``$`` or in ``\\(...\\)``."""
+    escaped = html.escape(text)
+    if "$" not in text and "\\" not in text:
+        return escaped
+    # MathJax skips these classes. Other typesetters look for delimiters within one element, so each sign gets its own.
+    apart = "".join(f"<span>&#{ord(sign)};</span>" if sign in "$\\" else sign for sign in escaped)
+    return f'<span class="tex2jax_ignore mathjax_ignore">{apart}</span>'
 
 
 def exactly(value: float) -> str:

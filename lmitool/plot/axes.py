@@ -1,7 +1,7 @@
 """Getting and labelling axes. What the caller has written on them stays as it is."""
 
 from typing import Any
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, WeakSet
 
 from matplotlib import rcParams
 from matplotlib.artist import Artist
@@ -11,6 +11,8 @@ from matplotlib.text import Text
 # Whether each artist on the axes that were drawn on is ours, and what we last wrote in each title and axis label.
 _is_ours: WeakKeyDictionary[Artist, bool] = WeakKeyDictionary()
 _written: WeakKeyDictionary[Text, str] = WeakKeyDictionary()
+# The curves that the user has named through us.
+_named: WeakSet[Artist] = WeakSet()
 
 
 def get_axes(ax: Axes | None, three_dimensional: bool = False) -> Any:
@@ -36,14 +38,30 @@ def finish(ax: Any, title: str, *labels: str) -> Axes:
             _written[text] = text.get_text()
     ax.grid(True, alpha=0.3)
     _attribute_new_artists(ax, ours=True)
-    handles = ax.get_legend_handles_labels()[0]
+    handles = _legend_handles(ax)
     if handles and (ax.get_legend() is None or _is_ours[ax.get_legend()]):
-        legend = ax.legend(fontsize="small")
+        # Matplotlib drops a label that starts with an underscore, so the texts are set afterwards.
+        legend = ax.legend(handles, ["label"] * len(handles), fontsize="small")
         _is_ours[legend] = True
         for handle, text in zip(handles, legend.get_texts(), strict=False):
+            text.set_text(handle.get_label())
             if isinstance(handle, Artist) and _is_ours.get(handle):
                 text.set(**_plain(text.get_text()))
     return ax
+
+
+def name_curve(curve: Artist, name: Any) -> None:
+    """Give a curve the user's name for it in the legend, whatever that starts with."""
+    curve.set_label(str(name))
+    _named.add(curve)
+
+
+def _legend_handles(ax: Axes) -> list[Any]:
+    usual = ax.get_legend_handles_labels()[0]
+    curves = [curve for curve in ax.lines if curve in usual or (curve in _named and curve.get_label())]
+    if all(curve in usual for curve in curves):
+        return usual
+    return [*curves, *(handle for handle in usual if handle not in curves)]
 
 
 def _attribute_new_artists(ax: Axes, *, ours: bool) -> None:

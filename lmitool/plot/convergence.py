@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from ..model import Solution
 from ..numerics.arguments import require_choice
 from ..solver import Iteration
-from .axes import finish, get_axes
+from .axes import finish, get_axes, name_curve
 
 
 def plot_convergence(history: Sequence[Iteration], *, ax: Axes | None = None) -> Axes:
@@ -72,7 +72,8 @@ def plot_methods(
         values = np.array([getattr(row, quantity) for row in solution.history])
         if np.isfinite(values).any():
             dashes = "-" if len(axes.lines) < 10 else "--"  # the colours repeat after ten
-            axes.plot([row.number for row in solution.history], values, dashes, marker=".", markersize=3, label=label)
+            (curve,) = axes.plot([row.number for row in solution.history], values, dashes, marker=".", markersize=3)
+            name_curve(curve, label)
     axes.set_yscale("linear" if quantity == "potential" else "log")
     names = {"gap": "duality gap", "potential": "potential", "centrality": "distance from the central path"}
     return finish(axes, "Methods compared", "iteration", names[quantity])

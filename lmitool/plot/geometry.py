@@ -13,7 +13,7 @@ from ..model.runs import program_of
 from ..numerics.arrays import Array
 from ..solver import Options, Program, solve
 from ..solver.operator import Operator
-from .axes import finish, get_axes
+from .axes import finish, get_axes, name_curve
 
 _RESOLUTION = 161
 
@@ -84,12 +84,9 @@ def plot_feasible_set(
     for label, solution in (
         {solutions.method: solutions} if isinstance(solutions, Solution) else solutions or {}
     ).items():
-        axes.plot(
-            *np.transpose([row.x[:2] for row in solution.history if row.x is not None]),
-            marker=".",
-            linewidth=0.8,
-            label=label,
-        )
+        points = np.transpose([row.x[:2] for row in solution.history if row.x is not None])
+        for curve in axes.plot(*points, marker=".", linewidth=0.8):
+            name_curve(curve, label)
     axes.set(xlim=limits[0], ylim=limits[1])
     return finish(axes, "Feasible set and barrier", "x[0]", "x[1]")
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,7 +13,7 @@ from ..numerics.arguments import as_count
 from ..numerics.drawing import draw
 from ..numerics.frozen import Result
 from ..numerics.limits import require_memory
-from ..numerics.wording import counted, time_base
+from ..numerics.wording import as_html, counted, time_base
 from ..systems.sweep import in_s_plane, root_sizes
 from ..systems.system import System
 from . import arithmetic
@@ -236,7 +235,7 @@ class Model(Result):
         return "<" + "\n  ".join([self._summary(), *self._lines()]) + ">"
 
     def _repr_html_(self) -> str:
-        items = "".join(f"<li><code>{html.escape(line)}</code></li>" for line in self._lines())
+        items = "".join(f"<li><code>{as_html(line)}</code></li>" for line in self._lines())
         return f"<p>{self._summary()}</p><ul>{items}</ul>"
 
 

@@ -65,6 +65,17 @@ def test_names_stay_text():
     assert ax.get_xlabel() == name
 
 
+def test_a_legend_keeps_every_name():
+    x = lmi.vector(2)
+    solution = lmi.Problem([x >= 0, x <= 1], minimize=x[0]).solve()
+    axes = Figure().add_subplot()
+    axes.plot([0, 1], [1, 2], label="_hidden by the caller")
+    names = ["_first", r"$\nonsense$", "last"]
+    lmi.plot.plot_methods(dict.fromkeys(names, solution), ax=axes)
+    assert [text.get_text() for text in axes.get_legend().get_texts()] == names
+    axes.figure.savefig(io.BytesIO(), format="svg")
+
+
 def test_bad_plot_arguments():
     ellipsoid = lmi.Ellipsoid(np.eye(4))
     with pytest.raises(ValueError, match="states must be distinct"):
