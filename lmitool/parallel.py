@@ -169,11 +169,19 @@ def _portable_failure(error: BaseException) -> SweepFailure:
     return _failure(error)
 
 
-def _guarded(function: Callable[[Any], Any], item: Any, ticket: str) -> _Parcel:
+class _Call:
+    """The function with one item, closed to Dask, which would run a tuple such as ``(G, 0.5)`` as a task."""
+
+    def __init__(self, function: Callable[[Any], Any], item: Any) -> None:
+        self.function = function
+        self.item = item
+
+
+def _guarded(call: _Call, ticket: str) -> _Parcel:
     """Run in the worker. The `ticket` differs for each call, since Dask runs equal calls only once."""
     try:
         with single_threaded(throughout=True):
-            return _Parcel(function(item))
+            return _Parcel(call.function(call.item))
     except KeyboardInterrupt:
         raise
     except BaseException as error:
@@ -208,7 +216,7 @@ def _on_executor(
     try:
         for k in numbers:
             try:
-                future = executor.submit(_guarded, function, items[k], uuid.uuid4().hex)
+                future = executor.submit(_guarded, _Call(function, items[k]), uuid.uuid4().hex)
             except Exception as error:
                 yield k, _failure(error)
                 continue

@@ -128,6 +128,8 @@ def test_a_dask_cluster_loses_a_worker_and_no_item(tmp_path):
         results = lmi.sweep(by_value(job), range(9), executor=client)
         for executor in (client, client.get_executor(), client.get_executor(pure=True)):
             assert len(set(lmi.sweep(by_value(lambda _: uuid.uuid4()), [0] * 4, executor))) == 4
+        tasks = [(abs, -0.5), [(abs, -1)], {"gain": (abs, -2)}]
+        assert lmi.sweep(repr, tasks, client) == list(map(repr, tasks))
         check_awkward_outcomes(client)
         threading.Timer(0.1, client.close).start()
         assert not any(lmi.sweep(time.sleep, [1] * 20, client))

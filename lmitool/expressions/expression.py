@@ -13,7 +13,7 @@ from ..numerics.arguments import as_array
 from ..numerics.arrays import Array
 from ..numerics.coefficients import Coefficients
 from .constraint import Constraint, entrywise_constraint, equality_constraint, matrix_constraint
-from .foreign import NUMPY_FUNCTIONS, as_object_array, call_numpy, defer_matmul
+from .foreign import NUMPY_FUNCTIONS, as_object_array, call_numpy, defer_operators
 from .graph import Graph
 from .nodes import Constant, EntryMap, Grid, LeftProduct, Node, Scale, Submatrix, Sum, Transpose, transpose_of
 from .parameters import Parameter, Power, Weighted
@@ -50,7 +50,7 @@ class Expression:
         self._real, self._imaginary, self.shape, self.name = real, imaginary, shape, name
         pandas: Any = sys.modules.get("pandas")
         if hasattr(pandas, "DataFrame"):
-            defer_matmul(pandas, Expression)
+            defer_operators(pandas, self.__pandas_priority__)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return reduced(self, self._parts)

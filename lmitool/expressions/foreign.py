@@ -63,15 +63,21 @@ def call_numpy(function: Any, args: tuple[Any, ...], options: dict[str, Any], ar
 
 
 @cache
-def defer_matmul(pandas: Any, expression_type: type) -> None:
-    """Make ``table @ expression`` reach the expression. All other operators of pandas heed `__pandas_priority__`."""
+def defer_operators(pandas: Any, priority: int) -> None:
+    """Make ``table @ expression``, ``table += expression`` and the like reach whatever has our `priority`.
+
+    All other operators of pandas heed `__pandas_priority__` by themselves.
+    """
 
     def deferring(original: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
         @wraps(original)
-        def matmul(table: Any, other: Any) -> Any:
-            return NotImplemented if isinstance(other, expression_type) else original(table, other)
+        def operator(table: Any, other: Any) -> Any:
+            kind = type(other)
+            is_ours = kind.__module__.startswith("lmitool.") and getattr(kind, "__pandas_priority__", 0) == priority
+            return NotImplemented if is_ours else original(table, other)
 
-        return matmul
+        return operator
 
     for table_type in (pandas.DataFrame, pandas.Series):
-        table_type.__matmul__ = deferring(table_type.__matmul__)
+        for name in ("__matmul__", "__iadd__", "__isub__", "__imul__", "__itruediv__"):
+            setattr(table_type, name, deferring(getattr(table_type, name)))

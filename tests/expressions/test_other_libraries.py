@@ -77,3 +77,18 @@ def test_pandas_operands(solution):
     assert pandas.Series([X, t])[0] is X and pandas.Series({"a": X})["a"] is X
     with pytest.raises(TypeError):
         pandas.DataFrame(A).dot(X)
+
+
+def test_pandas_weighs_convex_functions_and_adds_in_place(solution):
+    pandas = pytest.importorskip("pandas")
+    sizes, weights, table = abs(x), pandas.Series(abs(v)), pandas.DataFrame(A)
+    for expression in (weights @ sizes, sizes @ weights):
+        assert solution[expression] == pytest.approx(abs(v) @ abs(VALUES["x"]))
+    assert solution[table @ sizes] == pytest.approx(A @ abs(VALUES["x"]))
+    weights += sizes
+    table -= X
+    assert solution[weights] == pytest.approx(abs(v) + abs(VALUES["x"]))
+    assert solution[table] == pytest.approx(A - VALUES["X"])
+    plain = same = pandas.Series(v.copy())
+    plain += 1
+    assert plain is same and plain.tolist() == (v + 1).tolist()
