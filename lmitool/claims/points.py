@@ -15,7 +15,7 @@ from ..proof import Check, Enclosure, is_positive_definite
 from ..proof.enclosure import ZERO_WIDTH
 from ..proof.second_order import are_in_cones, are_inside_cones, cone_outer
 from .base import Claim, require, require_array
-from .rays import entry_sizes, require_multipliers, unit_changes
+from .rays import entry_sizes, require_multipliers, trial_changes, unit_changes
 
 # Whatever a result asks for, a constraint is never checked more loosely than this, nor a gap than the second number.
 LOOSEST_FEASIBILITY, LOOSEST_GAP = 1e-3, 1e-1
@@ -25,8 +25,10 @@ _ZERO_OBJECTIVE = 1e-2
 _PLAUSIBLE = 1e3
 # What is left of a sum of doubles that should vanish, relative to its terms.
 _ROUNDING = 1e-13
-# Terms that cancel in a constraint may widen its tolerance by this factor, judged by so many trial moves of x.
-_MOST_CANCELLATION, _TRIAL_MOVES = 30, 4
+# Terms that cancel in a constraint may widen its tolerance by this factor.
+_MOST_CANCELLATION = 30
+# A dual residual this many times the objective's gradient could hide anything in its rounding.
+_LARGEST_RESIDUAL = 1e6
 # The search for a direction that no move of the multipliers can answer takes at most so many steps.
 _MOST_STEPS = 50
 
@@ -149,19 +151,21 @@ def feasibility(point: Point, tolerance: float) -> list[Check]:
         return graph.evaluate(Enclosure(x, moves()))[1:]
 
     @cache
-    def changes(trials: int) -> list[Array]:
-        """Return the most by which any of the first trial moves changes each entry."""
-        if not trials:
-            return [np.zeros(value.shape) for value in blurred()]
-        signs = np.random.default_rng(trials).uniform(-1, 1, len(x)) if trials > 1 else 1.0
-        moved = graph.evaluate(Enclosure.of(signs * moves()), linear_part=True)[1:]
-        return [np.maximum(most, change.smallest()) for most, change in zip(changes(trials - 1), moved, strict=True)]
+    def real_changes() -> list[Array]:
+        return trial_changes(statement, moves())
 
-    def holds(k: int, constraint: Constraint, trials: int, precise: bool) -> bool:
+    def holds(k: int, precise: bool, most: Array | float) -> bool:
         value = point.values(precise)[k]
-        radius = np.minimum(blurred()[k].radius, np.maximum(_MOST_CANCELLATION * changes(trials)[k], tolerance))
-        slack = np.maximum(radius + tolerance * np.abs(value.mid), ZERO_WIDTH) - value.spread()
-        return _holds_within(constraint, value.mid, slack, tolerance)
+        slack = np.minimum(blurred()[k].radius, np.maximum(most, tolerance)) + tolerance * np.abs(value.mid)
+        return _holds_within(statement.constraints[k], value.mid, slack + ZERO_WIDTH - value.spread(), tolerance)
+
+    def is_near(k: int) -> bool:
+        value = blurred()[k]
+        if holds(k, False, 0.0):
+            return True
+        if not _holds_within(statement.constraints[k], value.mid, value.radius + tolerance * abs(value.mid), tolerance):
+            return False
+        return any(holds(k, precise, _MOST_CANCELLATION * real_changes()[k]) for precise in (False, True))
 
     def check(k: int, constraint: Constraint) -> Check:
         claim = f"x satisfies {constraint._label(k)}"
@@ -169,10 +173,7 @@ def feasibility(point: Point, tolerance: float) -> list[Check]:
             return Check(claim, True)
         if constraint.strict:
             return Check(claim, False)
-        value = blurred()[k]
-        may_hold = _holds_within(constraint, value.mid, value.radius + tolerance * np.abs(value.mid), tolerance)
-        efforts = (0, False), (_TRIAL_MOVES, False), (_TRIAL_MOVES, True)
-        return Check(claim, may_hold and any(holds(k, constraint, *effort) for effort in efforts), tolerance)
+        return Check(claim, is_near(k), tolerance)
 
     return [check(k, c) for k, c in enumerate(statement.constraints)]
 
@@ -226,10 +227,10 @@ def optimality(point: Point, duals: Sequence[Array], tolerance: float, unit: flo
     tolerance = min(tolerance, LOOSEST_GAP)
     if not unit <= abs(point.objective):
         unit = min(unit, pair.largest_unit)
-    allowed = tolerance * unit
+    allowed, loosely = tolerance * unit, min(_MOST_CANCELLATION * tolerance, LOOSEST_GAP) * unit
     return [
         Check("the multipliers are positive semidefinite", pair.is_in_cone, tolerance),
-        Check("the variables cancel in the Lagrangian", pair.is_stationary(allowed), tolerance),
+        Check("the variables cancel in the Lagrangian", pair.is_stationary(allowed, loosely), tolerance),
         Check(
             f"x is optimal: the duality gap vanishes beside {unit:.1e}",
             pair.gap(False) <= allowed or pair.gap(True) <= allowed,
@@ -290,8 +291,11 @@ class _PrimalDualPair:
         )
         return float(np.maximum(total.largest(), drift.largest()).item() + blur + self._point.objective_error(precise))
 
-    def is_stationary(self, allowed: float) -> bool:
-        """Tell whether the dual residual is within what moving the multipliers by `allowed` could remove."""
+    def is_stationary(self, allowed: float, loosely: float) -> bool:
+        """Tell whether the dual residual is within what moving the multipliers by `allowed` could remove.
+
+        That is tested in each variable, and then in all together, where a rest that is worth `loosely` may remain.
+        """
         sizes = [entry_sizes(c, Z) for c, Z in self._pairs]
         spreads = self._graph.evaluate(Enclosure(0 * self._x, np.abs(self._x)), linear_part=True)
         extents = [spread.radius + np.abs(F) for spread, F in zip(spreads, self._constants, strict=True)]
@@ -302,25 +306,28 @@ class _PrimalDualPair:
         moves = [size * share for size, share in zip(sizes, shares, strict=True)]
         passes = self._cancels(self._rough_residual, moves)
         if passes.all():
-            return self._cancels_together(moves, allowed)
+            return self._cancels_together(moves, loosely)
         # The multipliers of idle rows may also be dropped altogether.
         masks = [_rows_below_one(c, share) for (c, _), share in zip(self._pairs, shares, strict=True)]
         residual = self._residual([Z * mask for Z, mask in zip(self._duals, masks, strict=True)], False)
         passes |= self._cancels(residual, [move * mask for move, mask in zip(moves, masks, strict=True)])
         moves = [np.where(mask, move, size) for move, mask, size in zip(moves, masks, sizes, strict=True)]
-        return bool(passes.all()) and self._cancels_together(moves, allowed)
+        return bool(passes.all()) and self._cancels_together(moves, loosely)
 
     def _cancels_together(self, moves: Sequence[Array], allowed: float) -> bool:
         """Look for a step, as large as x, along which the Lagrangian falls by more than the moves can make up for.
 
         Huge multipliers that cancel each other reach any residual in each variable, but not in all at once.
         """
-        extent, allowed = 1 + np.abs(self._x), _MOST_CANCELLATION * allowed
+        extent = 1 + np.abs(self._x)
         if (self._rough_residual.largest() * extent).max(initial=0) <= allowed:
             return True
         residual = self._residual(self._duals, True)
         if (residual.largest() * extent).max() <= allowed:
             return True
+        slope = unit_changes(self._statement)[0].item()
+        if not (residual.largest() <= _LARGEST_RESIDUAL * (slope + allowed / extent)).all():
+            return False
         for step in self._suspect_steps(residual.mid, moves):
             step = step / (np.abs(step / extent).max() + 1e-300)
             changes = self._graph.evaluate(Enclosure(step, _ROUNDING * np.abs(step)), linear_part=True)
@@ -346,8 +353,10 @@ class _PrimalDualPair:
             return np.concatenate([[], *(np.ravel(move * change) for move, change in zip(moves, changes, strict=True))])
 
         operator = LinearOperator((graph.count, edges[-1]), removed, worth, dtype=float)
-        shares = lsqr(operator, residual / reach, atol=1e-15, btol=1e-15, iter_lim=_MOST_STEPS)[0]
-        return [residual / reach / reach, (residual / reach - removed(shares)) / reach]
+        rests = [residual / reach]
+        for _ in range(2):  # the second pass removes the rounding of the first
+            rests.append(rests[-1] - removed(lsqr(operator, rests[-1], atol=0, btol=0, iter_lim=_MOST_STEPS)[0]))
+        return [rest / reach for rest in rests]
 
     def _reach(self, moves: Sequence[Array]) -> Array:
         weights = [Enclosure(np.zeros(size.shape), size) for size in (np.full((1, 1), _ROUNDING), *moves)]

@@ -30,6 +30,9 @@ _NULL_EXACT, _PLAIN = 1e3, 1e-12
 _SMALLEST = 2.0**-400
 # The part of a ray that decides must be this many times larger than the error that the rest is allowed.
 _DECISIVE = 1e3
+# Terms that cancel within an entry may widen its tolerance by this factor.
+_MOST_CANCELLATION = 1e12
+_TRIAL_MOVES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,6 +133,8 @@ def unboundedness(statement: Statement, ray: Array, tail: Array) -> list[Check]:
     slope, *changes = statement.graph.evaluate(direction, linear_part=True)
     spread = Enclosure(0 * direction.mid, np.abs(direction.mid))
     slope_size, *sizes = (value.radius for value in statement.graph.evaluate(spread, linear_part=True))
+    real_sizes = trial_changes(statement, np.ones(statement.graph.count))
+    sizes = [np.minimum(size, _MOST_CANCELLATION * (1 + real)) for size, real in zip(sizes, real_sizes, strict=True)]
 
     keeps = all(_recedes(*parts, exact) for parts in zip(statement.constraints, changes, sizes, strict=True))
     # An idle part of the ray widens the tolerance of the constraints, so the gain must count beside the whole ray.
@@ -153,6 +158,14 @@ def unit_changes(statement: Statement) -> list[Array]:
     return [change.radius for change in changes]
 
 
+def trial_changes(statement: Statement, sizes: Array) -> list[Array]:
+    """Return what a few moves within `sizes` provably change in each constraint. Terms that cancel cannot add to it."""
+    shares = np.random.default_rng(0).uniform(-1, 1, (_TRIAL_MOVES, len(sizes)))
+    shares[0] = 1
+    trials = [statement.graph.evaluate(Enclosure.of(share * sizes), linear_part=True)[1:] for share in shares]
+    return [np.max([change.smallest() for change in changes], axis=0) for changes in zip(*trials, strict=True)]
+
+
 def _outweighs(statement: Statement, sizes: Sequence[Array], share: float, residual: Enclosure) -> bool:
     """Tell whether a ray's errors are small beside the rows that contradict: strict ones, or those with constants.
 
@@ -168,9 +181,10 @@ def _outweighs(statement: Statement, sizes: Sequence[Array], share: float, resid
         deciding.append(size if is_strict else size * used * max(-share, 0.0))
         all_terms += np.vdot(size, np.abs(F))
         deciding_terms += np.vdot(deciding[-1], np.abs(F))
-    weight = _magnitudes(statement, deciding).sum()
-    # Rows without variables contradict themselves, whatever the others leave.
-    hides_variables = weight > ZERO_WIDTH and _DECISIVE * residual.largest().sum() > weight
+    weight = sum(map(np.vdot, deciding, trial_changes(statement, np.ones(statement.graph.count))))
+    hides_variables = _DECISIVE * residual.largest().sum() > weight + deciding_terms / _MOST_CANCELLATION + ZERO_WIDTH
+    if hides_variables:  # unless the rows have none, and contradict themselves whatever the others leave
+        hides_variables = _magnitudes(statement, deciding).sum() > ZERO_WIDTH
     hides_constant = _DECISIVE * share * all_terms > weight + deciding_terms > ZERO_WIDTH
     return not (hides_variables or hides_constant)
 

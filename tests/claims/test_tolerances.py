@@ -51,6 +51,27 @@ def multipliers_that_cancel_at_rounding():
     return solution([x == y, x == y, x >= -100], [0, 0], [1e15, -1e15, 0], minimize=x + y)
 
 
+def residual_that_masks_the_gradient():
+    """The optimum is -200."""
+    return solution([x >= y, y >= x, x >= -100], [0, 0], [1e6, 1.3e6, 0], minimize=x + y)
+
+
+def residual_that_drowns_the_gradient():
+    """The optimum is -200."""
+    return solution([x >= y, y >= x, x >= -100], [0, 0], [1e20, 1.3e20, 0], minimize=x + y)
+
+
+def terms_that_cancel_under_a_ray():
+    """x = 1 is feasible."""
+    return solution([1e20 * x + x - 1e20 * x >= 1], None, [1], "infeasible")
+
+
+def terms_that_cancel_along_a_direction():
+    """The optimum is -1."""
+    forged = solution([1e40 * x + x - 1e40 * x <= 1], [0], [0], "unbounded", minimize=-x)
+    return replace(forged, objective=-np.inf, ray=np.ones(1), _tails=(np.zeros(1),))
+
+
 def terms_that_cancel_in_the_gradient():
     """The optimum is -100."""
     return solution([x >= -100, 1e3 * x + x - 1e3 * x <= 0], [0], [0, 1], minimize=x)
@@ -143,6 +164,13 @@ def weight_whose_entries_cancel():
     return replace(forged, _P_loop=lmi.stability(true.plant.to_control().feedback(forged.K).A).P)
 
 
+def controller_that_is_rounded_away():
+    """G W1 is right, but K has rounding errors as large as what G sees of it."""
+    true = lmi.loop_shaping((-1, [[1, -1]], 1, 0), [[1], [0]], backoff=0.01)
+    forged = replace(true, weights=(static(np.array([[2.0**52 + 1], [2.0**52]])), true.weights[1]))
+    return replace(forged, _P_loop=lmi.stability(true.plant.to_control().feedback(forged.K).A).P)
+
+
 def small_entry_beside_a_huge_one():
     """The second entry of x is 1."""
     v = lmi.vector(2)
@@ -161,6 +189,10 @@ FORGERIES = {
     huge_coefficient_beside_a_diagonal: "x satisfies",
     multipliers_that_cancel: "the variables cancel",
     multipliers_that_cancel_at_rounding: "the variables cancel",
+    residual_that_masks_the_gradient: "the variables cancel",
+    residual_that_drowns_the_gradient: "the variables cancel",
+    terms_that_cancel_under_a_ray: "the variables cancel",
+    terms_that_cancel_along_a_direction: "keeps every constraint",
     terms_that_cancel_in_the_gradient: "the variables cancel",
     multipliers_that_set_the_unit: "the duality gap",
     objective_that_is_rounded_away: "the duality gap",
@@ -175,6 +207,7 @@ FORGERIES = {
     margin_with_other_vertices: "Lyapunov inequality",
     schedule_for_another_box: "the box of 3 parameters",
     weight_whose_entries_cancel: "under W1 Ks W2",
+    controller_that_is_rounded_away: "under the controller K",
     small_entry_beside_a_huge_one: "x is the program's",
     cut_bound_within_the_files_tolerance: "the bound is the relaxation's",
 }

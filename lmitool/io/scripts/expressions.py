@@ -124,6 +124,8 @@ class Evaluator:
         if not any(map(is_model, given)):
             if symbol in ("*", "/", "\\", "^") and is_matrix(given[0]) and is_matrix(given[1]):
                 self.spend(given[0].size * min(given[1].shape) // 20_000 + (symbol != "*") * given[0].size // 20)
+            if symbol in ("^", ".^"):
+                self.spend(10 * (max(map(cost, given)) - 1))
             return attempt(symbol, partial(on_matrices, symbol), *given)
         result = attempt(symbol, partial(on_models, symbol), *given)
         self.spend(cost(result))
@@ -245,6 +247,8 @@ class Evaluator:
         if name == "exp" and is_model(first):
             return [Unknown("it has a delay, exp(-s*T), which a state-space system cannot hold", is_model=True)]
         self.spend(sum(map(cost, arguments)) * (50 if name in functions.COSTLY else 1))
+        if name == "polyval" and is_matrix(first):
+            self.spend(first.size * (cost(arguments[-1]) - 1) // 4)
         found = attempt(name, function, *arguments)
         return [_as_value(item) for item in (found if type(found) is tuple else (found,))]
 
