@@ -89,4 +89,9 @@ def test_solving_again_keeps_the_model_and_starts_warm():
     assert (first.objective, warm.objective) == pytest.approx((2, 2.01)) and first.verify()
     assert solved(4, [3, 0], 9).objective == pytest.approx(0.5)
     assert solved(4, [3, 0], -9).status == "infeasible" and solved(0, [0, 0], 9).status == "unbounded"
-    assert solved(2, [3, 0], np.inf).objective == pytest.approx(1)
+    try:
+        cap.value = np.inf
+    except ValueError:  # CVXPY 1.5 takes only finite values
+        assert solved(2, [3, 0], 9).objective == pytest.approx(1)
+    else:
+        assert solved(2, [3, 0], np.inf).objective == pytest.approx(1)

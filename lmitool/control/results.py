@@ -189,5 +189,9 @@ class GainBracket(Bracket):
         return [Unstable(self._plants, self.witness)] if self.lower == np.inf else self._claims_of_finite_lower()
 
     def _claims(self) -> list[Claim]:
-        unused = ["P"] * (self.upper == np.inf) + ["witness"] * (self.lower != np.inf)
+        unused = []
+        if self.upper == np.inf:
+            unused.append("P")
+        if self.lower != np.inf:
+            unused.append("witness")
         return [*super()._claims(), *self._without(*unused)]

@@ -59,7 +59,7 @@ class Expression:
         return as_object_array(self, dtype, copy, sys._getframe(1))
 
     def __array_function__(self, function: Any, types: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
-        return call_numpy(function, args, options, _are_scalars([*args, *options.values()]))
+        return call_numpy(function, args, options, _are_scalars([*args, *options.values()]), sys._getframe(1))
 
     @property
     def ndim(self) -> int:

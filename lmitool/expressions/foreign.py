@@ -38,8 +38,7 @@ def as_object_array(expression: Any, dtype: Any, copy: bool | None, caller: Fram
     # These would take the array for a matrix: pandas fails with an IndexError, and SciPy makes it a 1 x 1 block.
     module = caller.f_globals.get("__name__", "")
     in_pandas_dot = module.startswith("pandas.") and caller.f_code.co_name == "dot"
-    in_scipy = module.startswith("scipy.") and not module.startswith("scipy.sparse")
-    if in_pandas_dot or (expression.ndim and (copy or in_scipy)):
+    if in_pandas_dot or (expression.ndim and (copy or _is_dense_scipy(caller))):
         raise TypeError(_NOT_AN_ARRAY)
     if dtype is not None and np.dtype(dtype).kind != "O":
         raise TypeError("an expression holds no numbers; solution[X] gives its value")
@@ -48,11 +47,20 @@ def as_object_array(expression: Any, dtype: Any, copy: bool | None, caller: Fram
     return array
 
 
-def call_numpy(function: Any, args: tuple[Any, ...], options: dict[str, Any], are_scalars: bool) -> Any:
+def _is_dense_scipy(caller: FrameType) -> bool:
+    module = caller.f_globals.get("__name__", "")
+    return module.startswith("scipy.") and not module.startswith("scipy.sparse")
+
+
+def call_numpy(
+    function: Any, args: tuple[Any, ...], options: dict[str, Any], are_scalars: bool, caller: FrameType
+) -> Any:
     """Answer a NumPy function. Scalar expressions are proper entries of an object array, so NumPy may handle those."""
     asks_truth = function in _NEED_VALUES or (function is np.where and hasattr(args[0], "_parts"))
     if are_scalars and not asks_truth and function not in (np.sum, np.transpose, np.iscomplexobj, np.isrealobj):
         return np.empty(0).__array_function__(function, (np.ndarray,), args, options)
+    if _is_dense_scipy(caller):
+        raise TypeError(_NOT_AN_ARRAY)
     if function not in NUMPY_FUNCTIONS:
         raise TypeError(
             f"{function.__module__}.{function.__name__} does not take an expression; "

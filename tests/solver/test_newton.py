@@ -143,7 +143,8 @@ def test_network_of_small_variables(rng):
 
 def test_coefficients_in_one_row_and_column(rng):
     A, B = rng.standard_normal((40, 40)), rng.standard_normal((40, 3))
-    D, Y = lmi.block_diag(*(lmi.scalar() for _ in range(40))), lmi.multiply(np.ones((3, 40)), lmi.matrix(3, 40))
+    D, Y = lmi.block_diag(*(lmi.scalar() for _ in range(40))), lmi.multiply(np.ones((3, 37)), lmi.matrix(3, 37))
+    Y = lmi.hstack([np.zeros((3, 3)), Y])  # or else Y = SB' with a skew S would make the system singular
     half = D @ A + B @ Y + lmi.scalar() * rng.standard_normal((40, 40))
     assert_matches_dense(rng, lmi.Problem([half + half.T >> 0]), AssembledCholesky)
 

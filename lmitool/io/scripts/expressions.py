@@ -124,8 +124,8 @@ class Evaluator:
         if not any(map(is_model, given)):
             if symbol in ("*", "/", "\\", "^") and is_matrix(given[0]) and is_matrix(given[1]):
                 self.spend(given[0].size * min(given[1].shape) // 20_000 + (symbol != "*") * given[0].size // 20)
-            if symbol in ("^", ".^"):
-                self.spend(10 * (max(map(cost, given)) - 1))
+            if symbol in ("^", ".^"):  # a power of a matrix takes up to 32 products
+                self.spend((200 if symbol == "^" else 10) * (max(map(cost, given)) - 1))
             return attempt(symbol, partial(on_matrices, symbol), *given)
         result = attempt(symbol, partial(on_models, symbol), *given)
         self.spend(cost(result))

@@ -158,7 +158,7 @@ def _lone_scaling(blocks: tuple[Block, ...], responses: Array) -> tuple[float, l
     M, identity = responses[0], np.eye(blocks[0].repeats)
     K = nearly_solved(identity + M, identity - M)
     with warnings.catch_warnings(action="ignore"):
-        R = sqrtm(K) if blocks[0].is_real else K
+        R = sqrtm(K).astype(complex) if blocks[0].is_real else K
         H = solve_continuous_lyapunov(R.conj().T, _row_weights(K))
     X = H @ nearly_solved(R, identity) if blocks[0].is_real else (H + H.conj().T) / 2
     values, vectors = np.linalg.eig(M)
