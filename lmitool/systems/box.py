@@ -16,6 +16,7 @@ from ..numerics.frozen import Result
 from ..numerics.limits import require_memory
 from ..numerics.wording import counted
 from .inputs import as_system
+from .last_digits import LAST_DIGITS
 from .system import System
 
 MOST_VERTICES = 4096
@@ -87,7 +88,9 @@ class ParameterBox(Result):
         """Return the system at some parameter values."""
         values, stacks = self._values(parameters), zip(*self.terms, strict=True)
         A, B, C, D = (M + np.tensordot(values, stack, 1) for M, stack in zip(self.nominal, stacks, strict=True))
-        return replace(self.nominal, A=A, B=B, C=C, D=D)
+        # The sign of what is left where terms cancel must not decide stability.
+        terms = np.abs(self.nominal.A) + np.tensordot(np.abs(values), [np.abs(term.A) for term in self.terms], 1)
+        return replace(self.nominal, A=np.where(np.abs(A) < LAST_DIGITS * terms, 0.0, A), B=B, C=C, D=D)
 
     def weights(self, parameters: Any) -> Array:
         """Return convex weights of the vertices that give the system at values inside the box."""

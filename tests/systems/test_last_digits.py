@@ -44,6 +44,7 @@ def test_no_question_says_yes_by_the_last_digits():
 def test_terms_that_cancel_in_a_model_count_too():
     G = ct.tf(3, [1, -0.3]) * (1 + 0 * u.real("k", 1, percent=1))
     assert lmi.stability(u.feedback(G, 0.1)).holds is None
+    assert lmi.stability(lmi.ParameterBox([[-0.9]], [[[0.3]]], [(0, 3)])).holds is False
 
 
 def test_what_a_rotation_leaves_of_a_zero_is_in_doubt():
