@@ -19,6 +19,7 @@ from ..base import Claim, Proviso, require, require_array
 from ..frequency import proven_gain, require_frequency
 from ..instability import Unstable, UnstableMode
 from .delayed import Delayed, UnstableRoot
+from .ill_posed import fails_at_infinity
 from .loops import ASSUMED, Loop, Member
 from .response import StableResponse
 from .sweeping import Form, unproven_frequency
@@ -97,7 +98,8 @@ class MemberFails(Claim):
                 require(Delayed(member).has_root(case.mode), "a root lies in that disk")
             else:
                 Unstable(member, case.mode, grows=bool(limits))._prove()
-            shown = frequency_of(case.mode.eigenvalue, member.dt)
+            is_infinite = case.frequency == np.inf and fails_at_infinity(member)
+            shown = np.inf if is_infinite else frequency_of(case.mode.eigenvalue, member.dt)
             require(math.isclose(case.frequency, shown, rel_tol=1e-9), "the frequency is that of the mode")
         else:
             require(0 <= self.gain < np.inf and reached_gain(member, case) >= self.gain, "the response is that large")

@@ -11,6 +11,7 @@ import numpy as np
 
 from ....claims.instability import UnstableMode
 from ....claims.robust.delayed import Delayed, UnstableRoot
+from ....claims.robust.ill_posed import fails_at_infinity
 from ....claims.robust.loops import Loop, Member
 from ....claims.robust.members import MemberFails, WorstCase, frequency_of, reached_gain
 from ....numerics.arrays import Array
@@ -115,7 +116,8 @@ def unstable_case(
         mode = find_unstable_mode(member, np.ones(1), on_boundary=on_boundary)
     if mode is None:
         return None
-    return WorstCase(values=values, frequency=frequency_of(mode.eigenvalue, loop.dt), mode=mode)
+    frequency = np.inf if fails_at_infinity(member) else frequency_of(mode.eigenvalue, loop.dt)
+    return WorstCase(values=values, frequency=frequency, mode=mode)
 
 
 def _seems_unstable(member: Member) -> bool:
