@@ -2,6 +2,8 @@ import matplotlib
 import numpy as np
 import pytest
 
+from lmitool.numerics import deadline
+
 matplotlib.use("Agg")
 
 
@@ -9,6 +11,12 @@ matplotlib.use("Agg")
 def rng(request):
     """A generator seeded by the test's name, parameters included."""
     return np.random.default_rng(list(request.node.name.encode()))
+
+
+@pytest.fixture(autouse=True)
+def endless_grace(monkeypatch):
+    """What is proven after a tiny time limit must not depend on the machine's speed."""
+    monkeypatch.setattr(deadline, "GRACE", 1e9)
 
 
 @pytest.fixture(autouse=True)

@@ -1,5 +1,6 @@
 """Running one command: its files, its output, and errors of one line."""
 
+import math
 import os
 import sys
 import warnings
@@ -12,10 +13,10 @@ from ..codec.writing import replacing, require_writable
 from ..control import DesignError
 from ..io.choice import Choice
 from ..io.result_files import CertificateError
+from ..numerics.deadline import public_call
 from ..proof import Verification
 from .arguments import Exit, build_parser
 from .commands import compute, read_plant, verify_file
-from .progress import progress_line
 from .report import as_json, as_review, as_source, as_text, exit_code
 
 _FIGURE_FORMATS = ("png", "pdf", "svg")
@@ -56,7 +57,7 @@ def _run(arguments: Namespace) -> Exit:
         _check_outputs(source, save, arguments.plot)
     plant = None
     try:
-        with progress_line(arguments.command):
+        with public_call(arguments.command, math.inf, is_quiet=False):
             with warnings.catch_warnings(record=True) as doubts:
                 plant = read_plant(arguments)
             for doubt in doubts:

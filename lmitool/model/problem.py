@@ -14,6 +14,7 @@ from ..expressions.nodes import Unknown
 from ..expressions.statement import Statement
 from ..numerics.arguments import require_choice
 from ..numerics.arrays import Array
+from ..numerics.guard import timed
 from ..solver import Iteration, Options
 from ..solver.options import METHODS
 from .parametric import Family
@@ -72,6 +73,7 @@ class Problem(Posed):
             return self
         return problem_of((self._family or Family(self._statement)).member(parameters), self._listed)
 
+    @timed
     def solve(
         self,
         *,
@@ -112,7 +114,7 @@ class Problem(Posed):
             ``"optimal"`` means that the relative gap and both residuals are at most this. It is 1e-7 for the
             default method, 1e-4 for the first-order one and 1e-6 for the others.
         max_iterations, time_limit
-            Limits, the latter in seconds and checked once per iteration. The best iterate is returned.
+            Limits, the latter in seconds and checked between iterations. The best iterate is returned.
         memory_limit
             In bytes; by default, half of what the process may use.
         phase1 : {"big-m", "infeasible"}

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import lapack, schur
 
 from .arrays import Array
+from .deadline import checkpoint
 
 _LEAF = 48
 
@@ -16,6 +17,7 @@ class LyapunovSolver:
     """
 
     def __init__(self, A: Array) -> None:
+        checkpoint()
         self.triangle, self.basis = schur(A, lwork=64 * len(A) if 0 < len(A) <= _LEAF else None, check_finite=False)
 
     def solve(self, Q: Array) -> Array:
@@ -37,6 +39,7 @@ def schur_eigenvalues(T: Array) -> Array:
 
 
 def _solve(triangle: Array, basis: Array, Q: Array) -> Array:
+    checkpoint()
     X = basis @ triangular_lyapunov(triangle, basis.T @ Q @ basis) @ basis.T
     return (X + X.T) / 2
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..numerics.arrays import Array, largest_size
+from ..numerics.deadline import checkpoint
 from .error_free import balance_product, slices, two_product, two_sum
 
 UNIT = 2.0**-53
@@ -169,6 +170,7 @@ class Enclosure:
     def __matmul__(self, other: Any) -> Enclosure:
         other = Enclosure.of(other)
         inner = self.shape[1]
+        checkpoint()
         dot_error = rounded_up((inner + 4) * UNIT, inner)
         if self.precise or other.precise:
             return _precise_product(self, other, dot_error)

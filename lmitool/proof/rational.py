@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..numerics.arrays import Array
+from ..numerics.deadline import checkpoint
 from .definite import is_positive_definite
 from .enclosure import FLOOR, UNIT, Enclosure
 
@@ -26,6 +27,7 @@ class TooLargeError(ArithmeticError):
 
 def rational(matrix: Any) -> Array:
     """Return the same numbers as an array of fractions."""
+    checkpoint()
     matrix = np.asarray(matrix)
     return np.array([Fraction(value) for value in matrix.ravel().tolist()], dtype=object).reshape(matrix.shape)
 
@@ -75,6 +77,7 @@ def eliminate(rows: Iterable[Row], units: Array | None = None) -> dict[int, Row]
         return row[j].numerator.bit_length() - row[j].denominator.bit_length() + (exponents[j] if exponents else 0)
 
     for given in rows:
+        checkpoint()
         row = dict(given)
         for pivot in [j for j in row if j in reduced]:
             work += _clear(row, pivot, reduced[pivot])

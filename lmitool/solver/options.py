@@ -1,12 +1,12 @@
 """The engine's settings, validated once."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
 from ..numerics.arguments import require_choice, require_positive
+from ..numerics.deadline import lead, now
 from .outcome import Iteration
 
 PHASE1_METHODS = ("big-m", "infeasible")
@@ -21,6 +21,7 @@ METHODS = {
 }
 _WITH_DIRECTIONS = ("predictor-corrector", "short-step", "long-step", "alternating")
 NEWTON_METHODS = ("auto", "dense", "qr", "terms", "kyp", "iterative")
+_NO_TIME = 1e-9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,15 +42,21 @@ class Options:
     # What the caller can do about a problem that is too large.
     size_advice: str = "Reduce the order of the model."
     # Copies keep this clock, so the time limit spans all the runs of one call.
-    started: float = field(default_factory=time.perf_counter)
+    started: float = field(default_factory=now)
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self.started
+        return now() - self.started
 
     @property
     def is_out_of_time(self) -> bool:
-        return self.time_limit is not None and self.seconds > self.time_limit
+        """Whether the limit is reached, or would be overrun by one more of the call's iterations."""
+        return self.time_limit is not None and self.seconds + lead() > self.time_limit
+
+    @property
+    def seconds_left(self) -> float | None:
+        """The `time_limit` of a further call, which must be positive."""
+        return None if self.time_limit is None else max(self.time_limit - self.seconds, _NO_TIME)
 
     @property
     def allows_explicit(self) -> bool:
@@ -61,9 +68,11 @@ class Options:
         """Whether second-order cones may stay as they are, rather than become LMIs."""
         return self.method == "predictor-corrector" and self.direction == "nt" and self.newton != "iterative"
 
-    def restarted(self) -> "Options":
-        """Return these options with a clock of their own."""
-        return replace(self, started=time.perf_counter())
+    def until(self, share: float) -> "Options":
+        """Return these options with only a share of the time that is left."""
+        if self.time_limit is None or self.is_out_of_time:
+            return self
+        return replace(self, time_limit=share * self.time_limit + (1 - share) * self.seconds)
 
     def __post_init__(self) -> None:
         require_positive("tol", self.tol, below=1)

@@ -1,15 +1,13 @@
 """The history, the `verbose` table and the callback of one call to the engine."""
 
 from collections.abc import Callable
-from contextvars import ContextVar
 from dataclasses import replace
 
 from ..numerics.arrays import Array
+from ..numerics.deadline import note_iteration, now
 from .options import Options
 from .outcome import Iteration, Status, StopReason
 
-# Hears every iteration in its context, however deep inside a builder the engine runs.
-listener: ContextVar[Callable[[Iteration], None]] = ContextVar("listener", default=lambda row: None)
 _KEPT_UNKNOWNS = 100
 _HEADER = "iter      objective           dual   rel.gap    primal      dual  step p  step d       M1       M2  seconds"
 
@@ -21,6 +19,7 @@ class Progress:
         self.options = options
         self.history: list[Iteration] = []
         self.steps = 0
+        self._last_moment = now()
         # A ray for one of these statuses was not confirmed, so no later one ends a run early.
         self.distrusted: set[Status] = set()
         # Puts back the variables that presolve has left out of a point.
@@ -49,7 +48,9 @@ class Progress:
         if row.x is not None and (x := self.as_stated(row.x)) is not row.x:
             row = replace(row, x=x)
         self.history.append(row if row.x is None or len(row.x) <= _KEPT_UNKNOWNS else replace(row, x=None))
-        listener.get()(row)
+        moment = now()
+        note_iteration(row.number, row.error, moment - self._last_moment)
+        self._last_moment = moment
         if self.options.verbose:
             print(
                 f"{row.number:4d} {row.objective:14.7e} {row.dual_objective:14.7e} {row.relative_gap:9.1e} "

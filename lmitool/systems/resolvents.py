@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.arrays import Array
+from ..numerics.deadline import checkpoint
 from ..proof.disks import Disks
 from ..proof.enclosure import FLOOR, Enclosure, rounded_up
 from .fractions import DEGREE
@@ -31,6 +32,7 @@ class Resolvents(NamedTuple):
         A, B, C, D = (M.mid for M in self)
         responses, finite = np.tile(D + 0j, (len(frequencies), 1, 1)), np.flatnonzero(np.isfinite(frequencies))
         for part in np.array_split(finite, 1 + len(finite) * A.size // _BATCH_ENTRIES):
+            checkpoint()
             responses[part] += C @ np.linalg.solve(1j * frequencies[part, None, None] * np.eye(len(A)) - A, B[None])
         return responses
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.arrays import Array, quartered
+from ..numerics.deadline import checkpoint
 from .system import System
 
 # Up to this many states, batched dense solves beat any reduction of A.
@@ -36,6 +37,7 @@ class FrequencyResponse:
 
     def __call__(self, frequencies: Array) -> Array:
         """Return one matrix per frequency; an infinite frequency gives D."""
+        checkpoint()
         A, B, C, D = self.system
         if np.count_nonzero(finite := np.isfinite(frequencies)) < len(frequencies):
             response = np.zeros((len(frequencies), *D.shape), complex) + D

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...numerics.arrays import Array
+from ...numerics.deadline import checkpoint
 from ...proof.disks import Disks
 from ...proof.enclosure import rounded_up
 from ...systems.fractions import DEGREE
@@ -88,6 +89,7 @@ def _cuts(lows: Array, highs: Array) -> Array:
 
 def _excess(polynomials: Disks, form: Form) -> Array:
     """Bound in each interval how far the form is from -I after a congruence. Below 1, it is negative throughout."""
+    checkpoint()
     count, _, outputs, inputs = polynomials.mid.shape
     congruence = _normalizing(-form.matrices(polynomials.mid[:, 0]))
     z = polynomials.times(Disks.of(congruence[:, None]))

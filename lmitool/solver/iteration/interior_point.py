@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...numerics.arrays import Array
+from ...numerics.deadline import checkpoint
 from ...numerics.threads import multithreaded
 from ..newton import NewtonSystem, affords_qr, plan
 from ..options import Options
@@ -111,6 +112,7 @@ def run(program: Program, progress: Progress, x: Array | None = None, dual: Mult
 
 def iterate_until_judged(iterate: Iterate, systems: Systems, judge: Examiner) -> StopReason:
     while (reason := judge.examine(iterate)) is None:
+        checkpoint()
         for bound in iterate.bounds:
             bound.grow_if_active()
         if iterate.primal_bound is not None and iterate.program.has_objective and judge.error < _END_GAME:

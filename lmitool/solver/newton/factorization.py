@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from ...numerics.arrays import Array, least
+from ...numerics.deadline import checkpoint
 from ...numerics.threads import multithreaded
 from ..presolve.subspace import Subspace
 
@@ -41,6 +42,7 @@ class Cholesky:
 
         The first one's pivots are judged beside `sizes`: by default, its diagonal before any cancellation.
         """
+        checkpoint()
         self.lower = _NO_FACTOR  # frees the old factor first
         if self._is_first:
             self._is_first = False
@@ -120,6 +122,7 @@ class Householder:
     """The QR factorization of the transpose of a wide matrix, which it overwrites."""
 
     def __init__(self, rows: Array) -> None:
+        checkpoint()
         self.rank, self.length = rows.shape
         if self.rank:
             self._reflectors, self._blocks, _ = lapack.dgeqrt(min(self.rank, 32), rows.T, overwrite_a=True)

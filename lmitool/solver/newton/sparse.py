@@ -8,6 +8,7 @@ from scipy import sparse
 
 from ...numerics.arrays import Array, transposed
 from ...numerics.coefficients import Coefficients
+from ...numerics.deadline import checkpoint
 from ..program import Term
 from ..term_groups import TermGroup, grouped
 from .dyads import DyadAssembler, Dyads, add_block, dyad_seconds, gram_seconds
@@ -180,6 +181,7 @@ class LargeBlock:
             self._dyads.add_to(matrix, W)
         members, entries = [], []
         for number, (chunk, used, rows) in enumerate(self._thick, 1):
+            checkpoint()
             images = transposed(W[used]) @ (rows @ W).reshape(*used.shape, len(W))
             _add_term_products(matrix, self._indices[chunk], images[:, None], self._groups)
             members.append(chunk)

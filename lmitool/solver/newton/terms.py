@@ -14,6 +14,7 @@ import numpy as np
 
 from ...numerics.arrays import Array, transposed
 from ...numerics.coefficients import MatrixVariable
+from ...numerics.deadline import checkpoint
 from ..program import Term
 from .dyads import as_slice
 from .system import CALL, ENTRY, FLOP
@@ -70,6 +71,7 @@ def _add_pair(matrix: Array, X: MatrixVariable, Y: MatrixVariable, products: lis
     triangular = bool((Y.columns >= Y.rows).all())
     starts = np.searchsorted(X.rows, np.arange(X.shape[0] + 1))
     for i in np.flatnonzero(np.diff(starts)):
+        checkpoint()
         own = slice(starts[i], starts[i + 1])
         j = as_slice(X.columns[own])
         # A variable against itself needs only the upper triangle: rows k >= i of Y.
