@@ -8,11 +8,13 @@ from ..expressions.constraint import Constraint
 from ..expressions.expression import as_expression
 from ..expressions.graph import Graph
 from ..expressions.statement import Statement
-from ..solver import Status
+from ..numerics.guard import timed
+from ..solver import Options, Status
 from .problem import problem_of
 from .solution import Solution
 
 
+@timed
 def narrow_conflict(solution: Solution, **options: Any) -> Solution:
     """Drop constraints from an infeasible problem, one at a time, while the rest stays provably infeasible.
 
@@ -24,7 +26,7 @@ def narrow_conflict(solution: Solution, **options: Any) -> Solution:
     solution
         An infeasible one.
     **options
-        Passed to `Problem.solve`, for each trial.
+        Passed to `Problem.solve`, for each trial; but `time_limit` is for all of them together.
 
     Returns
     -------
@@ -45,12 +47,15 @@ def narrow_conflict(solution: Solution, **options: Any) -> Solution:
     if not (used := solution._conflict):
         raise ValueError(f"solution must be infeasible, with a ray that verifies; its status is {solution.status}")
     source = solution._statement
+    clock = Options(time_limit=options.pop("time_limit", None))
     # The numbers change as constraints go, so those without a name are called by their first number.
     named = [c if c.name else c.named(f"constraints[{k}]") for k, c in enumerate(source.constraints)]
     kept = [named[k] for k in used]
     for candidate in [named[k] for k in reversed(used) if not named[k]._defines]:
+        if clock.is_out_of_time:
+            break
         if candidate in kept and (others := [constraint for constraint in kept if constraint is not candidate]):
-            trial = problem_of(_feasibility_of(source, others)).solve(**options)
+            trial = problem_of(_feasibility_of(source, others)).solve(time_limit=clock.seconds_left, **options)
             if trial.status == Status.INFEASIBLE and trial._conflict:
                 solution, kept = trial, [others[k] for k in trial._conflict]
     # What is left over has a multiplier of zero, so the same ray serves without it.

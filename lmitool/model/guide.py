@@ -25,8 +25,6 @@ _SHORT_OF_EDGE = 0.25
 _FAINT = 1e-7
 # Predictions are poor if their distance has not fallen to this share in two trials.
 _SLOW = 0.8
-# Beside a margin below this, one of zero may only be too faint.
-_SUSPECT = 1e-6
 # Newton's step tells nothing if it is longer than this many brackets.
 _LONGEST_STEP = 1.5
 
@@ -88,9 +86,6 @@ class Guide:
         earlier: list[_Prediction] = []
         for _ in range(_MOST_TRIALS if beyond else 0):
             inside, outside = passed[-1], beyond[-1]
-            if len(beyond) > 1 and self._was_misjudged(outside, inside):
-                passed.append(beyond.pop())
-                continue
             if abs(outside - inside) <= width(inside):
                 break
             prediction = self._prediction(passed, outside)
@@ -111,16 +106,6 @@ class Guide:
         is_better = not self.margins[outside].is_negative and (outside - inside) / (farthest - inside) < 1
         return passed, float(farthest) if is_better and (farthest - inside) / (beyond[0] - inside) < 1 else outside
 
-    def _was_misjudged(self, outside: float, inside: float) -> bool:
-        """A margin too faint for its frame passes for zero. Look again if even Newton's step goes beyond it."""
-        if self.margins[outside].is_negative or self.margins[inside].attained > _SUSPECT:
-            return False
-        if (step := self._newton_step(inside)) is None or step / (outside - inside) < 1:
-            return False
-        self._reframe(inside)
-        margin = self.decisive_margin(outside)
-        return margin is not None and margin.is_positive
-
     def _reframe(self, inside: float) -> None:
         if self.margins[inside].is_inside:
             self._frame = self.margins[inside]
@@ -139,7 +124,9 @@ class Guide:
         return self.margins.get(value)
 
     def _estimate(self, value: float) -> None:
-        margin = estimate_margin(self.programs[value], self.options.restarted(), self._frame)
+        if self.options.is_out_of_time:
+            return
+        margin = estimate_margin(self.programs[value], self.options, self._frame)
         if margin is not None and not margin.is_interrupted:
             self.margins[value], self._frames[value] = margin, self._frame
 

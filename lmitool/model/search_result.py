@@ -79,7 +79,7 @@ class SearchResult(Answer):
             return self._claims_without_solution()
         solution, far, tried = self.solution, self._far_end, {trial[:2] for trial in self.trials}
         is_bracket = self.lower != self.upper
-        fits = self.status == solution.status or (is_bracket and self.status in (Status.OPTIMAL, Status.INACCURATE))
+        fits = self.status in (solution.status, Status.INACCURATE) or (is_bracket and self.status == Status.OPTIMAL)
         claims: list[Claim] = [
             Consistent("the value is an end of the bracket", self.value in (self.lower, self.upper)),
             Consistent("the ends are in order", self.lower <= self.upper and np.isfinite(self.value)),

@@ -98,3 +98,20 @@ def test_a_search_that_finds_nothing_says_so():
     x = lmi.scalar()
     result = lmi.scalar_search(lambda t: lmi.Problem([x > 3, x < t]), (0, 1), find="least", grid=2)
     assert "no feasible value was found" in repr(result).splitlines()[0]
+
+
+def test_an_undecided_guess_is_followed_by_short_strides():
+    """Near a nearly defective eigenvalue the first trial beyond the edge shows no ray."""
+    rng = np.random.default_rng(9)
+    T = rng.standard_normal((3, 3)) * 10.0 ** rng.uniform(-1.5, 1.5, 3)
+    A, P = T @ (np.eye(3, k=1) - np.diag([1, 1.01, 2])) @ np.linalg.inv(T), lmi.symmetric(3)
+    result = lmi.gevp(lmi.he(P @ A), 2 * P)
+    assert -1.01 < result.lower <= -1 + 1e-9 and -1 - 1e-9 <= result.upper < -0.99
+
+
+def test_a_scan_that_finds_nothing_is_refined():
+    x = lmi.scalar()
+    result = lmi.scalar_search(
+        lambda a: lmi.Problem([x >= abs(a - 0.25), x <= 0.1], minimize=x), (0, 1), grid=2, tol=0.01
+    )
+    assert result.value == pytest.approx(0.25, abs=0.01)
