@@ -10,24 +10,31 @@ import numpy as np
 from ...claims.robust.state_delay import ANY_DELAY, StateDelay
 from ...numerics.arguments import as_array
 from ...numerics.balancing import power_of_two
-from ...numerics.guard import numerical
+from ...numerics.deadline import interruptible
+from ...numerics.wording import exactly
 from ...solver import Options
 from ...systems.inputs import require_size
 from ...systems.system import System
 from ...uncertain.elements import Delay
 from ...uncertain.makers import as_delays, as_rate
+from ..results import OUT_OF_TIME
+from ..time_limits import time_limited
 from ..uncertain.margins import bracketed_margin
 from ..uncertain.members.roots import pade_order
 from ..uncertain.questions import require_room
-from ..uncertain.verdicts import decided_stability
+from ..uncertain.search import NO_MEMBER, SCALINGS
+from ..uncertain.verdicts import UNSTABLE_MEMBER, decided_stability
 from .results import DelayMarginResult, DelayStabilityResult
 from .varying import find_functional, longest_delay
 
 _FUNCTIONAL = "a Lyapunov-Krasovskii functional with Bessel-Legendre inequalities, and a search for constant delays"
-_CAUTIOUS = "the upper end is that of a constant delay, and the functional can be cautious"
+_CONSERVATIVE = "the upper end is that of a constant delay, and the functional can be cautious"
+_NO_UPPER_END = "no longer delay was proven stable, and no constant delay unstable"
+# For a delay that varies, the search for constant ones gets this share of a time limit; so does the test of all delays.
+_FIRST_SHARE = 0.4
 
 
-@numerical
+@time_limited
 def delay_margin(
     A: Any, Ad: Any, rate: float = 0, *, tol: float = 1e-3, verbose: bool = False, time_limit: float | None = None
 ) -> DelayMarginResult:
@@ -56,15 +63,18 @@ def delay_margin(
     """
     system, rate = _as_system(A, Ad), as_rate(rate)
     options = Options(tol=tol, verbose=verbose, time_limit=time_limit)
-    constant = _constant_margin(system, options)
+    constant = _constant_margin(system, options.until(_FIRST_SHARE) if rate else options)
     if not rate or not constant.upper:
         return replace(constant, rate=rate)
     lower, functional, reason = longest_delay(system.A, system.B, rate, constant.upper, options)
-    reason = reason or _CAUTIOUS * (constant.upper > lower * (1 + tol))
+    if not reason and constant.upper > lower * (1 + tol):
+        reason = _CONSERVATIVE if constant.upper < np.inf else _NO_UPPER_END
+        if constant.reason == OUT_OF_TIME:
+            reason = OUT_OF_TIME
     return replace(constant, rate=rate, lower=lower, certificate=functional, reason=reason, method=_FUNCTIONAL)
 
 
-@numerical
+@time_limited
 def delay_stability(
     A: Any, Ad: Any, delays: Any, rate: float = 0, *, verbose: bool = False, time_limit: float | None = None
 ) -> DelayStabilityResult:
@@ -84,10 +94,14 @@ def delay_stability(
     if not high:
         raise ValueError("delays must allow a positive delay; without one, ask for the stability of A + Ad")
     options, loop = Options(verbose=verbose, time_limit=time_limit), _loop(system, Delay(name="h", low=low, high=high))
-    answer = decided_stability(loop := replace(loop, order=pade_order(loop)), options)
+    loop = replace(loop, order=pade_order(loop))
+    answer = _in_delay_words(decided_stability(loop, options.until(_FIRST_SHARE) if rate else options), low)
     if rate and answer["holds"] is not False:
         functional, reason = find_functional(system.A, system.B, low, high, rate, options)
-        answer = {"holds": functional and True, "certificate": functional, "reason": reason, "method": _FUNCTIONAL}
+        if functional is None and answer.get("reason") == OUT_OF_TIME:
+            reason = OUT_OF_TIME
+        holds = None if functional is None else True
+        answer = {"holds": holds, "certificate": functional, "reason": reason, "method": _FUNCTIONAL}
     return DelayStabilityResult(vertices=(system,), delays=(low, high), rate=rate, _order=loop.order, **answer)
 
 
@@ -95,14 +109,32 @@ def _constant_margin(system: System, options: Options) -> DelayMarginResult:
     """Stretch a delay of about the system's own time scale; it is a power of two, so that products are exact."""
     unit = float(1 / power_of_two(np.abs(np.linalg.eigvals(system.A + system.B)).max()))
     fields: dict[str, Any] = {"vertices": (system,), "rate": 0.0}
-    if (independent := _loop(system, ANY_DELAY)).response is not None:
-        verdict = decided_stability(independent, replace(options, verbose=False))
-        if verdict.pop("holds"):
+    verdict: dict[str, Any] = {}
+    if np.linalg.eigvals(system.A).real.max() < 0:
+        early = replace(options.until(_FIRST_SHARE), verbose=False)
+        with interruptible(early.seconds_left):
+            verdict = decided_stability(_loop(system, ANY_DELAY), early)
+        if verdict.pop("holds", None):
             return DelayMarginResult(**fields, **verdict, lower=np.inf, upper=np.inf)
-    answer = bracketed_margin(_loop(system, Delay(name="h", low=0.0, high=unit)), None, options)
+    answer = _in_delay_words(bracketed_margin(_loop(system, Delay(name="h", low=0.0, high=unit)), None, options), 0.0)
+    if answer["upper"] == np.inf and verdict.get("reason") == OUT_OF_TIME:
+        answer["reason"] = OUT_OF_TIME
     answer.pop("_sensitivities", None)
     answer.update(lower=unit * answer["lower"], upper=unit * answer["upper"])
     return DelayMarginResult(**fields, **answer)
+
+
+def _in_delay_words(answer: dict[str, Any], shortest: float) -> dict[str, Any]:
+    """Reword a reason about a model, whose nominal system has the shortest delay and whose members are delays."""
+    nominal = f"the system at the delay {exactly(shortest)}" if shortest else "the system without delay"
+    others = "constant" if answer.get("upper", np.inf) == np.inf else "shorter"
+    reasons = {
+        SCALINGS: f"the scalings prove no more, and no {others} delay was found to be unstable",
+        NO_MEMBER: _NO_UPPER_END,
+        UNSTABLE_MEMBER: "the system is not stable at a constant delay in the range",
+    }
+    reason = answer.get("reason", "")
+    return answer | {"reason": reasons.get(reason, reason).replace("the nominal system", nominal)}
 
 
 def _loop(system: System, element: Any) -> StateDelay:

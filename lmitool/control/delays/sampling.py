@@ -14,7 +14,7 @@ from ...claims.plants import Polytope
 from ...codec.registry import saveable
 from ...numerics.arguments import as_array
 from ...numerics.arrays import Array
-from ...numerics.guard import numerical
+from ...numerics.deadline import interruptible
 from ...numerics.wording import counted, rounded
 from ...solver import Options
 from ...systems.inputs import from_matrices
@@ -23,6 +23,7 @@ from ..results import NO_CERTIFICATE, OUT_OF_TIME, Bracket
 from ..sizes import require_room
 from ..stability.lyapunov_matrix import proven_lyapunov_matrix
 from ..stability.unstable_modes import find_unstable_mode
+from ..time_limits import keep, time_limited
 from .sampling_search import SamplingSearch
 
 if TYPE_CHECKING:
@@ -78,7 +79,7 @@ class SamplingMarginResult(Bracket):
         return plot_sampling(self.vertices[0], self.K, self.P, self.lower, self.worst_case, ax=ax)
 
 
-@numerical
+@time_limited
 def sampling_margin(
     A: Any, B: Any, K: Any, tol: float = 1e-3, *, verbose: bool = False, time_limit: float | None = None
 ) -> SamplingMarginResult:
@@ -102,7 +103,7 @@ def sampling_margin(
     verbose
         Print each improvement.
     time_limit
-        In seconds. After it, the search only finishes a true bracket, however wide.
+        In seconds. The bracket that is proven by then is returned, however wide.
 
     Examples
     --------
@@ -115,15 +116,17 @@ def sampling_margin(
     plant, gain = _as_loop(A, B, K)
     require_room(plant.nstates * (plant.nstates + 1) / 2, f"a sampled loop with {counted(plant.nstates, 'state')}")
     unknown = SamplingMarginResult(vertices=(plant,), K=gain, lower=0.0, upper=np.inf, method="eigenvalues")
+    keep(unknown)
     loop = Unsampled(Polytope((plant,)), gain)
     if (mode := find_unstable_mode(loop, np.ones(1))) is not None:
         return replace(unknown, upper=0.0, witness=mode, reason=f"A - BK is not asymptotically stable: {mode}")
     if (P := proven_lyapunov_matrix(autonomous(loop.rounded()[0].A, 0))) is None:
         return replace(unknown, reason=_IN_DOUBT)
     search = SamplingSearch(plant, gain, P, options)
-    search.find_period()
-    search.find_lyapunov_matrix()
-    search.find_pattern()
+    with interruptible():
+        search.find_period()
+        search.find_lyapunov_matrix()
+        search.find_pattern()
     found = replace(unknown, lower=search.lower, upper=search.upper, P=search.P, method=_METHOD)
     return replace(found, witness=search.mode, worst_case=search.pattern, reason=_shortfall(search, options))
 

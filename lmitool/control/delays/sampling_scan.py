@@ -11,6 +11,7 @@ from scipy.linalg import expm
 from scipy.optimize import brentq
 
 from ...numerics.arrays import Array, quartered, transposed
+from ...numerics.deadline import checkpoint
 from ...systems.coordinates import Coordinates
 from ...systems.system import System
 
@@ -67,6 +68,7 @@ class HeldLoop:
         return self._flow(interval)[: len(self.A), len(self.A) :]
 
     def _flow(self, interval: float) -> Array:
+        checkpoint()
         return expm(interval * quartered(self.A, self.F, 0 * self.A, 0 * self.A))
 
     def _octaves(self, end: float) -> Iterator[tuple[Array, Array]]:

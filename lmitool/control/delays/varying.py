@@ -14,6 +14,7 @@ from ...model.line_search import bisect
 from ...model.runs import program_of, solve_checked, solve_unchecked
 from ...numerics.arrays import Array
 from ...numerics.balancing import power_of_two
+from ...numerics.deadline import interruptible
 from ...numerics.wording import counted, rounded
 from ...solver import Options
 from ..results import OUT_OF_TIME
@@ -44,8 +45,9 @@ def find_functional(
     system = Delayed(A, Ad, rate, scales, float(power_of_two(high or _time_constants(A + Ad)[0])))
     shapes = _shapes(system, start, end, *_VERDICT_BUDGET)
     for shape in shapes:
-        if (functional := _Trials(system, shape, start, options).proven(end)) is not None:
-            return functional, ""
+        with interruptible():
+            if (functional := _Trials(system, shape, start, options).proven(end)) is not None:
+                return functional, ""
         if options.is_out_of_time:
             return None, OUT_OF_TIME
     order = max(shape.order for shape in shapes)
@@ -69,7 +71,10 @@ def longest_delay(
     for shape in _shapes(system, 0.0, limit, *_SEARCH_BUDGET):
         starts = guess / _RETREAT ** np.arange(_MOST_RETREATS) if best is None else [best.high * (1 + options.tol)]
         if starts[0] < limit:
-            best = _Trials(system, shape, 0.0, options).longest(list(map(float, starts)), limit) or best
+            trials = _Trials(system, shape, 0.0, options)
+            with interruptible():
+                trials.lengthen(list(map(float, starts)), limit)
+            best = trials.latest or best
         if options.is_out_of_time:
             return (best.high if best else 0.0), best, OUT_OF_TIME
     if best is None:
@@ -116,13 +121,13 @@ def _shapes(system: Delayed, low: float, high: float, highest_order: int, most_u
 
 
 class _Trials:
-    """Functionals of one shape, for ranges that start at `low`."""
+    """Functionals of one shape, for ranges that start at `low`. `latest` is the last one that was proven."""
 
     def __init__(self, system: Delayed, shape: Shape, low: float, options: Options) -> None:
         self._system, self._shape, self._low, self._options = system, shape, low, options
         self._lmi = cache(lambda high: FunctionalLmi(system, shape, low, high))
-        # A guide gives each run a clock of its own, so the callback keeps the caller's.
-        self._engine = Options(memory_limit=options.memory_limit, callback=lambda _: options.is_out_of_time)
+        self._engine = Options(time_limit=options.time_limit, started=options.started)
+        self.latest: Functional | None = None
         self._guide = Guide(lambda high: program_of(self._lmi(high).problem, options.memory_limit), self._engine)
 
     def proven(self, high: float) -> Functional | None:
@@ -131,7 +136,7 @@ class _Trials:
         solution = None
         if is_inside := guide.is_inside(high):
             # The run is over, so its point is worth taking even after the time limit.
-            untimed = replace(self._engine, callback=None)
+            untimed = replace(self._engine, time_limit=None)
             solution = solve_checked(lmi.problem, untimed, program=guide.programs[high], margin=guide.margins[high])
         elif is_inside is None and not self._options.is_out_of_time:
             solution = solve_unchecked(lmi.problem, self._engine)
@@ -141,22 +146,23 @@ class _Trials:
             signal, order, _ = self._shape
             outcome = "proven" if holds else "not proven"
             print(f"order {order} on the {signal}: delays up to {rounded(high, False, 6)} {outcome}", flush=True)
-        return functional if holds else None
+        if not holds:
+            return None
+        self.latest = functional
+        return functional
 
-    def longest(self, starts: list[float], limit: float) -> Functional | None:
+    def lengthen(self, starts: list[float], limit: float) -> None:
         """Go on from the first of `starts` that is proven, by margins where the LMI is small enough for them."""
-        tol, best = _AIM * self._options.tol, None
+        tol = _AIM * self._options.tol
 
         def improves(high: float) -> bool:
-            nonlocal best
-            best = (found := self.proven(high)) or best
-            return found is not None
+            return self.proven(high) is not None
 
         def trial(high: float) -> bool:
             return not self._options.is_out_of_time and improves(high)
 
         if (inside := next(filter(trial, starts), None)) is None:
-            return None
+            return
         limit = min([limit, *(start for start in starts if start > inside)])
         if inside in self._guide.margins:
             passed, outside = self._guide.edge(inside, limit, lambda high: tol * high)
@@ -164,4 +170,3 @@ class _Trials:
             limit = next((high for high in passed if high > inside), limit if outside is None else outside)
         if limit > inside * (1 + tol):
             bisect(trial, inside, limit, tol)
-        return best

@@ -15,7 +15,6 @@ from ...expressions.variables import scalar
 from ...model import Problem
 from ...numerics.arguments import require_choice, require_positive
 from ...numerics.arrays import Array
-from ...numerics.guard import numerical
 from ...numerics.wording import rounded
 from ...solver import Options
 from ...systems.sweep import Sweep
@@ -24,6 +23,7 @@ from ..interior_path import InteriorPath
 from ..results import POLYTOPE_GAP, Bracket
 from ..sizes import require_storage_room
 from ..stability.quadratic import vertex_failure
+from ..time_limits import keep, time_limited
 from .passivity import square_vertices
 from .positive_real import PositiveRealProblem, with_polished_storage
 
@@ -86,7 +86,7 @@ class PassivityIndexResult(Bracket):
         return plot_supply(self.vertices, self._supply(self.lower if self.P is not None else 0.0), self.witness, ax=ax)
 
 
-@numerical
+@time_limited
 def passivity_index(
     sys: Any,
     kind: str = "input",
@@ -118,9 +118,10 @@ def passivity_index(
         square_vertices(sys, dt),
     )
     require_storage_room(vertices)
-    result = _with_frequency_bound(
-        PassivityIndexResult(vertices=vertices, kind=kind, lower=-np.inf, upper=np.inf, method="lmi")
-    )
+    result = PassivityIndexResult(vertices=vertices, kind=kind, lower=-np.inf, upper=np.inf, method="lmi")
+    keep(result)
+    result = _with_frequency_bound(result)
+    keep(result)
     if (
         kind == "input"
         and worst_instability(vertices) > 0

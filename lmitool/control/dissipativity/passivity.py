@@ -16,7 +16,6 @@ from ...claims.passivity import IsPassive, forced_directions, passivity_supply
 from ...codec.registry import saveable
 from ...model import Problem, Solution
 from ...model.runs import solve_checked
-from ...numerics.guard import numerical
 from ...solver import Options
 from ...systems.inputs import as_vertices, require_channels
 from ...systems.system import System, instability, worst_instability
@@ -24,6 +23,7 @@ from ..results import Verdict
 from ..sizes import require_storage_room
 from ..stability.quadratic import failure_reason
 from ..stability.unstable_modes import find_unstable_mode
+from ..time_limits import keep, time_limited
 from .positive_real import PositiveRealProblem, with_polished_storage
 from .violations import find_violation
 
@@ -88,7 +88,7 @@ def square_vertices(sys: Any, dt: Any) -> tuple[System, ...]:
     return vertices
 
 
-@numerical
+@time_limited
 def passivity(
     sys: Any, *, strict: bool = False, dt: Any = None, verbose: bool = False, time_limit: float | None = None
 ) -> PassivityResult:
@@ -126,6 +126,7 @@ def passivity(
     """
     options, vertices = Options(verbose=verbose, time_limit=time_limit), square_vertices(sys, dt)
     result = PassivityResult(vertices=vertices, strict=bool(strict), holds=None, method="lmi")
+    keep(result)
     if witness := _active_input(vertices) or _unstable_mode(vertices, on_boundary=bool(strict)):
         verb = "delivers energy under" if isinstance(witness, FrequencyWitness) else "has the"
         reason = f"it {verb} {witness}"

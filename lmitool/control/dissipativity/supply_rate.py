@@ -17,7 +17,6 @@ from ...model.runs import solve_checked
 from ...numerics.arguments import as_array
 from ...numerics.arrays import Array
 from ...numerics.balancing import power_of_two
-from ...numerics.guard import numerical
 from ...solver import Options
 from ...systems.coordinates import working_coordinates
 from ...systems.inputs import as_vertices, require_channels
@@ -25,6 +24,7 @@ from ...systems.system import System, outputs_vary
 from ..results import Verdict
 from ..sizes import require_storage_room
 from ..stability.quadratic import failure_reason
+from ..time_limits import keep, time_limited
 from .kyp import as_supply, kyp
 from .violations import find_violation
 
@@ -69,7 +69,7 @@ class DissipativityResult(Verdict):
         return plot_supply(self.vertices, self.supply, self.witness, self.band, ax=ax)
 
 
-@numerical
+@time_limited
 def dissipativity(
     sys: Any, supply: Any, *, band: Any = None, dt: Any = None, verbose: bool = False, time_limit: float | None = None
 ) -> DissipativityResult:
@@ -98,6 +98,7 @@ def dissipativity(
         raise ValueError("sys must be one system: with a band, or a supply that is convex in y, vertices prove nothing")
     result = DissipativityResult(vertices=vertices, supply=(supply + supply.T) / 2, band=band, holds=None, method="lmi")
     require_storage_room(vertices, before_witness=True)
+    keep(result)
     if witness := find_violation(vertices, result.supply, band):
         return replace(
             result, holds=False, witness=witness, reason=f"the supply is negative under {witness}", method="frequency"

@@ -20,16 +20,16 @@ from ...expressions.variables import matrix, symmetric
 from ...model import Problem
 from ...numerics.arguments import as_array, as_limits
 from ...numerics.arrays import Array, symmetrized
-from ...numerics.guard import numerical
 from ...solver import Options
 from ...systems.coordinates import Coordinates
 from ...systems.inputs import as_vertices
 from ...systems.system import System, autonomous
 from ..dissipation import state_feedback_decrease
 from ..interior_path import InteriorPath
-from ..results import NO_CERTIFICATE, EllipsoidVerdict
+from ..results import NO_CERTIFICATE, OUT_OF_TIME, EllipsoidVerdict
 from ..sizes import require_room
 from ..stability.quadratic import decide_stability
+from ..time_limits import keep, time_limited
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -86,7 +86,7 @@ def _mixed_gains(K: Any, H: Any) -> Iterator[Any]:
         yield np.diag(choice) @ K + np.diag(1 - np.array(choice)) @ H
 
 
-@numerical
+@time_limited
 def largest_invariant_ellipsoid(
     sys: Any,
     K: Any = None,
@@ -119,7 +119,7 @@ def largest_invariant_ellipsoid(
     return _largest(as_vertices(sys, dt), K, state_limits, input_limits, False, options)
 
 
-@numerical
+@time_limited
 def region_of_attraction(
     sys: Any,
     K: Any,
@@ -164,6 +164,7 @@ def _largest(
         vertices=vertices, holds=None, method="lmi", K=gain, state_rows=rows, state_limits=bounds, input_limits=pushes
     )
     require_room(n * (n + 1) / 2, f"an ellipsoid of most volume in {n} states")
+    keep(result)
     stable = decide_stability(tuple(autonomous(v.A - v.B @ gain, v.dt) for v in vertices), options)
     if stable.P is None:
         return replace(result, reason=f"the method needs a quadratically stable loop; {stable.reason}")
@@ -175,9 +176,12 @@ def _largest(
         found = _grown(result, P, saturates, options)
         if found is None or found.P is None:
             break
+        if options.is_out_of_time:
+            return replace(found, reason=OUT_OF_TIME)
         if not found.reason:
             return found
         first, P = first if first.holds else found, found.P
+        keep(first)
     return first
 
 

@@ -22,17 +22,17 @@ from ...model.runs import solve_checked, solve_unchecked
 from ...numerics.arguments import as_points
 from ...numerics.arrays import Array
 from ...numerics.balancing import power_of_two
-from ...numerics.guard import numerical
 from ...solver import Options
 from ...systems.inputs import as_vertices, require_channels
 from ...systems.system import System
 from ...uncertain.blocks import as_blocks
 from ..dissipation import dissipation, sector_supply
-from ..results import EllipsoidVerdict
+from ..results import OUT_OF_TIME, EllipsoidVerdict
 from ..robust.channel_scaling import loop_coordinates, with_channel_scales
 from ..robust.feedback_stability import destabilizing_feedback, norm_bounded
 from ..sizes import require_storage_room
 from ..stability.quadratic import failure_reason
+from ..time_limits import keep, time_limited
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -75,7 +75,7 @@ class InvariantEllipsoidResult(EllipsoidVerdict):
         return plot_invariant_ellipsoid(self.vertices, self.ellipsoid, self.points, ax=ax, states=states)
 
 
-@numerical
+@time_limited
 def invariant_ellipsoid(
     sys: Any, *, points: Any = None, dt: Any = None, verbose: bool = False, time_limit: float | None = None
 ) -> InvariantEllipsoidResult:
@@ -113,6 +113,7 @@ def invariant_ellipsoid(
     points = None if points is None else as_points(points, system.nstates, "points")
 
     require_storage_room(vertices)
+    keep(InvariantEllipsoidResult(vertices=vertices, holds=None, method="lmi"))
     result, is_final = _certify(vertices, points, False, options)
     if not is_final:
         result, _ = _certify(vertices, points, True, options)
@@ -176,7 +177,8 @@ def _certify(
                 "points": points,
                 "history": history,
             }
-            result = replace(unknown, holds=True, reason="", method=method, **facts)
+            reason = OUT_OF_TIME if points is not None and options.is_out_of_time else ""
+            result = replace(unknown, holds=True, reason=reason, method=method, **facts)
             if result.verify():
                 return result, True
     return unknown, False

@@ -20,7 +20,6 @@ from ...model.line_search import minimize_over
 from ...numerics.arguments import require_choice, require_positive
 from ...numerics.arrays import Array, symmetrized
 from ...numerics.balancing import power_of_two
-from ...numerics.guard import numerical
 from ...numerics.wording import exactly
 from ...solver import Options
 from ...systems.coordinates import Coordinates, rounding_envelope, square_root
@@ -29,10 +28,11 @@ from ...systems.lyapunov import LyapunovEquation
 from ...systems.system import System, autonomous, dual, worst_instability
 from ..dissipation import dissipation, signals, storage_change
 from ..interior_path import InteriorPath
-from ..results import NO_CERTIFICATE, EllipsoidVerdict
+from ..results import NO_CERTIFICATE, OUT_OF_TIME, EllipsoidVerdict
 from ..sizes import require_storage_room
 from ..stability.decay import certified_decay
 from ..stability.quadratic import decide_stability
+from ..time_limits import SEARCH_SHARE, keep, time_limited
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -80,6 +80,7 @@ class ReachProblem:
             require_storage_room(vertices)
         self.vertices, self.objective, self.options = vertices, objective, options
         self.discrete = vertices[0].is_discrete
+        self._has_alpha = self._is_cut_short = False
         self.method = "lyapunov-equation" if len(vertices) == 1 else "lmi"
         equations = [LyapunovEquation(vertex.A.T, self.discrete) for vertex in vertices]
         gramian: Any = sum(equation.solve(v.B @ v.B.T) for equation, v in zip(equations, vertices, strict=True))
@@ -132,20 +133,35 @@ class ReachProblem:
         ):
             yield unit * point[X]
 
+    @property
+    def shortfall(self) -> str:
+        """Why an ellipsoid may not be the least."""
+        return OUT_OF_TIME if self._is_cut_short or self.options.is_out_of_time else ""
+
     def best_alpha(self, cost: Callable[[Array], float]) -> float | None:
         """Search between 0 and the multiplier at which the guaranteed decay is used up."""
+        early = self.options.until(SEARCH_SHARE)
         if len(self.vertices) == 1:
             excess = worst_instability(self.vertices)
             top = -excess * (2 + excess * self.discrete)
         else:
-            top = -decay_shift(certified_decay(tuple(self.vertices), 1e-2, self.options).lower, self.vertices[0].dt)
+            earlier = early.until(SEARCH_SHARE)
+            decay = certified_decay(tuple(self.vertices), 1e-2, earlier)
+            self._is_cut_short = earlier.is_out_of_time
+            top = -decay_shift(decay.lower, self.vertices[0].dt)
 
         def alpha_at(point: float) -> float:
             return min(top, 1 - 1e-9 if self.discrete else np.inf) / (1 + np.exp(-point))
 
         def cost_at(point: float) -> float:
+            if self._has_alpha and early.is_out_of_time:
+                self._is_cut_short = True
+                return np.inf
             Q = next(self.shapes(alpha_at(point), _SEARCH_THICKNESS, 1e-5), None)
-            return np.inf if Q is None or not is_positive(Q) else cost(Q)
+            if Q is None or not is_positive(Q):
+                return np.inf
+            self._has_alpha = True
+            return cost(Q)
 
         best = (
             minimize_over(cost_at, np.array([-8.0, -3, -1, 0, 1, 3, 12]), 2e-5 if len(self.vertices) == 1 else 5e-4)
@@ -162,7 +178,7 @@ class ReachProblem:
                     yield Q, self.coordinates.storage(symmetrized(np.linalg.inv(Q)))
 
 
-@numerical
+@time_limited
 def reachable_ellipsoid(
     sys: Any,
     bound: float = 1.0,
@@ -209,6 +225,7 @@ def reachable_ellipsoid(
         raise ValueError("sys needs states and inputs: pass (A, B), not A alone")
     if len(vertices) > 1:
         require_storage_room(vertices, before_witness=True)
+    keep(ReachableResult(vertices=vertices, bound=bound, holds=None, method="none"))
     if not (stable := decide_stability(vertices, options)):
         # An unstable mode that the inputs cannot reach would do no harm, so this is no proof of the contrary.
         reason = f"the method needs quadratic stability; {stable.reason}"
@@ -218,8 +235,10 @@ def reachable_ellipsoid(
     T = reach.coordinates.matrix
     size: Any = (lambda Q: np.linalg.slogdet(Q)[1]) if objective == "volume" else (lambda Q: np.vdot(T @ Q, T))
     alpha = 0.0 if input == "energy" else reach.best_alpha(size)
-    result = ReachableResult(vertices=vertices, bound=bound, holds=None, reason=NO_CERTIFICATE, method=reach.method)
+    result = ReachableResult(
+        vertices=vertices, bound=bound, holds=None, reason=reach.shortfall or NO_CERTIFICATE, method=reach.method
+    )
     for _, P in reach.certificates(alpha) if alpha is not None else ():
-        if (found := replace(result, holds=True, reason="", P=P / bound**2, alpha=alpha or 0.0)).verify():
+        if (found := replace(result, holds=True, reason=reach.shortfall, P=P / bound**2, alpha=alpha or 0.0)).verify():
             return found
     return result

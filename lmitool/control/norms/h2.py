@@ -17,7 +17,6 @@ from ...model import Problem
 from ...numerics.arguments import require_positive
 from ...numerics.arrays import Array
 from ...numerics.balancing import power_of_two
-from ...numerics.guard import numerical
 from ...numerics.wording import rounded
 from ...proof import Enclosure
 from ...solver import Options
@@ -32,6 +31,7 @@ from ..results import NO_CERTIFICATE, POLYTOPE_GAP, ROUNDING_GAP, GainBracket
 from ..sizes import require_storage_room
 from ..stability.lyapunov_matrix import proven_lyapunov_matrix
 from ..stability.quadratic import failure_reason, vertex_failure
+from ..time_limits import keep, time_limited
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -85,7 +85,7 @@ class EnergyToPeakResult(H2Result):
     _is_peak = True
 
 
-@numerical
+@time_limited
 def h2_norm(
     sys: Any, tol: float = 1e-6, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
 ) -> H2Result:
@@ -107,7 +107,7 @@ def h2_norm(
     return _gramian_norm(H2Result, sys, tol, dt, Options(verbose=verbose, time_limit=time_limit))
 
 
-@numerical
+@time_limited
 def energy_to_peak(
     sys: Any, tol: float = 1e-6, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
 ) -> EnergyToPeakResult:
@@ -127,6 +127,7 @@ def _gramian_norm(kind: Any, sys: Any, tol: float, dt: Any, options: Options) ->
     vertices = as_vertices(sys, dt)
     require_channels(vertices[0])
     blank: H2Result = kind(vertices=vertices, lower=0.0, upper=np.inf, method="lyapunov-equation")
+    keep(blank)
     for k, vertex in enumerate(vertices):
         if vertex.D.any() and not vertex.is_discrete:
             return replace(blank, lower=np.inf, vertex=k, method="feedthrough", reason="D is not zero")
@@ -143,6 +144,7 @@ def _gramian_norm(kind: Any, sys: Any, tol: float, dt: Any, options: Options) ->
         return singles[0]
     worst = int(np.argmax([single.lower for single in singles]))
     found = replace(singles[worst], vertices=vertices, vertex=worst, method="lmi", reason="")
+    keep(replace(found, upper=np.inf, P=None))
     return _common(found, max(single.upper for single in singles), tol, options)
 
 

@@ -14,7 +14,7 @@ from ...claims.inequalities import proves_gain
 from ...codec.registry import saveable
 from ...numerics.arguments import require_choice, require_positive
 from ...numerics.arrays import Array
-from ...numerics.guard import numerical
+from ...numerics.deadline import interruptible
 from ...numerics.limits import ProblemTooLargeError
 from ...solver import Options
 from ...systems.coordinates import NotStableError, balanced_coordinates
@@ -23,6 +23,7 @@ from ...systems.system import System
 from ..results import NO_CERTIFICATE, OUT_OF_TIME, POLYTOPE_GAP, ROUNDING_GAP, GainBracket
 from ..sizes import require_storage_room
 from ..stability.quadratic import failure_reason, vertex_failure
+from ..time_limits import keep, time_limited
 from .hinf_polytope import common_gain
 from .hinf_stages import GainSearch, Stage
 
@@ -31,6 +32,8 @@ if TYPE_CHECKING:
 
 # Beyond both of these sizes of Newton system, by KYP elimination and from terms, the LMI takes minutes.
 _LARGEST_NULL_SPACE, _LARGEST_VARIABLE_COUNT = 4000, 7500
+# Beyond this many states, a call with a time limit starts with the Riccati equation, which proves a bound sooner.
+_QUICK_LMI_STATES = 100
 _OUT_OF_RANGE = "the gain or the matrices are too extreme in scale for double precision"
 
 _LMI_STAGES = (Stage.QUICK_LMI, Stage.CAREFUL_LMI)
@@ -82,7 +85,7 @@ class HinfResult(GainBracket):
         return plot_singular_values(self.vertices, self.upper, (self.frequency, self.lower), ax=ax)
 
 
-@numerical
+@time_limited
 def hinf_norm(
     sys: Any,
     tol: float = 1e-6,
@@ -116,7 +119,7 @@ def hinf_norm(
         that would not fit in time or memory. If the bracket is then wider than `tol`, it also tries the Riccati
         equation and keeps the best bounds. The result's `method` says what produced P.
     verbose, time_limit
-        As in `Problem.solve`.
+        Print the iterations; and the seconds after which the bracket that is proven by then is returned.
 
     Returns
     -------
@@ -135,6 +138,7 @@ def hinf_norm(
     options = Options(verbose=verbose, time_limit=time_limit)
     vertices = as_vertices(sys, dt)
     require_channels(vertices[0])
+    keep(HinfResult(vertices=vertices, lower=0.0, upper=np.inf, method="none"))
     if method == "lmi":
         require_storage_room(vertices, before_witness=True)
     if len(vertices) == 1:
@@ -155,6 +159,7 @@ def _polytope_gain(vertices: tuple[System, ...], tol: float, options: Options) -
     if not vertices[0].nstates:
         widest = max(singles, key=lambda single: single.upper)
         return replace(result, upper=widest.upper, P=widest.P, reason=widest.reason)
+    keep(replace(result, upper=np.inf, P=None))
     upper, P, path = common_gain(vertices, result.lower or 1.0, tol, replace(options, tol=tol / 10))
     reason = failure_reason(path.solution, "common storage function") if P is None else POLYTOPE_GAP
     reason = OUT_OF_TIME if options.is_out_of_time else reason
@@ -167,9 +172,11 @@ def system_gain(system: System, tol: float, method: str, options: Options) -> Hi
     if not system.nstates:
         return _static_gain(system, tol)
     search = GainSearch(system, tol, options)
-    note = _run_stages(search, method)
-    if search.P is None and (failure := search.stability_failure) is not None:
-        return unbounded_gain(failure)
+    note = ""
+    with interruptible():
+        note = _run_stages(search, method)
+        if search.P is None and (failure := search.stability_failure) is not None:
+            return unbounded_gain(failure)
     result = HinfResult(
         vertices=(system,),
         lower=search.lower,
@@ -183,7 +190,9 @@ def system_gain(system: System, tol: float, method: str, options: Options) -> Hi
     )
     if search.is_done or search.is_negligible or options.is_out_of_time or not system._is_realized:
         return result
-    return _rerealized(result, tol, method, options)
+    with interruptible():
+        return _rerealized(result, tol, method, options)
+    return result
 
 
 def _run_stages(search: GainSearch, method: str) -> str:
@@ -192,6 +201,8 @@ def _run_stages(search: GainSearch, method: str) -> str:
     if method != "lmi" and not _lmi_fits(search.system):
         stages = _RICCATI_STAGES
         note = " (the LMI would not fit in time or memory)" if method == "auto" else ""
+    elif method == "auto" and search.options.time_limit is not None and search.system.nstates > _QUICK_LMI_STATES:
+        stages = _STAGES["hamiltonian"]
     for stage in stages:
         try:
             search.run(stage)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import lapack, schur
 
 from ...numerics.arrays import Array, symmetrized
+from ...numerics.deadline import checkpoint
 from ...numerics.lyapunov import LyapunovSolver, schur_eigenvalues
 from ...proof import Enclosure
 from ...systems.enclosed import Enclosed, storage_form
@@ -20,6 +21,7 @@ class RiccatiEquation:
     """
 
     def __init__(self, system: System, supply: Array) -> None:
+        checkpoint()
         self.system, self.supply = system, supply
         self._triangle, self._basis = schur(hamiltonian(system, supply), check_finite=False)
         self.eigenvalues = schur_eigenvalues(self._triangle)
@@ -39,6 +41,7 @@ class RiccatiEquation:
 
     def solution(self) -> Array | None:
         """Return P, or None if the eigenvalues do not split evenly between the half-planes."""
+        checkpoint()
         n, stable = self.system.nstates, self.eigenvalues.real < 0
         if stable.sum() != n:
             return None

@@ -12,7 +12,6 @@ from ...claims.dissipation import PeakGainBelow
 from ...claims.frequency import GainReached, proven_gain
 from ...codec.registry import saveable
 from ...numerics.arrays import Array
-from ...numerics.guard import numerical
 from ...solver import Options
 from ...systems.inputs import as_vertices, require_channels
 from ...systems.system import System
@@ -20,6 +19,7 @@ from ..ellipsoids.reachable import ReachProblem
 from ..results import NO_CERTIFICATE, GainBracket
 from ..sizes import require_storage_room
 from ..stability.quadratic import decide_stability
+from ..time_limits import keep, time_limited
 from .hinf import system_gain
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ class PeakToPeakResult(GainBracket):
         )
 
 
-@numerical
+@time_limited
 def peak_to_peak(
     sys: Any, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
 ) -> PeakToPeakResult:
@@ -81,6 +81,7 @@ def peak_to_peak(
         raise ValueError("sys has no states; its peak-to-peak gain is the spectral norm of D")
     if len(vertices) > 1:
         require_storage_room(vertices, before_witness=True)
+    keep(PeakToPeakResult(vertices=vertices, lower=0.0, upper=np.inf, method="none"))
     if not (stable := decide_stability(vertices, options)):
         lower = np.inf if stable.holds is False else 0.0
         return PeakToPeakResult(
@@ -100,6 +101,7 @@ def peak_to_peak(
 
     steady = max((_steady_gain(vertex, k) for k, vertex in enumerate(vertices)), key=lambda facts: facts["lower"])
     result = PeakToPeakResult(vertices=vertices, upper=np.inf, reason=NO_CERTIFICATE, method=reach.method, **steady)
+    keep(result)
     alpha = reach.best_alpha(through_states)
     for Q, P in reach.certificates(alpha) if alpha is not None else ():
         for slack in (1e-7, 1e-3):
@@ -108,7 +110,7 @@ def peak_to_peak(
             weights = float(part * total), float(max(feedthrough, slack * part) * total)
             upper = float(np.sqrt(sum(weights)) * (1 + 1e-14))
             if (found := replace(result, P=P, alpha=alpha or 0.0, weights=weights, upper=upper, reason="")).verify():
-                return found
+                return replace(found, reason=reach.shortfall)
     return result
 
 

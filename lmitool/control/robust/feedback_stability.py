@@ -19,7 +19,7 @@ from ...expressions.variables import matrix, scalar, symmetric, vector
 from ...model import Problem, Solution
 from ...model.runs import solve_checked
 from ...numerics.arrays import Array
-from ...numerics.guard import numerical
+from ...numerics.deadline import checkpoint
 from ...solver import Options
 from ...systems.inputs import as_vertices, require_channels
 from ...systems.system import System, instability
@@ -31,6 +31,7 @@ from ..results import Verdict
 from ..sizes import require_storage_room
 from ..stability.quadratic import failure_reason
 from ..stability.unstable_modes import find_unstable_mode
+from ..time_limits import keep, time_limited
 from .channel_scaling import loop_coordinates, with_channel_scales
 
 if TYPE_CHECKING:
@@ -92,6 +93,7 @@ def destabilizing_feedback(
 ) -> UnstableMode | None:
     for k, vertex in enumerate(vertices):
         for F in feedback.constant_members(vertex):
+            checkpoint()
             if (A := closed_matrix(vertex, F)) is not None and instability(
                 np.linalg.eigvals(A), vertex.is_discrete
             ).max() >= 0:
@@ -160,6 +162,7 @@ class LoopProblem:
 
 def _decide(vertices: tuple[System, ...], feedback: FeedbackClass, options: Options) -> RobustResult:
     result = RobustResult(vertices=vertices, holds=None, method="lmi", _feedback=feedback)
+    keep(result)
     for precise in (False, True):
         problem = LoopProblem(vertices, feedback, precise)
         solution = solve_checked(Problem(problem.constraints), options)
@@ -191,7 +194,7 @@ def norm_bounded(vertices: tuple[System, ...], blocks: Any, partial: bool = Fals
     return NormBounded(as_blocks(blocks, *vertices[0].D.shape, partial=partial))
 
 
-@numerical
+@time_limited
 def robust_stability(
     sys: Any, blocks: Any = None, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
 ) -> RobustResult:
@@ -218,7 +221,7 @@ def robust_stability(
     return _decide(vertices, norm_bounded(vertices, blocks), Options(verbose=verbose, time_limit=time_limit))
 
 
-@numerical
+@time_limited
 def passive_feedback_stability(
     sys: Any, blocks: Any = None, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
 ) -> RobustResult:
@@ -258,7 +261,7 @@ def _sector(vertices: tuple[System, ...], sector: Any, popov: bool) -> Sector:
     return parsed
 
 
-@numerical
+@time_limited
 def circle_criterion(
     sys: Any, sector: Any, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
 ) -> RobustResult:
@@ -282,7 +285,7 @@ def circle_criterion(
     return _decide(vertices, _sector(vertices, sector, False), Options(verbose=verbose, time_limit=time_limit))
 
 
-@numerical
+@time_limited
 def popov_criterion(
     sys: Any, sector: Any, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
 ) -> RobustResult:

@@ -17,14 +17,14 @@ from ...model import Problem
 from ...numerics.arguments import require_positive
 from ...numerics.arrays import Array
 from ...numerics.balancing import power_of_two
-from ...numerics.guard import numerical
 from ...solver import Options
 from ...systems.system import System
 from ...uncertain.feedback_classes import FeedbackClass, NormBounded
 from ..interior_path import InteriorPath
 from ..norms.hinf import system_gain
-from ..results import GainBracket
+from ..results import OUT_OF_TIME, GainBracket
 from ..stability.quadratic import failure_reason
+from ..time_limits import keep, time_limited
 from .feedback_stability import LoopProblem, loop_vertices, norm_bounded
 
 if TYPE_CHECKING:
@@ -76,7 +76,7 @@ class RobustGainResult(GainBracket):
         )
 
 
-@numerical
+@time_limited
 def robust_gain(
     sys: Any, blocks: Any, tol: float = 1e-6, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
 ) -> RobustGainResult:
@@ -88,6 +88,7 @@ def robust_gain(
     options, vertices = Options(verbose=verbose, time_limit=time_limit), loop_vertices(sys, dt)
     feedback = norm_bounded(vertices, blocks, partial=True)
     result = RobustGainResult(vertices=vertices, lower=0.0, upper=np.inf, method="lmi", _feedback=feedback)
+    keep(result)
     gains = [system_gain(result._nominal(vertex), tol, "hamiltonian", options) for vertex in vertices]
     worst = gains[k := int(np.argmax([gain.lower for gain in gains]))]
     if worst.lower == np.inf:
@@ -95,6 +96,7 @@ def robust_gain(
             result, lower=np.inf, witness=replace(worst.witness, weights=np.eye(len(gains))[k]), reason=worst.reason
         )
     result = replace(result, lower=worst.lower, frequency=worst.frequency, direction=worst.direction, vertex=k)
+    keep(result)
     unit = float(power_of_two(worst.lower))
     problem = LoopProblem(vertices, feedback, True, unit)
     cost = problem.squared_gain + 0.01 * tol / vertices[0].nstates * trace(problem.P)
@@ -104,5 +106,5 @@ def robust_gain(
         if (
             found := replace(result, upper=unit * abs(point[problem.squared_gain]) ** 0.5, **problem.certificate(point))
         ).verify():
-            return found
+            return replace(found, reason=OUT_OF_TIME) if options.is_out_of_time else found
     return replace(result, reason=failure_reason(path.solution, "certificate with constant multipliers"))

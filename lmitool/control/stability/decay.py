@@ -17,13 +17,14 @@ from ...codec.registry import saveable
 from ...model.line_search import bisect
 from ...numerics.arguments import require_positive
 from ...numerics.arrays import Array
-from ...numerics.guard import numerical
+from ...numerics.deadline import interruptible
 from ...solver import Options
 from ...systems.inputs import as_vertices
 from ...systems.lyapunov import lyapunov_candidates
 from ...systems.system import System, centre, instability, slowed
 from ..results import NO_CERTIFICATE, POLYTOPE_GAP, ROUNDING_GAP, Bracket
 from ..sizes import require_storage_room
+from ..time_limits import time_limited
 from .quadratic import common_lyapunov_matrix
 from .unstable_modes import modes_beyond
 
@@ -60,7 +61,7 @@ class DecayResult(LyapunovBracket):
         return [Unstable(self._plants, self.witness, rate=self.upper)]
 
 
-@numerical
+@time_limited
 def decay_rate(
     sys: Any, tol: float = 1e-6, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
 ) -> DecayResult:
@@ -102,11 +103,12 @@ def certified_decay(vertices: tuple[System, ...], tol: float, options: Options) 
 
     result = DecayResult(vertices=vertices, lower=-np.inf, upper=np.inf, method="lyapunov-equation")
     mode = UnstableMode(eigenvalue=pole, weights=np.eye(1, len(vertices), int(slowest[0]))[0])
-    for width in widths[:12]:
-        candidates = modes_beyond(plants, mode, excess(rate + 0.9 * width))
-        if witness := next((found for found in candidates if Unstable(plants, found, rate=rate + width).holds), None):
-            result = replace(result, upper=rate + width, witness=witness)
-            break
+    with interruptible():
+        for width in widths[:12]:
+            modes = modes_beyond(plants, mode, excess(rate + 0.9 * width))
+            if witness := next((found for found in modes if Unstable(plants, found, rate=rate + width).holds), None):
+                result = replace(result, upper=rate + width, witness=witness)
+                break
 
     def proves(P: Array | None, rate: float) -> bool:
         nonlocal result
@@ -114,17 +116,21 @@ def certified_decay(vertices: tuple[System, ...], tol: float, options: Options) 
         result = replace(result, lower=float(rate), P=P) if holds and rate > result.lower else result
         return holds
 
-    for width in widths:
-        guesses = lyapunov_candidates(slowed(centre(vertices), excess(rate - 0.9 * width)).A, bool(dt))
-        if any(proves(P, rate - width) for P in guesses):
-            break
+    with interruptible():
+        for width in widths:
+            guesses = lyapunov_candidates(slowed(centre(vertices), excess(rate - 0.9 * width)).A, bool(dt))
+            if any(proves(P, rate - width) for P in guesses):
+                break
 
     def trial(value: float) -> bool | None:
+        if options.is_out_of_time:
+            return None
         P, solution = common_lyapunov_matrix([slowed(v, excess(value)) for v in vertices], result.P, options)
         return proves(P, value) or (False if solution.status == "infeasible" else None)
 
     if len(vertices) > 1 and result.P is not None and result.lower < rate - widths[0]:
-        bisect(trial, result.lower, rate - widths[0], tol / 2, floor=1e-3 * tol * unit)
+        with interruptible():
+            bisect(trial, result.lower, rate - widths[0], tol / 2, floor=1e-3 * tol * unit)
         result = replace(result, method="lmi, bisection")
     is_narrow = result.upper - result.lower <= tol * unit
     if result.P is None:

@@ -18,13 +18,13 @@ from ...model.line_search import bisect
 from ...model.runs import Posed, solve_checked
 from ...numerics.arguments import require_positive
 from ...numerics.arrays import Array
-from ...numerics.guard import numerical
 from ...numerics.wording import rounded
 from ...solver import Options
 from ...systems.box import ParameterBox, as_box
 from ...systems.system import worst_instability
 from ..results import ROUNDING_GAP
 from ..sizes import require_storage_room
+from ..time_limits import keep, time_limited
 from .decay import LyapunovBracket
 from .lyapunov_matrix import proven_lyapunov_matrix
 from .quadratic import common_lyapunov_matrix, decide_stability
@@ -75,7 +75,7 @@ def _refutation(box: ParameterBox, factor: float, options: Options) -> Solution:
     return solve_checked(Posed(lyapunov_statement(box, factor)), options)
 
 
-@numerical
+@time_limited
 def stability_margin(
     box: ParameterBox, tol: float = 1e-4, *, verbose: bool = False, time_limit: float | None = None
 ) -> MarginResult:
@@ -97,15 +97,20 @@ def stability_margin(
         unstable = replace(result, upper=0.0, witness=failure.witness)
         return unstable if failure.holds is False and unstable.verify() else result
 
+    keep(result)
+
     def accept(found: MarginResult) -> bool:
         """Keep a narrower bracket if its new end is proven for the exact box."""
         nonlocal result
         is_proven = all_hold(found._claims_of_upper() if found.lower == result.lower else found._claims_of_lower())
         if is_proven and found.lower >= result.lower and found.upper <= result.upper:
             result = found
+            keep(result)
         return is_proven
 
     def trial(factor: float) -> bool | None:
+        if options.is_out_of_time:
+            return None
         vertices = box.scaled(factor).vertices
         if worst_instability(vertices) >= 0:
             beyond = replace(result, upper=factor, witness=decide_stability(vertices, options).witness, refutation=None)

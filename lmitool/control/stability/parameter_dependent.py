@@ -19,13 +19,13 @@ from ...model import Problem
 from ...model.runs import solve_checked
 from ...numerics.arrays import Array
 from ...numerics.balancing import power_of_two
-from ...numerics.guard import numerical
 from ...solver import Options
 from ...systems.box import MOST_VERTICES, ParameterBox, as_box
 from ...systems.coordinates import Coordinates
 from ...systems.system import centre
 from ..results import Verdict
 from ..sizes import require_room
+from ..time_limits import keep, time_limited
 from .lyapunov_matrix import proven_lyapunov_matrix
 from .quadratic import failure_reason, unstable_member, vertex_failure
 
@@ -76,7 +76,7 @@ class ParameterDependentResult(Verdict):
         return plot_level_sets(self.vertices, matrices, ax=ax, states=states)
 
 
-@numerical
+@time_limited
 def parameter_dependent_stability(
     box: ParameterBox, rates: Any = 0.0, *, verbose: bool = False, time_limit: float | None = None
 ) -> ParameterDependentResult:
@@ -106,6 +106,7 @@ def parameter_dependent_stability(
         raise ValueError(f"box and rates give {count} inequalities; the limit is {MOST_VERTICES}")
     require_room(2.5 * box.nominal.nstates**2, f"a box with {box.nominal.nstates} states")
     result = ParameterDependentResult(vertices=box.vertices, box=box, rates=limits, holds=None, method="lmi")
+    keep(result)
     if (failure := vertex_failure(box.vertices)) is not None:
         return _refuted(replace(result, method=failure.method), failure.witness, failure.reason)
 

@@ -19,7 +19,7 @@ from ...model import Problem, Solution
 from ...model.runs import solve_checked
 from ...numerics.arrays import Array
 from ...numerics.balancing import power_of_two
-from ...numerics.guard import numerical
+from ...numerics.deadline import checkpoint
 from ...solver import Options, Status
 from ...systems.coordinates import Coordinates
 from ...systems.inputs import as_vertices, is_uncertain_model
@@ -27,6 +27,7 @@ from ...systems.system import System, autonomous, centre, instability
 from ..dissipation import storage_change
 from ..results import Verdict
 from ..sizes import require_storage_room
+from ..time_limits import keep, time_limited
 from ..uncertain.verdicts import model_stability
 from .lyapunov_matrix import proven_lyapunov_matrix
 from .unstable_modes import find_unstable_mode
@@ -55,7 +56,7 @@ class StabilityResult(Verdict):
         return plot_stability(self.vertices, self.P, ax=ax, states=states)
 
 
-@numerical
+@time_limited
 def stability(
     sys: Any, *, dt: Any = None, multiplier_poles: Any = None, verbose: bool = False, time_limit: float | None = None
 ) -> Any:
@@ -94,7 +95,9 @@ def stability(
     if not is_uncertain_model(sys):
         if multiplier_poles is not None:
             raise ValueError("multiplier_poles applies only to an uncertain model")
-        return decide_stability(as_vertices(sys, dt), options)
+        vertices = as_vertices(sys, dt)
+        keep(StabilityResult(vertices=vertices, holds=None, method="lmi"))
+        return decide_stability(vertices, options)
     if dt is not None:
         raise ValueError("dt does not apply: sys is an uncertain model, which has its own time base")
     return model_stability(sys, options, multiplier_poles)
@@ -130,6 +133,7 @@ def vertex_failure(vertices: tuple[System, ...]) -> StabilityResult | None:
     """Return a negative or unknown verdict unless each vertex, on its own, is proven stable."""
     doubtful = None
     for k, vertex in enumerate(vertices):
+        checkpoint()
         excess = instability(np.linalg.eigvals(vertex.A), vertex.is_discrete).max(initial=-np.inf)
         if excess < 0 and proven_lyapunov_matrix(vertex) is not None:
             continue

@@ -17,7 +17,6 @@ from ...model import Problem
 from ...model.runs import solve_checked
 from ...numerics.arrays import symmetrized
 from ...numerics.balancing import power_of_two, state_scales
-from ...numerics.guard import numerical
 from ...solver import Options
 from ...systems.coordinates import Coordinates
 from ...systems.inputs import as_vertices
@@ -25,6 +24,7 @@ from ...systems.regions import Region, as_region, region_words
 from ...systems.system import System, centre
 from ..dissipation import region_forms
 from ..results import Verdict
+from ..time_limits import keep, time_limited
 from .quadratic import failure_reason
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ def _stray_pole(vertices: tuple[System, ...], region: Region, options: Options) 
     return None
 
 
-@numerical
+@time_limited
 def poles_in_region(
     sys: Any, region: Region, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
 ) -> RegionResult:
@@ -92,6 +92,7 @@ def poles_in_region(
     result = RegionResult(vertices=vertices, region=region, holds=None, method="eigenvectors")
     if not n:
         return replace(result, holds=True, P=np.zeros((0, 0)))
+    keep(result)
     if witness := _stray_pole(vertices, region, options):
         reason = (
             f"an eigenvalue of vertex {witness.vertex}, computed as {witness.eigenvalue:.6g}, "

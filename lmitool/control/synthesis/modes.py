@@ -7,6 +7,7 @@ import numpy as np
 
 from ...numerics.arrays import Array
 from ...numerics.balancing import state_scales
+from ...numerics.deadline import checkpoint
 from ...proof.exact_modes import proves_eigenvalue_beyond, unreachable_part
 from ...proof.rational import rational
 from ...systems.system import System, autonomous, instability
@@ -96,9 +97,11 @@ def _weak_mode(system: System, limit: float, gap: float, slack: float) -> comple
     B = B[:, peaks > 0] / peaks[peaks > 0]
     if not (np.isfinite(A).all() and np.isfinite(B).all()):
         return None
+    checkpoint()
     values, left = np.linalg.eig(A.T)
     size = np.abs(A).max(initial=0)
     for k in np.argsort(-instability(values, discrete)):
+        checkpoint()
         value = values[k]
         if instability(value, discrete) < limit - slack * size:
             break

@@ -5,12 +5,12 @@ from functools import partial
 from typing import Any, TypeVar
 
 from ...numerics.arguments import require_positive
-from ...numerics.guard import numerical
 from ...solver import Options
 from ...systems.box import ParameterBox
 from ...systems.inputs import as_system, as_vertices
 from ...systems.regions import Region
 from ...systems.system import System
+from ..time_limits import time_limited
 from .forms import OutputFeedbackForm
 from .goals import Goals
 from .plant import without_feedthrough
@@ -110,7 +110,7 @@ def _target(gamma: float | None) -> float | None:
     return gamma
 
 
-@numerical
+@time_limited
 def hinf_synthesis(
     plant: Any,
     nmeas: int,
@@ -157,7 +157,7 @@ def hinf_synthesis(
     return _design_for_one(plant, nmeas, ncon, wanted, method, backoff, dt, verbose, time_limit)
 
 
-@numerical
+@time_limited
 def h2_synthesis(
     plant: Any,
     nmeas: int,
@@ -181,7 +181,7 @@ def h2_synthesis(
     return _design_for_one(plant, nmeas, ncon, wanted, method, backoff, dt, verbose, time_limit)
 
 
-@numerical
+@time_limited
 def mixed_synthesis(
     plant: Any,
     nmeas: int,
@@ -209,7 +209,7 @@ def mixed_synthesis(
     return _design_for_one(plant, nmeas, ncon, wanted, method, backoff, dt, verbose, time_limit)
 
 
-@numerical
+@time_limited
 def gain_scheduled_synthesis(
     plant: Any,
     nmeas: int,

@@ -5,16 +5,18 @@ from dataclasses import dataclass, replace
 from typing import Any, Generic
 
 from ...numerics.arguments import require_choice, require_positive
+from ...numerics.deadline import OutOfTimeError
 from ...numerics.limits import ProblemTooLargeError
 from ...solver import Options
 from ...systems.system import System
 from ..results import OUT_OF_TIME, DesignError
 from ..sizes import require_room
+from ..time_limits import NO_DESIGN_IN_TIME, keep
 from .forms import Form
 from .goals import Goals
 from .riccati.route import riccati_design
 from .search import Search
-from .selection import Designed, choose, design_error, proven, require_designable, require_finite_h2
+from .selection import Designed, choose, design_error, missed_target, proven, require_designable, require_finite_h2
 from .stopping import SETTLED, VANISHING
 
 _LARGEST_BACKOFF = 10
@@ -48,6 +50,7 @@ class Task(Generic[Designed]):
             raise ValueError("method='riccati' takes one plant and one norm, with no region, limits or other bound")
         if method == "lmi" or not has_objective:
             self._require_lmi_room()
+        keep(DesignError(NO_DESIGN_IN_TIME))
         require_designable(self.vertices, self.nmeas, self.ncon, self.swapped)
         require_finite_h2(self.vertices, self.ncon, self.goals)
         if method == "lmi" or not has_objective:
@@ -91,18 +94,20 @@ class Task(Generic[Designed]):
             return False
         if found is None:
             return self._unknowns <= _BEARABLE_LMI
-        if found.reason == SETTLED or self._meets_target(found):
+        if found.reason in (SETTLED, OUT_OF_TIME) or self._meets_target(found):
             return False
         return self._unknowns <= (_QUICK_LMI if found.reason == VANISHING else _SLOW_LMI)
 
     def _improved_by_lmi(self, found: Designed | None) -> Designed:
         try:
             other = self._by_lmi()
-        except (DesignError, ProblemTooLargeError):
+        except (DesignError, OutOfTimeError, ProblemTooLargeError) as error:
             if found is None:
                 raise
-            return found
-        return other if found is None or other.gamma * (1 + _CLEARLY_BETTER * self.backoff) < found.gamma else found
+            return replace(found, reason=OUT_OF_TIME) if OUT_OF_TIME in str(error) else found
+        if found is None or other.gamma * (1 + _CLEARLY_BETTER * self.backoff) < found.gamma:
+            return other
+        return replace(found, reason=OUT_OF_TIME) if other.reason == OUT_OF_TIME else found
 
     def _meets_target(self, found: Designed) -> bool:
         return self.goals.target is not None and found.gamma <= self.goals.target
@@ -110,10 +115,9 @@ class Task(Generic[Designed]):
     def _accepted(self, found: Designed | None) -> Designed:
         if found is None:
             failure = "no controller was found: no solution of the Riccati equations could be proven"
-            failure = OUT_OF_TIME if self.options.is_out_of_time else failure
+            failure = NO_DESIGN_IN_TIME if self.options.is_out_of_time else failure
             raise design_error(failure, self.vertices, self.nmeas, self.ncon, self.swapped)
         if self.goals.target is not None and not self._meets_target(found):
-            raise DesignError(
-                f"the target {self.goals.target:g} was not reached; the best proven value is {found.gamma:.6g}"
-            )
+            is_cut_short = found.reason == OUT_OF_TIME or self.options.is_out_of_time
+            raise missed_target(self.goals.target, found.gamma, is_cut_short)
         return found

@@ -25,6 +25,7 @@ from ...numerics.arrays import Array
 from ...solver import Iteration, Options
 from ...systems.coordinates import square_root
 from ...systems.system import System
+from ..time_limits import SEARCH_SHARE
 from .forms import Form, Loop, StateFeedbackForm, Values
 from .goals import Goals, Specification, decrease_form
 from .plant import Plant, Units, natural_units, riccati_units
@@ -107,7 +108,7 @@ class Search:
             )
         return values
 
-    def _choose_parameter(self) -> None:
+    def _choose_parameter(self, options: Options) -> None:
         """Search the one scalar that multiplies a matrix variable."""
         goals, speed = self.goals, max(np.abs(plant.F).max() for plant in self.plants) or 1.0
         if goals.objective == "reachable":
@@ -123,6 +124,8 @@ class Search:
 
         def cost(point: float) -> float:
             self.parameter = float(1 / (1 + np.exp(-point)) if is_share else origin * np.exp(point))
+            if options.is_out_of_time:
+                return np.inf
             size = trace(self.form.X) + sum(trace(effort) for effort in self.form.efforts) / speed
             _, values = self._solve(
                 Problem([*self._constraints(), self.form.X >> 0], minimize=self.specification.cost + 1e-6 * size), 1e-3
@@ -134,12 +137,15 @@ class Search:
 
     def designs(self, backoff: float) -> Iterator[Design]:
         """Yield one design per round, each more aggressive than the last."""
-        self._choose_parameter()
+        early = self.options.until(SEARCH_SHARE)
+        self._choose_parameter(early)
         values = self._first_point()
         if values is None and not self.options.is_out_of_time:
             self._use(self._natural)
-            self._choose_parameter()
+            self._choose_parameter(early)
             values = self._first_point()
+        # With a design in hand, leave time to prove it.
+        self.options = self.options if values is None else early
         cost, target = self.specification.cost, self.goals.target
         optima: list[float] = []
         for _ in range(_MOST_ROUNDS if values is not None else 0):
@@ -165,6 +171,8 @@ class Search:
 
     def _minimized(self, centre: Values) -> tuple[Values, float]:
         """Return the best point in the trust region, and the relative gain from widening it by the factor e."""
+        if self.options.is_out_of_time:
+            return centre, np.inf
         form, cost, X = self.form, self.specification.cost, self.form.storage(centre)
         floor = form.X >> X / _TRUST
         ceilings = [trace(np.linalg.inv(X) @ form.X) / (len(X) * _TRUST) <= 1]
@@ -196,6 +204,8 @@ class Search:
         form, cost = self.form, self.specification.cost
         share = min(0.5, 0.7 * (level - best[cost]) / max(float(centre[cost] - best[cost]), 1e-300))
         start = {variable: value + share * (centre[variable] - value) for variable, value in best.items()}
+        if self.options.is_out_of_time:
+            return start
         # All is priced at the last design, so that only what the objective needs of this round's growth is kept.
         X, dimension = form.storage(centre), form.X.shape[0]
         sizes = self._effort_sizes(centre)

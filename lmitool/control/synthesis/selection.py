@@ -8,8 +8,10 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from ...numerics.arguments import as_count
+from ...numerics.deadline import interruptible
 from ...systems.system import System, dual
 from ..results import OUT_OF_TIME, DesignError
+from ..time_limits import NO_DESIGN_IN_TIME
 from .certification import find_claims
 from .goals import Goals
 from .modes import require_reachable, suspected_cause
@@ -49,6 +51,11 @@ def design_error(failure: str, vertices: Sequence[System], nmeas: int, ncon: int
     return DesignError(failure + next(filter(None, causes), ""))
 
 
+def missed_target(target: float, best: float, is_cut_short: bool) -> DesignError:
+    failure = f"the target {target:g} was not reached; the best proven value is {best:.6g}"
+    return DesignError(f"{OUT_OF_TIME}: {failure}" if is_cut_short else failure)
+
+
 def _sides(vertices: Sequence[System], nmeas: int, ncon: int, swapped: bool) -> Iterator[tuple[list[System], str, str]]:
     """Yield the plants driven by the controls, then their duals driven by the measurements, with words for each."""
     words = [("stabilizable", "the controls"), ("detectable", "the measurements")]
@@ -80,10 +87,14 @@ def proven(result: Designed, hint: Any = None, *, quickly: bool = False) -> Desi
 def choose(search: Search, package: Callable[[Design], Designed], backoff: float, swapped: bool = False) -> Designed:
     """Return the gentlest proven design that is within `backoff` of the best, or the first that meets a target."""
     shortlist: _Shortlist[Designed] = _Shortlist(search, backoff)
-    reason = shortlist.fill(_with_proofs(search.designs(backoff), package))
+    reason = OUT_OF_TIME
+    with interruptible():
+        reason = shortlist.fill(_with_proofs(search.designs(backoff), package))
     if not shortlist.results:
-        failure = OUT_OF_TIME if search.options.is_out_of_time else search.failure
+        failure = NO_DESIGN_IN_TIME if search.options.is_out_of_time else search.failure
         raise design_error(failure, search.vertices, len(search.units.y), len(search.units.u), swapped)
+    if reason == UNSETTLED and search.options.is_out_of_time:
+        reason = OUT_OF_TIME
     return replace(shortlist.gentlest(), reason=reason, history=search.history)
 
 
@@ -132,7 +143,7 @@ class _Shortlist(Generic[Designed]):
         target = self.goals.target
         least = min(result.gamma for result in self.results)
         if target is not None and least > target:
-            raise DesignError(f"the target {target:g} was not reached; the best proven value is {least:.6g}")
+            raise missed_target(target, least, self.search.options.is_out_of_time)
         optimum = min(self._optimum, least)
         good_enough = max(least, optimum * (1 + self.backoff)) if target is None else target
         chosen = next(result for result in self.results if result.gamma <= good_enough)

@@ -21,7 +21,6 @@ from ...model.runs import solve_checked
 from ...numerics.arguments import require_positive
 from ...numerics.arrays import Array, symmetrized
 from ...numerics.balancing import power_of_two, state_scales
-from ...numerics.guard import numerical
 from ...numerics.lyapunov import LyapunovSolver
 from ...numerics.wording import exactly
 from ...solver import Options
@@ -29,7 +28,8 @@ from ...systems.coordinates import Coordinates
 from ...systems.inputs import as_vertices
 from ...systems.system import System, slowed
 from ..dissipation import state_feedback_decrease
-from ..results import OUT_OF_TIME, Certified, DesignError
+from ..results import Certified, DesignError
+from ..time_limits import NO_DESIGN_IN_TIME, keep, time_limited
 from .modes import require_reachable, suspected_cause
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ class StabilizationResult(Certified):
         return plot_stability(loops, self.P, ax=ax, states=states)
 
 
-@numerical
+@time_limited
 def stabilize(
     vertices: Any, *, decay_rate: float = 0.0, dt: Any = None, verbose: bool = False, time_limit: float | None = None
 ) -> StabilizationResult:
@@ -111,6 +111,7 @@ def stabilize(
     if period and limit == -1:
         raise ValueError(f"decay_rate {decay_rate:g} is too large for double precision with dt = {period:g}")
     defect = f"stabilizable beyond decay rate {decay_rate:g}" if decay_rate else "stabilizable"
+    keep(DesignError(NO_DESIGN_IN_TIME))
     require_reachable(plants, limit, defect)
 
     # Stabilizing these plants gives the original ones the decay rate.
@@ -159,7 +160,7 @@ class _Design:
                     break
                 coordinates = Coordinates.of_storage(storage)
             if self.options.is_out_of_time:
-                self.failure = OUT_OF_TIME
+                self.failure = NO_DESIGN_IN_TIME
                 return
 
     def _reach_scales(self) -> Array:

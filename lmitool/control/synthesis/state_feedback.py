@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ...numerics.arguments import as_count, as_limits, as_points
-from ...numerics.guard import numerical
 from ...solver import Options
 from ...systems.inputs import as_vertices
 from ...systems.regions import Region
+from ..time_limits import time_limited
 from .forms import StateFeedbackForm
 from .goals import Goals
 from .result import ObserverResult, StateFeedbackResult
@@ -18,7 +18,7 @@ from .routes import Task
 from .selection import channel_count
 
 
-@numerical
+@time_limited
 def state_feedback(
     plant: Any,
     ncon: int,
@@ -114,7 +114,7 @@ def state_feedback(
     ).solved(method)
 
 
-@numerical
+@time_limited
 def observer(
     plant: Any,
     nmeas: int,

@@ -12,13 +12,13 @@ import numpy as np
 from ...claims.base import Claim, Consistent, Qualified
 from ...claims.robust.loops import Loop
 from ...codec.registry import saveable
-from ...numerics.guard import numerical
 from ...numerics.wording import rounded
 from ...solver import Options
 from ...systems.inputs import as_system, require_channels
 from ...systems.system import System, static
 from ...uncertain.elements import Dynamics
 from ...uncertain.lft import LFT
+from ..time_limits import time_limited
 from .margins import Margin, bracketed_margin
 
 # The margins that follow from the disk's size are moved inward by this share, for their own rounding.
@@ -70,7 +70,7 @@ class DiskMarginResult(Margin):
         return [*super()._headline(), f"gain from {low} to {high}, or phase by {phase} degrees, in all loops at once"]
 
 
-@numerical
+@time_limited
 def disk_margin(
     L: Any, tol: float = 0.02, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
 ) -> DiskMarginResult:

@@ -12,10 +12,10 @@ from ...claims.robust.constraints import Constrained, constrained, instantaneous
 from ...claims.robust.members import MemberFails
 from ...claims.robust.multipliers import MeetsConstraints, Multipliers, has_direct_loop
 from ...claims.robust.response import StableResponse
+from ...numerics.deadline import interruptible
 from ...numerics.limits import require_memory
 from ...numerics.wording import counted
 from ...uncertain.elements import Delay, Nonlinearity, RealParameter
-from ..results import OUT_OF_TIME
 from .bands.scalings import balancing_units
 from .members.climb import climbed, first_guesses
 from .members.witnesses import edge_witness
@@ -39,8 +39,26 @@ _CORNERS = ((1,), (1, 1), (0.25, 1, 4), (0.3, 0.3, 1, 1, 4, 4), (0.03, 0.1, 0.3,
 _SHIFTS, _SLOW = (1, 2, 4, 8, 16), 0.3
 # The search for members gets so many LMIs. Large signals are tried from so many guesses, at these severities.
 _MOST_SCOUTING_LMIS, _MOST_LIMIT_GUESSES, _LIMIT_SEVERITIES = 150, 4, (1.0, 16.0, 256.0)
+# It also gets this share of a time limit.
+_SCOUTING_SHARE = 0.4
 
 Poles = tuple[float, ...]
+
+
+class _Scout(Search):
+    """A search for constant elements that is run only for its members."""
+
+    @property
+    def _must_pause(self) -> bool:
+        return False
+
+    def _may_solve(self) -> bool:
+        if self._cover.solved > _MOST_SCOUTING_LMIS:
+            self._cover.severity = 0.0
+        return bool(self._cover.severity)
+
+    def _report_cover(self) -> None:
+        pass
 
 
 @dataclass(eq=False)
@@ -65,36 +83,38 @@ class MultiplierSearch(Search):
     def _has_limits(self) -> bool:
         return any(isinstance(element, Nonlinearity) and element.level for element in self.goal.loop.lft.elements)
 
+    def run(self) -> None:
+        with interruptible():
+            self.find_members()
+            self.find_cover()
+
     def find_members(self) -> None:
         """Search as for constant elements. Their bands prove nothing here, but show where to look."""
         if self._has_limits:
             self._find_limits()
             return
-        super().find_members()
-        super().find_cover()
-        self.lower, self.cells = 0.0, ()
-
-    def _may_solve(self) -> bool:
-        if self._cover.solved > _MOST_SCOUTING_LMIS or self.options.is_out_of_time:
-            self._cover.severity = 0.0
-        return bool(self._cover.severity)
-
-    def _report_cover(self) -> None:
-        pass
+        scout = _Scout(self.goal, self.options.until(_SCOUTING_SHARE), self.enough)
+        scout.find_members()
+        with interruptible(scout.options.seconds_left):
+            scout.find_cover()
+        self.witness, self.point, self._suspected = scout.witness, scout.point, scout._suspected
+        self._has_skipped_guesses = scout._has_skipped_guesses or scout.options.is_out_of_time
 
     def _find_limits(self) -> None:
         """Saturations and dead zones are members only with their gain for small signals, or that for large ones."""
         goal, large = self.goal, replace(self.goal, signals="large")
+        scout = Search(goal, self.options, self.enough)
         for own in (replace(goal, signals="small"), large):
-            self.goal = own
-            super().find_members()
+            scout.goal = own
+            scout.find_members()
         points = [climbed(large, guess) or guess for guess in islice(first_guesses(large), _MOST_LIMIT_GUESSES)]
         for point, severity in product(points if goal.scales else (), _LIMIT_SEVERITIES):
-            if severity < self.upper:
-                self._look_along(point._replace(severity=severity))
-        if self.enough and not (self.witness and MemberFails(goal.loop, self.witness.case).holds):
-            self.witness = next(filter(None, (edge_witness(large, point) for point in points)), None)
-        self.goal, self._suspected = goal, self.upper
+            if severity < scout.upper:
+                scout._look_along(point._replace(severity=severity))
+        if self.enough and not (scout.witness and MemberFails(goal.loop, scout.witness.case).holds):
+            scout.witness = next(filter(None, (edge_witness(large, point) for point in points)), None)
+        self.witness, self.point, self._suspected = scout.witness, scout.point, scout.upper
+        self._has_skipped_guesses = scout._has_skipped_guesses
 
     def sensitivities(self) -> tuple[float, ...]:
         """They are those of a constant member, which tell little where the multipliers decide."""
@@ -111,10 +131,8 @@ class MultiplierSearch(Search):
             before = self.lower
             self._improve(poles)
             idle = 0 if not self.lower or self.lower > before * (1 + _PROGRESS * self.tol) else idle + 1
-            if self.lower >= self._ceiling or idle == _PATIENCE or self.reason == UNDELAYED:
-                break
-            if self.options.is_out_of_time:
-                self.reason = OUT_OF_TIME
+            is_spent = idle == _PATIENCE or self.reason == UNDELAYED or self.options.is_out_of_time
+            if self.lower >= self._ceiling or is_spent:
                 break
         if self.witness is None and self.lower >= self._ceiling:
             self.reason = ""
@@ -228,7 +246,7 @@ class MultiplierSearch(Search):
         reaches = goal.reaches_at(severity)
         sizes = balancing_units(goal.peak_norms * reaches)
         own = (sizes * reaches)[inputs][: problem.system.B.shape[1] - len(problem.owners)]
-        # Until something is proven, a run that has begun is finished.
+        # Until something is proven, a run may use up the grace.
         options = self.options if self.lower else replace(self.options, time_limit=None)
         return WeightProblem(problem, response, np.append(own, sizes[outputs[problem.owners]]), options)
 

@@ -9,12 +9,13 @@ import numpy as np
 
 from ...claims.base import Claim, Consistent
 from ...codec.registry import saveable
-from ...numerics.guard import numerical
+from ...numerics.deadline import interruptible
 from ...solver import Options
 from ..results import Bracket
+from ..time_limits import time_limited
 from .goals import Goal
 from .questions import as_loop, as_poles, new_search
-from .results import AboutModel, fields_of
+from .results import NOMINAL, AboutModel, fields_of
 from .verdicts import decided_stability
 
 if TYPE_CHECKING:
@@ -53,7 +54,7 @@ class WorstCaseGainResult(AboutModel, Bracket):
         return self._plot_bounds(goal, 1 / self.upper, 1 / self.lower if self.lower else np.inf, "gain", ax)
 
 
-@numerical
+@time_limited
 def worst_case_gain(
     model: Any,
     tol: float = 0.02,
@@ -78,13 +79,15 @@ def worst_case_gain(
     options, loop = Options(tol=tol, verbose=verbose, time_limit=time_limit), as_loop(model, needs_channels=True)
     poles = as_poles(multiplier_poles, loop)
     verdict = decided_stability(loop, replace(options, verbose=False), poles)
-    if verdict["holds"] is False or loop.response is None:
+    if verdict["holds"] is False or (verdict["holds"] is None and verdict["method"] == NOMINAL):
         lower = np.inf if verdict.pop("holds") is False else 0.0
         return WorstCaseGainResult(**fields_of(loop), lower=lower, upper=np.inf, **verdict)
     search = new_search(Goal(loop, scales=False, bounds_gain=True), options, poles)
-    search.find_members()
     if verdict["holds"]:
-        search.find_cover()
+        search.run()
+    else:
+        with interruptible():
+            search.find_members()
     reason = search.shortfall() if verdict["holds"] else f"stability could not be proven: {verdict['reason']}"
     return WorstCaseGainResult(
         **fields_of(loop),

@@ -11,10 +11,11 @@ from ...claims.base import Claim, Consistent
 from ...claims.robust.loops import Loop
 from ...codec.registry import saveable
 from ...numerics.arguments import require_positive
-from ...numerics.guard import numerical
+from ...numerics.deadline import interruptible
 from ...numerics.wording import exactly
 from ...solver import Options
-from ..results import Bracket
+from ..results import OUT_OF_TIME, Bracket
+from ..time_limits import time_limited
 from .goals import Goal
 from .members.witnesses import nominal_failure
 from .questions import NOMINAL_IN_DOUBT, as_loop, as_poles, new_search
@@ -80,7 +81,7 @@ class RobustMarginResult(Margin):
         return "Robust stability margin" if self.gain is None else f"Margin for a gain below {exactly(self.gain)}"
 
 
-@numerical
+@time_limited
 def robust_margin(
     model: Any,
     tol: float = 0.02,
@@ -114,7 +115,7 @@ def robust_margin(
     verbose
         Print each improvement.
     time_limit
-        In seconds. After it, the search only finishes a true bracket, however wide.
+        In seconds. The bracket that is proven by then is returned, however wide.
 
     Examples
     --------
@@ -137,6 +138,12 @@ def bracketed_margin(
     loop: Loop, gain: float | None, options: Options, poles: tuple[float, ...] | None = None
 ) -> dict[str, Any]:
     """Return the fields of a `Margin` that depend on the answer."""
+    with interruptible():
+        return _bracket(loop, gain, options, poles)
+    return {"lower": 0.0, "upper": np.inf, "reason": OUT_OF_TIME, "method": NOMINAL}
+
+
+def _bracket(loop: Loop, gain: float | None, options: Options, poles: tuple[float, ...] | None) -> dict[str, Any]:
     lost = {"lower": 0.0, "upper": 0.0, "method": NOMINAL}
     if loop.response is None:
         if (case := nominal_failure(loop)) is None:
@@ -148,15 +155,14 @@ def bracketed_margin(
     if not goal.blocks:
         return lost | {"lower": np.inf, "upper": np.inf, "certificate": ()}
     search = new_search(goal, options, poles, None if loop.lft.elements else 1.0)
-    search.find_members()
-    search.find_cover()
+    search.run()
     lower = np.inf if search.lower and not loop.lft.elements else search.lower
     return {
         "lower": lower,
         "upper": search.upper,
         "certificate": search.certificate,
         "witness": search.witness and search.witness.case,
-        "_sensitivities": search.sensitivities(),
         "reason": "" if lower == np.inf else search.shortfall(),
+        "_sensitivities": search.sensitivities(),
         "method": search.method,
     }

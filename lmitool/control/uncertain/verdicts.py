@@ -8,19 +8,20 @@ from typing import TYPE_CHECKING, Any
 from ...claims.base import Claim
 from ...claims.robust.loops import Loop
 from ...codec.registry import saveable
+from ...numerics.deadline import interruptible
 from ...solver import Options
-from ..results import Verdict
+from ..results import OUT_OF_TIME, Verdict
 from .goals import Goal
 from .members.witnesses import nominal_failure
 from .questions import NOMINAL_IN_DOUBT, as_loop, as_poles, new_search
 from .results import NOMINAL, AboutModel, fields_of
-from .search import Search
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Scalings are sought with this much room at first, and with less where a member is near.
 _ROOM = 0.05
+UNSTABLE_MEMBER = "a member is not stable"
 
 
 @saveable
@@ -51,25 +52,24 @@ def model_stability(model: Any, options: Options, multiplier_poles: Any) -> Mode
 
 def decided_stability(loop: Loop, options: Options, poles: tuple[float, ...] | None = None) -> dict[str, Any]:
     """Return the fields of a verdict that depend on the answer."""
+    with interruptible():
+        return _verdict(loop, options, poles)
+    return {"holds": None, "reason": OUT_OF_TIME, "method": NOMINAL}
+
+
+def _verdict(loop: Loop, options: Options, poles: tuple[float, ...] | None) -> dict[str, Any]:
     if loop.response is None:
         if (case := nominal_failure(loop)) is None:
             return {"holds": None, "reason": NOMINAL_IN_DOUBT, "method": NOMINAL}
         return {"holds": False, "witness": case, "reason": "the nominal system is not stable", "method": NOMINAL}
     if not loop.lft.elements:
         return {"holds": True, "certificate": (), "method": NOMINAL}
-    search = stability_search(loop, options, poles)
-    search.find_cover()
+    search = new_search(Goal(loop, scales=True), replace(options, tol=_ROOM), poles, enough=1.0)
+    search.run()
     if search.witness is not None and search.upper <= 1:
-        answer = {"holds": False, "witness": search.witness.case, "reason": "a member is not stable"}
+        answer = {"holds": False, "witness": search.witness.case, "reason": UNSTABLE_MEMBER}
     elif search.lower:
         answer = {"holds": True, "certificate": search.certificate}
     else:
         answer = {"holds": None, "reason": search.shortfall()}
     return answer | {"method": search.method}
-
-
-def stability_search(loop: Loop, options: Options, poles: tuple[float, ...] | None) -> Search:
-    """Start a search on which side of 1 the stability margin lies. The nominal system is stable."""
-    search = new_search(Goal(loop, scales=True), replace(options, tol=_ROOM), poles, enough=1.0)
-    search.find_members()
-    return search

@@ -118,3 +118,13 @@ def test_the_command(tmp_path, capsys):
 def test_bad_input(arguments, words):
     with pytest.raises(ValueError, match=words):
         lmi.delay_stability(*arguments)
+
+
+def test_reasons_speak_of_delays_and_of_ends_that_exist():
+    """``x' = -a x - a x(t - h)`` is stable at every delay, ever more barely."""
+    result = lmi.delay_margin(-1000, -1000, tol=0.02)
+    shown = float(result.reason.split("a delay of ")[1].split()[0])
+    assert result.upper == np.inf and shown == pytest.approx(result.lower, rel=0.05)
+    assert "upper end" not in lmi.delay_margin(-2, -1, 2, tol=0.1).reason
+    assert lmi.delay_margin(1, -0.5).reason == "the system without delay is not stable"
+    assert lmi.delay_stability(0, -1, 2).reason == "the system at the delay 2 is not stable"

@@ -12,13 +12,14 @@ import numpy as np
 from ....claims.robust.bands import are_constant
 from ....claims.robust.loops import Loop
 from ....numerics.arguments import as_count, require_positive
-from ....numerics.guard import numerical
+from ....numerics.deadline import OutOfTimeError
 from ....solver import Options
 from ....systems.system import System
 from ....uncertain.elements import Delay
 from ....uncertain.lft import LFT
 from ....uncertain.model import as_model
 from ...results import OUT_OF_TIME, DesignError
+from ...time_limits import NO_DESIGN_IN_TIME, keep, time_limited
 from ...uncertain.goals import Goal
 from ...uncertain.search import PerformanceBound, Search, performance_bound
 from ..selection import channel_count, design_error, require_designable
@@ -31,10 +32,8 @@ from .result import MuSynthesisResult
 _HIGHEST_ORDER, _MOST_ADDED_STATES = 5, 100
 # No order above this can be asked for: the grid would not determine it.
 _HIGHEST_FIT = 12
-# The shares of a time limit after which the iteration, the comparison of its iterates, and the reduction end.
-_ITERATING, _COMPARING, _REDUCING = 0.5, 0.65, 0.8
-# A proof that starts after the limit gets this many seconds, which makes it hasty.
-_NO_TIME = 1e-9
+# The iteration, the comparison of its iterates and the reduction each get this share of the time that is left.
+_ITERATING, _COMPARING, _REDUCING = 0.5, 0.3, 0.4
 # Where the iteration's own bound is cautious, this many iterates are compared by their worst members. An earlier one
 # must be better by this share.
 _COMPARED, _CLEARLY_BETTER = 8, 0.01
@@ -43,7 +42,7 @@ _WIDEST_TOL = 0.9
 _REDUCTIONS_TRIED = 2
 
 
-@numerical
+@time_limited
 def mu_synthesis(
     model: Any,
     nmeas: int,
@@ -83,7 +82,7 @@ def mu_synthesis(
     verbose
         Print one line per iteration and per analysis.
     time_limit
-        In seconds. The best controller so far is then proven, more coarsely, and returned with a `reason`.
+        In seconds. The iteration gets half, and the best controller that is proven in the rest is returned.
 
     Raises
     ------
@@ -107,10 +106,11 @@ def mu_synthesis(
     nmeas = channel_count(nmeas, "nmeas", lft.nominal.noutputs, "outputs")
     ncon = channel_count(ncon, "ncon", lft.nominal.ninputs, "inputs")
     orders = _scaling_orders(scaling_order, lft)
+    keep(DesignError(NO_DESIGN_IN_TIME))
     require_designable([lft.system], nmeas, ncon)
 
     problem = Problem(lft, nmeas, ncon)
-    iteration = Iteration(problem, orders, _until(_ITERATING, options))
+    iteration = Iteration(problem, orders, options.until(_ITERATING))
     iteration.run(max_iterations)
     if not iteration.iterates:
         cause = OUT_OF_TIME if iteration.reason == OUT_OF_TIME else "the Riccati equations gave none that stabilizes"
@@ -147,10 +147,6 @@ def _scaling_orders(value: Any, lft: LFT) -> tuple[int, int]:
     return least, most
 
 
-def _until(share: float, options: Options) -> Options:
-    return options if options.time_limit is None else replace(options, time_limit=share * options.time_limit)
-
-
 class _Analysed(NamedTuple):
     controller: System
     bound: PerformanceBound
@@ -163,20 +159,29 @@ class _Selection:
     def __init__(self, problem: Problem, options: Options) -> None:
         self._problem, self._options = problem, options
         self.was_hurried = False
+        self._analyses: list[_Analysed] = []
 
     def best(self, iterates: list[Iterate], allowance: float | None) -> _Analysed:
         """Analyse the most promising iterate. If nothing can be proven for it, go back to the first and gentlest."""
-        iterate, estimate = self._promising(iterates)
-        found = self._least_order(iterate, estimate, allowance)
-        if found.bound.upper == np.inf and iterate is not iterates[0]:
-            return self._least_order(iterates[0], iterates[0].bound, allowance)
-        return found
+        try:
+            iterate, estimate = self._promising(iterates)
+            found = self._least_order(iterate, estimate, allowance)
+            if found.bound.upper == np.inf and iterate is not iterates[0]:
+                found = self._least_order(iterates[0], iterates[0].bound, allowance)
+        except OutOfTimeError:
+            if not self._analyses:
+                raise
+        else:
+            if not self._options.is_out_of_time:
+                return found
+        self.was_hurried = True
+        return min(self._analyses, key=lambda analysed: analysed.bound.upper)
 
     def _promising(self, iterates: list[Iterate]) -> tuple[Iterate, float]:
         """Return an iterate with an estimate of its mu. An earlier one must be clearly better than the last."""
         last = int(np.argmin([iterate.bound for iterate in iterates]))
-        best, options = iterates[last], _until(_COMPARING, self._options)
-        if self._problem.is_exact:
+        best, options = iterates[last], self._options.until(_COMPARING)
+        if self._problem.is_exact or self._is_late(options):
             return best, best.bound
         least = self._reached(best.controller)
         for k in dict.fromkeys(round(place) - 1 for place in np.geomspace(last + 1, 1, _COMPARED)):
@@ -190,13 +195,13 @@ class _Selection:
         """Return the first reduction that is proven within the allowance, of the estimate or else of the full order."""
         if allowance is None:
             return self._analysed(iterate.controller, iterate.bound)
-        tried, options = [], _until(_REDUCING, self._options)
+        tried, options = [], self._options.until(_REDUCING)
         ceiling, wanted = iterate.bound * (1 + allowance), estimate * (1 + allowance)
         with suppress(np.linalg.LinAlgError):
             smaller = reductions(self._problem, iterate, ceiling, options)
             hopeful = (controller for controller in smaller if self._reached(controller) <= wanted)
             for controller in islice(hopeful, _REDUCTIONS_TRIED):
-                tried.append(found := self._analysed(controller, ceiling)._replace(is_reduced=True))
+                tried.append(found := self._analysed(controller, ceiling, is_reduced=True))
                 if found.bound.upper <= wanted * (1 + options.tol):
                     return found
                 # What keeps a bracket wide would do so at the next order too.
@@ -215,20 +220,21 @@ class _Selection:
         loop = Loop(self._problem.lft, self._problem.for_user(designed))
         if loop.response is None:
             return np.inf
-        search = Search(Goal(loop, scales=True, bounds_gain=True), Options(tol=self._options.tol))
+        search = Search(Goal(loop, scales=True, bounds_gain=True), replace(self._options, verbose=False))
         search.find_members()
         return 1 / search.upper
 
-    def _analysed(self, designed: System, complex_bound: float) -> _Analysed:
+    def _analysed(self, designed: System, complex_bound: float, *, is_reduced: bool = False) -> _Analysed:
         """Prove a bound. If the analysis gives up above the iteration's own, aim at that, which needs no splitting."""
         options, controller = self._options, self._problem.for_user(designed)
-        seconds = None if options.time_limit is None else max(options.time_limit - options.seconds, _NO_TIME)
-        bound = performance_bound(loop := Loop(self._problem.lft, controller), options.tol, seconds)
-        if bound.reason and 0 < bound.lower < complex_bound < bound.upper / (1 + 2 * options.tol):
+        bound = performance_bound(loop := Loop(self._problem.lft, controller), options.tol, options)
+        has_given_up = bound.reason not in ("", OUT_OF_TIME)
+        if has_given_up and 0 < bound.lower < complex_bound < bound.upper / (1 + 2 * options.tol):
             gap = min(complex_bound / bound.lower * (1 + 2 * options.tol) - 1, _WIDEST_TOL)
-            wider = performance_bound(loop, gap, seconds)
+            wider = performance_bound(loop, gap, options)
             bound = wider._replace(reason=bound.reason) if wider.upper < bound.upper else bound
         if options.verbose:
             bracket = f"mu between {bound.lower:.5g} and {bound.upper:.5g}"
             print(f"analysis: controller of order {controller.nstates}, {bracket}, {options.seconds:.2f} s", flush=True)
-        return _Analysed(controller, bound, False)
+        self._analyses.append(_Analysed(controller, bound, is_reduced))
+        return self._analyses[-1]

@@ -7,6 +7,7 @@ from scipy.linalg import lapack, solve_continuous_are, solve_discrete_are
 
 from ....numerics.arrays import Array, symmetrized
 from ....numerics.balancing import power_of_two, state_scales
+from ....numerics.deadline import checkpoint
 from ....numerics.lyapunov import schur_eigenvalues
 from ..plant import Plant
 
@@ -29,6 +30,7 @@ def solve_game(plant: Plant, gamma: float, careful: bool = False) -> Game | None
     An infinite gamma gives the linear-quadratic regulator. In continuous time D12 needs full column rank, and
     `careful` takes the extended pencil, which is slower but does not square a small D12.
     """
+    checkpoint()
     try:
         game = _discrete(plant, gamma) if plant.is_discrete else _continuous(plant, gamma, careful)
     except (np.linalg.LinAlgError, ValueError):

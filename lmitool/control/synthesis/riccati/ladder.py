@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -82,7 +83,7 @@ class Ladder:
                 # The equations have broken down. They may go on if the modes on the boundary keep their last weight.
                 rung = self._better_rung(weight, target) if self._hold_modes(weight) else None
                 if rung is None:
-                    return UNSETTLED
+                    return OUT_OF_TIME if self._options.is_out_of_time else UNSETTLED
             if rung is not None and self._speedup(rung) > FASTEST:
                 return VANISHING if rung.value < NEGLIGIBLE * self.rungs[0].value else TOO_FAST
             idle = idle + (weight <= _WEIGHTS[0]) if rung is None else 0
@@ -147,7 +148,7 @@ class Ladder:
         plain = self._for_user(first[0])
 
         def controller(level: float) -> Any:
-            livelier = (h2_design(plant, self._careful) for plant in self._regularization.livelier(weight))
+            livelier = (h2_design(plant, self._careful) for plant in self._livelier(weight))
             return next((self._for_user(found[0]) for found in livelier if found and cost(found) <= level), plain)
 
         return Rung(weight, value, controller, *_speeds(*first))
@@ -165,9 +166,7 @@ class Ladder:
             return None
 
         def controller(level: float) -> Any:
-            livelier = (
-                HinfProblem(plant, self._careful, self._options) for plant in self._regularization.livelier(weight)
-            )
+            livelier = (HinfProblem(plant, self._careful, self._options) for plant in self._livelier(weight))
             # One that only just reaches the level would have a runaway pole.
             roomy = (
                 other for other in livelier if other.trial(level / gain / (1 + _WIDTH * self._backoff)).is_feasible
@@ -177,6 +176,9 @@ class Ladder:
             return None if found is None else self._for_user(found[0])
 
         return Rung(weight, value, controller, *_speeds(*first))
+
+    def _livelier(self, weight: float) -> Iterator[Plant]:
+        return takewhile(lambda _: not self._options.is_out_of_time, self._regularization.livelier(weight))
 
     def _least_level(self, problem: HinfProblem, ceiling: float | None) -> float | None:
         """On a large plant, the level of its dominant states is a guess that spares most of the bisection."""

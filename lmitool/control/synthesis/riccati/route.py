@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ....numerics.deadline import checkpoint, interruptible
 from ....solver import Options
 from ....systems.coordinates import modal_coordinates
 from ....systems.system import System, instability
 from ...results import OUT_OF_TIME
+from ...time_limits import SEARCH_SHARE
 from ..goals import Goals
 from ..plant import diagonal_units, natural_units
 from ..selection import Designed, proven
@@ -38,12 +40,13 @@ def riccati_design(
     plant, results = System(system.A, system.B, system.C[kept], system.D[kept], system.dt), []
     # Changes of units suit most plants, and cost nothing. Those in ill-conditioned states need balancing.
     for choose_units, careful in ((diagonal_units, False), (natural_units, plant.nstates <= LARGEST_CAREFUL)):
-        with suppress(np.linalg.LinAlgError):
-            ladder = Ladder(plant, choose_units([plant], nmeas, ncon), goals.objective, backoff, careful, options)
+        early = options.until(SEARCH_SHARE)
+        with suppress(np.linalg.LinAlgError), interruptible():
+            ladder = Ladder(plant, choose_units([plant], nmeas, ncon), goals.objective, backoff, careful, early)
             ladder.climb(goals.target)
             if (result := _gentlest(ladder, package, goals.target, backoff, options)) is not None:
                 results.append(result)
-                if result.reason in (SETTLED, VANISHING):
+                if result.reason in (SETTLED, VANISHING, OUT_OF_TIME):
                     break
         if options.is_out_of_time:
             break
@@ -59,17 +62,20 @@ def _gentlest(
     optimum = ladder.rungs[-1].value
     best: Designed | None = None
     good_enough = target if target is not None and optimum <= target else optimum * (1 + backoff)
-    for rung, level, controller in candidates(ladder, target, backoff):
-        if best is not None and (options.is_out_of_time or best.gamma <= level):
-            break
-        if (result := _proven_at(level * (1 + LEAST_GAIN * backoff), controller, package)) is not None:
-            method = "riccati" + f", regularized by {rung.weight:.0e}" * bool(rung.weight)
+    with interruptible():
+        for rung, level, controller in candidates(ladder, target, backoff):
+            if best is not None and (options.is_out_of_time or best.gamma <= level):
+                break
+            if (result := _proven_at(level * (1 + LEAST_GAIN * backoff), controller, package)) is None:
+                continue
+            method = f"riccati, regularized by {rung.weight:.0e}" if rung.weight else "riccati"
             result = replace(result, method=method, optimum=min(optimum, result.gamma), reason=ladder.reason)
             if result.gamma <= good_enough:
                 return result
             if best is None or result.gamma < best.gamma:
                 best = result
-    return None if best is None else replace(best, reason=OUT_OF_TIME if options.is_out_of_time else UNPROVEN)
+    is_cut_short = options.is_out_of_time or ladder.reason == OUT_OF_TIME
+    return None if best is None else replace(best, reason=OUT_OF_TIME if is_cut_short else UNPROVEN)
 
 
 def _proven_at(level: float, controller: Any, package: Callable[[Any], Designed]) -> Designed | None:
@@ -77,8 +83,11 @@ def _proven_at(level: float, controller: Any, package: Callable[[Any], Designed]
     result = proven(package(controller), quickly=True)
     if (result is not None and result.gamma <= level) or not isinstance(controller, tuple):
         return result
-    modal = modal_coordinates(controller[0].A)
-    other = None if modal is None else proven(package((modal.system(controller[0]),)), quickly=True)
+    other = None
+    with interruptible():
+        checkpoint()
+        if (modal := modal_coordinates(controller[0].A)) is not None:
+            other = proven(package((modal.system(controller[0]),)), quickly=True)
     return min((found for found in (result, other) if found is not None), key=lambda found: found.gamma, default=None)
 
 

@@ -9,11 +9,12 @@ import numpy as np
 
 from ....numerics.arguments import as_count, require_choice, require_positive
 from ....numerics.arrays import Array
-from ....numerics.guard import numerical
+from ....numerics.deadline import interruptible
 from ....numerics.wording import counted
 from ....solver import Options
 from ....systems.inputs import as_system
 from ...results import OUT_OF_TIME, DesignError
+from ...time_limits import NO_DESIGN_IN_TIME, SEARCH_SHARE, keep, time_limited
 from ..goals import Goals
 from ..result import OutputFeedbackResult
 from ..selection import channel_count, design_error, require_designable
@@ -31,7 +32,7 @@ _LMI_START, _LQG_START = "cone complementarity", "truncated LQG"
 _FELL_BACK = "a controller with a smaller computed norm could not be proven"
 
 
-@numerical
+@time_limited
 def reduced_order_synthesis(
     plant: Any,
     nmeas: int,
@@ -77,7 +78,7 @@ def reduced_order_synthesis(
     verbose
         Print one line per start.
     time_limit
-        In seconds. The best controller so far is then proven and returned, with a `reason`.
+        In seconds. The best controller that is proven by then is returned, with a `reason`.
 
     Raises
     ------
@@ -104,20 +105,22 @@ def reduced_order_synthesis(
         require_positive("gamma", gamma)
         if not has_channels:
             raise ValueError("gamma needs channels w and z, but the plant has only u or only y")
+    keep(DesignError(NO_DESIGN_IN_TIME))
     require_designable((system,), nmeas, ncon)
 
     outputs, objective = tuple(range(system.noutputs - nmeas)), "hinf" if has_channels else "stable"
     goals = Goals(objective=objective, hinf_outputs=outputs, h2_outputs=outputs, hinf_bound=gamma)
     scaled = ScaledPlant(system, nmeas, ncon, is_structured=structure is not None or not allowed.all())
     family = fixed_order(scaled, order, allowed) if structure is None else Pid(scaled, structure, allowed)
-    tuning, tried = Tuning(scaled, family, goals, options), []
-    for name, start in _starts(tuning, restarts, rng):
-        tuning.explore(name, start)
-        tried.append(name)
-        if tuning.is_over:
-            break
-    tuning.refine()
-    tuning.shortlist.prove()
+    tuning, tried = Tuning(scaled, family, goals, options.until(SEARCH_SHARE)), []
+    with interruptible():
+        for name, start in _starts(tuning, restarts, rng):
+            tuning.explore(name, start)
+            tried.append(name)
+            if tuning.is_over:
+                break
+        tuning.refine()
+        tuning.shortlist.prove()
 
     kind = f"controller of order {order}" if structure is None else f"{structure.upper()} controller"
     best = _outcome(tuning, kind + " with this pattern" * (not allowed.all()))
@@ -163,7 +166,7 @@ def _outcome(tuning: Tuning, kind: str) -> OutputFeedbackResult:
     """Return the best proven design with the reason for any shortfall, or raise `DesignError`."""
     scaled, shortlist = tuning.scaled, tuning.shortlist
     best, target = shortlist.best, shortlist.goals.target
-    is_cut_short = tuning.was_out_of_time and not shortlist.meets_target
+    is_cut_short = tuning.is_cut_short
     prefix = f"{OUT_OF_TIME}: " * is_cut_short
     if best is None:
         found = f"{kind} that could be proven" if tuning.descents else f"stabilizing {kind}"

@@ -6,10 +6,11 @@ import numpy as np
 
 from ....numerics.arguments import as_count, require_positive
 from ....numerics.arrays import Array
-from ....numerics.guard import numerical
+from ....numerics.deadline import interruptible
 from ....solver import Options
 from ....systems.system import System
 from ...results import OUT_OF_TIME, DesignError
+from ...time_limits import NO_DESIGN_IN_TIME, SEARCH_SHARE, keep, time_limited
 from ..goals import Goals
 from ..output_feedback import for_plant
 from ..result import OutputFeedbackResult, ScheduledResult
@@ -28,7 +29,7 @@ _STARTS = 2
 _NOT_REDUCED = "no controller of lower order was found that keeps the goals"
 
 
-@numerical
+@time_limited
 def reduce_controller(
     design: OutputFeedbackResult,
     order: int | None = None,
@@ -91,6 +92,8 @@ def reduce_controller(
     is_good_enough = gamma is None or design.gamma <= gamma
     if is_good_enough and (order == full_order or not full_order):
         return design
+    keep(design if is_good_enough and order is None else DesignError(NO_DESIGN_IN_TIME))
+    options = options.until(SEARCH_SHARE)
     reduction = _Reduction(design, _with_target(goals, gamma), options)
     if order is not None:
         return reduction.to_order(order, rng)
@@ -115,15 +118,16 @@ class _Reduction:
     def to_order(self, order: int, rng: np.random.Generator) -> OutputFeedbackResult:
         """Return the best design of an order, or the first that meets the target."""
         tuning = self._tuned(order)
-        tuning.shortlist.prove()
-        if tuning.shortlist.best is None and self._is_affordable(tuning):
-            for count in range(tuning.effort.restarts):
-                if not tuning.is_over:
-                    tuning.explore(f"restart {count + 1}", tuning.structure.random(rng))
-            tuning.refine()
+        with interruptible():
             tuning.shortlist.prove()
+            if tuning.shortlist.best is None and self._is_affordable(tuning):
+                for count in range(tuning.effort.restarts):
+                    if not tuning.is_over:
+                        tuning.explore(f"restart {count + 1}", tuning.structure.random(rng))
+                tuning.refine()
+                tuning.shortlist.prove()
         best, target = tuning.shortlist.best, self.goals.target
-        reason = OUT_OF_TIME * (tuning.was_out_of_time and not tuning.shortlist.meets_target)
+        reason = OUT_OF_TIME if tuning.is_cut_short else ""
         prefix = reason and f"{reason}: "
         if best is None:
             raise DesignError(f"{prefix}no controller of order {order} was found that provably {self._demands()}")
@@ -138,6 +142,7 @@ class _Reduction:
             tuning = self._truncated(order)
             if (best := _arrived(tuning)) is not None:
                 enough = order
+                keep(best)
             if tuning.is_over:
                 break
         while enough - failed > 1 and not self.options.is_out_of_time:
@@ -148,6 +153,7 @@ class _Reduction:
                 failed = order if self._is_affordable(self._tuning(order + 1)) else enough
                 continue
             best, enough = found, order
+            keep(best)
             if order:  # a tuned controller is a good source for the next order down
                 self._sources[1:] = [self._truncations(found.controllers[0])]
         return best

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....numerics.arrays import Array
+from ....numerics.deadline import is_late
 from ..goals import Goals
 from ..result import OutputFeedbackResult
 from ..selection import meets_other_bounds, proven
@@ -51,6 +52,8 @@ class Shortlist:
         gap, least_cost = _FIRST_GAP, -np.inf
         for candidate in queue:
             if self.meets_target or (self.best is not None and self.best.gamma <= candidate.norm * (1 + _TOLERANCE)):
+                return
+            if self.best is not None and is_late():
                 return
             if candidate.cost < least_cost and candidate is not queue[-1]:
                 continue

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....numerics.arrays import Array
+from ....numerics.deadline import is_late
 from ....solver import Options
 from ..goals import Goals
 from .bfgs import Descent, Point
@@ -71,6 +72,11 @@ class Tuning:
         """Tell whether the target is met or the time is up."""
         self.was_out_of_time = self.options.is_out_of_time
         return self.shortlist.meets_target or self.was_out_of_time
+
+    @property
+    def is_cut_short(self) -> bool:
+        """Tell whether the time limit ended the search, or a proof, before the target was met."""
+        return (self.was_out_of_time or is_late()) and not self.shortlist.meets_target
 
     @property
     def has_explored_enough(self) -> bool:

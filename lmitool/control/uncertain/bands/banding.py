@@ -8,6 +8,7 @@ from ....claims.robust.arcs import LONGEST_ARC, lags_needed
 from ....claims.robust.bands import Cell, scaled_form
 from ....claims.robust.sweeping import Form
 from ....numerics.arrays import Array
+from ....numerics.deadline import checkpoint
 from ..goals import Goal
 from .scalings import Arc, Obstacle, find_scalings
 
@@ -85,6 +86,7 @@ class Banding:
         self, frequencies: list[float], box: Array, severity: float, lags: tuple[Arc, ...] = ()
     ) -> Scalings | Obstacle:
         """Solve the LMI, with the room that a cell needs; by default for the arcs at these very frequencies."""
+        checkpoint()
         self.solved += 1
         box, radii = self._widened(box, severity, _SOLVED_ABOVE * self.tol, 2 * _ROOM)
         lags = lags or arcs_for(self.goal, box, (frequencies[0], frequencies[-1]))
@@ -132,6 +134,7 @@ class Banding:
         start, size, good = int(np.sum(direction * grid <= direction * frequency)), _FIRST_CHUNK, frequency
         bad, stop = None, len(grid)
         while start < stop:
+            checkpoint()
             own = slice(start, start := min(start + size, stop))
             size, passed = 4 * size, int(np.append(is_negative(form, responses[own]), False).argmin())
             good = grid[own.start + passed - 1] if passed else good
@@ -140,6 +143,7 @@ class Banding:
                 break
         rounds = 0
         while bad is not None and (rounds < _EDGE_ROUNDS or (good == frequency and rounds < 8 * _EDGE_ROUNDS)):
+            checkpoint()
             samples, rounds = _between(good, bad, self.goal.response.grid[-2]), rounds + 1
             passed = int(np.append(is_negative(form, self.goal.response(samples)), False).argmin())
             good, bad = samples[passed - 1] if passed else good, samples[passed] if passed < len(samples) else bad

@@ -57,7 +57,7 @@ class Cover(Banding):
     may_split
         Hears of each failure. It returns whether to split the box; if not, it has changed `severity` or `tol`.
     may_solve
-        Is asked before each LMI, and answers in the same way.
+        Is asked before each LMI, and returns False to interrupt `extend`.
     """
 
     def __init__(
@@ -83,7 +83,7 @@ class Cover(Banding):
         return StaysRobust(self.goal.loop, self.cells, self.goal.scale(self.severity), self.goal.gain(self.severity))
 
     def extend(self) -> bool:
-        """Cover what is left at the present severity. Returns False as soon as that has been changed."""
+        """Cover what is left at the present severity. Returns False if that is changed, or on an interruption."""
         box = deviations(self.goal.loop.lft, self.goal.scale(self.severity))
         gaps = [(0.0, np.inf, np.inf)]
         while gaps:
@@ -100,10 +100,11 @@ class Cover(Banding):
         claim, doubts = self.claim, []
         for node in self._root.walk():
             for k in range(len(node.cells) - 1, -1, -1):
-                if (cell := node.cells[k]) not in self._proven and (doubt := claim.doubt(cell)) is not None:
+                if (cell := node.cells[k]) in self._proven or (doubt := claim.doubt(cell)) is None:
+                    self._proven.add(cell)
+                else:
                     del node.cells[k]
                     doubts.append(doubt)
-                self._proven.add(cell)
         if doubts:
             self._doubts += doubts
             self._look_closer(doubts)

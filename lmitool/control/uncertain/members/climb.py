@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from scipy.optimize import minimize
 from ....claims.robust.arcs import radians
 from ....numerics.arrays import Array
 from ....numerics.balancing import state_scales
+from ....numerics.deadline import checkpoint
 from ..goals import Block, Goal, nearly_solved
 
 _MOST_STEPS, _CLOSED, _NEARLY_CLOSED = 60, 1e-7, 0.1
@@ -160,10 +162,13 @@ class _Climb:
         rows, slope = 1 if self._is_real else 2, np.eye(1, len(self._x))[0]
         closing = {"type": "eq", "fun": lambda x: self._miss(x)[0][:rows], "jac": lambda x: self._miss(x)[1][:rows]}
         try:
-            x = minimize(
-                lambda x: x[0], self._x, jac=lambda _: slope, bounds=self._bounds, constraints=closing,
-                method="SLSQP", options={"maxiter": _MOST_STEPS, "ftol": 1e-8},
-            ).x  # fmt: skip
+            with warnings.catch_warnings():
+                # Older versions of SciPy warn when they clip a step that rounding took past a bound.
+                warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
+                x = minimize(
+                    lambda x: x[0], self._x, jac=lambda _: slope, bounds=self._bounds, constraints=closing,
+                    method="SLSQP", options={"maxiter": _MOST_STEPS, "ftol": 1e-8},
+                ).x  # fmt: skip
             x = self._restored(x)
             if not self._goal.scales:  # the gain of any member counts
                 found = min(self._closed(self._point(x)), self._start, key=lambda point: point.severity)
@@ -221,6 +226,7 @@ class _Climb:
         """Return the logarithm of the eigenvalue nearest 1, and its gradient, as real and imaginary parts."""
         if np.array_equal(x, self._latest[0]):
             return self._latest[1:]
+        checkpoint()
         point, response = self._point(x), self._goal.response
         if self._is_real:
             M, change = response(np.array([point.frequency]))[0].real + 0j, None
