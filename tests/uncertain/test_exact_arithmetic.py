@@ -157,6 +157,12 @@ def test_the_radius_covers_a_term_of_low_rank_to_rounding(formula, seed):
             assert error.any() and (error <= allowed).all()
 
 
+def test_no_margin_is_claimed_beyond_the_radius():
+    m = u.real("m", 2, percent=20)
+    result = lmi.robust_margin(u.ss(-np.eye(2) - np.outer([0.3, 0.7], [0.3, 0.7]) * m * m, [1, 0], [0, 1]), 0.1)
+    assert 100 < result.lower <= result.model.lft._largest_scale < np.inf and result.verify()
+
+
 def test_only_constant_parameters_merge_to_rounding():
     term = np.outer([0.3, 0.7, 1.1], [1.3, 0.9, 0.1])
     assert (ELEMENTS["a"] * term).repeats == {"a": 1} and (ELEMENTS["v"] * np.ones((3, 3))).repeats == {"v": 1}
