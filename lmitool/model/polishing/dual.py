@@ -20,8 +20,8 @@ from ...solver import Block, Multipliers, Options, Outcome, Program, Rows
 from ...solver.faces import Faces, Spectrum, cuts, equilibration
 from ...solver.feasibility import homogenized
 from ...solver.presolve.restriction import Restriction
-from ...solver.presolve.subspace import equilibrated
 from .. import lowering
+from .equalities import EqualityUnits
 from .primal import blocks_of, linear_change
 
 _MOST_FACES, _MOST_STEPS, _MOST_TURNS = 3, 30, 4
@@ -135,10 +135,7 @@ class _Ray:
         self._faces = Faces(restriction.program, own._replace(inequalities=own[1] + (own[1] == 0)), options)
         self._goal = _CONVERGED * ray_checks.exactness(statement)
         self._touches = len(x) > statement.graph.count
-        table = source.equalities.coefficients
-        involved, local = np.unique(table.index, return_inverse=True)
-        equations = table._replace(index=local).dense(source.equalities.size, len(involved)).T
-        self._equality_units = equilibrated(equations)[0]
+        self._equality_units = EqualityUnits(source.equalities)
 
     def polished(self) -> Iterator[tuple[tuple[Array, ...], tuple[Array, ...]]]:
         """Yield the leading and the trailing digits of each constraint's multiplier, if Newton's method converges."""
@@ -209,10 +206,8 @@ class _Ray:
 
     def _residual_sizes(self) -> Array:
         """Return what each variable's residual is relative to: its coefficients, times the largest multipliers."""
-        table = self._restriction.program.equalities.coefficients
-        weights = np.abs(self._equalities.mid / self._equality_units).max(initial=0) * self._equality_units
-        sizes = np.abs(self._flat().mid).max() * self._faces.column_norms
-        sizes += table._replace(value=np.abs(table.value)).adjoint(weights, len(sizes))
+        largest = np.abs(self._flat().mid).max()
+        sizes = self._equality_units.terms(self._equalities.mid, largest * self._faces.column_norms)
         return np.where(sizes > 0, sizes, np.inf)
 
     def _turn(self) -> None:
@@ -278,10 +273,11 @@ class _Ray:
 
     def _drop_remnants(self, share: float) -> bool:
         """Set the rows that are this faint to zero, and tell whether there were any."""
-        largest, y = np.abs(self._flat().mid).max(), np.abs(self._equalities.mid / self._equality_units)
+        largest = np.abs(self._flat().mid).max()
+        full = self._equality_units.full_sizes(self._equalities.mid, largest * self._faces.column_norms)
         parts = [*self._factors, self._scalars, self._equalities]
         kept = [np.abs(V.mid).max(axis=1, keepdims=True, initial=0) > share * np.sqrt(largest) for V in self._factors]
-        kept += [self._scalars.mid > share * largest, y > share * y.max(initial=0)]
+        kept += [self._scalars.mid > share * largest, np.abs(self._equalities.mid) > share * full]
         *self._factors, self._scalars, self._equalities = (
             part.masked(mask) for part, mask in zip(parts, kept, strict=True)
         )

@@ -14,6 +14,7 @@ from ...solver import Margin, Multipliers, Outcome
 from ...solver.margins.ray_equations import RayEquations, last_digits, likely_rays
 from ...solver.packed import ExplicitOperator
 from .. import lowering
+from .equalities import EqualityUnits
 from .primal import linear_values
 
 _MOST_STEPS = 10
@@ -84,9 +85,13 @@ class _Ray:
 
     def _drop_remnants(self, share: float) -> bool:
         """Set the rows that are this faint to zero, and tell whether there were any."""
-        rows, y = np.abs(self._V.mid).max(axis=1, keepdims=True), np.abs(self._equalities.mid)
+        rows = np.abs(self._V.mid).max(axis=1, keepdims=True)
         is_kept = rows > share * rows.max()
-        self._V, self._equalities = self._V.masked(is_kept), self._equalities.masked(y > share * y.max(initial=0))
+        self._V = self._V.masked(is_kept)
+        if len(y := self._equalities.mid):
+            units = EqualityUnits(self._margin.restriction.program.equalities)
+            full = units.full_sizes(y, rows.max() ** 2 * self._scaled.column_norms)
+            self._equalities = self._equalities.masked(np.abs(y) > share * full)
         return bool((rows * ~is_kept).any())
 
     def _move(self, residual: Array) -> None:
