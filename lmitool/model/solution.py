@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..claims.base import Claim, Consistent, Qualified, Unproven
-from ..claims.points import LOOSEST_GAP, Feasible, Optimal, Point
+from ..claims.points import Feasible, Optimal, Point
 from ..claims.rays import Infeasible, Unbounded
 from ..codec.registry import saveable
 from ..expressions.constraint import Constraint
@@ -27,16 +27,12 @@ from ..numerics.wording import counted
 from ..solver import Iteration, Options, Outcome, Status, StopReason
 from . import lowering
 from .answer import Answer
-from .solving import Solving
+from .solving import Solving, checked_tolerance
 from .table import ConstraintTable, tabulated
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# The independent checks allow this multiple of the engine's tolerance, since they measure in other norms.
-_CHECK_SLACK = 10
-# Whatever was asked for, an accuracy that is shown holds to this multiple of itself, or to the second number.
-_ACCURACY_SLACK, _FINEST_SHOWN = 100, 1e-6
 # The objective that is shown may be off by the checks' tolerance times this share of its size.
 _OBJECTIVE_SLACK = 0.1
 # A ray of version 1 is polished before its check, which may change it by this share.
@@ -185,8 +181,7 @@ class Solution(Answer):
 
     @property
     def _tolerance(self) -> float:
-        shown = max(_ACCURACY_SLACK * self.accuracy, _FINEST_SHOWN)
-        return min(_CHECK_SLACK * self._tol, LOOSEST_GAP, shown)
+        return checked_tolerance(self._tol, self.accuracy)
 
     def _claims(self) -> list[Claim]:
         certificate = self._certificate() if self._is_decided else []

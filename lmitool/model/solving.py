@@ -20,6 +20,15 @@ from .polishing.primal import polish_unbounded
 
 # If polishing fails, cones whose LMIs have up to this many rows are worth a run on those.
 _LARGEST_ARROW = 100
+# The independent checks allow this multiple of the engine's tolerance, since they measure in other norms.
+_CHECK_SLACK = 10
+# Whatever was asked for, an accuracy that is shown holds to this multiple of itself, or to the second number.
+_ACCURACY_SLACK, _FINEST_SHOWN = 100, 1e-6
+
+
+def checked_tolerance(tol: float, accuracy: float) -> float:
+    """Return the tolerance to which an answer of this accuracy is checked."""
+    return min(_CHECK_SLACK * tol, checks.LOOSEST_GAP, max(_ACCURACY_SLACK * accuracy, _FINEST_SHOWN))
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +93,14 @@ class Solving:
     def is_inside(self, x: Array) -> bool:
         pairs = zip(self.statement.constraints, checks.feasibility(self.point(x), self.options.tol), strict=True)
         return all(check.passed and (c.kind == "equality" or not check.tolerance) for c, check in pairs)
+
+    def is_optimal(self, outcome: Outcome) -> bool:
+        point, tolerance = self.point(outcome.x), checked_tolerance(self.options.tol, outcome.accuracy)
+        found = checks.feasibility(point, tolerance)
+        if self.statement.has_objective:
+            duals = lowering.per_constraint(outcome.dual, self.statement.constraints)
+            found += checks.optimality(point, duals, tolerance, outcome.objective_unit)
+        return all(check.passed for check in found)
 
     def confirmed(self, outcome: Outcome) -> Outcome | None:
         if self.program.has_cones:

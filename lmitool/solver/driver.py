@@ -19,9 +19,9 @@ from .newton.choice import ITERATE_COPIES
 from .options import Options
 from .outcome import INTERRUPTIONS, Outcome, Status, StopReason
 from .packed import explicit_operator
+from .presolve.facial_reduction import FacialReduction
 from .presolve.restriction import Restriction
 from .presolve.unused import UsedVariables
-from .presolve.zero_diagonals import ForcedRows
 from .presolve.zero_rows import without_zero_rows
 from .program import Multipliers, Program
 from .progress import Progress
@@ -37,6 +37,8 @@ _NEARLY_INFEASIBLE: dict[str, Any] = {
 }
 # Up to this many variables no bound is set aside, so a start inside spares all presolve.
 _FEW_VARIABLES = 250
+# Two runs agree if their objectives differ by at most this multiple of the accuracy.
+_AGREEMENT = 10
 _STOPS = (StopReason.TIME_LIMIT, StopReason.CALLBACK)
 
 
@@ -66,41 +68,86 @@ def solve(
     progress = Progress(options)
 
     with single_threaded(), np.errstate(all="ignore"):
-        attempt = partial(_without_unused, program, progress, start, dual_start, referee)
-        if referee is None:
-            outcome = attempt()
-        else:
-            decided = None if start is not None else decide_by_margin(program, progress, referee, margin)
-            outcome = decided or _refereed(program, attempt, referee, progress)
+        used = UsedVariables.of(program)
+        whole = partial(_whole, program, used, progress, start, dual_start, referee, margin)
+        face = FacialReduction.of(program, used, options) if margin is None else None
+        outcome = whole() if face is None else _on_face(program, face, progress, start, referee, whole)
     if not program.has_objective and outcome.status != Status.INFEASIBLE:
         outcome = replace(outcome, dual=program.zero_multipliers())
     progress.announce(f"{outcome.status}: {outcome.reason}")
     return replace(outcome, history=tuple(progress.history))
 
 
-def _without_unused(
-    program: Program, progress: Progress, start: Array | None, dual_start: Multipliers | None, referee: Referee | None
+def _on_face(
+    program: Program,
+    face: FacialReduction,
+    progress: Progress,
+    start: Array | None,
+    referee: Referee | None,
+    whole: Callable[[], Outcome],
 ) -> Outcome:
-    if (used := UsedVariables.of(program)) is None:
-        return _attempt(program, progress, start, dual_start, referee)
-    progress.as_stated = used.padded
-    return used.restored(_attempt(used.program, progress, *used.restricted(start, dual_start), referee))
+    """Solve on the face that holds all feasible points, and the `whole` program if no certificate carries over."""
+    as_stated = progress.as_stated
+    progress.as_stated = face.padded
+    outcome = face.restored(_without_zero_rows(face.program, progress, face.restricted(start), None, referee))
+    progress.as_stated = as_stated
+    if outcome.reason in INTERRUPTIONS:
+        return outcome
+    if outcome.status == Status.INFEASIBLE:
+        return _infeasible_on_face(program, progress, referee)
+    if outcome.status == Status.OPTIMAL and (referee is None or referee.is_optimal(outcome)):
+        return outcome
+    if outcome.status == Status.UNBOUNDED:
+        confirmed = outcome if referee is None else referee.confirmed(outcome)
+        if confirmed is not None:
+            return confirmed
+    second = whole()
+    if outcome.status not in (Status.OPTIMAL, Status.INACCURATE) or second.status in _UNDECIDED:
+        return second
+    # Without an interior, a point that is only just outside can have a much better objective.
+    difference = abs(program.cost @ (outcome.x - second.x)) / outcome.objective_unit
+    agrees = difference <= _AGREEMENT * max(outcome.accuracy, progress.options.tol)
+    return second if second.status == Status.OPTIMAL and agrees else outcome
+
+
+def _infeasible_on_face(program: Program, progress: Progress, referee: Referee | None) -> Outcome:
+    """Look for a ray of the whole program. There is none if it is infeasible only in the limit."""
+    program = program.without_objective()
+    outcome = _whole(program, UsedVariables.of(program), progress, None, None, referee, None)
+    if outcome.status == Status.INFEASIBLE:
+        return outcome
+    undecided = replace(outcome, **_NEARLY_INFEASIBLE)
+    return replace(undecided, reason=outcome.reason) if outcome.reason in _STOPS else undecided
+
+
+def _whole(
+    program: Program,
+    used: UsedVariables | None,
+    progress: Progress,
+    start: Array | None,
+    dual_start: Multipliers | None,
+    referee: Referee | None,
+    margin: Margin | None,
+) -> Outcome:
+    """Solve without facial reduction."""
+
+    def attempt() -> Outcome:
+        if used is None:
+            return _attempt(program, progress, start, dual_start, referee)
+        progress.as_stated = used.padded
+        return used.restored(_attempt(used.program, progress, *used.restricted(start, dual_start), referee))
+
+    if referee is None:
+        return attempt()
+    decided = None if start is not None else decide_by_margin(program, progress, referee, margin)
+    return decided or _refereed(program, attempt, referee, progress)
 
 
 def _attempt(
     program: Program, progress: Progress, start: Array | None, dual_start: Multipliers | None, referee: Referee | None
 ) -> Outcome:
-    """Solve without the rows that leave no interior."""
     if start is not None and not program.has_strict and _is_inside(program, start):
         return _outcome(program, progress, start, dual_start)
-    if (forced := ForcedRows.of(program)) is not None and progress.options.newton != "kyp":
-        outcome = _without_zero_rows(forced.program, progress, start, None, referee)
-        if outcome.status in (Status.OPTIMAL, Status.UNBOUNDED) or outcome.reason in INTERRUPTIONS:
-            return replace(outcome, dual=forced.restored(outcome.dual))
-        if outcome.status == Status.INFEASIBLE:
-            # The equalities can contradict each other where the inequality itself has no ray.
-            whole = _without_zero_rows(program, progress, start, dual_start, referee)
-            return whole if whole.status == Status.INFEASIBLE else replace(whole, **_NEARLY_INFEASIBLE)
     return _without_zero_rows(program, progress, start, dual_start, referee)
 
 

@@ -16,6 +16,9 @@ class Referee(Protocol):
     def is_inside(self, x: Array) -> bool:
         """Prove that a point satisfies all inequalities."""
 
+    def is_optimal(self, outcome: Outcome) -> bool:
+        """Check the point and the multipliers of an outcome, as its certificate will be checked."""
+
     def confirmed(self, outcome: Outcome) -> Outcome | None:
         """Return the outcome with its ray polished and `accuracy` that of the ray, or None if it does not hold."""
 

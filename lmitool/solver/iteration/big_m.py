@@ -32,6 +32,8 @@ class Bound(ABC):
     response: Direction
     # A paced multiplier falls no faster than the complementarity.
     is_paced = False
+    # The multiplier is aimed no lower than this.
+    floor = 0.0
     # A bound is active once its slack is below this multiple of the trace that it limits. Growing it that early
     # keeps the iterates from jamming against it.
     active_ratio = 10.0
@@ -47,6 +49,11 @@ class Bound(ABC):
     @property
     def trace(self) -> float:
         return self.limit - self.slack
+
+    @property
+    def final_product(self) -> float:
+        """What the multiplier times the slack is to end at."""
+        return self.floor * self.slack
 
     @property
     def is_active(self) -> bool:

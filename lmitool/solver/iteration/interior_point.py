@@ -28,6 +28,9 @@ _INACCURATE_STEP = 10.0
 # A bound on the primal trace that is still needed at this error marks a dual with no interior. S then grows like
 # the complementarity over z, so z is paced from here on.
 _END_GAME = 0.9
+# Where no x is inside, Z grows like the complementarity over the shift t. So t stops at this share of the constants,
+# which is rounding, provided that Z has been inside: there is no duality gap then.
+_LEAST_SHIFT = 2e-15
 # From this block size up, matrix products gain from threads.
 _THREADED_BLOCK = 240
 
@@ -115,6 +118,10 @@ def iterate_until_judged(iterate: Iterate, systems: Systems, judge: Examiner) ->
             bound.grow_if_active()
         if iterate.primal_bound is not None and iterate.program.has_objective and judge.error < _END_GAME:
             iterate.primal_bound.is_paced = True
+        if iterate.dual_bound is not None and iterate.primal_bound is None and iterate.program.has_objective:
+            iterate.dual_bound.floor = (
+                _LEAST_SHIFT * iterate.program.active_size(iterate.Z) / iterate.dual_bound.shift_size
+            )
         if (following := _next_iterate(iterate, systems, judge)) is None:
             return StopReason.NUMERICAL
         iterate = following
@@ -124,6 +131,7 @@ def iterate_until_judged(iterate: Iterate, systems: Systems, judge: Examiner) ->
 
 def _next_iterate(iterate: Iterate, systems: Systems, judge: Examiner) -> Iterate | None:
     tolerance = max(judge.aim / 3, min(judge.error, 1.0) / 100) if iterate.program.has_objective else 0.0
+    tolerance *= judge.dual_share
     while True:
         try:
             proposal, excess, error = search_direction(

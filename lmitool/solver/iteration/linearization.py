@@ -63,7 +63,7 @@ class Linearization:
         """Aim at the optimum itself."""
         iterate, cone = self.iterate, self.iterate.scaling.cone
         target = cone.diagonal_matrix(-iterate.excess / iterate.scaling.values)
-        products = [-bound.multiplier * bound.slack for bound in self.bounds]
+        products = [bound.final_product - bound.multiplier * bound.slack for bound in self.bounds]
         if iterate.mismatch or iterate.program.has_logdet:
             return self.solve(target, products)
         # The primal residual is mere rounding, and the target unscales to -Z.

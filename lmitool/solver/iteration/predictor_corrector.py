@@ -44,13 +44,13 @@ def search_direction(
     if direction == "nt":
         predictor = equations.solve_affine()
     else:
-        wanted = [-product for product in products]
+        wanted = [bound.final_product - p for bound, p in zip(bounds, products, strict=True)]
         predictor = equations.solve(target_for(cone.diagonal_matrix(-iterate.excess), wanted), wanted)
     primal, dual = (min(1.0, reach) for reach in _reaches(iterate, predictor, affine=direction == "nt"))
     shrink = _predicted_complementarity(iterate, predictor, primal, dual) / iterate.complementarity
     shrink = min(1.0, max(shrink, 0.0)) ** max(1.5, 3 * min(primal, dual) ** 2)
     centre = shrink * iterate.complementarity / cone.degree
-    aims = [max(centre, shrink * p * bound.is_paced) - p for bound, p in zip(bounds, products, strict=True)]
+    aims = [max(centre, shrink * p * b.is_paced, b.final_product) - p for b, p in zip(bounds, products, strict=True)]
 
     def corrected(trial: Step, trust: float = 1.0) -> Proposal:
         """Aim at the centre, less `trust` times the second-order term of a trial step."""
@@ -102,7 +102,9 @@ def moved(iterate: Iterate, step: Step, primal: float, dual: float) -> Iterate:
     if dual_bound is not None and cone.is_interior(S - 2 * dual_bound.multiplier * dual_bound.scaled_shift):
         S -= dual_bound.multiplier * dual_bound.scaled_shift
         dual_bound = None
-    x, scaling = iterate.x + primal * direction.x, iterate.scaling.moved_to(S, Z)
+    # The rounding of early, large iterates must not stay in the equalities.
+    x = iterate.program.subspace.project(iterate.x + primal * direction.x)
+    scaling = iterate.scaling.moved_to(S, Z)
     result = Iterate(
         iterate.program, x, scaling, dual_bound, primal_bound, (1 - primal) * iterate.mismatch, (primal, dual)
     )

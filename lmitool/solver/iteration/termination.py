@@ -13,7 +13,7 @@ from ..progress import Progress
 from .iterate import Iterate
 from .rays import ACCEPTABLE, CONVINCING, Ray, improving_ray, infeasibility_ray, is_nearly_ray
 
-# Growth of the dual trace, relative to the start.
+# Growth of the dual trace relative to the start, or of the slacks relative to the constants.
 _DIVERGED, _HOPELESS = 1e4, 1e30
 # Phase I counts as making progress while the bound on the primal trace grows by up to this factor.
 _FARTHEST = 1e16
@@ -23,16 +23,24 @@ _DROWNED = 1e10
 _USELESS = 1e-2
 # A primal residual below this is rounding.
 _ON_BOUNDARY = 1e-13
+# An objective that cancels to less than this share asks for a smaller dual residual, by at most the second factor.
+_MILD, _LEAST_DUAL_SHARE = 0.1, 1e-4
+# From this error on, that share is followed.
+_END_GAME = 1e-4
 # However loose `tol` is, an optimal point misses the inequalities by less than this.
 _LOOSEST_FEASIBILITY = 1e-5
 
 
 class Examiner(Protocol):
-    """What the loop needs from whoever follows it: `error` is that of the last iterate, and `aim` the one wanted."""
+    """What the loop needs from whoever follows it: `error` is that of the last iterate, and `aim` the one wanted.
+
+    The dual residual has to be smaller than the other errors by the factor `dual_share`.
+    """
 
     progress: Progress
     error: float
     aim: float
+    dual_share: float
 
     @property
     def is_satisfied(self) -> bool: ...
@@ -53,6 +61,8 @@ class Judge:
         self.tol = progress.options.tol
         self.aim = self.tol / 10 if program.has_objective else min(self.tol, 1e-12)
         self.error, self._patience = np.inf, patience
+        self.dual_share = 1.0
+        self._doubts_interior = False
         self._best: tuple[float, Iterate, Iteration] | None = None
         self._dual_ray = self._primal_ray = Ray(np.zeros(0))
         self._records = [np.inf] * 6
@@ -62,12 +72,15 @@ class Judge:
     @property
     def is_satisfied(self) -> bool:
         """Whether an optimum within `tol` is in hand, so that more digits are worth no great cost."""
-        return self.program.has_objective and self._best is not None and self._best[0] < self.tol
+        if not self.program.has_objective or self._best is None:
+            return False
+        merit, _, row = self._best
+        return merit < self.tol and row.dual_residual < self.dual_share * self.tol
 
     @property
     def is_closing(self) -> bool:
         """Whether `tol` is a digit away and the last step gained, so that even a rough step may reach it."""
-        return self.program.has_objective and self.error < 10 * self.tol and not self._idle
+        return self.program.has_objective and self.error < 10 * self.tol * self.dual_share and not self._idle
 
     def examine(
         self, iterate: Iterate, potential: float = np.nan, centrality: float | None = None
@@ -80,7 +93,15 @@ class Judge:
             return StopReason.STALLED
         self.error, dual_trace = row.error, iterate.dual_trace
         self._first_trace = self._first_trace or dual_trace
+        if iterate.infeasibility:
+            self._doubts_interior = True
+        elif self._doubts_interior and self.program.has_objective:
+            self._doubts_interior = not iterate.is_clearly_inside
         merit = max(self.error, self._least_merit(iterate, row.primal_residual, dual_trace / self._first_trace))
+        if self.program.has_objective and self.error < _END_GAME:
+            self.dual_share = self._dual_share(iterate, row.objective)
+            # This ranks the iterates that are within `tol`, and rules none of them out.
+            merit = max(merit, self.tol * row.dual_residual / (row.dual_residual + self.dual_share * self.tol))
         if self._best is None or merit <= self._best[0] or self._best[0] > _USELESS or self._refutes_best(row):
             self._best = merit, iterate, row
         if not (iterate.infeasibility or self._was_inside):
@@ -109,6 +130,11 @@ class Judge:
         )
         return interruption or (StopReason.STALLED if is_idle or dual_trace > _HOPELESS * self._first_trace else None)
 
+    def _dual_share(self, iterate: Iterate, objective: float) -> float:
+        """The dual residual times x is an error of the objective, so it must shrink as the objective cancels."""
+        usual = self.program.cost_size * self.program.active_size(iterate.Z)
+        return min(1.0, max(self._unit(iterate, objective) / (_MILD * usual), _LEAST_DUAL_SHARE))
+
     def _refutes_best(self, row: Iteration) -> bool:
         """Tell whether the best iterate, which is outside, lies below a bound that the multipliers now give."""
         assert self._best is not None
@@ -136,7 +162,11 @@ class Judge:
     def _least_merit(self, iterate: Iterate, primal_residual: float, dual_growth: float) -> float:
         """Keep an iterate from being called optimal, or from ending the run, whatever its residuals."""
         # Multipliers that diverge while x stays infeasible are the mark of a duality gap.
-        has_gap = iterate.infeasibility > 0 and dual_growth > _DIVERGED
+        # So is an x far out that only rounding has put inside.
+        if iterate.infeasibility:
+            has_gap = dual_growth > _DIVERGED
+        else:
+            has_gap = self._doubts_interior and largest(iterate.value) > _DIVERGED * self.program.base_size
         if self.program.has_objective and (has_gap or any(bound.is_active for bound in iterate.bounds)):
             return 2 * self.tol
         if primal_residual > _LOOSEST_FEASIBILITY:

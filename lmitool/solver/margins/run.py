@@ -31,7 +31,6 @@ from ..outcome import INTERRUPTIONS, Iteration, Outcome, Status, StopReason
 from ..packed import explicit_operator
 from ..presolve.restriction import Restriction
 from ..presolve.subspace import Subspace
-from ..presolve.zero_diagonals import ForcedRows
 from ..presolve.zero_rows import without_zero_rows
 from ..program import Multipliers, Program
 from ..progress import Progress
@@ -184,12 +183,12 @@ def _shape(program: Program) -> tuple[int, ...]:
 
 
 def largest_margin(source: Program, progress: Progress, aim: Aim, frame: Margin | None = None) -> Margin | None:
-    """Find the margin of a program, or None if it cannot have one or zero solves it. The objective is ignored.
+    """Find the margin of a program, or None if its equalities conflict or zero solves it. The objective is ignored.
 
     `frame` is a run with a positive margin, whose point is to give the coordinates.
     """
     options = progress.options
-    if ForcedRows.of(source) is not None or (source.is_homogeneous and not source.has_strict):
+    if source.is_homogeneous and not source.has_strict:
         return None
     restriction = without_zero_rows(source, options.memory_limit)
     program = restriction.program
@@ -226,6 +225,7 @@ class _Judge:
     """Keeps the iterate of least gap, and ends the run at its `Aim` or when the gap stops falling."""
 
     is_closing = False
+    dual_share = 1.0
 
     def __init__(self, problem: LeastShift, progress: Progress, aim: Aim, start: Iterate) -> None:
         self._problem, self.progress, self._share, self.aim, self.best = problem, progress, aim.share, aim.flat, start

@@ -9,6 +9,7 @@ from .. import relaxation
 from ..options import Options
 from ..outcome import Outcome, Status, StopReason
 from ..packed import explicit_operator
+from ..presolve.facial_reduction import smaller_face
 from ..program import Program
 from ..progress import Progress
 from ..referee import Referee
@@ -26,6 +27,8 @@ def estimate_margin(program: Program, options: Options, frame: Margin | None = N
     """
     with single_threaded(), np.errstate(all="ignore"):
         if not _takes_margin(program, options) or program.count > _MOST_GUIDED or relaxation.is_eliminated(program):
+            return None
+        if smaller_face(program, options) is not None:  # no margin is positive
             return None
         return largest_margin(program, Progress(options), _GUIDING, frame)
 

@@ -31,6 +31,8 @@ class Subspace:
         One solution.
     contradiction
         If there is no solution, y with ``E'y = 0`` and ``constant'y = -1``; otherwise None.
+    equation_scales
+        The factors that equilibrate the equations, if there are any.
     dependent
         The variables that others can stand in for everywhere, if they are known. They stay free, and at zero.
     """
@@ -60,6 +62,7 @@ class Subspace:
         require_memory(estimate, f"eliminating {equalities.size} equalities", memory_limit)
         E = equalities.coefficients._replace(index=local).dense(equalities.size, len(involved)).T
         rows, columns = equilibrated(E)
+        self.equation_scales = rows
         E, target = E * rows[:, None] * columns, -equalities.constant * rows
         may_pivot = np.ones(len(involved), bool) if self.dependent is None else ~np.isin(involved, self.dependent)
         noise = _ROUNDING * (max(E.shape) + 8)
@@ -176,11 +179,12 @@ class Subspace:
         return change
 
     def multipliers(self, residual: Array) -> Array:
-        return np.zeros(self.equations) if self.is_whole_space else residual[self.basic] @ self._right_inverse
+        """Return the y for which ``E'y`` matches `residual` at the eliminated variables; a row for each column."""
+        return np.zeros(self.equations) if self.is_whole_space else residual[self.basic].T @ self._right_inverse
 
     def project(self, x: Array) -> Array:
         """Return the solution that agrees with `x` in the free variables."""
-        return self.origin + self.expand(x[self.free])
+        return x if self.is_whole_space else self.origin + self.expand(x[self.free])
 
 
 def equilibrated(matrix: Array) -> tuple[Array, Array]:
