@@ -132,6 +132,8 @@ class Judge:
 
     def _dual_share(self, iterate: Iterate, objective: float) -> float:
         """The dual residual times x is an error of the objective, so it must shrink as the objective cancels."""
+        if min(abs(objective), abs(objective + self.offset)) >= _MILD * self.program.cost_size * self.program.base_size:
+            return 1.0
         usual = self.program.cost_size * self.program.active_size(iterate.Z)
         return min(1.0, max(self._unit(iterate, objective) / (_MILD * usual), _LEAST_DUAL_SHARE))
 
