@@ -12,7 +12,7 @@ import numpy as np
 from ..systems.box import as_box
 from ..systems.inputs import as_time_base
 from .arithmetic import improper_quotient, proper, quotient, repeated, size_words
-from .conversion import as_network, is_sequence, layout, matrix_layout, of_box
+from .conversion import as_network, is_sequence, layout, matrix_layout, of_box, without_labels
 from .elements import as_number
 from .makers import as_name, as_rate
 from .model import Model
@@ -56,6 +56,7 @@ def ss(A: Any, B: Any, C: Any, D: Any = 0, dt: float | None = 0) -> Model:
 
     A flat list is a column for B and a row for C. D may be 0.
     """
+    A, B, C, D = map(without_labels, (A, B, C, D))
     a, (n, columns) = matrix_layout(A, "A")
     if n != columns:
         raise ValueError(f"A must be a square matrix, got shape {(n, columns)}")

@@ -35,11 +35,15 @@ def _is_table(value: Any) -> bool:
     return pandas is not None and isinstance(value, pandas.DataFrame | pandas.Series)
 
 
+def without_labels(value: Any) -> Any:
+    """Return a table of pandas as an array, and anything else as it is."""
+    return value.to_numpy() if _is_table(value) else value
+
+
 def as_network(value: Any, name: str) -> Network:
     if is_uncertain_model(value):
         return value._network
-    if _is_table(value):
-        value = value.to_numpy()
+    value = without_labels(value)
     if isinstance(value, LFT):
         value = as_given(value)
         if not value.is_well_formed:
@@ -128,7 +132,6 @@ def is_sequence(value: Any) -> bool:
 
 def matrix_layout(value: Any, name: str) -> Layout:
     """Read a matrix that is given whole, or by entries of which some are uncertain."""
-    value = value.to_numpy() if _is_table(value) else value
     if is_sequence(value) and _holds_objects(value):
         return layout(value, name)
     network = proper(as_network(list(value) if isinstance(value, tuple) else value, name), name)

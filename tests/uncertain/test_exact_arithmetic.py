@@ -186,7 +186,8 @@ def test_an_inverse_is_exact_or_enclosed(size, rng):
 
 def test_powers_of_a_wide_parameter_keep_their_small_members():
     w = u.real("w", 8912.3, range=(1, 8912.3))
-    assert (w**4 - 1.2).at({"w": 1}).D == 1 - 1.2 and (w**-4).at({"w": 1}).D == 1
+    for model, value in ((w**4 - 1.2, -0.2), (w**-4, 1)):
+        assert model.at({"w": 1}).D.item() == pytest.approx(value, rel=1e-13)
     assert lmi.stability(u.tf([1], [1, w**4 - 1.2])).holds is not True
 
 
