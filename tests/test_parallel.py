@@ -64,11 +64,12 @@ def test_a_process_that_starts_without_a_stderr():
 
 def test_cancelled_items_are_failures():
     pool, is_submitted = ThreadPoolExecutor(1), threading.Event()
+    numbers = iter(range(5))
 
     class Executor:
-        def submit(self, function, job, item, *rest):
-            future = pool.submit(function, job, item, *rest)
-            if item == 3:
+        def submit(self, *call):
+            future = pool.submit(*call)
+            if next(numbers) == 3:
                 pool.shutdown(wait=False, cancel_futures=True)
                 is_submitted.set()
             return future
