@@ -43,7 +43,7 @@ def sum_of_squares(*factors):
 
 @pytest.mark.parametrize(
     ("polynomial", "degree", "least"),
-    [(CAMEL, 3, 0), (CAMEL, 5, 0), (SIX_HUMPS, 3, -1.03162845349), (ROSENBROCK, 2, 0), (ROSENBROCK, 4, 0)],
+    [(CAMEL, 3, 0), (CAMEL, 5, 0), (SIX_HUMPS, 3, -1.03162845349), (ROSENBROCK, 2, 0), (ROSENBROCK, 3, 0)],
 )
 def test_minima_with_useless_monomials(polynomial, degree, least):
     A, b, e = matching(polynomial, degree)
@@ -56,6 +56,11 @@ def test_minima_with_useless_monomials(polynomial, degree, least):
     units = np.outer(Z.diagonal() ** -0.5, Z.diagonal() ** -0.5)
     assert np.linalg.eigvalsh(Z * units).min() > -1e-12
     assert np.abs((Z - (A.T @ y).reshape(Z.shape) / y[0]) * units).max() < 1e-6
+
+
+def test_a_reduction_too_deep_for_its_multipliers_gives_way_to_the_whole_problem():
+    solution = lower_bound(*matching(ROSENBROCK, 4)).solve()
+    assert solution.status == "optimal" and solution.verify() and solution.objective == pytest.approx(0, abs=1e-7)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
 
 from ...numerics.arrays import Array
 from .. import relaxation
 from ..options import Options
 from ..outcome import Outcome
-from ..program import Program
+from ..program import Multipliers, Program
 from .subspace import Subspace
 from .unused import UsedVariables
 from .zero_diagonals import empty_diagonal, zero_diagonals
@@ -16,6 +19,8 @@ from .zero_face import ZeroFace
 
 # Equalities on a larger Lyapunov matrix would cost more, by ruling out its elimination, than the interior saves.
 _MOST_VARIABLES = 500
+# From this multiple of the cost on, a multiplier's last bit outweighs the cost by far. Such ones keep so many bits.
+_HUGE, _KEPT_BITS = 1e19, 44
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +65,17 @@ class FacialReduction:
         """Return an outcome of `program` as one of the original. A ray of multipliers does not carry over."""
         for step in reversed(self.steps):
             outcome = step.restored(outcome)
-        return outcome
+        (blocks, inequalities, equalities), huge = outcome.dual, _HUGE * np.abs(self.program.cost).max(initial=0)
+        shortened = partial(_shortened, huge=huge)
+        dual = Multipliers(tuple(map(shortened, blocks)), shortened(inequalities), shortened(equalities))
+        return replace(outcome, dual=dual)
+
+
+def _shortened(multipliers: Array, huge: float) -> Array:
+    """Drop the last bits of huge multipliers, so that those which should cancel each other do so exactly."""
+    mantissas, exponents = np.frexp(multipliers)
+    short = np.ldexp(np.rint(np.ldexp(mantissas, _KEPT_BITS)), exponents - _KEPT_BITS)
+    return np.where(np.abs(multipliers) > huge, short, multipliers) if huge else multipliers
 
 
 def smaller_face(program: Program, options: Options) -> ZeroFace | None:
