@@ -75,7 +75,7 @@ class AboutDelay(Certified):
         size = f"{counted(self.system.nstates, 'state')}, a {'varying' if self.rate else 'constant'} delay"
         if self.worst_case is None:
             return [*self._headline(), size + rate_words(self.rate)]
-        failure = f"not stable at the constant delay {exactly(self.worst_case)}, at {self.frequency:.6g} rad/s"
+        failure = f"not stable at a constant delay of about {self.worst_case:.6g}, at {self.frequency:.6g} rad/s"
         return [*self._headline(), failure, size + rate_words(self.rate)]
 
     @numerical

@@ -63,8 +63,8 @@ class DiskMarginResult(Margin):
     def _headline(self) -> list[str]:
         if not self.lower:
             return super()._headline()
-        low, high = (rounded(end, upward, 4) for end, upward in zip(self.gain_margin, (True, False), strict=True))
-        phase = rounded(self.phase_margin, False, 4)
+        low, high = (rounded(end, upward, 6) for end, upward in zip(self.gain_margin, (True, False), strict=True))
+        phase = rounded(self.phase_margin, False, 6)
         return [*super()._headline(), f"gain from {low} to {high}, or phase by {phase} degrees, in all loops at once"]
 
 
