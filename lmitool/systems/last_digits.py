@@ -6,7 +6,7 @@ part of a proof.
 """
 
 import numpy as np
-from scipy.linalg import eig
+from scipy.linalg import eig, lapack
 from scipy.sparse.csgraph import connected_components
 
 from ..numerics.arrays import Array
@@ -41,10 +41,11 @@ def boundary_poles(A: Array, doubt: Array, is_discrete: bool) -> list[complex]:
     """Return points of the stability boundary that become poles if the entries of A change within about `doubt`."""
     scales = state_scales(A)
     A, doubt = (matrix * (scales / scales[:, None]) for matrix in (A, doubt))
-    if not (A.size and np.isfinite(A).all() and np.isfinite(doubt).all()):
+    size = np.abs(A).max(initial=0) + doubt.max(initial=0) / LAST_DIGITS
+    if not (A.size and np.isfinite(size)):
         return []
-    size = max(np.abs(A).max(), doubt.max() / LAST_DIGITS)
-    if np.abs(instability(np.linalg.eigvals(A), is_discrete)).min() > _NEAR * size:
+    real, imaginary, *_ = lapack.dgeev(A, compute_vl=0, compute_vr=0, lwork=64 * len(A))
+    if np.abs(instability(real + 1j * imaginary, is_discrete)).min() > _NEAR * size:
         return []
     doubt = doubt + _residues(A)
     poles, left, right = eig(A, left=True)
