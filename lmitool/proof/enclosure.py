@@ -170,8 +170,7 @@ class Enclosure:
     def __matmul__(self, other: Any) -> Enclosure:
         other = Enclosure.of(other)
         inner = self.shape[1]
-        if inner > _LONGEST_SHORT_SUM:
-            checkpoint()
+        checkpoint()
         dot_error = rounded_up((inner + 4) * UNIT, inner)
         if self.precise or other.precise:
             return _precise_product(self, other, dot_error)
