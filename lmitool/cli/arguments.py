@@ -6,7 +6,9 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__
+from ..io.variables import as_dt
 from ..solver.options import METHODS
+from ..systems.inputs import as_time_base
 
 
 class Exit(IntEnum):
@@ -25,6 +27,15 @@ _EXIT_CODES = """exit codes:
   3    unknown or inaccurate; the output says why
   4    a fault in lmitool
   130  interrupted"""
+
+_DT_HELP = "the time base of bare matrices: 0 for continuous time, the sampling period, or -1 if that is unknown"
+
+
+def _time_base(text: str) -> float:
+    try:
+        return as_time_base(as_dt(float(text)), "it")
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"it must be 0, a sampling period or -1, got {text!r}") from None
 
 
 class _Parser(argparse.ArgumentParser):
@@ -52,6 +63,7 @@ def build_parser() -> argparse.ArgumentParser:
             command.add_argument(
                 "--variable", metavar="NAME", help="the model or struct to read, if the file has several"
             )
+            command.add_argument("--dt", type=_time_base, metavar="PERIOD", help=_DT_HELP)
         return command
 
     norm = add("norm", "bracket the H-infinity or H2 norm")
@@ -86,4 +98,5 @@ def build_parser() -> argparse.ArgumentParser:
     verify = add("verify", "check a saved result again, and say what it proves", "what --save or result.save wrote")
     verify.add_argument("--system", type=Path, metavar="FILE", help="confirm that the certificate is about this plant")
     verify.add_argument("--variable", metavar="NAME", help="the plant to read, if that file has several")
+    verify.add_argument("--dt", type=_time_base, metavar="PERIOD", help=_DT_HELP)
     return parser

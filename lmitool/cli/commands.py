@@ -1,12 +1,13 @@
 """From parsed arguments to a call of the library."""
 
 from argparse import Namespace
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from .. import control
 from ..io import CertificateError, read_sdpa
-from ..io.choice import Choice
+from ..io.candidates import Choice
 from ..io.result_files import load_and_verify
 from ..io.system_reader import read_delayed, read_system
 from ..proof import Verification
@@ -18,11 +19,20 @@ def read_plant(arguments: Namespace) -> Choice | None:
     if arguments.command == "solve":
         return None
     path = arguments.system if arguments.command == "verify" else arguments.file
-    if path is None and arguments.variable is not None:
-        raise ValueError("--variable applies to the file of --system")
+    if path is None:
+        for flag in ("variable", "dt"):
+            if getattr(arguments, flag) is not None:
+                raise ValueError(f"--{flag} applies to the file of --system")
+        return None
     if arguments.command == "delay" and not arguments.loop:
-        return read_delayed(path, arguments.variable, arguments.delayed)
-    return None if path is None else read_system(path, arguments.variable)
+        return read_delayed(path, arguments.variable, arguments.delayed, arguments.dt)
+    try:
+        return read_system(path, arguments.variable, arguments.dt)
+    except ValueError:
+        if arguments.command == "verify":  # the certificate may be about A with its Ad
+            with suppress(ValueError):
+                return read_delayed(path, arguments.variable, "Ad", arguments.dt)
+        raise
 
 
 def compute(arguments: Namespace, plant: Choice | None) -> Any:
@@ -71,7 +81,7 @@ def verify_file(arguments: Namespace, plant: Choice | None) -> tuple[Any, Verifi
 def _with_delayed_matrix(arguments: Namespace, system: control.System) -> control.System:
     """Return the file's A with its Ad or, if it has none, with that of its system as an open loop."""
     try:
-        return read_delayed(arguments.system, arguments.variable, "Ad").system
+        return read_delayed(arguments.system, arguments.variable, "Ad", arguments.dt).system
     except ValueError:
         if (loop := _under_delayed_feedback(system)) is None:
             raise

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..claims.plants import size_words
 from ..codec.arrays import encode_number
 from ..control import DelayMarginResult
-from ..io.choice import Choice
+from ..io.candidates import Choice
 from ..numerics.wording import one_line, time_base
 from ..proof import Verification
 from ..solver import Status
@@ -28,8 +27,8 @@ def exit_code(result: Any, verification: Verification) -> Exit:
 
 
 def as_source(plant: Choice) -> str:
-    """Say which variable was read, and in which time base."""
-    return f"read the variable {one_line(plant.variable)}: {size_words(plant.system)}"
+    """Say which variable was read, in which time base, and why."""
+    return f"read {plant.system.source}"
 
 
 def as_text(result: Any, verification: Verification) -> str:
@@ -56,6 +55,7 @@ def as_json(result: Any, verification: Verification, plant: Choice | None = None
         facts["controller"] = {name: _plain(matrix) for name, matrix in controller.items()}
     if plant is not None:
         facts |= {"variable": plant.variable, "dt": plant.system.dt, "time_base": time_base(plant.system.dt)}
+        facts["source"] = plant.system.source
     facts |= {"verified": verification.passed, "exact": verification.exact}
     return json.dumps(facts | {"checks": list(map(str, verification.checks))}, allow_nan=False)
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from ..codec.writing import replacing, require_writable
 from ..control import DesignError
-from ..io.choice import Choice
+from ..io.candidates import Choice
 from ..io.result_files import CertificateError
 from ..numerics.deadline import public_call
 from ..proof import Verification

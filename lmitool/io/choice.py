@@ -1,88 +1,100 @@
-"""Which of the systems in a file is meant: its loose matrices, a struct, or a model such as an ss object."""
+"""Which of a file's systems is its plant. Where that is in doubt, the error says which calls settle it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
-from ..numerics.arrays import Array
-from ..systems.system import System
-from .variables import Model, Scope, Unreadable, scopes, system_in
+from ..numerics.wording import time_base
+from ..systems.system import System, fits_time_base
+from .candidates import LOOSE, Candidates, Choice, ScriptModel, TimeBaseError, are_equal, state_matrix
+from .variables import DELAYED_NAMES, HAS_DELAY, Model, Scope, Unreadable, system_in
 
-# The name by which a file's loose matrices are chosen and reported.
-LOOSE = "A"
-
-
-class Choice(NamedTuple):
-    """A system, and the variable that holds it."""
-
-    system: System
-    variable: str
+_MOST_CAUSES = 2
 
 
-@dataclass(frozen=True, eq=False)
-class ScriptModel(Model):
-    """A model of which we also know how a script computed it.
-
-    Attributes
-    ----------
-    source_A : ndarray or None
-        The `given_A` of the model that it was converted from or extends, as by ``c2d`` or a series connection.
-    uses_loose_A : bool
-        The loose A went into it, as into a closed loop.
-    """
-
-    source_A: Array | None = None
-    uses_loose_A: bool = False
+class _SeveralError(ValueError):
+    """Its arguments are the names of the systems that the file may mean."""
 
 
-def choose_system(values: Mapping[str, Any], label: str, variable: str | None) -> Choice:
+def choose_system(values: Mapping[str, Any], label: str, variable: str | None, dt: float | None = None) -> Choice:
     """Return the named system or, without a name, the only one that the file can mean."""
-    everywhere = dict(scopes(values, "", label))
-    found = {path or LOOSE: scope for path, scope in everywhere.items() if "A" in scope}
-    models = {
-        f"{path}.{name}" if path else name: value
-        for path, scope in everywhere.items()
-        for name, value in scope.values.items()
-        if isinstance(value, Model)
-    }
-    named = {name: model for name, model in models.items() if model.is_named}
-    if variable is None:
-        # A lone variable named a does not hide a whole system in a struct or a model.
-        whole = {path: scope for path, scope in found.items() if "B" in scope or "B1" in scope}
-        is_loose_first = LOOSE in (whole or found) and (LOOSE in whole or not named)
-        if is_loose_first and (choice := _from_loose_matrices(found[LOOSE], models)) is not None:
-            return choice
-        if named:
-            rivals = [path for path, scope in whole.items() if _is_rival(scope, models)]
-            variable = _only([*_distinct(named), *rivals], values, label)
-        else:
-            # A model that is not kept may have gone into a value that cannot be read.
-            is_all_read = not any(isinstance(value, Unreadable) for value in values.values())
-            variable = _only([*(whole or found or (models if is_all_read else ()))], values, label)
-    if variable in models:
-        return Choice(_built(models[variable], label), variable)
-    if variable in found:
-        return Choice(system_in(found[variable]), variable)
-    if isinstance(value := values.get(variable), Unreadable):
-        raise ValueError(f"{label}: {value.cause}")
-    raise ValueError(f"variable: {label} has no model or struct {variable!r} with a field A; it has {[*named, *found]}")
+    file = Candidates(values, label, dt)
+    doubts = [f"{label}: {doubt}" for doubt in file.notes.doubts[:1]] if variable is None else []
+    name = variable
+    try:
+        name = _plant(file) if name is None else name
+        choice = file.read(name)
+    except _SeveralError as error:
+        failures = [_failure(file, rival) for rival in error.args]
+        causes = [str(failure) for failure in failures if failure is not None][:_MOST_CAUSES]
+        raise _refusal(file, [*causes, *doubts], has_rivals=True) from None
+    except ValueError as error:
+        raise _refusal(file, [str(error), *doubts]) from None
+    if variable is not None:
+        return choice
+    rivals = _passed_over(file, name)
+    doubts += [f"{label}: {doubt}" for doubt in _doubts_beside(file, choice, rivals)]
+    if doubts:
+        raise _refusal(file, [f"{doubts[0]}, so it is in doubt whether {name} is the plant"])
+    if rivals:
+        assumption = f"{label}: its loose matrices are taken for the plant, not {' or '.join(rivals)}"
+        return choice._replace(assumptions=(*choice.assumptions, f"{assumption}. Pass variable to settle it"))
+    return choice
 
 
-def _only(names: list[str], values: Mapping[str, Any], label: str) -> str:
+def _failure(file: Candidates, name: str) -> ValueError | None:
+    try:
+        file.read(name)
+    except ValueError as error:
+        return error
+    return None
+
+
+def _refusal(file: Candidates, causes: list[str], *, has_rivals: bool = False) -> ValueError:
+    """Offer each name that loads, and apart from them those that need a time base too."""
+    failures = {name: _failure(file, name) for name in file.names}
+    ready = [name for name, failure in failures.items() if failure is None]
+    open_names = [name for name, failure in failures.items() if isinstance(failure, TimeBaseError)]
+    sentences = list(dict.fromkeys(causes))
+    if open_names:
+        call = f"pass variable={open_names[0]!r} with dt=0 for continuous time, or with its sampling period"
+        sentences.append(f"To read the matrices of {' or '.join(open_names)} as they stand, {call}")
+    if len(ready) > 1:
+        sentences.append(f"{file.label} holds several systems, {ready}; choose one by its variable name")
+    elif ready and has_rivals:
+        sentences.append(f"{file.label} holds several systems, {ready} alone being readable; choose it by its name")
+    elif ready:
+        sentences.append(f"To read {ready[0]}, pass variable={ready[0]!r}")
+    return ValueError(". ".join(sentences))
+
+
+def _plant(file: Candidates) -> str:
+    """Return the name of the system that the file's other systems derive from, or of the only one."""
+    named = {name: model for name, model in file.models.items() if model.is_named}
+    # A lone variable named a does not hide a whole system in a struct or a model.
+    whole = _whole_scopes(file)
+    is_loose_first = LOOSE in whole or (LOOSE in file.matrices and not whole and not named)
+    if is_loose_first and (name := _from_loose_matrices(file, named)) is not None:
+        return name
+    causes = [value.cause for value in file.values.values() if isinstance(value, Unreadable)]
+    if named:
+        names = [*_distinct(named), *(path for path, scope in whole.items() if _is_rival(file, scope))]
+    elif file.matrices:
+        names = list(whole if whole else file.matrices)
+    else:
+        # A model that is not kept may have gone into a value that cannot be read.
+        names = [] if causes else list(file.models)
     if len(names) > 1:
-        raise ValueError(f"{label} holds several systems, {names}; choose one by its variable name")
+        raise _SeveralError(*names)
     if not names:
-        causes = [value.cause for value in values.values() if isinstance(value, Unreadable)]
-        raise ValueError(f"{label} has no model and no matrix named A" + (f"; {causes[0]}" if causes else ""))
+        raise ValueError("; ".join([f"{file.label} has no model and no matrix named A", *causes[:1]]))
     return names[0]
 
 
-def _built(model: Model, label: str) -> System:
-    if isinstance(model.system, Unreadable):
-        raise ValueError(f"{label}: {model.system.cause}")
-    return model.system
+def _whole_scopes(file: Candidates) -> dict[str, Scope]:
+    return {path: scope for path, scope in file.matrices.items() if "B" in scope or "B1" in scope}
 
 
 def _distinct(models: Mapping[str, Model]) -> list[str]:
@@ -98,40 +110,37 @@ def _distinct(models: Mapping[str, Model]) -> list[str]:
     return [name for name in models if name in kept]
 
 
-def _from_loose_matrices(scope: Scope, models: Mapping[str, Model]) -> Choice | None:
-    """Return the system of the loose matrices, unless the models beside them leave that in doubt."""
-    if not models:
-        return Choice(system_in(scope), LOOSE)
-    loose, own = _loose_system(scope), _made_from(scope, models)
-    named = {name: model for name, model in models.items() if model.is_named}
+def _from_loose_matrices(file: Candidates, named: Mapping[str, Model]) -> str | None:
+    """Return the loose matrices or the model made of them, unless the models beside them leave that open."""
+    scope = file.matrices[LOOSE]
+    loose, own = _matrices_in(scope), file.made_from(scope)
     if not own:
-        if not named:
-            return Choice(system_in(scope), LOOSE)
         # Scalars may be a model's coefficients, and a period may be that of a discretized model.
-        is_plain = loose is not None and loose.nstates > 1 and not loose.is_discrete
-        return Choice(loose, LOOSE) if loose and is_plain and all(map(_leaves_loose_first, named.values())) else None
+        is_plain = loose is not None and loose.nstates > 1 and _stated_dt(file, LOOSE) == 0
+        return LOOSE if not named or (is_plain and all(map(_leaves_loose_first, named.values()))) else None
     # As in sysd = c2d(ss(A, B, C, D), Ts), the matrices may be only a step on the way to the model that is kept.
     origins = [model.source_A for model in named.values() if isinstance(model, ScriptModel)]
-    if not own.keys() & named.keys() and any(_equal(origin, _state_matrix(scope)) for origin in origins):
+    if not own.keys() & named.keys() and any(are_equal(origin, state_matrix(scope)) for origin in origins):
         return None
-    own = {name: model for name, model in own.items() if model.is_named} or own
-    if len(own) > 1 and own.keys() <= named.keys() and any(isinstance(m.system, Unreadable) for m in own.values()):
-        return None
-    systems = {name: _built(model, scope.label) for name, model in own.items()}
+    if own.keys() & named.keys():
+        own = {name: model for name, model in own.items() if model.is_named}
+    systems = {name: model.system for name, model in own.items() if isinstance(model.system, System)}
+    if unread := [name for name in own if name not in systems]:
+        return None if len(own) > 1 and unread[0] in named else unread[0]
     name, first = next(iter(systems.items()))
     if any(other.dt != first.dt or not np.array_equal(other.A, first.A) for other in systems.values()):
         if name in named:
             return None
-        raise ValueError(f"{scope.label} makes different systems of A, by {list(own)}; assign the one that is meant")
+        raise ValueError(f"{scope.label} makes different systems of A, by {' and '.join(own)}")
     if loose is not None and np.array_equal(first.A, loose.A):
         same = [name for name, system in systems.items() if name in named and _same(system, loose)]
         if loose.ncon is None and same:
-            return Choice(systems[same[0]], same[0])
+            return same[0]
         if loose.ncon is not None or (name not in named and all(key in scope for key in "BCD")):
-            return Choice(replace(loose, dt=first.dt), LOOSE)
+            return LOOSE
     if all(_same(first, other) for other in systems.values()):
-        return Choice(first, name)
-    return None if name in named else Choice(system_in(scope), LOOSE)
+        return name
+    return None if name in named else LOOSE
 
 
 def _leaves_loose_first(model: Model) -> bool:
@@ -142,42 +151,63 @@ def _leaves_loose_first(model: Model) -> bool:
     return model.uses_loose_A and is_derived
 
 
-def _loose_system(scope: Scope) -> System | None:
+def _is_rival(file: Candidates, scope: Scope) -> bool:
+    """Tell whether a scope's matrices are a system of their own beside the models."""
+    if file.made_from(scope):
+        return False
+    if not any(isinstance(model, ScriptModel) for model in file.models.values()):
+        return _matrices_in(scope) is not None
+    # In a script, a plant that cannot be read must not leave the field to its controller.
+    A = state_matrix(scope)
+    if A is None:
+        return scope.spelling("A") == "A"
+    return len(A) == A.shape[-1] > 1 or (scope.spelling("A") == "A" and _matrices_in(scope) is not None)
+
+
+def _passed_over(file: Candidates, name: str) -> list[str]:
+    """Return the saved models and the structs that loose matrices win against, although no model confirms them."""
+    if name != LOOSE or name in file.models or file.made_from(scope := file.matrices[name]):
+        return []
+    rivals = [key for key, model in file.models.items() if model.is_named and not isinstance(model, ScriptModel)]
+    for path, other in _whole_scopes(file).items():
+        is_copy = are_equal(state_matrix(other), state_matrix(scope))
+        if path != LOOSE and not (is_copy and _stated_dt(file, path) == _stated_dt(file, LOOSE)):
+            rivals.append(path)
+    return rivals
+
+
+def _doubts_beside(file: Candidates, choice: Choice, rivals: list[str]) -> list[str]:
+    """Return the signs of another time base, an E or a delay that stand beside the chosen matrices."""
+    doubts = []
+    for rival in rivals:
+        dt = _stated_dt(file, rival)
+        if dt is not None and not fits_time_base(dt, choice.system.dt):
+            doubts.append(f"{rival} is another system, in {time_base(dt)}")
+        elif dt is None and rival in file.models and HAS_DELAY in file.time_base(rival).why:
+            doubts.append(f"{rival} is another system, with a delay")
+    scope = None if choice.variable in file.models else file.matrices[choice.variable]
+    is_inferred = scope is not None and scope.notes.time_base is not None  # a script's own notes cover the names
+    if scope is not None and not is_inferred and "Bd" not in scope:
+        for name in DELAYED_NAMES:
+            with suppress(ValueError):
+                matrix = scope.get(name) if name in scope.values else None
+                if matrix is not None and matrix.size == choice.system.A.size:
+                    doubts.append(f"{name} may be the matrix of a delayed state, or A in discrete time")
+    return doubts
+
+
+def _stated_dt(file: Candidates, name: str) -> float | None:
+    try:
+        return file.time_base(name).dt
+    except ValueError:
+        return None
+
+
+def _matrices_in(scope: Scope) -> System | None:
     try:
         return system_in(scope)
     except ValueError:
         return None
-
-
-def _state_matrix(scope: Scope) -> Array | None:
-    try:
-        A = scope.get("A")
-    except ValueError:
-        return None
-    return None if A is None else np.atleast_2d(A)
-
-
-def _made_from(scope: Scope, models: Mapping[str, Model]) -> dict[str, Model]:
-    """Return the models that were given the scope's A."""
-    A = _state_matrix(scope)
-    return {name: model for name, model in models.items() if _equal(model.given_A, A)}
-
-
-def _is_rival(scope: Scope, models: Mapping[str, Model]) -> bool:
-    """Tell whether a scope's matrices are a system of their own beside the models."""
-    if _made_from(scope, models):
-        return False
-    if not any(isinstance(model, ScriptModel) for model in models.values()):
-        return _loose_system(scope) is not None
-    # In a script, a plant that cannot be read must not leave the field to its controller.
-    A = _state_matrix(scope)
-    if A is None:
-        return scope.spelling("A") == "A"
-    return len(A) == A.shape[-1] > 1 or (scope.spelling("A") == "A" and _loose_system(scope) is not None)
-
-
-def _equal(first: Array | None, second: Array | None) -> bool:
-    return first is not None and second is not None and np.array_equal(first, second)
 
 
 def _same(first: System, second: System) -> bool:

@@ -1,7 +1,7 @@
 """The variables of NumPy files. Only those that may belong to a system are loaded."""
 
 import zipfile
-from collections.abc import Collection
+from collections.abc import Container
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from ..numerics.limits import ProblemTooLargeError, require_memory
 from .variables import Unreadable
 
 
-def read_npz(path: Path, wanted: Collection[str]) -> dict[str, Any]:
+def read_npz(path: Path, wanted: Container[str]) -> dict[str, Any]:
     try:
         with zipfile.ZipFile(path) as archive:
             entries = {entry.filename.removesuffix(".npy"): entry for entry in archive.infolist()}

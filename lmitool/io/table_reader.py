@@ -103,14 +103,34 @@ def _without_labels(rows: list[_Row]) -> list[_Row]:
             raise ValueError(f"line {rows[0].line}: is the column {shown(top[0])} an index? Remove it, or the header")
         return _under(body, top)
     if _is_label(top[0]) and all(map(_is_label, left)) and len(top) > 1:
-        return _without_first_column(rows, top[1:])
+        return [_Row(row.line, row.cells[1:]) for row in rows]
     if len(left) > 1 and top[1:] == left and _is_count(left):
         raise ValueError(f"line {rows[0].line}: the first row and column may be labels; remove them, or add a header")
     return rows
 
 
 def _without_first_column(rows: list[_Row], titles: list[str]) -> list[_Row]:
-    return _under([_Row(row.line, row.cells[1:]) for row in rows], titles)
+    """Drop the labels of the rows, and put the columns in their order."""
+    body = _under([_Row(row.line, row.cells[1:]) for row in rows], titles)
+    labels = [row.cells[0] for row in rows]
+    if not all(map(_is_label, labels + titles)):
+        return body
+    if len(set(titles)) == len(labels) and set(titles) == set(labels):
+        return [_Row(row.line, [row.cells[titles.index(label)] for label in labels]) for row in body]
+    # A label such as pos_dot or dx2 names the state whose title it holds.
+    for row, label, title in zip(rows, labels, titles, strict=False):
+        others = [other for other in titles if other != title and _names(label, other)]
+        if others and not _names(label, title):
+            raise ValueError(
+                f"line {row.line}: the row {shown(label)} is not in the place of the column {shown(others[0])}"
+            )
+    return body
+
+
+def _names(label: str, title: str) -> bool:
+    """Tell whether a label is a title, or the derivative or next value of one."""
+    pattern = rf"(d|d_|dot_?|next_?)?\(?{re.escape(title)}\)?(_?dot|_?next|_?d|'|\+|/dt)?"
+    return bool(re.fullmatch(pattern, label, re.IGNORECASE))
 
 
 def _under(rows: list[_Row], titles: list[str]) -> list[_Row]:

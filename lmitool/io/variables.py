@@ -1,8 +1,8 @@
 """A file's named variables, and the system that its matrices make."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,12 @@ from ..systems.inputs import from_descriptor, from_matrices, require_size
 from ..systems.system import System
 
 NAMES = ("A", "B", "C", "D", "E", "Ts", "dt", "B1", "B2", "C1", "C2", "D11", "D12", "D21", "D22")
+# Beside A, and without a Bd, these are the usual names for the matrix of a delayed state.
+DELAYED_NAMES = ("Ad", "A_d", "Ah", "Atau", "A_tau")
+# The key under which a script hands over its `Notes`.
+NOTES = "<notes>"
+# How the cause begins, where a model is not read because of its delay.
+HAS_DELAY = "it has a delay"
 _DEEPEST = 8
 
 
@@ -32,12 +38,46 @@ class Model:
     given_A : ndarray or None
         The state matrix that it was made from, before any descriptor matrix was divided out.
     is_named : bool
-        False for one that a script builds without assigning it, which only tells what its matrices mean.
+        False for one that a script builds without assigning it, and for a packed matrix. Others come first.
+    has_time_base : bool
+        False for a packed matrix.
     """
 
     system: System | Unreadable
     given_A: Array | None = None
     is_named: bool = True
+    has_time_base: bool = field(default=True, kw_only=True)
+
+
+class TimeBase(NamedTuple):
+    """A time base and the reason for it, or None and what leaves it in doubt.
+
+    One that `is_stored` cannot be overruled, and one that `is_assumed` deserves a warning.
+    """
+
+    dt: float | None
+    why: str
+    is_stored: bool = False
+    is_assumed: bool = False
+
+
+@dataclass(frozen=True)
+class Notes:
+    """What a script shows besides the values of its variables, or of a struct's fields.
+
+    Attributes
+    ----------
+    time_base
+        That of the matrices.
+    doubts
+        Why the plant may be something other than what was read.
+    lines
+        Where each variable was last assigned.
+    """
+
+    time_base: TimeBase | None = None
+    doubts: tuple[str, ...] = ()
+    lines: Mapping[str, int] = field(default_factory=dict)
 
 
 class Scope:
@@ -45,6 +85,11 @@ class Scope:
 
     def __init__(self, values: Mapping[str, Any], label: str) -> None:
         self.values, self.label = values, label
+
+    @property
+    def notes(self) -> Notes:
+        notes = self.values.get(NOTES)
+        return notes if isinstance(notes, Notes) else Notes()
 
     def spelling(self, name: str) -> str | None:
         names = [key for key, value in self.values.items() if not isinstance(value, Model)]
@@ -86,14 +131,14 @@ def _size(value: Any) -> int:
 
 
 def system_in(scope: Scope) -> System:
-    """Build the system from a scope's matrices."""
+    """Build the system from a scope's matrices, without its time base."""
     A = scope.get("A")
     if A is None:
         raise ValueError(f"{scope.label}: A has no value")
-    is_partitioned = ("B1" in scope and "C1" in scope) or any(f"{k}1" in scope and k not in scope for k in "BC")
-    system = _partitioned(scope, A) if is_partitioned else _plain(scope, A)
+    system = _partitioned_or_plain(scope, A)
+    if not (system.nstates or system.D.any()):
+        raise ValueError(f"{scope.label}: A is empty, and so the matrices describe no system")
     E = scope.optional("E", (system.nstates,) * 2, np.eye(system.nstates))
-    system = replace(system, dt=_time_base(scope))
     return system if E is None else from_descriptor(system, E, scope.label)
 
 
@@ -103,6 +148,18 @@ def scopes(values: Mapping[str, Any], path: str, label: str) -> Iterator[tuple[s
     for key, value in values.items():
         if isinstance(value, Mapping) and path.count(".") < _DEEPEST:
             yield from scopes(value, f"{path}.{key}" if path else key, label)
+
+
+def _partitioned_or_plain(scope: Scope, A: Array) -> System:
+    """Take a whole A, B, C and D where the numbered matrices are not their parts."""
+    if not (("B1" in scope and "C1" in scope) or any(f"{k}1" in scope and k not in scope for k in "BC")):
+        return _plain(scope, A)
+    try:
+        return _partitioned(scope, A)
+    except ValueError:
+        if not all(name in scope for name in "BCD"):
+            raise
+    return _plain(scope, A)
 
 
 def _plain(scope: Scope, A: Array) -> System:
@@ -132,15 +189,28 @@ def _partitioned(scope: Scope, A: Array) -> System:
     return replace(stacked, nmeas=rows[1][1].noutputs, ncon=rows[1][1].ninputs)
 
 
-def _time_base(scope: Scope) -> float:
-    periods: set[float] = set()
+def time_base_in(scope: Scope) -> TimeBase:
+    """Return what a script shows about the matrices or, in any other file, what ``Ts`` or ``dt`` says."""
+    if scope.notes.time_base is not None:
+        return scope.notes.time_base
+    periods: dict[float, str] = {}
     for name in ("Ts", "dt"):
         if (value := scope.get(name)) is not None:
             if value.size != 1 or (value.item() < 0 and value.item() != -1):
                 raise ValueError(f"{scope.label}: {name} must be one number: 0, a sampling period, or -1 if unknown")
-            is_flag = np.asarray(scope.values[scope.spelling(name) or name]).dtype == bool
-            periods.add(-1 if is_flag and value.item() else value.item())
+            key = scope.spelling(name) or name
+            is_flag = np.asarray(scope.values[key]).dtype == bool
+            periods[-1 if is_flag and value.item() else value.item()] = key
     if len(periods) > 1:
         raise ValueError(f"{scope.label}: Ts and dt disagree; keep one")
-    period = periods.pop() if periods else 0
-    return True if period == -1 else period or 0
+    if not periods:
+        return TimeBase(0, "as there is no Ts or dt")
+    period, key = periods.popitem()
+    return TimeBase(as_dt(period), f"by the variable {key}", is_stored=True)
+
+
+def as_dt(period: float) -> float:
+    """Turn MATLAB's Ts into python-control's dt."""
+    if period == -1:
+        return True
+    return period if period else 0

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,8 @@ class System(Result):
         0 in continuous time; otherwise the sampling period, or True where that is unspecified.
     nmeas, ncon : int or None
         For a partitioned plant read from a file, how many of the last outputs and inputs belong to the controller.
+    source : str
+        For a system from `load_system`: the file, the variable, its line in a script, and why it has its time base.
     """
 
     A: Array
@@ -62,6 +64,16 @@ class System(Result):
     @property
     def is_discrete(self) -> bool:
         return bool(self.dt)
+
+    @property
+    def source(self) -> str:
+        return vars(self).get("_source", "")
+
+    def _read_from(self, source: str) -> System:
+        """Return a copy with a source. That is no field: a changed copy loses it, and no saved result holds it."""
+        copy = replace(self)
+        vars(copy)["_source"] = source
+        return copy
 
     def __iter__(self) -> Iterator[Array]:
         return iter((self.A, self.B, self.C, self.D))

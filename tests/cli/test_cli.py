@@ -139,6 +139,14 @@ def test_a_terminal_shows_progress_and_ctrl_c_ends_cleanly(tmp_path, rng):
 def test_the_variable_and_the_time_base_are_reported(run, tmp_path):
     (tmp_path / "p.json").write_text('{"plant": {"A": [[0.5]], "Ts": 0.1}}')
     first = run("stability p.json")[1].splitlines()[0]
-    assert first.startswith("read the variable plant") and first.endswith("sampling period 0.1")
+    assert first.startswith("read p.json, variable plant: discrete time") and "0.1" in first
     facts = json.loads(run("stability p.json --json")[1])
     assert (facts["variable"], facts["dt"]) == ("plant", 0.1) and facts["time_base"].startswith("discrete")
+
+
+def test_dt_settles_the_time_base(run, tmp_path):
+    (tmp_path / "p.m").write_text("A = 0.5; P = sdpvar(1); optimize(A'*P*A - P <= 0)")
+    assert run("stability p.m")[0] == 2
+    assert [run(f"stability p.m --dt {dt}")[0] for dt in (0, 0.1, -1)] == [1, 0, 0]
+    source = json.loads(run("stability p.m --dt 0.1 --json")[1])["source"]
+    assert source == "p.m, variable A, line 1: discrete time, sampling period 0.1, as dt says"

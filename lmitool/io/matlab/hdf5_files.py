@@ -1,6 +1,6 @@
 """MAT files of ``-v7.3``, which are HDF5 files. h5py sizes them up, and mat-io reads them."""
 
-from collections.abc import Collection
+from collections.abc import Container
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ _SHARED_GROUPS = ("#refs#", "#subsystem#")
 _BYTES_PER_NUMBER, _BYTES_PER_REFERENCE = 16.0, 256.0
 
 
-def read_hdf5(path: Path, wanted: Collection[str]) -> dict[str, Any]:
+def read_hdf5(path: Path, wanted: Container[str]) -> dict[str, Any]:
     """Return the variables whose lower-case names are wanted, and all that may hold others."""
     if not find_spec("matio"):
         raise ValueError(f"{path.name} is a v7.3 MAT file; {EXTRA}, or save it with -v7")

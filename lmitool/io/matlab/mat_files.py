@@ -5,7 +5,7 @@ import math
 import os
 import struct
 import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Container, Iterator
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -34,7 +34,7 @@ class _Entry(NamedTuple):
     unpacked_length: int
 
 
-def read_mat(path: Path, wanted: Collection[str]) -> dict[str, Any]:
+def read_mat(path: Path, wanted: Container[str]) -> dict[str, Any]:
     """Return the variables whose lower-case names are wanted, and all that may hold others."""
     with path.open("rb") as file:
         header = file.read(128)
@@ -64,7 +64,7 @@ def read_with_matio(path: Path, names: list[str]) -> dict[str, Any]:
     return {name: read_with_matio(path, [name])[name] for name in names}
 
 
-def _read_version_4(path: Path, wanted: Collection[str]) -> dict[str, Any]:
+def _read_version_4(path: Path, wanted: Container[str]) -> dict[str, Any]:
     from scipy.io import loadmat, whosmat
 
     listed = {name: shape for name, shape, _ in whosmat(str(path), appendmat=False) if name.lower() in wanted}
@@ -74,7 +74,7 @@ def _read_version_4(path: Path, wanted: Collection[str]) -> dict[str, Any]:
     return {name: converted(contents[name]) for name in listed}
 
 
-def _read_version_5(path: Path, file: BinaryIO, header: bytes, order: str, wanted: Collection[str]) -> dict[str, Any]:
+def _read_version_5(path: Path, file: BinaryIO, header: bytes, order: str, wanted: Container[str]) -> dict[str, Any]:
     from scipy.io import loadmat
 
     _check_tags(file, order)

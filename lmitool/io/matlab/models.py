@@ -11,7 +11,7 @@ from ...numerics.limits import ProblemTooLargeError
 from ...systems.inputs import from_descriptor, from_matrices, require_size
 from ...systems.system import System
 from ...systems.transfer import realize_transfer_matrix
-from ..variables import Model, Unreadable
+from ..variables import HAS_DELAY, Model, Unreadable
 from .values import UNKNOWN_CLASS, Instance, is_cell, signal_names, texts
 from .zeros_poles import realize_zpk_matrix, require_order
 
@@ -101,7 +101,7 @@ def _refuse_dropped_parts(fields: Fields) -> None:
     # Internal delays add channels to the matrices, even if they are zero.
     has_internal = any(isinstance(delay, dict) and np.size(delay.get("Internal", ())) for delay in delays)
     if has_internal or not all(map(_is_zero, delays)):
-        raise ValueError("it has time delays; replace them with pade or, in discrete time, absorbDelay")
+        raise ValueError(f"{HAS_DELAY}; replace its time delays with pade or, in discrete time, absorbDelay")
     if not all(_is_zero(value) for name, value in fields.items() if "offset" in name):
         raise ValueError("it has offsets; clear its Offsets to mean the deviations from them")
     unit = fields.get("timeunit")

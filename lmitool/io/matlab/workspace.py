@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Collection
+from collections.abc import Container
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +12,14 @@ from .hdf5_files import read_hdf5
 from .mat_files import BYTE_ORDERS, read_mat
 from .models import is_model, model_of
 from .octave_text import read_octave_text
+from .packed import unpacked_model
 from .values import Instance, StructArray, is_cell
 
 _OCTAVE_TEXT = re.compile(r"(?:[ \t]*(?:[#%].*)?\n)*?[#%] name: \S+[ \t]*\n[#%] type: ")
 _LOOKALIKES = {name.lower() for name in NAMES} - set(NAMES)
 
 
-def read_binary_workspace(path: Path, wanted: Collection[str]) -> dict[str, Any] | None:
+def read_binary_workspace(path: Path, wanted: Container[str]) -> dict[str, Any] | None:
     """Return the variables of a MAT file, or None for any other file. `wanted` names matrices, in lower case."""
     head = read_head(path)
     if head.startswith(b"Octave-1-"):
@@ -73,7 +74,7 @@ def system_variables(saved: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
             if isinstance(value, StructArray):
                 return items
             return {name: item for name, item in items.items() if _has_model(item)} or value
-        return value
+        return unpacked_model(value, path) or value
 
     return members(saved, ""), unopened
 

@@ -9,11 +9,12 @@ import numpy as np
 
 from ...numerics.limits import ProblemTooLargeError
 from ...systems.system import System
-from . import functions, indexing, models, toolbox, values, vocabulary
+from ..variables import HAS_DELAY
+from . import functions, indexing, models, signs, toolbox, values, vocabulary
 from .budget import Memory, OverBudget
 from .models import Lti
 from .parser import Node, root_name, walk
-from .state import RANK_TEST, SAMPLED, Built, Closure, Clue, Frame, Record, Sources
+from .state import DECISION, RANK_TEST, SAMPLED, Built, Closure, Clue, Frame, Record, Sources
 from .values import Unknown, is_cell, is_matrix, matrix
 
 # A unit of work is about one operation on scalars.
@@ -26,7 +27,7 @@ _MISUSE = (TypeError, AttributeError, LookupError, ArithmeticError, ProblemTooLa
 def attempt(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
     """Return the function's result, or an `Unknown` if it fails or an argument is unknown."""
     if unknown := next((argument for argument in arguments if isinstance(argument, Unknown)), None):
-        return Unknown(unknown.cause, unknown.origin)
+        return Unknown(unknown.cause, unknown.origin, is_foreign=any(map(signs.is_foreign, arguments)))
     try:
         return function(*arguments)
     except ValueError as error:
@@ -90,10 +91,23 @@ class Evaluator:
         self.spend(cost(found[0]) if found else 1)
         for value in found:
             self.memory.hold(value)
+            self._note_value(value)
         if len(found) >= max(outputs, 1):
             return found
         is_explained = found and isinstance(found[0], Unknown)
         return [found[0] if is_explained else Unknown("so many results are not evaluated")] * max(outputs, 1)
+
+    def _note_value(self, value: Any) -> None:
+        if isinstance(value, Lti) and value.period:
+            self.record.note("sign_of_discrete", f"the discrete model on line {self.line}")
+        elif isinstance(value, Unknown) and value.is_model and value.is_foreign:
+            signs.note_foreign(self.record, value, self.line)
+        elif isinstance(value, Unknown) and value.cause.startswith(HAS_DELAY):
+            self.record.note("doubt", f"line {self.line} has a delay")
+
+    @property
+    def _uses_loose_A(self) -> bool:
+        return is_matrix(self.frame.variables.get("A")) and self.frame.depends(self.reading, "A")
 
     def _computed(self, node: Node) -> Any:
         kind = node.kind
@@ -107,7 +121,7 @@ class Evaluator:
         if kind in ("[", "{"):
             rows = [[self.value(part) for part in row.parts] for row in node.parts]
             if kind == "{":
-                rows = [[item if is_cell(item) else values.cell([item]) for item in row] for row in rows]
+                rows = [[values.cell([item]) for item in row] for row in rows]
             empty = np.zeros((0, 0), object if kind == "{" else float)
             return self._concatenated([self._concatenated(row, 1) for row in rows], 0) if rows else empty
         operands = [self.value(part) for part in node.parts]
@@ -226,8 +240,13 @@ class Evaluator:
                 return [Unknown(f"{name} may have been defined by {self.frame.overwritten_by}")]
             return [matrix(functions.CONSTANTS[name])]
         first: Any = arguments[0] if arguments else None
-        if len(arguments) > 1 and is_matrix(first) and name in vocabulary.DISCRETE | vocabulary.CONTINUOUS:
-            self.record.clues[id(place)] = Clue(first, name in vocabulary.DISCRETE)
+        signs.note_call(self.record, name, arguments, place, self.line)
+        if signs.is_foreign(first) and self._takes_system(name, arguments):
+            signs.note_foreign(self.record, first, self.line)
+        if name in vocabulary.DECIDING:
+            self.reading[DECISION] = 0
+        if name == "blkdiag" and any(map(is_model, arguments)):
+            name = "append"
         if name == "expm" or (name in ("ssdata", "tfdata") and isinstance(first, Lti) and first.period):
             self.reading[SAMPLED] = 0
         if name in ("ctrb", "obsv"):
@@ -243,21 +262,35 @@ class Evaluator:
             function = partial(functions.size, outputs)
         if function is None or (name == "pade" and outputs < 2):
             self.call_for_effect(name, arguments, outputs)
-            return [self._unknown_call(name, arguments, outputs)]
+            return [self._unknown_call(name, arguments, outputs, place)]
         if name == "exp" and is_model(first):
-            return [Unknown("it has a delay, exp(-s*T), which a state-space system cannot hold", is_model=True)]
+            return [Unknown(f"{HAS_DELAY}, exp(-s*T), which a state-space system cannot hold", is_model=True)]
         self.spend(sum(map(cost, arguments)) * (50 if name in functions.COSTLY else 1))
         if name == "polyval" and is_matrix(first):
             self.spend(first.size * (cost(arguments[-1]) - 1) // 4)
         found = attempt(name, function, *arguments)
         return [_as_value(item) for item in (found if type(found) is tuple else (found,))]
 
-    def _unknown_call(self, name: str, arguments: Sequence[Any], outputs: int) -> Unknown:
-        if not arguments:
-            origin = self.frame.overwritten_by
-            return Unknown(f"{name} is not defined here" + (f"; it may come from {origin}" if origin else ""))
-        unknown = Unknown(f"{name}(...) is not evaluated", is_incidental=name in vocabulary.INCIDENTAL)
-        return unknown_model(unknown, arguments) if name in vocabulary.MAKING_MODELS and outputs == 1 else unknown
+    def _takes_system(self, name: str, arguments: Sequence[Any]) -> bool:
+        """Tell whether a call takes its first argument for a system, as an unknown function does before a model."""
+        if any(map(is_model, arguments[1:])):
+            return name in vocabulary.TAKING_SYSTEMS or name not in vocabulary.FAMILIAR
+        return name in vocabulary.TAKING_SYSTEMS and not self._uses_loose_A
+
+    def _unknown_call(self, name: str, arguments: Sequence[Any], outputs: int, place: Node) -> Unknown:
+        is_foreign = name not in vocabulary.FAMILIAR or any(map(signs.is_foreign, arguments))
+        if not arguments and name != "sysic":
+            origin = f"; it may come from {self.frame.overwritten_by}" if self.frame.overwritten_by else ""
+            return Unknown(f"{name} is not defined here{origin}", is_foreign=is_foreign or bool(origin))
+        cause = f"{name}(...) {signs.UNCERTAIN if name in vocabulary.UNCERTAIN else 'is not evaluated'}"
+        unknown = Unknown(cause, is_incidental=name in vocabulary.INCIDENTAL, is_foreign=is_foreign)
+        if name not in vocabulary.MAKING_MODELS or outputs > 1:
+            return unknown
+        model = unknown_model(unknown, arguments)
+        if name in vocabulary.WRAPPING and is_matrix(arguments[0]):
+            model = replace(model, given_A=arguments[0], source_A=arguments[0])
+            self.record.built[id(place)] = Built(f"{name} on line {self.line}", model, dict(self.reading), False)
+        return model
 
     def _make_model(self, name: str, arguments: Sequence[Any], place: Node) -> Any:
         self.spend(sum(map(cost, arguments)) * (5 if name in ("c2d", "minreal") else 1))
@@ -267,6 +300,8 @@ class Evaluator:
             model = unknown_model(model, () if name == "feedback" else arguments)
             if name in ("ss", "dss") and len(given) > 2 and is_matrix(given[0]):
                 model = replace(model, given_A=given[0], source_A=given[0])
+            if name in ("ss", "dss") and len(given) > 2 and self._uses_loose_A:  # as a loop is, under any gain
+                model = replace(model, is_foreign=False)
         if name in ("ss", "dss", "tf", "zpk", "c2d") and (len(given) > 1 or name == "c2d"):
             has_period = name != "c2d" and len(given) > {"ss": 4, "dss": 5, "tf": 2, "zpk": 3}[name]
             self.record.built[id(place)] = Built(f"{name} on line {self.line}", model, dict(self.reading), has_period)
@@ -290,7 +325,7 @@ class Evaluator:
             for factor in parts[0].parts:
                 A: Any = self.frame.variables.get(factor.value) if factor.kind == "name" else None
                 if is_matrix(A) and A.size > 1:
-                    self.record.clues[id(place)] = Clue(A, False)
+                    self.record.clues[id(place)] = Clue(A, False, f"its sampling on line {self.line}")
 
 
 def _as_value(result: Any) -> Any:

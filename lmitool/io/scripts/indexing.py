@@ -69,6 +69,10 @@ def store(array: Array, indices: Sequence[Any], value: Any) -> Array:
         raise ValueError("cells and numbers are mixed")
     if not is_cell(value) and not (is_matrix(value) and value.dtype == bool):
         value = numeric(value)
+    if array.dtype == bool and array.size:
+        if not np.isin(value, (0, 1)).all():
+            raise ValueError("a number is assigned into a logical array; MATLAB makes it true, and Octave keeps it")
+        value = value.astype(bool)
     if len(indices) == 1:
         places = positions(indices[0], array.size, may_grow=True)
         shape, needed = array.shape, int(places.max(initial=-1)) + 1

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from . import indexing, models, toolbox, values, vocabulary
+from . import indexing, models, signs, toolbox, values, vocabulary
 from .budget import Memory
 from .expressions import DEEPEST_CALL, MOST_WORK, Evaluator, attempt, cost, is_model, unknown_model
 from .models import Lti
 from .parser import Node, assigned_names, leaves_loop, root_name, walk
-from .state import Clue, Frame
+from .state import DECISION, Clue, Frame
 from .values import Unknown, is_cell, is_matrix, matrix
 
 # Longer loops are mostly simulations, which the plant does not need.
@@ -30,6 +30,7 @@ class Interpreter(Evaluator):
         super().__init__(memory)
         self.shrunk = shrunk
         self.assignments = 0
+        self._noted: set[int] = set()
         self.loop_deadline: int | None = None
         # What a function file returns.
         self.outputs: list[str] = []
@@ -44,7 +45,9 @@ class Interpreter(Evaluator):
 
     def _run_function(self, function: Node, arguments: Sequence[Any]) -> None:
         name, parameters, _ = function.value
-        missing = {key: Unknown(f"it is an argument of the function {name}", key) for key in parameters}
+        missing = {
+            key: Unknown(f"it is an argument of the function {name}", key, is_foreign=True) for key in parameters
+        }
         self.frame.variables = missing | dict(zip(parameters, arguments, strict=False))
         self.frame.sources = {key: {key: 0} for key in parameters}
         if self.shrunk and self.shrunk in parameters:
@@ -90,15 +93,22 @@ class Interpreter(Evaluator):
             self.frame.shared.update(words)
             for word in words:
                 others = (frame for frame in reversed(self.frames) if word in frame.shared and word in frame.variables)
-                self.frame.variables[word] = next(others, Frame({word: Unknown("it is global", word)})).variables[word]
+                self.frame.variables[word] = next(
+                    others, Frame({word: Unknown("it is global", word, is_foreign=True)})
+                ).variables[word]
         elif name == "error" and len(self.frames) == 1 and not self.frame.doubt:
             raise ValueError(f"line {self.line}: the script stops here with an error")
         elif name == "load" and outputs:
             pass
         elif name in vocabulary.DECLARING and are_words:
-            self._forget([re.split(r"\W", word)[0] for word in words], f"it is declared by {place}")
+            declared = [re.split(r"\W", word)[0] for word in words]
+            self._forget(declared, f"it is declared by {place}")
+            if name in vocabulary.DECIDING:
+                self.frame.sources |= {key: {DECISION: 0} for key in declared}
+        elif name == "sysic" and (outputs or isinstance(self.frame.variables.get("sysoutname"), str)):
+            self._interconnect(place, outputs)
         elif name == "load" and is_plain and len(words) > 1 and not words[0].startswith("-"):
-            self._forget(words[1:], f"it is loaded on line {self.line}")
+            self._forget(words[1:], f"it is loaded on line {self.line}", is_foreign=True)
         elif name in vocabulary.OVERWRITING or name in ("clear", "clearvars") or (name == "feval" and not outputs):
             for frame in self.frames if name.startswith(("eval", "assignin")) else [self.frame]:
                 self._overwrite(frame, place)
@@ -107,15 +117,24 @@ class Interpreter(Evaluator):
                 self._overwrite(self.frame, place)
             self._forget_shared(None, name)
 
-    def _forget(self, names: Iterable[str], cause: str) -> None:
+    def _interconnect(self, place: str, outputs: int) -> None:
+        """`sysic` reads the systems in ``systemnames``, and sets only the one in ``sysoutname``."""
+        variables = self.frame.variables
+        for name in str(variables.get("systemnames", "")).split():
+            if signs.is_foreign(part := variables.get(name, Unknown(f"{name} is not defined here", is_foreign=True))):
+                signs.note_foreign(self.record, part, self.line)
+        if not outputs:
+            self._forget([variables["sysoutname"].strip()], f"{place} is not evaluated")
+
+    def _forget(self, names: Iterable[str], cause: str, *, is_foreign: bool = False) -> None:
         for name in names:
             self.spend(1)
-            self.frame.forget(name, cause)
+            self.frame.forget(name, cause, is_foreign=is_foreign)
 
     def _overwrite(self, frame: Frame, place: str) -> None:
         self.spend(len(frame.variables))
         for name in frame.variables:
-            frame.forget(name, f"{place} may have changed it")
+            frame.forget(name, f"{place} may have changed it", is_foreign=True)
         frame.overwritten_by = place
 
     def _clear(self, words: list[str], place: str) -> None:
@@ -150,13 +169,21 @@ class Interpreter(Evaluator):
                 self.frame.may_have_returned |= node.kind == "return"
             elif node.kind == "assign":
                 self._assign(node)
+                self._note_use(node)
             elif node.kind == "show":
                 self._show(node.parts[0])
+                self._note_use(node)
             elif node.kind == "command":
                 self._command(node)
             elif node.kind != "function" and (ending := self._control(node)):
                 return ending
         return None
+
+    def _note_use(self, statement: Node) -> None:
+        """Look at each statement once, however often it runs."""
+        if id(statement) not in self._noted:
+            self._noted.add(id(statement))
+            signs.note_statement(self.record, self.frame, statement, self.reading)
 
     def _control(self, node: Node) -> str | None:
         if node.kind == "try" or self.frame.doubt:
@@ -251,6 +278,7 @@ class Interpreter(Evaluator):
         changed = attempt("set", toolbox.set_properties, model, *pairs)
         if isinstance(changed, Unknown):
             changed = replace(unknown_model(changed, [model]), given_A=model.given_A)
+        self._note_value(changed)
         built = self.record.built
         self.spend(len(built) // 20)
         built.update({key: old._replace(model=changed) for key, old in built.items() if old.model is model})
@@ -274,6 +302,7 @@ class Interpreter(Evaluator):
             value = _shrunk(value)
         if self.frame.doubt:
             doubtful = Unknown(f"it depends on {self.frame.doubt}", is_model=is_model(value) and not _is_helper(value))
+            doubtful = replace(doubtful, is_foreign=signs.is_foreign(value))
             value = replace(doubtful, source_A=getattr(value, "source_A", None), is_incidental=_is_incidental(value))
         label = f"{'.'.join(path)}, assigned on line {self.line}"
         old = self.frame.variables.get(head.value)
@@ -283,11 +312,12 @@ class Interpreter(Evaluator):
             if not was_read:
                 self.record.read.discard(head.value)
         elif steps and self.frame.overwritten_by and steps[0].kind != ".":
-            old = Unknown(f"it may come from {self.frame.overwritten_by}")
+            old = Unknown(f"it may come from {self.frame.overwritten_by}", is_foreign=True)
         if self.frame.doubt and not steps and old is not None:
             was_model = is_model(old) and not _is_helper(old)
             is_incidental = value.is_incidental and _is_incidental(old)
             value = replace(value, is_model=value.is_model or was_model, is_incidental=is_incidental)
+            value = replace(value, is_foreign=value.is_foreign or signs.is_foreign(old))
         is_update = not steps and self.frame.depends(self.reading, head.value)
         if is_update and isinstance(value, Unknown) and is_model(old) and not _is_helper(old):
             value = unknown_model(value, [value, old])
@@ -347,7 +377,7 @@ class Interpreter(Evaluator):
                 if (root_name(term.parts[0]) or "") in self.frame.variables:
                     A = self.value(term.parts[0])
                     if is_matrix(A) and root_name(term.parts[0]) != state:
-                        self.record.clues[id(node)] = Clue(A, not is_step)
+                        self.record.clues[id(node)] = Clue(A, not is_step, f"the recurrence on line {node.line}")
 
 
 def _shrunk(value: Any) -> Any:

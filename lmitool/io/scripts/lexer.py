@@ -4,14 +4,14 @@ import re
 from typing import Any, NamedTuple
 
 from ..files import shown
-from .literals import DECIMAL_COMMA, PLAIN_MATRIX, plain_matrix
+from .literals import DECIMAL_COMMA, PLAIN_MATRIX, SKIPPED, plain_matrix
 
 MOST_TOKENS = 500_000
 ENDS = {"end", "endif", "endfor", "endwhile", "endswitch", "endfunction", "end_try_catch", "endparfor"}
 KEYWORDS = ENDS | {"if", "elseif", "else", "for", "parfor", "while", "switch", "case", "otherwise", "try", "catch"}
 KEYWORDS |= {"function", "return", "break", "continue"}
 
-_SPACE = re.compile(r"(?:[ \t\f\v]++|\.\.\.[^\n]*+\n|(?:[%#]|//)[^\n]*+)*+")
+_SPACE = re.compile(rf"(?:[ \t\f\v]++|{SKIPPED})*+")
 _TOKEN = re.compile(
     r"""(?P<number> (?:\d+(?:\.(?![*/\\^']|\.\.)\d*)?|\.\d+) (?:[eEdD][+-]?\d+)? [ij]? ) (?P<tail> \w+|\.\d[\d.]* )?
     | (?P<name> [A-Za-z_]\w* )
@@ -19,9 +19,17 @@ _TOKEN = re.compile(
     re.VERBOSE | re.ASCII,
 )
 _TEXT = re.compile(r"""'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\"""")
-_COMMAND = re.compile(r"""[ \t]+(?=[\w'"]|-[A-Za-z]|\.{1,2}/|[*/~][\w.])((?:'[^'\n]*'|"[^"\n]*"|[^,;\n%#])*+)""")
+_COMMAND = re.compile(
+    r"""[ \t]+(?=[\w'"]|-[A-Za-z]|\.{1,2}/|[*/~][\w.])((?:'[^'\n]*'|"[^"\n]*"|\([^()\n]*\)|[^,;\n%#])*+)"""
+)
 _WORD = re.compile(r"""'[^']*'|"[^"]*"|\S+""")
 _STARTS_ENTRY = re.compile(r"""[\w'"(\[{@]|\.\d|[-+](?![ \t=]|\.\.\.)|[~!](?!=)""")
+# Octave's ++k and k--, as whole statements; and elsewhere, where MATLAB would read two signs.
+_STEP = re.compile(
+    r"(?:(?:\+\+|--)[ \t]*(?P<before>[A-Za-z_]\w*)|(?P<after>[A-Za-z_]\w*)[ \t]*(?:\+\+|--))(?=[ \t]*[;,\n%#])"
+)
+_INNER_STEP = re.compile(r"(?:\+\+|--)[ \t]*[A-Za-z_;,\n)\]}]")
+_POSTFIX = re.compile(r"..[ \t]*[;,\n)\]}]")
 _BLOCK_MARK = re.compile(r"^[ \t]*[%#]([{}])[ \t]*$", re.MULTILINE)
 _SYNONYMS = {"**": "^", ".**": ".^", "!": "~", "!=": "~="}
 _OPERANDS = {"constant", "refused", "name", ")", "]", "}", "'", ".'"}
@@ -50,7 +58,7 @@ def _without_block_comments(text: str) -> str:
         elif depth:
             depth -= 1
             if not depth:
-                parts.append("\n" * text.count("\n", start, mark.end()))
+                parts.append("%\n" * text.count("\n", start, mark.end()) + "%")
                 start = mark.end()
     return "".join(parts) + ("" if depth else text[start:])
 
@@ -102,6 +110,12 @@ class _Lexer:
                 self._add("constant", match[0][1:-1].replace(first * 2, first), match.end())
             else:
                 self._add("bad", "a quotation mark is never closed", text.index("\n", start))
+        elif is_first and (match := _STEP.match(text, start)):
+            self._add("name", match["before"] or match["after"], start)
+            self._add("+=" if "+" in match[0] else "-=", match[0], start)
+            self._add("constant", 1.0, match.end())
+        elif _INNER_STEP.match(text, start) and (self.previous not in _OPERANDS or _POSTFIX.match(text, start)):
+            raise ValueError(f"line {self.line}: {text[start : start + 2]} is evaluated only as in the statement k++")
         elif first == "[" and self._read_plain_matrix():
             pass
         elif not (match := _TOKEN.match(text, start)):

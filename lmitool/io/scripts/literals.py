@@ -8,14 +8,15 @@ from ...numerics.arrays import Array
 from ..files import shown
 
 DECIMAL_COMMA = "looks like a decimal comma; write a decimal point, or put a space after each separating comma"
-_SKIPPED = r"(?:[%#]|//)[^\n]*+|\.\.\.[^\n]*+\n"
-PLAIN_MATRIX = re.compile(rf"\[((?:[-+0-9eEdD \t,;\n]++|{_SKIPPED}|\.)*+)\]")
+# A comment; or a continuation, with the lines of comment that follow it.
+SKIPPED = r"(?:[%#]|//)[^\n]*+|\.\.\.[^\n]*+\n(?:[ \t]*+[%#][^\n]*+\n)*+"
+PLAIN_MATRIX = re.compile(rf"\[((?:[-+0-9eEdD \t,;\n]++|{SKIPPED}|\.)*+)\]")
 
 
 def plain_matrix(body: str) -> Array | None:
     """Return the matrix between two brackets, or None if it holds anything but numbers."""
     if any(mark in body for mark in ("%", "#", "//", "...")):
-        body = re.sub(_SKIPPED, " ", body)
+        body = re.sub(SKIPPED, " ", body)
     lines = [line for line in map(str.strip, body.lower().replace("d", "e").replace(";", "\n").split("\n")) if line]
     try:
         rows = [list(map(float, line.replace(",", " ").split())) for line in lines]

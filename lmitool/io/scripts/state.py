@@ -1,7 +1,7 @@
 """What the interpreter remembers: variables, where their values came from, and clues to the time base."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from ...numerics.arrays import Array
 from .models import Lti
@@ -15,6 +15,8 @@ Sources = dict[str, int]
 SAMPLED = "<sampled>"
 # A source of whatever was computed by ctrb or obsv.
 RANK_TEST = "<rank test>"
+# A source of whatever holds an unknown of an LMI.
+DECISION = "<decision>"
 
 
 @dataclass
@@ -43,11 +45,12 @@ class Frame:
     overwritten_by: str = ""
     may_have_returned: bool = False
 
-    def forget(self, name: str, cause: str) -> None:
+    def forget(self, name: str, cause: str, *, is_foreign: bool = False) -> None:
         old = self.variables.get(name)
         is_model = (isinstance(old, Lti) and not old.is_helper) or getattr(old, "is_model", False)
         given_A, source_A = getattr(old, "given_A", None), getattr(old, "source_A", None)
-        self.variables[name] = Unknown(cause, name, is_model, given_A=given_A, source_A=source_A)
+        is_foreign |= getattr(old, "is_foreign", False)
+        self.variables[name] = Unknown(cause, name, is_model, given_A=given_A, source_A=source_A, is_foreign=is_foreign)
 
     def depends(self, sources: Sources, name: str) -> bool:
         """Tell whether the present value of a variable is among the sources."""
@@ -70,6 +73,9 @@ class Clue(NamedTuple):
 
     A: Array
     is_discrete: bool
+    words: str
+    # If not, it can only raise a doubt.
+    is_conclusive: bool = True
 
 
 class Closure(NamedTuple):
@@ -81,9 +87,30 @@ class Closure(NamedTuple):
 
 @dataclass
 class Record:
-    """What a run did besides assigning. `built` and `clues` keep the last entry of each place in the script."""
+    """What a run did besides assigning. `built`, `clues` and `descriptors` keep the last entry of each place.
+
+    Attributes
+    ----------
+    descriptors
+        A state matrix, the E that a call took with it, and that call.
+    doubt
+        The first reason why the plant may be something that is not read.
+    sign_of_discrete, unclassified
+        The first sign of discrete time, and the first use of the loose A that tells no time base.
+    linear_in_A
+        The variables that are computed from the loose A.
+    """
 
     built: dict[int, Built] = field(default_factory=dict)
     clues: dict[int, Clue] = field(default_factory=dict)
     read: set[str] = field(default_factory=set)
     runs_simulink: bool = False
+    descriptors: dict[int, tuple[Array, Array, str]] = field(default_factory=dict)
+    doubt: str = ""
+    sign_of_discrete: str = ""
+    unclassified: str = ""
+    linear_in_A: set[str] = field(default_factory=set)
+
+    def note(self, kind: Literal["doubt", "sign_of_discrete", "unclassified"], words: str) -> None:
+        if not getattr(self, kind):
+            setattr(self, kind, words)

@@ -10,6 +10,7 @@ import numpy as np
 from ...numerics.arrays import Array
 from ...systems.inputs import from_descriptor, from_matrices
 from ...systems.system import System
+from ..variables import HAS_DELAY
 from . import models
 from .functions import polynomial
 from .models import Lti, as_model, fraction
@@ -29,6 +30,9 @@ _LABELS = (
     "displayformat",
 )
 _ALIASES = {"u": "inputname", "y": "outputname", "num": "numerator", "den": "denominator"}
+# Octave's short names.
+_ALIASES |= {"inname": "inputname", "outname": "outputname", "stname": "statename", "tsam": "ts"}
+_ALIASES |= {"ingroup": "inputgroup", "outgroup": "outputgroup"}
 _PROPERTIES = (*"abcde", "ts", "numerator", "denominator", "variable", "timeunit", *_SIGNALS, *_DELAYS, *_LABELS)
 _OUR_STATES = Unknown("the states that MATLAB gives this model are not known", is_incidental=True)
 
@@ -81,7 +85,7 @@ def set_property(model: Lti, name: str, value: Any) -> Lti:
         return replace(model, period=_period(value))
     if key in _DELAYS:
         if real(value).any():
-            raise ValueError(f"it has a delay ({name}), which a state-space system cannot hold")
+            raise ValueError(f"{HAS_DELAY} ({name}), which a state-space system cannot hold")
         return model
     if isinstance(value, str) and (key, value) in (("timeunit", "seconds"), ("variable", "z" if model.period else "s")):
         return model

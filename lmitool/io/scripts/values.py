@@ -30,6 +30,8 @@ class Unknown:
         It is certainly a model, and so a candidate for the plant.
     is_incidental : bool
         It is certainly not one of the plant's matrices, whatever its name.
+    is_foreign : bool
+        It comes from another file or an unknown function, and so may be a plant that the script does not show.
     given_A, source_A : ndarray or None
         As for a model that is known.
     """
@@ -40,6 +42,11 @@ class Unknown:
     is_incidental: bool = False
     given_A: Array | None = None
     source_A: Array | None = None
+    is_foreign: bool = False
+
+    @property
+    def words(self) -> str:
+        return f"{self.origin}: {self.cause}" if self.origin else self.cause
 
 
 def is_cell(value: Any) -> bool:

@@ -1,6 +1,7 @@
 """Running a script, and handing its variables over in the form that all readers of systems share."""
 
 import warnings
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,8 +9,8 @@ import numpy as np
 
 from ...numerics.threads import single_threaded
 from ...systems.system import System
-from ..choice import ScriptModel
-from ..variables import Unreadable
+from ..candidates import ScriptModel
+from ..variables import NOTES, Unreadable
 from .budget import Memory, OverBudget
 from .expressions import MOST_WORK, attempt, cost, is_model
 from .interpreter import Interpreter
@@ -26,7 +27,8 @@ _MOST_PROBES = 6
 def read_assignments(text: str) -> dict[str, Any]:
     """Return each variable's last value: an array, a dict for a struct, a `Model` or an `Unreadable`.
 
-    A model that is built but not kept appears as unnamed, under a key such as "ss on line 3".
+    A model that is built but not kept appears as unnamed, under a key such as "ss on line 3". The key `NOTES` has what
+    else the script shows.
     """
     try:
         with single_threaded(), np.errstate(all="ignore"), warnings.catch_warnings():
@@ -64,7 +66,9 @@ class _Export:
                 key = built.label if built.label not in result else f"{built.label}, number {len(result)}"
                 if isinstance(model := self._model(built.model, key, False, False), ScriptModel):
                     result[key] = model
-        return result
+        notes = result[NOTES]
+        doubts = tuple(filter(None, [self.run.record.doubt, *notes.doubts]))
+        return result | {NOTES: replace(notes, doubts=doubts, lines=self.run.frame.lines)}
 
     def _spend(self, work: int) -> None:
         """Further runs and the handing over share a second budget, and are charged before they start."""
@@ -88,8 +92,8 @@ class _Export:
         if self.count > _MOST_VALUES:
             raise ValueError(f"the script has more than {_MOST_VALUES} variables and fields")
         owner = path[0] if path else None
-        fields = settle(fields, owner, self.run.frame, self.run.record, partial(self._probe, path))
-        return {name: self._value(value, (*path, name)) for name, value in fields.items()}
+        fields, notes = settle(fields, owner, self.run.frame, self.run.record, partial(self._probe, path))
+        return {name: self._value(value, (*path, name)) for name, value in fields.items()} | {NOTES: notes}
 
     def _value(self, value: Any, path: tuple[str, ...]) -> Any:
         name, frame = ".".join(path), self.run.frame
@@ -99,7 +103,7 @@ class _Export:
             sources = frame.sources.get(path[0], {})
             return self._model(value, name, True, frame.depends(sources, "A") or frame.depends(sources, "a"))
         if isinstance(value, Unknown):
-            return Unreadable(f"{value.origin}: {value.cause}" if value.origin else value.cause)
+            return Unreadable(value.words)
         if isinstance(value, dict) and len(path) <= _DEEPEST_STRUCT:
             return self._fields(value, path)
         place = f"{name}, assigned on line {frame.lines[path[0]]}" if path[0] in frame.lines else name
