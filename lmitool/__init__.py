@@ -99,7 +99,10 @@ from .expressions.logdet import logdet
 from .expressions.numpy_functions import hstack, reshape, vstack
 from .expressions.variables import diagonal, hermitian, matrix, parameter, scalar, skew, symmetric, vector
 from .io import CertificateError, load_result, load_system, read_sdpa, write_sdpa
-from .model import (
+from .numerics import drawing
+from .numerics.limits import ProblemTooLargeError
+from .parallel import SweepFailure, sweep
+from .problems import (
     ConstraintTable,
     Problem,
     SearchResult,
@@ -109,9 +112,6 @@ from .model import (
     narrow_conflict,
     scalar_search,
 )
-from .numerics import drawing
-from .numerics.limits import ProblemTooLargeError
-from .parallel import SweepFailure, sweep
 from .proof import Verification
 from .solver import Iteration, Status, StopReason
 

@@ -14,11 +14,11 @@ from .expressions.constraint import Constraint
 from .expressions.expression import Expression, node_shape
 from .expressions.nodes import EntryMap, Node
 from .expressions.variables import parameter, vector
-from .model import Problem
-from .model import Solution as OurSolution
 from .numerics.arrays import Array
 from .numerics.coefficients import Coefficients
 from .numerics.limits import require_memory
+from .problems import Problem
+from .problems import Solution as OurSolution
 from .solver import Status, StopReason
 from .solver.outcome import INTERRUPTIONS
 

@@ -15,8 +15,8 @@ import lmitool as lmi
 from lmitool import legacy
 
 # Each layer may import those before it.
-LAYERS = ["numerics", "codec", "proof", "systems", "uncertain", "expressions", "claims", "solver", "model", "plot"]
-LAYERS += ["applications", "control", "io", "cvxpy", "parallel", "legacy", "cli"]
+LAYERS = ["numerics", "codec", "proof", "systems", "uncertain", "expressions", "claims", "solver", "problems"]
+LAYERS += ["plot", "applications", "control", "io", "cvxpy", "parallel", "legacy", "cli"]
 PAGES = [
     page
     for page in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))
@@ -95,6 +95,11 @@ def test_the_module_paths_of_the_first_release_lead_to_their_classes(old):
         }
         assert own and all(getattr(module, name) is value for name, value in own.items())
     assert callable(lmi.control.stability) and callable(lmi.control.passivity)
+
+
+def test_renamed_packages_lead_to_their_classes():
+    assert import_module("lmitool.model").Problem is import_module("lmitool.model.problem").Problem is lmi.Problem
+    assert import_module("lmitool.control.uncertain.margins").RobustMarginResult is lmi.RobustMarginResult
 
 
 def test_public_names_are_documented():

@@ -8,8 +8,8 @@ import numpy as np
 from ..expressions.expression import linear_combination
 from ..expressions.functions import block, diag, quadratic_forms, sum_entries
 from ..expressions.variables import scalar, symmetric, vector
-from ..model import Problem
 from ..numerics.arguments import require_positive
+from ..problems import Problem
 from .optimum import Optimum, as_quadratic, shaped, symmetric_data
 from .programs import homogeneous
 

@@ -7,9 +7,9 @@ import numpy as np
 from ..expressions.expression import Expression
 from ..expressions.functions import block, trace
 from ..expressions.variables import scalar, symmetric, vector
-from ..model import Problem
 from ..numerics.arguments import as_count
 from ..numerics.arrays import Array
+from ..problems import Problem
 from .optimum import Optimum, pencil, shaped, symmetric_data
 
 

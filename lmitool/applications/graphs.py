@@ -16,11 +16,11 @@ from ..expressions.constraint import Constraint
 from ..expressions.expression import Expression, linear_map
 from ..expressions.functions import diag, sum_entries
 from ..expressions.variables import vector
-from ..model import Problem, Solution
 from ..numerics.arguments import as_count
 from ..numerics.arrays import Array
 from ..numerics.coefficients import Coefficients
 from ..numerics.wording import rounded
+from ..problems import Problem, Solution
 from ..proof import Enclosure, is_positive_definite
 from ..proof.enclosure import ZERO_WIDTH, rounded_up
 from .optimum import Optimum, symmetric_data

@@ -12,11 +12,11 @@ from ..claims.base import Claim, Consistent
 from ..codec.registry import saveable
 from ..expressions.expression import Expression, linear_combination
 from ..expressions.graph import Graph
-from ..model import Solution
-from ..model.answer import Answer
 from ..numerics.arguments import as_array
 from ..numerics.arrays import Array, symmetrized
 from ..numerics.wording import counted
+from ..problems import Solution
+from ..problems.answer import Answer
 from ..solver import Status
 
 if TYPE_CHECKING:

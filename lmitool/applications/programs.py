@@ -9,7 +9,7 @@ from ..expressions.constraint import Constraint
 from ..expressions.expression import Expression
 from ..expressions.functions import block
 from ..expressions.variables import scalar, vector
-from ..model import Problem
+from ..problems import Problem
 from .optimum import Optimum, Quadratic, as_quadratic, shaped
 
 

@@ -20,7 +20,7 @@ from ..systems.box import MOST_VERTICES, ParameterBox
 from ..systems.system import System
 from .base import Claim, Proviso, require, require_array
 from .plants import BoxCorners, Polytope
-from .rays import Infeasible
+from .programs.rays import Infeasible
 
 # Vertices that were computed from a box differ from its exact corners by less than this share of the terms.
 _ROUNDING = 1e-13

@@ -23,6 +23,8 @@ from .norms.h2 import EnergyToPeakResult, H2Result, energy_to_peak, h2_norm
 from .norms.hinf import HinfResult, hinf_norm
 from .norms.peak_to_peak import PeakToPeakResult, peak_to_peak
 from .results import DesignError
+from .robust.disks import DiskMarginResult, disk_margin
+from .robust.feedback_gain import RobustGainResult, robust_gain
 from .robust.feedback_stability import (
     RobustResult,
     circle_criterion,
@@ -30,9 +32,11 @@ from .robust.feedback_stability import (
     popov_criterion,
     robust_stability,
 )
-from .robust.mu import MuResult, mu_upper_bound
-from .robust.mu_lower import MuLowerResult, mu_lower_bound
-from .robust.worst_case_gain import RobustGainResult, robust_gain
+from .robust.gains import WorstCaseGainResult, worst_case_gain
+from .robust.margins import RobustMarginResult, robust_margin
+from .robust.mu.lower import MuLowerResult, mu_lower_bound
+from .robust.mu.upper import MuResult, mu_upper_bound
+from .robust.verdicts import ModelStabilityResult
 from .stability.decay import DecayResult, decay_rate
 from .stability.margin import MarginResult, stability_margin
 from .stability.parameter_dependent import ParameterDependentResult, parameter_dependent_stability
@@ -58,10 +62,6 @@ from .synthesis import (
     state_feedback,
 )
 from .synthesis.stabilize import StabilizationResult, stabilize
-from .uncertain.disks import DiskMarginResult, disk_margin
-from .uncertain.gains import WorstCaseGainResult, worst_case_gain
-from .uncertain.margins import RobustMarginResult, robust_margin
-from .uncertain.verdicts import ModelStabilityResult
 
 __all__ = [
     "ConstrainedResult",

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..model import Problem, Solution
-from ..model.runs import inner_point, solve_unchecked, statement_of
 from ..numerics.arrays import Array
+from ..problems import Problem, Solution
+from ..problems.runs import inner_point, solve_unchecked, statement_of
 from ..solver import Iteration, Options
 
 

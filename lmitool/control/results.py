@@ -10,9 +10,9 @@ import numpy as np
 from ..claims.base import Claim, Consistent, Unproven
 from ..claims.instability import Unstable
 from ..claims.plants import Polytope
-from ..model.answer import Answer
 from ..numerics.arrays import Array
 from ..numerics.wording import counted, rounded, time_base
+from ..problems.answer import Answer
 from ..solver import Iteration
 from ..systems.ellipsoid import Ellipsoid
 from ..systems.system import System

@@ -5,7 +5,7 @@ from typing import Any
 from ..claims.base import MISFITS
 from ..codec.document import FORMAT, VERSION, checksum
 from ..codec.writing import PathLike, as_path
-from ..model.answer import Answer
+from ..problems.answer import Answer
 from ..proof import Check, Verification
 from .files import parse_json, read_text
 from .json_results import decode, migrated

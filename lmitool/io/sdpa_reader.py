@@ -7,11 +7,11 @@ from typing import NoReturn
 import numpy as np
 
 from ..codec.writing import PathLike, as_path
-from ..model import Problem
-from ..model.standard_form import standard_problem, unused_bounds
 from ..numerics.arguments import require_choice
 from ..numerics.arrays import Array
 from ..numerics.limits import require_memory
+from ..problems import Problem
+from ..problems.standard_form import standard_problem, unused_bounds
 from ..solver.newton.choice import ITERATE_COPIES
 from .files import parse_number, read_text, shown
 from .matlab.workspace import is_octave_text, read_binary_workspace, read_text_workspace

@@ -5,12 +5,12 @@ from typing import IO
 import numpy as np
 
 from ..codec.writing import PathLike, as_path, replacing
-from ..model import Problem
-from ..model.runs import statement_of
-from ..model.standard_form import standard_data, unused_bounds
 from ..numerics.arguments import require_choice
 from ..numerics.arrays import Array
 from ..numerics.limits import require_memory
+from ..problems import Problem
+from ..problems.runs import statement_of
+from ..problems.standard_form import standard_data, unused_bounds
 
 BOUNDS_NOTE = "* the last block only bounds variables that no constraint uses, for solvers that refuse those\n"
 

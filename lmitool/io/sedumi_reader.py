@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..model import Problem
-from ..model.standard_form import standard_problem
 from ..numerics.arguments import as_array
 from ..numerics.arrays import Array
 from ..numerics.limits import require_memory
+from ..problems import Problem
+from ..problems.standard_form import standard_problem
 from ..solver.newton.choice import ITERATE_COPIES
 from .variables import Unreadable
 

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ..model import Solution
 from ..numerics.arguments import require_choice
+from ..problems import Solution
 from ..solver import Iteration
 from .axes import finish, get_axes, name_curve
 

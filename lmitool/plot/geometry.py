@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.optimize import minimize
 
-from ..model import Problem, Solution
-from ..model.runs import program_of
 from ..numerics.arrays import Array
+from ..problems import Problem, Solution
+from ..problems.runs import program_of
 from ..solver import Options, Program, solve
 from ..solver.operator import Operator
 from .axes import finish, get_axes, name_curve

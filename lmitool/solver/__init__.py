@@ -8,8 +8,8 @@ textbook alternatives to the default.
 from ..numerics.coefficients import Coefficients, MatrixVariable
 from ..numerics.limits import ProblemTooLargeError
 from .driver import solve
-from .margins.run import Margin
-from .margins.uses import estimate_margin
+from .feasibility.run import Margin
+from .feasibility.uses import estimate_margin
 from .options import Options
 from .outcome import Iteration, Outcome, Status, StopReason
 from .program import Block, Multipliers, Program, Rows, Term

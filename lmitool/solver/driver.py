@@ -11,9 +11,9 @@ from ..numerics.arrays import Array
 from ..numerics.limits import require_memory
 from ..numerics.threads import single_threaded
 from . import relaxation
-from .feasibility import extreme_ray, find_feasible
-from .margins.run import Margin
-from .margins.uses import decide_by_margin
+from .feasibility.homogeneous import extreme_ray, find_feasible
+from .feasibility.run import Margin
+from .feasibility.uses import decide_by_margin
 from .methods import run
 from .newton.choice import ITERATE_COPIES
 from .options import Options

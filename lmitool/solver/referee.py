@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from ..numerics.arrays import Array
-from .margins.run import Margin
+from .feasibility.run import Margin
 from .outcome import Outcome
 
 

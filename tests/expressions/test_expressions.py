@@ -9,7 +9,7 @@ import scipy.sparse
 from helpers import PlantedSdp, random_definite, random_symmetric
 
 import lmitool as lmi
-from lmitool.model.runs import program_of
+from lmitool.problems.runs import program_of
 
 NUMPY = SimpleNamespace(
     trace=np.trace,

@@ -9,8 +9,8 @@ from helpers import random_symmetric
 import lmitool as lmi
 from lmitool.expressions.graph import Graph, ordered
 from lmitool.expressions.merging import expanded
-from lmitool.model.runs import program_of
 from lmitool.numerics.coefficients import Coefficients
+from lmitool.problems.runs import program_of
 
 STEPS = {
     "euler": lambda X, A, B: X + 0.1 * (A @ X + X @ A.T),

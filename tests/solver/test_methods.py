@@ -6,7 +6,7 @@ from helpers import PlantedSdp, bounded_real_problem, random_definite, random_st
 
 import lmitool as lmi
 from lmitool.applications import minimize_spectral_norm
-from lmitool.model.runs import program_of
+from lmitool.problems.runs import program_of
 from lmitool.solver.cones import Cone
 from lmitool.solver.iteration.directions import Symmetrizer
 from lmitool.solver.methods.cholesky_variables import Transformed

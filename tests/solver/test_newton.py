@@ -6,8 +6,8 @@ import scipy.linalg
 from helpers import PlantedSdp, bounded_real_problem, random_definite, random_stable, random_symmetric, swept_norm
 
 import lmitool as lmi
-from lmitool.model.runs import program_of
 from lmitool.numerics.lyapunov import LyapunovSolver
+from lmitool.problems.runs import program_of
 from lmitool.solver import Block, Coefficients, MatrixVariable, Options, Program, Term, solve
 from lmitool.solver.newton import assembled
 from lmitool.solver.newton.assembled import AssembledCholesky, Formula

@@ -5,8 +5,8 @@ import pytest
 from helpers import random_definite, random_symmetric
 
 import lmitool as lmi
-from lmitool.model import lowering
-from lmitool.model.runs import program_of, statement_of
+from lmitool.problems import lowering
+from lmitool.problems.runs import program_of, statement_of
 from lmitool.solver import Options, estimate_margin
 from lmitool.solver.cones import Cone
 from lmitool.solver.operator import Operator

@@ -18,12 +18,12 @@ from ...systems.system import System
 from ...uncertain.elements import Delay
 from ...uncertain.makers import as_delays, as_rate
 from ..results import OUT_OF_TIME
+from ..robust.margins import bracketed_margin
+from ..robust.members.roots import pade_order
+from ..robust.questions import require_room, screened
+from ..robust.search import NO_MEMBER, SCALINGS
+from ..robust.verdicts import UNSTABLE_MEMBER, decided_stability
 from ..time_limits import time_limited
-from ..uncertain.margins import bracketed_margin
-from ..uncertain.members.roots import pade_order
-from ..uncertain.questions import require_room, screened
-from ..uncertain.search import NO_MEMBER, SCALINGS
-from ..uncertain.verdicts import UNSTABLE_MEMBER, decided_stability
 from .results import DelayMarginResult, DelayStabilityResult
 from .varying import find_functional, longest_delay
 

@@ -10,12 +10,12 @@ from ...claims.base import MISFITS, UnmetError
 from ...claims.delays.sampling import ContractsWhenHeld, HeldPattern
 from ...claims.instability import UnstableMode
 from ...claims.plants import Polytope
-from ...model import Problem, he, symmetric
-from ...model.line_search import bisect
-from ...model.runs import program_of, solve_checked, solve_unchecked
 from ...numerics.arrays import Array
 from ...numerics.balancing import power_of_two
 from ...numerics.wording import rounded
+from ...problems import Problem, he, symmetric
+from ...problems.line_search import bisect
+from ...problems.runs import program_of, solve_checked, solve_unchecked
 from ...solver import Options, estimate_margin
 from ...systems.system import System
 from ..stability.unstable_modes import find_unstable_mode

@@ -9,13 +9,13 @@ from functools import cache
 import numpy as np
 
 from ...claims.delays.functionals import DecaysUnderDelay, Functional
-from ...model.guide import Guide
-from ...model.line_search import bisect
-from ...model.runs import program_of, solve_checked, solve_unchecked
 from ...numerics.arrays import Array
 from ...numerics.balancing import power_of_two
 from ...numerics.deadline import interruptible
 from ...numerics.wording import counted, rounded
+from ...problems.guide import Guide
+from ...problems.line_search import bisect
+from ...problems.runs import program_of, solve_checked, solve_unchecked
 from ...solver import Options
 from ..results import OUT_OF_TIME
 from ..sizes import require_room

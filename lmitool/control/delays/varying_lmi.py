@@ -11,9 +11,9 @@ from scipy.sparse.csgraph import laplacian
 
 from ...claims.delays.functionals import Functional
 from ...claims.delays.histories import History, delayed_channel
-from ...model import Problem, Solution, block, block_diag, he, matrix, symmetric
 from ...numerics.arrays import Array
 from ...numerics.balancing import power_of_two, state_scales
+from ...problems import Problem, Solution, block, block_diag, he, matrix, symmetric
 
 # Above this rate a functional gains next to nothing by following the delay.
 _FASTEST_FOLLOWED = 1e4

@@ -12,10 +12,10 @@ from ...claims.frequency import FrequencyWitness, SupplyIsNegative
 from ...claims.passivity import HasIndices, forced_directions, passivity_supply
 from ...codec.registry import saveable
 from ...expressions.variables import scalar
-from ...model import Problem
 from ...numerics.arguments import require_choice, require_positive
 from ...numerics.arrays import Array
 from ...numerics.wording import rounded
+from ...problems import Problem
 from ...solver import Options
 from ...systems.sweep import Sweep
 from ...systems.system import outputs_vary, worst_instability

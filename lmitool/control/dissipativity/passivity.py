@@ -14,8 +14,8 @@ from ...claims.frequency import FrequencyWitness, SupplyIsNegative
 from ...claims.instability import Unstable, UnstableMode
 from ...claims.passivity import IsPassive, forced_directions, passivity_supply
 from ...codec.registry import saveable
-from ...model import Problem, Solution
-from ...model.runs import solve_checked
+from ...problems import Problem, Solution
+from ...problems.runs import solve_checked
 from ...solver import Options
 from ...systems.inputs import as_vertices, require_channels
 from ...systems.system import System, instability, worst_instability

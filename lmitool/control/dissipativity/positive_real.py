@@ -11,9 +11,9 @@ from ...claims.exact.repair import is_near
 from ...claims.inequalities import is_positive
 from ...claims.passivity import HasIndices, IsPassive, forced_directions
 from ...expressions.constraint import Constraint
-from ...model import Solution
 from ...numerics.arrays import Array, symmetrized
 from ...numerics.balancing import power_of_two
+from ...problems import Solution
 from ...systems.coordinates import Coordinates, working_coordinates
 from ...systems.system import System, worst_instability
 from ..dissipation import dissipation, signals

@@ -12,11 +12,11 @@ from ...claims.base import Claim
 from ...claims.dissipation import Dissipates
 from ...claims.frequency import SupplyIsNegative
 from ...codec.registry import saveable
-from ...model import Problem
-from ...model.runs import solve_checked
 from ...numerics.arguments import as_array
 from ...numerics.arrays import Array
 from ...numerics.balancing import power_of_two
+from ...problems import Problem
+from ...problems.runs import solve_checked
 from ...solver import Options
 from ...systems.coordinates import working_coordinates
 from ...systems.inputs import as_vertices, require_channels

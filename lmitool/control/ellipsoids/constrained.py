@@ -17,9 +17,9 @@ from ...codec.registry import saveable
 from ...expressions.functions import block
 from ...expressions.logdet import logdet
 from ...expressions.variables import matrix, symmetric
-from ...model import Problem
 from ...numerics.arguments import as_array, as_limits
 from ...numerics.arrays import Array, symmetrized
+from ...problems import Problem
 from ...solver import Options
 from ...systems.coordinates import Coordinates
 from ...systems.inputs import as_vertices

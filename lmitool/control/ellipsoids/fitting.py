@@ -14,12 +14,12 @@ from ...codec.registry import saveable
 from ...expressions.functions import block, quadratic_forms
 from ...expressions.logdet import logdet
 from ...expressions.variables import symmetric, vector
-from ...model import Problem
-from ...model.answer import Answer
-from ...model.center import analytic_center
 from ...numerics.arguments import as_array
 from ...numerics.arrays import Array, symmetrized
 from ...numerics.guard import numerical
+from ...problems import Problem
+from ...problems.answer import Answer
+from ...problems.center import analytic_center
 from ...solver import Options
 from ...systems.ellipsoid import Ellipsoid
 from ..dissipativity.kyp import s_procedure

@@ -17,11 +17,11 @@ from ...expressions.constraint import Constraint
 from ...expressions.expression import Expression
 from ...expressions.logdet import logdet
 from ...expressions.variables import diagonal, symmetric
-from ...model import Problem
-from ...model.runs import solve_checked, solve_unchecked
 from ...numerics.arguments import as_points
 from ...numerics.arrays import Array
 from ...numerics.balancing import power_of_two
+from ...problems import Problem
+from ...problems.runs import solve_checked, solve_unchecked
 from ...solver import Options
 from ...systems.inputs import as_vertices, require_channels
 from ...systems.system import System

@@ -15,12 +15,12 @@ from ...codec.registry import saveable
 from ...expressions.functions import trace
 from ...expressions.logdet import logdet
 from ...expressions.variables import scalar, symmetric
-from ...model import Problem
-from ...model.line_search import minimize_over
 from ...numerics.arguments import require_choice, require_positive
 from ...numerics.arrays import Array, symmetrized
 from ...numerics.balancing import power_of_two
 from ...numerics.wording import exactly
+from ...problems import Problem
+from ...problems.line_search import minimize_over
 from ...solver import Options
 from ...systems.coordinates import Coordinates, rounding_envelope, square_root
 from ...systems.inputs import as_vertices

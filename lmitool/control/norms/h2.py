@@ -13,11 +13,11 @@ from ...claims.gramians import NormAbove, NormBelow, squared_norm
 from ...codec.registry import saveable
 from ...expressions.functions import trace
 from ...expressions.variables import scalar, symmetric
-from ...model import Problem
 from ...numerics.arguments import require_positive
 from ...numerics.arrays import Array
 from ...numerics.balancing import power_of_two
 from ...numerics.wording import rounded
+from ...problems import Problem
 from ...proof import Enclosure
 from ...solver import Options
 from ...systems.coordinates import rounding_envelope, working_coordinates

@@ -4,9 +4,9 @@ import numpy as np
 
 from ...expressions.functions import trace
 from ...expressions.variables import scalar, symmetric
-from ...model import Problem
 from ...numerics.arrays import Array, symmetrized
 from ...numerics.lyapunov import LyapunovSolver
+from ...problems import Problem
 from ...solver import Options
 from ...systems.system import System, dual
 from ..dissipation import dissipation, gain_supply, signals

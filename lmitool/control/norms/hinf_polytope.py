@@ -7,9 +7,9 @@ import numpy as np
 from ...claims.inequalities import is_positive, proves_gain
 from ...expressions.functions import trace
 from ...expressions.variables import scalar, symmetric
-from ...model import Problem
 from ...numerics.arrays import Array
 from ...numerics.balancing import power_of_two
+from ...problems import Problem
 from ...solver import Options
 from ...systems.coordinates import working_coordinates
 from ...systems.system import System

@@ -16,10 +16,10 @@ from ...codec.registry import saveable
 from ...expressions.expression import Expression
 from ...expressions.functions import block
 from ...expressions.variables import matrix, scalar, symmetric, vector
-from ...model import Problem, Solution
-from ...model.runs import solve_checked
 from ...numerics.arrays import Array
 from ...numerics.deadline import checkpoint
+from ...problems import Problem, Solution
+from ...problems.runs import solve_checked
 from ...solver import Options
 from ...systems.inputs import as_vertices, require_channels
 from ...systems.system import System, instability

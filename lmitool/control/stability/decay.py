@@ -14,10 +14,10 @@ from ...claims.inequalities import decay_shift, proves_common_decrease
 from ...claims.instability import Unstable, UnstableMode
 from ...claims.plants import Polytope
 from ...codec.registry import saveable
-from ...model.line_search import bisect
 from ...numerics.arguments import require_positive
 from ...numerics.arrays import Array
 from ...numerics.deadline import interruptible
+from ...problems.line_search import bisect
 from ...solver import Options
 from ...systems.inputs import as_vertices
 from ...systems.last_digits import hangs_on_last_digits

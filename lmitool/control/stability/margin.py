@@ -13,12 +13,12 @@ from ...claims.instability import Unstable
 from ...claims.parameters import AreCorners, NoCommonLyapunov, lyapunov_statement
 from ...claims.plants import BoxCorners
 from ...codec.registry import saveable
-from ...model import Solution
-from ...model.line_search import bisect
-from ...model.runs import Posed, solve_checked
 from ...numerics.arguments import require_positive
 from ...numerics.arrays import Array
 from ...numerics.wording import rounded
+from ...problems import Solution
+from ...problems.line_search import bisect
+from ...problems.runs import Posed, solve_checked
 from ...solver import Options
 from ...systems.box import ParameterBox, as_box
 from ...systems.system import worst_instability

@@ -15,10 +15,10 @@ from ...claims.plants import BoxCorners
 from ...codec.registry import saveable
 from ...expressions.functions import block
 from ...expressions.variables import matrix, symmetric
-from ...model import Problem
-from ...model.runs import solve_checked
 from ...numerics.arrays import Array
 from ...numerics.balancing import power_of_two
+from ...problems import Problem
+from ...problems.runs import solve_checked
 from ...solver import Options
 from ...systems.box import MOST_VERTICES, ParameterBox, as_box
 from ...systems.coordinates import Coordinates

@@ -15,11 +15,11 @@ from ...claims.inequalities import is_positive, proves_common_decrease
 from ...claims.instability import Unstable, UnstableMode
 from ...codec.registry import saveable
 from ...expressions.variables import symmetric
-from ...model import Problem, Solution
-from ...model.runs import solve_checked
 from ...numerics.arrays import Array
 from ...numerics.balancing import power_of_two
 from ...numerics.deadline import checkpoint
+from ...problems import Problem, Solution
+from ...problems.runs import solve_checked
 from ...solver import Options, Status
 from ...systems.coordinates import Coordinates
 from ...systems.inputs import as_vertices, is_uncertain_model
@@ -27,9 +27,9 @@ from ...systems.last_digits import hangs_on_last_digits
 from ...systems.system import System, autonomous, centre, instability
 from ..dissipation import storage_change
 from ..results import Verdict
+from ..robust.verdicts import model_stability
 from ..sizes import require_storage_room
 from ..time_limits import keep, time_limited
-from ..uncertain.verdicts import model_stability
 from .lyapunov_matrix import proven_lyapunov_matrix
 from .unstable_modes import find_unstable_mode
 

@@ -13,10 +13,10 @@ from ...claims.plants import Polytope
 from ...claims.regions import PoleOutside, PolesInside, StrayPole
 from ...codec.registry import saveable
 from ...expressions.variables import symmetric
-from ...model import Problem
-from ...model.runs import solve_checked
 from ...numerics.arrays import symmetrized
 from ...numerics.balancing import power_of_two, state_scales
+from ...problems import Problem
+from ...problems.runs import solve_checked
 from ...solver import Options
 from ...systems.coordinates import Coordinates
 from ...systems.inputs import as_vertices

@@ -1,8 +1,7 @@
 """Controller synthesis.
 
-`routes` chooses between `riccati` and the LMI search. For that search, `forms` makes the closed loop affine in new
-variables, `goals` writes each specification once for all forms, and `search` finds the optimum and backs off from it.
-Whatever found a controller, `certification` proves its claims on the actual closed loop.
+`routes` chooses between `riccati` and `lmi`. Whatever found a controller, `certification` proves its claims on the
+actual closed loop.
 """
 
 from .mu.design import mu_synthesis

@@ -23,7 +23,7 @@ from ..norms.h2 import h2_norm
 from ..norms.hinf import hinf_norm, system_gain
 from ..stability.quadratic import decide_stability
 from ..stability.regions import poles_in_region
-from .goals import Goals
+from .lmi.goals import Goals
 
 # The widths at which a norm is tried. A closed loop with more states skips the first, and the LMI.
 _TOLERANCES, _LARGE = (1e-5, 1e-3, 2e-2), 80

@@ -10,12 +10,12 @@ from ...systems.inputs import as_system, as_vertices
 from ...systems.regions import Region
 from ...systems.system import System
 from ..time_limits import time_limited
-from .forms import OutputFeedbackForm
-from .goals import Goals
+from .lmi.forms import OutputFeedbackForm
+from .lmi.goals import Goals
+from .lmi.selection import channel_count
 from .plant import without_feedthrough
 from .result import OutputFeedbackResult, ScheduledResult
 from .routes import Task
-from .selection import channel_count
 
 Result = TypeVar("Result", bound=OutputFeedbackResult)
 

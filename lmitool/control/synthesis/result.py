@@ -22,7 +22,7 @@ from ...systems.regions import region_words
 from ...systems.system import System, dual
 from ..results import Certified, DesignError
 from .certification import Claim
-from .goals import Goals
+from .lmi.goals import Goals
 from .own_stability import instability_words
 
 if TYPE_CHECKING:

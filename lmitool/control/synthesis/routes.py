@@ -12,11 +12,11 @@ from ...systems.system import System
 from ..results import OUT_OF_TIME, DesignError
 from ..sizes import require_room
 from ..time_limits import NO_DESIGN_IN_TIME, keep
-from .forms import Form
-from .goals import Goals
+from .lmi.forms import Form
+from .lmi.goals import Goals
+from .lmi.search import Search
+from .lmi.selection import Designed, choose, design_error, missed_target, proven, require_designable, require_finite_h2
 from .riccati.route import riccati_design
-from .search import Search
-from .selection import Designed, choose, design_error, missed_target, proven, require_designable, require_finite_h2
 from .stopping import SETTLED, VANISHING
 
 _LARGEST_BACKOFF = 10

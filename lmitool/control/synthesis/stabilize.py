@@ -16,13 +16,13 @@ from ...claims.plants import StateLoops
 from ...codec.registry import saveable
 from ...expressions.functions import block, trace
 from ...expressions.variables import matrix, symmetric
-from ...model import Problem
-from ...model.runs import solve_checked
 from ...numerics.arguments import require_positive
 from ...numerics.arrays import Array, symmetrized
 from ...numerics.balancing import power_of_two, state_scales
 from ...numerics.lyapunov import LyapunovSolver
 from ...numerics.wording import exactly
+from ...problems import Problem
+from ...problems.runs import solve_checked
 from ...solver import Options
 from ...systems.coordinates import Coordinates
 from ...systems.inputs import as_vertices

@@ -11,11 +11,11 @@ from ...solver import Options
 from ...systems.inputs import as_vertices
 from ...systems.regions import Region
 from ..time_limits import time_limited
-from .forms import StateFeedbackForm
-from .goals import Goals
+from .lmi.forms import StateFeedbackForm
+from .lmi.goals import Goals
+from .lmi.selection import channel_count
 from .result import ObserverResult, StateFeedbackResult
 from .routes import Task
-from .selection import channel_count
 
 
 @time_limited

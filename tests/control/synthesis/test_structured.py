@@ -4,7 +4,7 @@ import pytest
 from helpers import is_stable, swept_norm
 
 import lmitool as lmi
-from lmitool.control.synthesis.goals import Goals
+from lmitool.control.synthesis.lmi.goals import Goals
 from lmitool.control.synthesis.structured import cost, shortlist, tuning
 from lmitool.control.synthesis.structured.loop import ScaledPlant
 from lmitool.control.synthesis.structured.structures import Pid, fixed_order

@@ -19,10 +19,10 @@ from ....uncertain.elements import Delay
 from ....uncertain.lft import LFT
 from ....uncertain.model import as_model
 from ...results import OUT_OF_TIME, DesignError
+from ...robust.goals import Goal
+from ...robust.search import PerformanceBound, Search, performance_bound
 from ...time_limits import NO_DESIGN_IN_TIME, keep, time_limited
-from ...uncertain.goals import Goal
-from ...uncertain.search import PerformanceBound, Search, performance_bound
-from ..selection import channel_count, design_error, require_designable
+from ..lmi.selection import channel_count, design_error, require_designable
 from .iteration import Iterate, Iteration
 from .problem import Problem
 from .reduction import reductions

@@ -9,17 +9,17 @@ from ....claims.base import Claim, Consistent
 from ....claims.robust.bands import Cell, StaysRobust
 from ....claims.robust.loops import Loop
 from ....codec.registry import saveable
-from ....model.answer import Answer
 from ....numerics.arrays import Array
 from ....numerics.guard import numerical
 from ....numerics.wording import counted, rounded, time_base
+from ....problems.answer import Answer
 from ....systems.system import System
 from ....uncertain.closing import under_controller
 from ....uncertain.elements import RealParameter
 from ....uncertain.lft import LFT
 from ....uncertain.model import Model
-from ...robust.mu import mu_upper_bound
-from ...uncertain.results import about_model
+from ...robust.mu.upper import mu_upper_bound
+from ...robust.results import about_model
 from ..own_stability import instability_words
 from .iteration import DKStep
 from .problem import normalized, shifted

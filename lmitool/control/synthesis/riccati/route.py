@@ -13,9 +13,9 @@ from ....systems.coordinates import modal_coordinates
 from ....systems.system import System, instability
 from ...results import OUT_OF_TIME
 from ...time_limits import SEARCH_SHARE
-from ..goals import Goals
+from ..lmi.goals import Goals
+from ..lmi.selection import Designed, proven
 from ..plant import diagonal_units, natural_units
-from ..selection import Designed, proven
 from ..stopping import SETTLED, UNPROVEN, VANISHING
 from .ladder import DISTANCE, LEAST_GAIN, Ladder, Rung
 

@@ -9,14 +9,14 @@ from scipy.linalg import block_diag, null_space
 
 from ....expressions.functions import block, trace
 from ....expressions.variables import matrix, scalar, symmetric
-from ....model import Problem
-from ....model.runs import solve_unchecked
 from ....numerics.arrays import Array
+from ....problems import Problem
+from ....problems.runs import solve_unchecked
 from ....solver import Options
 from ....systems.coordinates import square_root
 from ....systems.system import System
-from ..forms import Loop
-from ..goals import gain_form
+from ..lmi.forms import Loop
+from ..lmi.goals import gain_form
 from ..plant import Plant, natural_units, riccati_units
 
 

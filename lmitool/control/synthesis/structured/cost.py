@@ -7,7 +7,7 @@ import numpy as np
 from ....numerics.arrays import Array
 from ....systems.regions import Region
 from ....systems.response import FrequencyResponse
-from ..goals import Goals
+from ..lmi.goals import Goals
 from .bfgs import Point
 from .loop import Interconnection, ScaledPlant
 from .measures import HinfNorm, growth, h2_norm, pole_gradient

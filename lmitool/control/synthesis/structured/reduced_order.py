@@ -15,9 +15,9 @@ from ....solver import Options
 from ....systems.inputs import as_system
 from ...results import OUT_OF_TIME, DesignError
 from ...time_limits import NO_DESIGN_IN_TIME, SEARCH_SHARE, keep, time_limited
-from ..goals import Goals
+from ..lmi.goals import Goals
+from ..lmi.selection import channel_count, design_error, require_designable
 from ..result import OutputFeedbackResult
-from ..selection import channel_count, design_error, require_designable
 from .complementarity import BRIEF, THOROUGH, Attempts, ConeComplementarity
 from .loop import ScaledPlant
 from .structures import Pid, as_pattern, fixed_order

@@ -11,7 +11,7 @@ from ....solver import Options
 from ....systems.system import System
 from ...results import OUT_OF_TIME, DesignError
 from ...time_limits import NO_DESIGN_IN_TIME, SEARCH_SHARE, keep, time_limited
-from ..goals import Goals
+from ..lmi.goals import Goals
 from ..output_feedback import for_plant
 from ..result import OutputFeedbackResult, ScheduledResult
 from ..shaping.loop_shaping import LoopShapingResult, with_weights, without_weights

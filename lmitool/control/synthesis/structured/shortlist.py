@@ -7,9 +7,9 @@ import numpy as np
 
 from ....numerics.arrays import Array
 from ....numerics.deadline import is_late
-from ..goals import Goals
+from ..lmi.goals import Goals
+from ..lmi.selection import meets_other_bounds, proven
 from ..result import OutputFeedbackResult
-from ..selection import meets_other_bounds, proven
 from .loop import ScaledPlant
 
 # Costs are logarithms, so these are relative. After a failed proof the next controller is worse by the gap, which

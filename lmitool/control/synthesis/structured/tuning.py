@@ -7,7 +7,7 @@ import numpy as np
 from ....numerics.arrays import Array
 from ....numerics.deadline import is_late
 from ....solver import Options
-from ..goals import Goals
+from ..lmi.goals import Goals
 from .bfgs import Descent, Point
 from .cost import Cost
 from .loop import ScaledPlant

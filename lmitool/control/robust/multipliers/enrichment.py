@@ -1,0 +1,257 @@
+"""The search for nonlinear or time-varying models: multipliers from below, and constant members from above."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice, product
+
+import numpy as np
+
+from ....claims.robust.constraints import Constrained, constrained, instantaneous
+from ....claims.robust.members import MemberFails
+from ....claims.robust.multipliers import MeetsConstraints, Multipliers, has_direct_loop
+from ....claims.robust.response import StableResponse
+from ....numerics.deadline import interruptible
+from ....numerics.limits import require_memory
+from ....numerics.wording import counted
+from ....uncertain.elements import Delay, Nonlinearity, RealParameter
+from ..members.climb import climbed, first_guesses
+from ..members.witnesses import edge_witness
+from ..mu.scalings import balancing_units
+from ..search import LARGEST_SEVERITY, Search
+from .weights import WeightProblem
+
+CAUTIOUS = "the multipliers prove no more, and no worse constant, linear member was found; both can be cautious"
+UNDELAYED = "these multipliers need the model to be stable without its delays, and that could not be proven"
+UNBOUNDED = "a delay at a rate of 1 or more has no finite gain, so its input must have no direct term; filter it"
+# A bisection ends at this share of the tolerance.
+_RESOLUTION = 0.25
+# Severities are tried down to this share of the first.
+_HOPELESS = 1e-6
+# Enrichment ends after so many sets of poles in a row that gained less than this share of the tolerance.
+_PATIENCE, _PROGRESS = 3, 0.25
+# It also ends before an LMI with more unknowns than both of these: with P, and after its elimination.
+_MOST_UNKNOWNS, _MOST_LEFT = 3200, 700
+# The filters' corner frequencies, as multiples of the critical one.
+_CORNERS = ((1,), (1, 1), (0.25, 1, 4), (0.3, 0.3, 1, 1, 4, 4), (0.03, 0.1, 0.3, 1, 1, 1, 3, 10, 30))
+# In discrete time the filters are shifts, and also those lags if the critical frequency is below this angle per sample.
+_SHIFTS, _SLOW = (1, 2, 4, 8, 16), 0.3
+# The search for members gets so many LMIs. Large signals are tried from so many guesses, at these severities.
+_MOST_SCOUTING_LMIS, _MOST_LIMIT_GUESSES, _LIMIT_SEVERITIES = 150, 4, (1.0, 16.0, 256.0)
+# It also gets this share of a time limit.
+_SCOUTING_SHARE = 0.4
+
+Poles = tuple[float, ...]
+
+
+class _Scout(Search):
+    """A search for constant elements that is run only for its members."""
+
+    @property
+    def _must_pause(self) -> bool:
+        return False
+
+    def _may_solve(self) -> bool:
+        if self._cover.solved > _MOST_SCOUTING_LMIS:
+            self._cover.severity = 0.0
+        return bool(self._cover.severity)
+
+    def _report_cover(self) -> None:
+        pass
+
+
+@dataclass(eq=False)
+class MultiplierSearch(Search):
+    """A search whose certificate is one set of dynamic multipliers, with the given `poles` or ever more."""
+
+    poles: Poles | None = None
+    multipliers: Multipliers | None = None
+    _newton: str = ""
+
+    @property
+    def certificate(self) -> Multipliers | None:
+        return self.multipliers
+
+    @property
+    def method(self) -> str:
+        poles = "" if self.multipliers is None else f" with {counted(len(self.multipliers.poles), 'pole')}"
+        way = "KYP elimination" if self._newton.startswith("kyp") else "the KYP lemma"
+        return f"integral quadratic constraints{poles}, by {way}, and a local search for constant members"
+
+    @property
+    def _has_limits(self) -> bool:
+        return any(isinstance(element, Nonlinearity) and element.level for element in self.goal.loop.lft.elements)
+
+    def run(self) -> None:
+        with interruptible():
+            self.find_members()
+            self.find_cover()
+
+    def find_members(self) -> None:
+        """Search as for constant elements. Their bands prove nothing here, but show where to look."""
+        if self._has_limits:
+            self._find_limits()
+            return
+        scout = _Scout(self.goal, self.options.until(_SCOUTING_SHARE), self.enough)
+        scout.find_members()
+        with interruptible(scout.options.seconds_left):
+            scout.find_cover()
+        self.witness, self.point, self._suspected = scout.witness, scout.point, scout._suspected
+        self._has_skipped_guesses = scout._has_skipped_guesses or scout.options.is_out_of_time
+
+    def _find_limits(self) -> None:
+        """Saturations and dead zones are members only with their gain for small signals, or that for large ones."""
+        goal, large = self.goal, replace(self.goal, signals="large")
+        scout = Search(goal, self.options, self.enough)
+        for own in (replace(goal, signals="small"), large):
+            scout.goal = own
+            scout.find_members()
+        points = [climbed(large, guess) or guess for guess in islice(first_guesses(large), _MOST_LIMIT_GUESSES)]
+        for point, severity in product(points if goal.scales else (), _LIMIT_SEVERITIES):
+            if severity < scout.upper:
+                scout._look_along(point._replace(severity=severity))
+        if self.enough and not (scout.witness and MemberFails(goal.loop, scout.witness.case).holds):
+            scout.witness = next(filter(None, (edge_witness(large, point) for point in points)), None)
+        self.witness, self.point, self._suspected = scout.witness, scout.point, scout.upper
+        self._has_skipped_guesses = scout._has_skipped_guesses
+
+    def sensitivities(self) -> tuple[float, ...]:
+        """They are those of a constant member, which tell little where the multipliers decide."""
+        return super().sensitivities() if self.is_narrow and not self._has_limits else ()
+
+    def find_cover(self) -> None:
+        if self._is_settled:
+            return
+        if self._has_unbounded_delay():
+            self.reason = UNBOUNDED
+            return
+        self.reason, idle = CAUTIOUS, 0
+        for poles in self._pole_sets():
+            before = self.lower
+            self._improve(poles)
+            idle = 0 if not self.lower or self.lower > before * (1 + _PROGRESS * self.tol) else idle + 1
+            is_spent = idle == _PATIENCE or self.reason == UNDELAYED or self.options.is_out_of_time
+            if self.lower >= self._ceiling or is_spent:
+                break
+        if self.witness is None and self.lower >= self._ceiling:
+            self.reason = ""
+
+    def _has_unbounded_delay(self) -> bool:
+        lft = self.goal.loop.lft
+        D = lft.system.D[:, : None if self.goal.has_gain else lft.inner_inputs]
+        fast = (own for own in lft.channels if isinstance(own.element, Delay) and own.element.rate >= 1)
+        return not lft.system.dt and any(D[own.outputs].any() for own in fast)
+
+    @property
+    def _ceiling(self) -> float:
+        farthest = LARGEST_SEVERITY * self.goal.natural_severity
+        return self.enough or min(self._aim, farthest)
+
+    def _pole_sets(self) -> Iterator[Poles]:
+        if self.poles is not None:
+            yield self.poles
+            return
+        yield ()
+        if not any(map(_has_use_for_filters, self.goal.loop.lft.elements)):
+            return
+        frequency, dt = self._critical_frequency(), self.goal.loop.dt
+        for corners, shifts in zip(_CORNERS, _SHIFTS, strict=True):
+            poles = tuple(-frequency * corner for corner in corners)
+            if dt:
+                slow = tuple(float(np.exp(pole * dt)) for pole in poles if -pole * dt < 2)
+                poles = (0.0,) * min(shifts, 2) + slow if frequency * dt < _SLOW else (0.0,) * shifts
+            unknowns, left = self._unknowns(poles)
+            if unknowns > _MOST_UNKNOWNS and left > _MOST_LEFT:
+                return
+            yield poles
+
+    def _critical_frequency(self) -> float:
+        """Return where the worst member fails or, if that is no help, the frequency of the highest peak."""
+        goal, poles = self.goal, np.abs(self.goal.response.poles)
+        if self.witness is not None and 0 < self.witness.case.frequency < np.inf:
+            return self.witness.case.frequency
+        last = goal.response.grid[np.flatnonzero(goal.heights >= 0.9 * goal.heights.max())[-1]]
+        return goal.in_radians(np.clip(last, poles.min(), poles.max()) if len(poles) else 1.0)
+
+    def _unknowns(self, poles: Poles) -> tuple[float, float]:
+        """Return about their number with P, and after its elimination."""
+        problem = constrained(self.goal.loop.lft, poles, 1.0, 1.0 if self.goal.has_gain else None)
+        states, inputs = problem.system.B.shape
+        weights = sum(own.size if own.kind in ("positive", "diagonal") else own.size**2 for own in problem.constraints)
+        return states**2 / 2 + weights, states * inputs + inputs**2 / 2 + weights
+
+    def _improve(self, poles: Poles) -> None:
+        """Prove as high a severity as these poles allow."""
+        require_memory(24.0 * min(self._unknowns(poles)) ** 2, f"multipliers with {counted(len(poles), 'pole')}")
+        high = self._ceiling
+        if self.enough:
+            self._proves(poles, high)
+        elif self.goal.scales:
+            self._bisect(poles, high)
+        else:
+            self._minimize_gain(poles, high)
+
+    def _minimize_gain(self, poles: Poles, high: float) -> None:
+        """The optimal weights usually survive their proof. If not, seek central ones for ever larger gains."""
+        start = self.lower or min(high, self.goal.natural_severity)
+        if (problem := self._problem(poles, start)) is None or (found := problem.least_gain(self.tol / 20)) is None:
+            return
+        severities = [min(start / found[0] / (1 + self.tol * 4.0**k / 32), high) for k in range(6)]
+        if severities[0] < min(self.lower * (1 + _PROGRESS * self.tol), high):
+            return
+        if not self._accepts(Multipliers(poles, found[1]), severities[0], problem.newton):
+            any(severity > self.lower and self._proves(poles, severity) for severity in severities[1:])
+
+    def _bisect(self, poles: Poles, high: float) -> None:
+        resolution = 1 + _RESOLUTION * self.tol
+        if self._proves(poles, high) or (self.lower and not self._proves(poles, min(self.lower * resolution, high))):
+            return
+        least = _HOPELESS * min(high, self.goal.natural_severity)
+        while high > max(self.lower * resolution, least) and not (self.lower and self.options.is_out_of_time):
+            trial = np.sqrt(self.lower * high) if self.lower else min(high / 4, self.goal.natural_severity)
+            high = high if self._proves(poles, float(trial)) else float(trial)
+            if self.reason == UNDELAYED:
+                return
+
+    def _proves(self, poles: Poles, severity: float) -> bool:
+        if (problem := self._problem(poles, severity)) is None or (weights := problem.feasible_weights()) is None:
+            return False
+        return self._accepts(Multipliers(poles, weights), severity, problem.newton)
+
+    def _accepts(self, found: Multipliers, severity: float, newton: str) -> bool:
+        """Add the weights that show well-posedness, and keep the multipliers if their claim holds."""
+        goal, lft = self.goal, self.goal.loop.lft
+        if has_direct_loop(lft):
+            direct = self._in_good_units(instantaneous(lft, goal.scale(severity)), severity)
+            found = replace(found, instant=(direct.feasible_weights() if direct else None) or ())
+        if not MeetsConstraints(goal.loop, found, goal.scale(severity), goal.gain(severity)).holds:
+            return False
+        self.lower, self.multipliers, self._newton = float(severity), found, newton
+        self.report(f"multipliers with {counted(len(found.poles), 'pole')} prove {self._words(severity)}")
+        return True
+
+    def _problem(self, poles: Poles, severity: float) -> WeightProblem | None:
+        goal = self.goal
+        return self._in_good_units(
+            constrained(goal.loop.lft, poles, goal.scale(severity), goal.gain(severity)), severity
+        )
+
+    def _in_good_units(self, problem: Constrained, severity: float) -> WeightProblem | None:
+        goal, (outputs, inputs) = self.goal, self.goal.owners
+        if (response := StableResponse.of(lambda _: problem.system)) is None:
+            has_delays = any(isinstance(element, Delay) and element.low for element in goal.loop.lft.elements)
+            self.reason = UNDELAYED if has_delays else self.reason
+            return None
+        reaches = goal.reaches_at(severity)
+        sizes = balancing_units(goal.peak_norms * reaches)
+        own = (sizes * reaches)[inputs][: problem.system.B.shape[1] - len(problem.owners)]
+        # Until something is proven, a run may use up the grace.
+        options = self.options if self.lower else replace(self.options, time_limit=None)
+        return WeightProblem(problem, response, np.append(own, sizes[outputs[problem.owners]]), options)
+
+
+def _has_use_for_filters(element: object) -> bool:
+    if isinstance(element, Nonlinearity):
+        return element.bounds_slope and not element.is_varying
+    return not (isinstance(element, RealParameter) and element.rate == np.inf)
