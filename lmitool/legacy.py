@@ -41,7 +41,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "control.synthesis.reduced_order": ("control.synthesis.structured.reduced_order",),
     "control.synthesis.sensitivity": ("control.synthesis.shaping.sensitivity",),
     "control.system": ("systems.system",),
-    "control.uncertain.pointwise": ("control.robust.mu.pointwise",),
+    "control.uncertain.search": ("control.robust.bands.search",),
     "control.uncertain_gain": ("control.robust.feedback_gain",),
     "control.varying": ("control.stability.parameter_dependent",),
     "control.witness": ("claims.instability",),

@@ -15,7 +15,7 @@ from ..numerics.wording import counted, rounded
 from ..proof import Enclosure, enclose_solution, is_positive_definite
 from ..proof.enclosure import FLOOR, rounded_up
 from ..systems.system import System
-from ..uncertain.blocks import UncertaintyBlock, blocks_words, covers
+from ..uncertain.blocks import UncertaintyBlock, blocks_words, fit_channels
 from .base import Claim, require, require_array
 from .frequency import proven_responses, require_frequency
 from .inequalities import is_positive
@@ -54,7 +54,7 @@ class MuBelow(Claim):
     def _prove(self) -> None:
         self.plants.validate()
         _, inputs, outputs = self.plants.sizes
-        require(covers(self.blocks, outputs, inputs), "the blocks fit the channels")
+        require(fit_channels(self.blocks, outputs, inputs), "the blocks fit the channels")
         require(
             self.frequencies.ndim == 1 and self.bounds.shape == self.frequencies.shape, "each bound has a frequency"
         )
@@ -129,7 +129,7 @@ class MuAbove(Claim):
     def _prove(self) -> None:
         self.plants.validate()
         (_, inputs, outputs), count = self.plants.sizes, len(self.frequencies)
-        require(covers(self.blocks, outputs, inputs), "the blocks fit the channels")
+        require(fit_channels(self.blocks, outputs, inputs), "the blocks fit the channels")
         require(self.frequencies.shape == (count,), "the frequencies are a list")
         require((require_array(self.bounds, (count,), "each bound") >= 0).all(), "no bound is negative")
         require_array(self.radii, (count,), "each radius")

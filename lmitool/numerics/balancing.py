@@ -53,3 +53,18 @@ def balancing_transformation(right: Array, left: Array) -> tuple[Array, float]:
     _, hankel, Vt = np.linalg.svd(left.T @ right)
     floored = np.maximum(hankel, _LEAST_HANKEL_SHARE * hankel[0])
     return right @ Vt.T / np.sqrt(floored), float(hankel[0])
+
+
+def nearly_solved(matrix: Array, right_side: Array) -> Array:
+    """Solve in balanced units. A singular matrix gives a huge solution."""
+    scales = state_scales(np.abs(matrix))[:, None]
+    matrix = matrix * scales.T / scales
+    try:
+        return np.linalg.solve(matrix, right_side / scales) * scales
+    except np.linalg.LinAlgError:
+        return np.linalg.solve(matrix + 1e-12 * np.eye(len(matrix)), right_side / scales) * scales
+
+
+def unit_of(size: Any) -> Any:
+    """Return a size to divide by: itself, or 1 if it is zero."""
+    return size if size else 1.0

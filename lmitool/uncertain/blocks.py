@@ -20,7 +20,7 @@ class UncertaintyBlock(NamedTuple):
         return self.inputs.stop - self.inputs.start, self.outputs.stop - self.outputs.start
 
 
-def covers(blocks: Sequence[UncertaintyBlock], outputs: int, inputs: int, *, partial: bool = False) -> bool:
+def fit_channels(blocks: Sequence[UncertaintyBlock], outputs: int, inputs: int, *, partial: bool = False) -> bool:
     """Tell whether valid blocks follow each other over all channels or, if `partial`, over all but some last ones."""
     row = column = 0
     for block in blocks:

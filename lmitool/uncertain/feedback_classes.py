@@ -19,7 +19,7 @@ from ..numerics.arrays import Array
 from ..numerics.wording import exactly
 from ..proof.rational import is_semidefinite, rational
 from ..systems.system import System
-from .blocks import UncertaintyBlock, blocks_words, covers
+from .blocks import UncertaintyBlock, blocks_words, fit_channels
 
 
 def _weighted(left: Any, multiplier: Any, right: Any) -> Any:
@@ -46,7 +46,7 @@ class FeedbackClass:
 
     def is_well_formed(self, outputs: int, inputs: int, *, partial: bool = False) -> bool:
         """Tell whether the fields describe a class of feedback around a system of this size."""
-        return covers(self.blocks, outputs, inputs, partial=partial)
+        return fit_channels(self.blocks, outputs, inputs, partial=partial)
 
     def open_channels(self) -> tuple[slice, slice]:
         """Return the outputs and the inputs that the feedback leaves open."""

@@ -128,7 +128,7 @@ def test_a_conservative_bound_comes_first(clock):
     assert 2 < result.lower <= 2.5 and result.verify().exact
 
 
-def test_an_unfinished_cover_leaves_a_lower_margin(clock):
+def test_unfinished_bands_leave_a_lower_margin(clock):
     """The small-gain theorem says nothing of a delay."""
     clock.tick = 1 / 1000
     result = lmi.delay_margin(0, -1, tol=1e-6, time_limit=1)

@@ -79,8 +79,8 @@ class ContractsWhenHeld(Claim):
         A, F, basis = _in_triangular_basis(self.plant, self.K, scales, np.linalg.inv(square_root(storage.mid)).T)
         unit = self.bound if self.bound < np.inf else 1 / spectral_norm_bound(F)
         require(0 < unit < np.inf, "the loop is within the range of double precision")
-        cover = _Cover(A * unit, F * unit, _working(basis.T @ storage @ basis))
-        covered = cover.reach(0 if self.bound < np.inf else _MOST_OCTAVES)
+        octaves = _Octaves(A * unit, F * unit, _working(basis.T @ storage @ basis))
+        covered = octaves.reach(0 if self.bound < np.inf else _MOST_OCTAVES)
         if covered >= self.bound / unit:
             return self.bound
         return min(unit * covered, math.nextafter(self.bound, 0))
@@ -179,7 +179,7 @@ class _Node(NamedTuple):
     slack: float
 
 
-class _Cover:
+class _Octaves:
     """The cells of `ContractsWhenHeld`. A cell of level j has the width ``2^j``; P is near the identity."""
 
     def __init__(self, A: Enclosure, F: Enclosure, P: Enclosure) -> None:

@@ -18,17 +18,18 @@ from ...systems.system import System
 from ...uncertain.elements import Delay
 from ...uncertain.makers import as_delays, as_rate
 from ..results import OUT_OF_TIME
+from ..robust.bands.search import SCALINGS
 from ..robust.margins import bracketed_margin
 from ..robust.members.roots import pade_order
 from ..robust.questions import require_room, screened
-from ..robust.search import NO_MEMBER, SCALINGS
+from ..robust.search import NO_MEMBER
 from ..robust.verdicts import UNSTABLE_MEMBER, decided_stability
 from ..time_limits import time_limited
 from .results import DelayMarginResult, DelayStabilityResult
 from .varying import find_functional, longest_delay
 
 _FUNCTIONAL = "a Lyapunov-Krasovskii functional with Bessel-Legendre inequalities, and a search for constant delays"
-_CONSERVATIVE = "the upper end is that of a constant delay, and the functional can be cautious"
+_CONSERVATIVE = "the upper end is that of a constant delay, and the functional can be conservative"
 _NO_UPPER_END = "no longer delay was proven stable, and no constant delay unstable"
 # For a delay that varies, the search for constant ones gets this share of a time limit; so does the test of all delays.
 _FIRST_SHARE = 0.4

@@ -14,8 +14,8 @@ from ...numerics.arrays import Array
 from ...numerics.balancing import power_of_two
 from ...numerics.wording import rounded
 from ...problems import Problem, he, symmetric
-from ...problems.line_search import bisect
 from ...problems.runs import program_of, solve_checked, solve_unchecked
+from ...problems.searching.line_search import bisect
 from ...solver import Options, estimate_margin
 from ...systems.system import System
 from ..stability.unstable_modes import find_unstable_mode

@@ -13,9 +13,9 @@ from ...numerics.arrays import Array
 from ...numerics.balancing import power_of_two
 from ...numerics.deadline import interruptible
 from ...numerics.wording import counted, rounded
-from ...problems.guide import Guide
-from ...problems.line_search import bisect
 from ...problems.runs import program_of, solve_checked, solve_unchecked
+from ...problems.searching.guide import Guide
+from ...problems.searching.line_search import bisect
 from ...solver import Options
 from ..results import OUT_OF_TIME
 from ..sizes import require_room

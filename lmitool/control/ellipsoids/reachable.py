@@ -20,7 +20,7 @@ from ...numerics.arrays import Array, symmetrized
 from ...numerics.balancing import power_of_two
 from ...numerics.wording import exactly
 from ...problems import Problem
-from ...problems.line_search import minimize_over
+from ...problems.searching.line_search import minimize_over
 from ...solver import Options
 from ...systems.coordinates import Coordinates, rounding_envelope, square_root
 from ...systems.inputs import as_vertices

@@ -94,7 +94,7 @@ def worst_case_gain(
         lower=1 / search.upper if search.upper else np.inf,
         upper=1 / search.lower if search.lower else np.inf,
         certificate=search.certificate,
-        witness=search.witness and search.witness.case,
+        witness=search.worst_case,
         _sensitivities=search.sensitivities(),
         reason=reason,
         method=search.method,

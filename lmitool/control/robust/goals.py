@@ -1,10 +1,9 @@
-"""The questions about a model, each as the least severity at which the loop through its blocks is singular."""
+"""The questions about a model, each as the least level at which the loop through its blocks is singular."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,51 +11,16 @@ from ...claims.robust.arcs import radians
 from ...claims.robust.bands import open_response
 from ...claims.robust.loops import Loop
 from ...claims.robust.response import StableResponse
+from ...claims.robust.state_delay import StateDelay
 from ...numerics.arrays import Array
-from ...numerics.balancing import state_scales
+from ...numerics.balancing import unit_of
 from ...uncertain.elements import Delay, Dynamics, Nonlinearity, Ranged
-
-
-class Block(NamedTuple):
-    """The copies of one element, or the block that stands for the gain.
-
-    At severity s it deviates by `centre` plus or minus `radius`, both times s if it `grows`. A delay counts as real,
-    and deviates from its shortest value.
-    """
-
-    is_real: bool
-    repeats: int
-    inputs: slice
-    outputs: slice
-    centre: float
-    radius: float
-    grows: bool
-    delay: Delay | None = None
-    dt: float = 0.0
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        rows, columns = (side.stop - side.start for side in (self.inputs, self.outputs))
-        return rows // self.repeats, columns // self.repeats
-
-    def factor(self, severity: float) -> float:
-        return severity if self.grows else 1.0
-
-    def reach(self, severity: float) -> float:
-        """Return about the largest gain from z to w."""
-        return 1.0 if self.delay else (abs(self.centre) + self.radius) * self.factor(severity) or 1.0
-
-    def gain_of(self, deviation: float, frequency: float) -> complex:
-        """Return the gain from z to w of a real block. At infinity, a delay in continuous time is left out."""
-        if self.delay is None:
-            return deviation
-        lag = deviation * radians(frequency, self.dt)
-        return np.exp(-1j * lag) - 1 if np.isfinite(lag) else 0.0
+from .mu.structure import Block
 
 
 @dataclass(frozen=True, eq=False)
 class Goal:
-    """What the severity s multiplies.
+    """What the level s multiplies.
 
     Attributes
     ----------
@@ -78,11 +42,11 @@ class Goal:
     def has_gain(self) -> bool:
         return self.bounds_gain or self.fixed_gain is not None
 
-    def scale(self, severity: float) -> float:
-        return severity if self.scales else 1.0
+    def scale(self, level: float) -> float:
+        return level if self.scales else 1.0
 
-    def gain(self, severity: float) -> float | None:
-        return 1 / severity if self.bounds_gain else self.fixed_gain
+    def gain(self, level: float) -> float | None:
+        return 1 / level if self.bounds_gain else self.fixed_gain
 
     @cached_property
     def response(self) -> StableResponse:
@@ -95,14 +59,14 @@ class Goal:
             if isinstance(element, Ranged):
                 low, high = element.low - element.origin, element.high - element.origin
                 if isinstance(element, Nonlinearity) and element.level and self.signals != "any":
-                    low = high = (low + high) * (self.signals == "large")
+                    low = high = low + high if self.signals == "large" else 0.0
                 block = Block(True, repeats, inputs, outputs, (low + high) / 2, (high - low) / 2, self.scales)
                 blocks.append(block._replace(delay=element, dt=self.loop.dt) if isinstance(element, Delay) else block)
             elif isinstance(element, Dynamics):
                 blocks.append(Block(False, repeats, inputs, outputs, 0.0, element.bound, self.scales))
         if self.has_gain:
             own = slice(lft.inner_inputs, self.loop.sizes[1]), slice(lft.inner_outputs, self.loop.sizes[2])
-            blocks.append(Block(False, 1, *own, 0.0, 1 / (self.fixed_gain or 1.0), self.bounds_gain))
+            blocks.append(Block(False, 1, *own, 0.0, 1 / unit_of(self.fixed_gain), self.bounds_gain))
         return tuple(blocks)
 
     @cached_property
@@ -136,39 +100,38 @@ class Goal:
 
     @cached_property
     def reaches(self) -> Array:
-        """The largest deviation of each copy at the natural severity."""
-        return self.reaches_at(self.natural_severity)
+        """The largest deviation of each copy at the natural level."""
+        return self.reaches_at(self.natural_level)
 
     @cached_property
     def heights(self) -> Array:
         """About the loop's gain in the best units, on the grid."""
         return np.abs(np.linalg.eigvals(self.copy_norms(self.responses) * self.reaches)).max(axis=1)
 
-    def reaches_at(self, severity: float) -> Array:
-        return self.per_copy([block.reach(severity) for block in self.blocks])
+    def reaches_at(self, level: float) -> Array:
+        return self.per_copy([block.reach(level) for block in self.blocks])
 
     @cached_property
-    def natural_severity(self) -> float:
+    def natural_level(self) -> float:
         """The model's own ranges, or else about the nominal gain."""
         norms = self.peak_norms
         if self.scales:
             return 1.0
         sizes = self.reaches_at(1.0)[:-1]
-        return float(1 / (norms[-1, -1] + norms[-1, :-1] * sizes @ norms[:-1, -1] or 1.0))
+        return float(1 / unit_of(norms[-1, -1] + norms[-1, :-1] * sizes @ norms[:-1, -1]))
 
     def per_copy(self, values: Array | list[float]) -> Array:
         return np.repeat(values, [block.repeats for block in self.blocks])
 
+    def words(self, level: float) -> str:
+        """Say what a level means to the user."""
+        if not self.scales:
+            return f"a gain of {1 / level if level else np.inf:.5g}"
+        element = self.loop.lft.elements[0] if isinstance(self.loop, StateDelay) else None
+        if isinstance(element, Delay):
+            return f"a delay of {element.low + level * (element.high - element.low):.5g}"
+        return f"a factor of {level:.5g}"
+
     def in_radians(self, frequency: float) -> float:
         """Return a frequency of `response` in rad/s."""
-        return radians(float(frequency), self.loop.dt) / (self.loop.dt or 1)
-
-
-def nearly_solved(matrix: Array, right_side: Array) -> Array:
-    """Solve in balanced units. A singular matrix gives a huge solution."""
-    scales = state_scales(np.abs(matrix))[:, None]
-    matrix = matrix * scales.T / scales
-    try:
-        return np.linalg.solve(matrix, right_side / scales) * scales
-    except np.linalg.LinAlgError:
-        return np.linalg.solve(matrix + 1e-12 * np.eye(len(matrix)), right_side / scales) * scales
+        return radians(float(frequency), self.loop.dt) / unit_of(self.loop.dt)

@@ -161,7 +161,7 @@ def _bracket(loop: Loop, gain: float | None, options: Options, poles: tuple[floa
         "lower": lower,
         "upper": search.upper,
         "certificate": search.certificate,
-        "witness": search.witness and search.witness.case,
+        "witness": search.worst_case,
         "reason": "" if lower == np.inf else search.shortfall(),
         "_sensitivities": search.sensitivities(),
         "method": search.method,

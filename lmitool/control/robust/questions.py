@@ -13,6 +13,7 @@ from ...systems.last_digits import LAST_DIGITS, boundary_poles
 from ...uncertain.elements import Delay
 from ...uncertain.lft import LFT
 from ...uncertain.model import as_model
+from .bands.search import BandSearch
 from .goals import Goal
 from .members.roots import pade_order
 from .multipliers.enrichment import MultiplierSearch
@@ -66,9 +67,9 @@ def as_poles(value: Any, loop: Loop) -> tuple[float, ...] | None:
     return poles
 
 
-def new_search(goal: Goal, options: Options, poles: tuple[float, ...] | None, enough: float | None = None) -> Search:
+def new_search(goal: Goal, options: Options, poles: tuple[float, ...] | None, required: float | None = None) -> Search:
     """Use bands where they apply, since they lose nothing; and multipliers otherwise, or if `poles` are given."""
     lft = goal.loop.lft
     if are_constant(lft) and (poles is None or not lft.elements):
-        return Search(goal, options, enough)
-    return MultiplierSearch(goal, options, enough, poles=poles)
+        return BandSearch(goal, options, required)
+    return MultiplierSearch(goal, options, required, poles)

@@ -24,7 +24,7 @@ from ...uncertain.model import Model
 from ..results import Certified
 from .goals import Goal
 from .members.roots import finite_member
-from .mu.pointwise import pointwise_bounds
+from .pointwise import pointwise_bounds
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -122,7 +122,7 @@ class AboutModel(Certified):
 
     @numerical
     def _plot_bounds(self, goal: Goal, proven: float, failing: float, name: str, ax: Axes | None) -> Axes:
-        """Plot a goal's severity, or the gain that it stands for, at each frequency."""
+        """Plot a goal's level, or the gain that it stands for, at each frequency."""
         from ...plot import plot_bounds
 
         if goal.loop.response is None or not goal.blocks:

@@ -64,10 +64,10 @@ def _verdict(loop: Loop, options: Options, poles: tuple[float, ...] | None) -> d
         return {"holds": False, "witness": case, "reason": "the nominal system is not stable", "method": NOMINAL}
     if not loop.lft.elements:
         return {"holds": True, "certificate": (), "method": NOMINAL}
-    search = new_search(Goal(loop, scales=True), replace(options, tol=_ROOM), poles, enough=1.0)
+    search = new_search(Goal(loop, scales=True), replace(options, tol=_ROOM), poles, required=1.0)
     search.run()
-    if search.witness is not None and search.upper <= 1:
-        answer = {"holds": False, "witness": search.witness.case, "reason": UNSTABLE_MEMBER}
+    if search.is_refuted:
+        answer = {"holds": False, "witness": search.worst_case, "reason": UNSTABLE_MEMBER}
     elif search.lower:
         answer = {"holds": True, "certificate": search.certificate}
     else:

@@ -17,7 +17,7 @@ from ...codec.registry import saveable
 from ...numerics.arguments import require_positive
 from ...numerics.arrays import Array
 from ...numerics.deadline import interruptible
-from ...problems.line_search import bisect
+from ...problems.searching.line_search import bisect
 from ...solver import Options
 from ...systems.inputs import as_vertices
 from ...systems.last_digits import hangs_on_last_digits

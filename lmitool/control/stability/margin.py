@@ -17,8 +17,8 @@ from ...numerics.arguments import require_positive
 from ...numerics.arrays import Array
 from ...numerics.wording import rounded
 from ...problems import Solution
-from ...problems.line_search import bisect
 from ...problems.runs import Posed, solve_checked
+from ...problems.searching.line_search import bisect
 from ...solver import Options
 from ...systems.box import ParameterBox, as_box
 from ...systems.system import worst_instability

@@ -79,9 +79,9 @@ def advance(iterate: Iterate, proposal: Proposal) -> Iterate:
     step, reaches = proposal.step, proposal.reaches
     fraction = 0.9 + 0.09 * min(1.0, *reaches)
     primal, dual = (min(1.0, fraction * reach) for reach in reaches)
-    for caution in (1.0, 0.8):
+    for damping in (1.0, 0.8):
         try:
-            return moved(iterate, step, caution * primal, caution * dual)
+            return moved(iterate, step, damping * primal, damping * dual)
         except np.linalg.LinAlgError:
             continue
     return moved(iterate, step, primal / 4, dual / 4)

@@ -84,7 +84,7 @@ def test_a_varying_delay_bears_less():
     """With any rate, the integrator's margin is at most 3/2 (Myshkis)."""
     slow, fast = (lmi.delay_margin(0, -1, rate, tol=0.01) for rate in (0.1, np.inf))
     assert 1.3 < fast.lower <= 1.5 and fast.lower < slow.lower < np.pi / 2 < fast.upper
-    assert slow.verify().exact and fast.verify().exact and "cautious" in fast.reason
+    assert slow.verify().exact and fast.verify().exact and "conservative" in fast.reason
     assert (
         lmi.delay_stability(0, -1, (0.2, 1.2), 0.5).holds is True
         and lmi.delay_stability(0, -1, (0, 1.52), 9).holds is None

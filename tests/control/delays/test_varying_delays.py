@@ -217,7 +217,7 @@ def test_what_is_not_stable_gets_a_reason():
 
 def test_a_search_in_a_large_lmi_bisects(first_order, monkeypatch):
     guided = longest_delay(*INTEGRATOR, np.inf, np.pi / 2, options())[0]
-    monkeypatch.setattr("lmitool.solver.feasibility.homogeneous.uses._MOST_GUIDED", 0)
+    monkeypatch.setattr("lmitool.solver.feasibility.uses._MOST_GUIDED", 0)
     assert longest_delay(*INTEGRATOR, np.inf, np.pi / 2, options())[0] == pytest.approx(guided, rel=1e-3)
 
 

@@ -68,7 +68,7 @@ def test_a_varying_sector_gives_the_circle_criterion():
     model = u.feedback(RESONANT, u.nonlinearity("f", sector=(0, 1), varying=True))
     result = lmi.robust_margin(model, 0.004)
     assert limit / 1.002 < result.lower < limit and result.upper == np.inf and result.verify().exact
-    assert lmi.circle_criterion(RESONANT, (0, result.lower)) and "cautious" in result.reason
+    assert lmi.circle_criterion(RESONANT, (0, result.lower)) and "conservative" in result.reason
 
 
 def test_popov_and_zames_falb_reach_the_linear_limit_of_a_third_order_loop():

@@ -128,3 +128,11 @@ def test_a_reduced_loop_shaping_controller_keeps_its_weights():
     small = lmi.reduce_controller(lmi.loop_shaping(G, (s + 0.8) / (0.05 * s**2 + s)), 2)
     assert small.verify().exact and small.K.nstates == 4 and abs(small.K(1e-6j)) > 1e4
     assert swept_norm(ct.feedback(ct.ss(G) * small.K)) <= small.gamma
+
+
+def test_a_disturbance_that_can_be_decoupled_ends_the_continuation():
+    """u = -x2 keeps w from z, with no fast pole."""
+    plant = ct.ss([[-1, 1], [0, -1]], [[0, 1], [1, 0]], [[1, 0], [1, 0], [0, 1]], 0, 0.1)
+    plant = ct.ss(0.5 * plant.A, plant.B, plant.C, plant.D, 0.1)
+    design = lmi.hinf_synthesis(plant, 2, 1)
+    assert design.gamma < 1e-6 and "still falling" in design.reason and design.verify()

@@ -1,1 +1,4 @@
-"""The safe side for constant elements: `scalings` at a frequency, their band by `banding`, and a `cover` of all."""
+"""The lower bound for constant elements.
+
+`boxes` finds scalings at a frequency, `banding` their band, and `partition` bands for all frequencies. `search` leads.
+"""

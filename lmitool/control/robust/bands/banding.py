@@ -10,12 +10,12 @@ from ....claims.robust.sweeping import Form
 from ....numerics.arrays import Array
 from ....numerics.deadline import checkpoint
 from ..goals import Goal
-from ..mu.scalings import Arc, Obstacle, find_scalings
+from .boxes import Arc, Obstacle, find_scalings
 
-# Scalings are found for a severity higher by the first share of the tolerance, and used as far as they hold for the
+# Scalings are found for a level higher by the first share of the tolerance, and used as far as they hold for the
 # second. So no band is very narrow, and each has room for its proof.
 _SOLVED_ABOVE, _USED_ABOVE = 0.3, 0.03
-# What the severity does not multiply gets this room, and a band ends where its form is this near singular.
+# What the level does not multiply gets this room, and a band ends where its form is this near singular.
 _ROOM, _NEARLY_SINGULAR = 1e-7, 1e-9
 _FIRST_CHUNK, _EDGE_SAMPLES, _EDGE_ROUNDS = 24, 7, 2
 
@@ -23,7 +23,7 @@ _FIRST_CHUNK, _EDGE_SAMPLES, _EDGE_ROUNDS = 24, 7, 2
 # way is then tried, unless that has failed too often.
 NARROW, _WIDENING, _MOST_FAILED_WIDENINGS = 0.1, 3.0, 3
 # Arcs are tried for the whole axis, and then for bands whose relative reach falls from 1 by this factor, so often.
-_ARC_STEP, _ARC_LEVELS = 3.0, 24
+_ARC_STEP, _MOST_ARC_STEPS = 3.0, 24
 _SHORTEST_ARC = 1e-9
 
 Band = tuple[float, float]
@@ -31,11 +31,11 @@ Scalings = tuple[Array, ...]
 
 
 class Banding:
-    """Makes cells for a goal. They stay valid when the severity is lowered."""
+    """Makes cells for a goal. They stay valid when the level is lowered."""
 
-    def __init__(self, goal: Goal, severity: float, tol: float) -> None:
-        self.goal, self.severity, self.tol = goal, severity, tol
-        self.solved = self._failed_widenings = self._arc_level = 0
+    def __init__(self, goal: Goal, level: float, tol: float) -> None:
+        self.goal, self.level, self.tol = goal, level, tol
+        self.solved = self._failed_widenings = self._arc_step = 0
         self._grid, self._responses, self._used_above = goal.response.grid, goal.responses, _USED_ABOVE
 
     def _look_closer(self, doubts: list[float]) -> None:
@@ -47,7 +47,7 @@ class Banding:
     def _cell_at(self, box: Array, frequency: float) -> Cell | Obstacle:
         if self.goal.delays:
             return self._arc_cell(box, frequency)
-        if isinstance(found := self.scalings_at([frequency], box, self.severity), Obstacle):
+        if isinstance(found := self.scalings_at([frequency], box, self.level), Obstacle):
             return found
         if (band := self._extent(box, (), found, frequency)) is None:
             return self._weakest_signals(box, (), found, frequency)
@@ -59,22 +59,22 @@ class Banding:
         best: Cell | None = None
         at_point: Scalings | Obstacle | None = None
         farthest = 0.0
-        for level in range(max(self._arc_level - 2, 0) * (frequency < np.inf), _ARC_LEVELS):
-            reach = _ARC_STEP ** (1.0 - level)
+        for step in range(max(self._arc_step - 2, 0) * (frequency < np.inf), _MOST_ARC_STEPS):
+            reach = _ARC_STEP ** (1.0 - step)
             trial = frequency / (1 + reach), frequency * (1 + reach) or self._grid[1] * reach
-            trial = trial if level else (0.0, np.inf)
+            trial = trial if step else (0.0, np.inf)
             lags = arcs_for(self.goal, box, trial)
-            found = self.scalings_at([frequency], box, self.severity, lags)
+            found = self.scalings_at([frequency], box, self.level, lags)
             if not isinstance(found, Obstacle) and (band := self._extent(box, lags, found, frequency)) is not None:
                 low = max(band[0], trial[0] * any(first for first, _ in lags))
                 high = min(band[1], trial[1]) if min(last for _, last in lags) < np.inf else band[1]
                 own = min(frequency - low if low else np.inf, high - frequency if high < np.inf else np.inf)
                 if own > farthest:
-                    best, farthest, self._arc_level = Cell(np.vstack([(low, high), box]), found, lags), own, level
+                    best, farthest, self._arc_step = Cell(np.vstack([(low, high), box]), found, lags), own, step
                 if farthest >= NARROW * min(trial[1] - frequency, self.goal.response.distance(frequency) / 4):
                     break
             elif at_point is None:
-                at_point = self.scalings_at([frequency], box, self.severity) if frequency < np.inf else found
+                at_point = self.scalings_at([frequency], box, self.level) if frequency < np.inf else found
             if isinstance(at_point, Obstacle) or frequency == np.inf:
                 break
         if best is not None:
@@ -83,24 +83,24 @@ class Banding:
         return at_point if isinstance(at_point, Obstacle) else self._weakest_signals(box, lags, at_point, frequency)
 
     def scalings_at(
-        self, frequencies: list[float], box: Array, severity: float, lags: tuple[Arc, ...] = ()
+        self, frequencies: list[float], box: Array, level: float, lags: tuple[Arc, ...] = ()
     ) -> Scalings | Obstacle:
         """Solve the LMI, with the room that a cell needs; by default for the arcs at these very frequencies."""
         checkpoint()
         self.solved += 1
-        box, radii = self._widened(box, severity, _SOLVED_ABOVE * self.tol, 2 * _ROOM)
+        box, radii = self._widened(box, level, _SOLVED_ABOVE * self.tol, 2 * _ROOM)
         lags = lags or arcs_for(self.goal, box, (frequencies[0], frequencies[-1]))
         return find_scalings(self.goal, self.goal.response(np.array(frequencies)), box, radii, lags)
 
-    def _widened(self, box: Array, severity: float, growth: float, room: float) -> tuple[Array, Array]:
+    def _widened(self, box: Array, level: float, growth: float, room: float) -> tuple[Array, Array]:
         blocks = self.goal.blocks
-        radii = np.array([block.radius * (severity * (1 + growth) if block.grows else 1 + room) for block in blocks])
+        radii = np.array([block.radius * (level * (1 + growth) if block.grows else 1 + room) for block in blocks])
         return box + np.diff(box) * [-0.5, 0.5] * (growth if self.goal.scales else room), radii
 
     def _weakest_signals(self, box: Array, lags: tuple[Arc, ...], scalings: Scalings, frequency: float) -> Obstacle:
         """Return the signals for which scalings that serve no band have the least margin."""
         goal, response = self.goal, self.goal.response(np.array([frequency]))
-        form = scaled_form(goal.loop, box, lags, scalings, goal.scale(self.severity), goal.gain(self.severity))
+        form = scaled_form(goal.loop, box, lags, scalings, goal.scale(self.level), goal.gain(self.level))
         scaled, units = _equilibrated(form, response)
         w = units[0] * np.linalg.eigh(scaled[0])[1][:, 0]
         return Obstacle(w, response[0] @ w, np.zeros(len(box)))
@@ -111,7 +111,7 @@ class Banding:
             if self._failed_widenings > _MOST_FAILED_WIDENINGS + self.solved / 8:
                 break
             reach = min(_WIDENING * (band[1] - band[0]), frequency)
-            scalings = self.scalings_at([frequency - reach, frequency + reach], box, self.severity)
+            scalings = self.scalings_at([frequency - reach, frequency + reach], box, self.level)
             wider = None if isinstance(scalings, Obstacle) else self._extent(box, (), scalings, frequency)
             if wider is None or wider[1] - wider[0] < _WIDENING / 2 * (band[1] - band[0]):
                 self._failed_widenings += 1
@@ -121,9 +121,9 @@ class Banding:
 
     def _extent(self, box: Array, lags: tuple[Arc, ...], scalings: Scalings, frequency: float) -> Band | None:
         """Return the band in which scalings seem to hold."""
-        goal, severity = self.goal, self.severity * (1 + self._used_above * self.tol)
-        wider, _ = self._widened(box, self.severity, self._used_above * self.tol, _ROOM)
-        form = scaled_form(goal.loop, wider, lags, scalings, goal.scale(severity) * (1 + _ROOM), goal.gain(severity))
+        goal, level = self.goal, self.level * (1 + self._used_above * self.tol)
+        wider, _ = self._widened(box, self.level, self._used_above * self.tol, _ROOM)
+        form = scaled_form(goal.loop, wider, lags, scalings, goal.scale(level) * (1 + _ROOM), goal.gain(level))
         if not is_negative(form, goal.response(np.array([frequency])))[0]:
             return None
         low, high = (self._edge(form, frequency, direction) for direction in (-1, 1))

@@ -1,1 +1,1 @@
-"""The failing side: a `climb` to a singular point, and its proof by `witnesses` and, with delays, `roots`."""
+"""The upper bound: a `search` from `guesses` for a failing member, proven by `witnesses` and, with delays, `roots`."""

@@ -20,8 +20,10 @@ from ....systems.sweep import Sweep
 from ....systems.system import System, instability, series
 from ....uncertain.elements import Ranged
 from ...stability.unstable_modes import find_unstable_mode
-from ..goals import Block, Goal
-from .climb import Point, climbed
+from ..goals import Goal
+from ..mu.descent import Point
+from ..mu.structure import Block
+from .guesses import worst_near
 from .roots import finite_member, unstable_root
 
 # A member is pushed beyond the singular one by these shares, in turn, until its failure can be proven.
@@ -34,28 +36,28 @@ _BISECTIONS, _LONGEST_SHIFT = 14, 300
 
 
 class Witness(NamedTuple):
-    """A proven member, and the severity from which it counts; 0 for an unstable one whatever the gain."""
+    """A proven member, and the level from which it counts; 0 for an unstable one whatever the gain."""
 
     case: WorstCase
-    severity: float
+    level: float
 
 
 def proven_witness(goal: Goal, point: Point) -> Witness | None:
     """Return a member near a singular point that provably fails."""
-    is_on_edge = goal.scales and not goal.bounds_gain and abs(point.severity - 1) < _PUSHES[0]
+    is_on_edge = goal.scales and not goal.bounds_gain and abs(point.level - 1) < _PUSHES[0]
     if is_on_edge and (witness := edge_witness(goal, point)) is not None:
         return witness
     if _has_long_shift(goal, point):
         return None
     found = (_pushed(goal, blocks, own) for blocks, own in _with_whole_delays(goal, point))
-    return min(filter(None, found), key=lambda witness: witness.severity, default=None)
+    return min(filter(None, found), key=lambda witness: witness.level, default=None)
 
 
 def _has_long_shift(goal: Goal, point: Point) -> bool:
     """Tell whether a delay is stretched to more samples than are worth a state each."""
     return any(
         block.dt
-        and block.factor(point.severity) * (block.centre + block.radius * part) > max(_LONGEST_SHIFT, 4 * block.radius)
+        and block.factor(point.level) * (block.centre + block.radius * part) > max(_LONGEST_SHIFT, 4 * block.radius)
         for block, part in zip(goal.blocks, point.parts, strict=True)
         if not isinstance(part, tuple)
     )
@@ -70,9 +72,9 @@ def _with_whole_delays(goal: Goal, point: Point) -> Iterator[tuple[Sequence[Bloc
         blocks = list(goal.blocks)
         for k, (block, part) in enumerate(zip(goal.blocks, point.parts, strict=True)):
             if block.delay and not isinstance(part, tuple):
-                whole = rounding(round(block.factor(point.severity) * (block.centre + block.radius * part), 6))
+                whole = rounding(round(block.factor(point.level) * (block.centre + block.radius * part), 6))
                 blocks[k] = block._replace(centre=float(whole), radius=0.0, grows=False)
-        moved = climbed(goal, point, blocks) if any(block.grows for block in blocks) else None
+        moved = worst_near(goal, point, blocks) if any(block.grows for block in blocks) else None
         yield from ((blocks, own) for own in (point, moved) if own is not None)
 
 
@@ -82,25 +84,25 @@ def _pushed(goal: Goal, blocks: Sequence[Block], point: Point) -> Witness | None
     fixed = [(own.centre, 2 * block.radius) for own, block in pairs if block.grows and not own.grows and own.centre]
     whole = [delay / width if delay % width == 0 else math.nextafter(delay / width, np.inf) for delay, width in fixed]
     for push in _PUSHES if goal.scales else (0.0,):
-        severity = _in_few_bits(point.severity * (1 + push))
-        values = _values(goal, blocks, point._replace(severity=severity))
+        level = _in_few_bits(point.level * (1 + push))
+        values = _values(goal, blocks, point._replace(level=level))
         if whole:
-            severity = max(*whole, severity * any(block.grows for block in blocks))
+            level = max(*whole, level * any(block.grows for block in blocks))
         if (case := unstable_case(loop, values, frequency)) is not None:
-            severity *= goal.scales
+            level *= goal.scales
         elif goal.has_gain and (case := gain_case(loop, values, frequency)) is not None:
-            severity = severity if goal.scales else (1 + 1e-15) / (reached_gain(Member(loop, values), case) or np.nan)
+            level = level if goal.scales else (1 + 1e-15) / (reached_gain(Member(loop, values), case) or np.nan)
         else:
             continue
-        gain = goal.gain(severity) if severity else None
-        if MemberFails(loop, case, goal.scale(severity), gain or np.inf).holds:
-            return Witness(case, float(severity))
+        gain = goal.gain(level) if level else None
+        if MemberFails(loop, case, goal.scale(level), gain or np.inf).holds:
+            return Witness(case, float(level))
     return None
 
 
-def _in_few_bits(severity: float) -> float:
-    """Round up, so that a saturation's gain at this severity is a double."""
-    mantissa, exponent = math.frexp(severity)
+def _in_few_bits(level: float) -> float:
+    """Round up, so that a saturation's gain at this level is a double."""
+    mantissa, exponent = math.frexp(level)
     return math.ldexp(math.ceil(mantissa * 2**32), exponent - 32)
 
 
@@ -152,23 +154,23 @@ def nominal_failure(loop: Loop, gain: float | None = None) -> WorstCase | None:
 
 
 def first_unstable(goal: Goal, point: Point, safe: float) -> Point | None:
-    """Bisect between a safe severity and the point's, if its member is unstable by its eigenvalues."""
+    """Bisect between a safe level and the point's, if its member is unstable by its eigenvalues."""
 
-    def is_unstable(severity: float) -> bool:
-        return _seems_unstable(Member(goal.loop, _values(goal, goal.blocks, point._replace(severity=severity))))
+    def is_unstable(level: float) -> bool:
+        return _seems_unstable(Member(goal.loop, _values(goal, goal.blocks, point._replace(level=level))))
 
-    low, high = safe, point.severity
+    low, high = safe, point.level
     if _has_long_shift(goal, point) or not is_unstable(high):
         return None
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         low, high = (low, middle) if is_unstable(middle) else (middle, high)
-    return point._replace(severity=high)
+    return point._replace(level=high)
 
 
 def edge_witness(goal: Goal, point: Point) -> Witness | None:
     """Return a member on the very edge of the model's own ranges that is not stable, if the point suggests one."""
-    values = _values(replace(goal, scales=False), goal.blocks, point._replace(severity=1.0))
+    values = _values(replace(goal, scales=False), goal.blocks, point._replace(level=1.0))
     case = unstable_case(goal.loop, values, goal.in_radians(point.frequency), on_boundary=True)
     return Witness(case, 1.0) if case is not None and MemberFails(goal.loop, case).holds else None
 
@@ -176,7 +178,7 @@ def edge_witness(goal: Goal, point: Point) -> Witness | None:
 def _values(goal: Goal, blocks: Sequence[Block], point: Point) -> tuple[Any, ...]:
     values: list[Any] = []
     for element, block, part in zip(goal.loop.lft.elements, blocks, point.parts, strict=False):
-        factor = block.factor(point.severity)
+        factor = block.factor(point.level)
         if isinstance(part, tuple):
             system = all_pass(*part, factor * block.radius * (1 - _INSIDE), point.frequency, goal.loop.dt)
             values.append(replace(system, D=system.D + element.nominal))

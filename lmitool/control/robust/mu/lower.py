@@ -19,8 +19,8 @@ from ....systems.sweep import Sweep
 from ....systems.system import System
 from ....uncertain.blocks import UncertaintyBlock
 from ...results import Certified
+from .power_iteration import perturbations
 from .question import read_question
-from .search import perturbations
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -144,6 +144,7 @@ def mu_lower_bound_of(
         for k, frequency in enumerate(grid)
     ]
     bounds, deltas, radii, indices = zip(*best, strict=True)
+    method = "power iteration and descent" if any(block.kind == "real" for block in blocks) else "power iteration"
     return MuLowerResult(
         vertices=vertices,
         frequencies=grid,
@@ -152,16 +153,14 @@ def mu_lower_bound_of(
         radii=np.array(radii),
         vertex_indices=indices,
         _blocks=blocks,
-        method="power iteration" + " and descent" * any(block.kind == "real" for block in blocks) + remark,
+        method=method + remark,
         reason="" if all(bounds) else "at some frequencies no singular perturbation was found that could be proven",
     )
 
 
 def _proven_bound(plants: Polytope, index: int, frequency: float, M: Array, blocks: Blocks, tol: float) -> _Found:
-    best, is_real = (
-        _Found(0.0, np.zeros(M.T.shape, complex), 0.0, index),
-        has_real_response(plants.vertices[index], frequency),
-    )
+    best = _Found(0.0, np.zeros(M.T.shape, complex), 0.0, index)
+    is_real = has_real_response(plants.vertices[index], frequency)
     radii = [*(share * tol for share in _RADII if share * tol < LARGEST_RADIUS), LARGEST_RADIUS]
     for delta in perturbations(M, blocks, is_real, tol) if np.isfinite(M).all() else ():
         for radius in radii:

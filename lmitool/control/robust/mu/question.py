@@ -37,13 +37,13 @@ def read_question(sys: Any, blocks: Any, frequencies: Any, dt: Any) -> Question:
     grid = _default_grid(sweeps) if frequencies is None else as_array(frequencies, "frequencies").ravel()
     if not len(grid) or grid.min() < 0 or grid.max() > sweeps[0].band[1] * (1 + 1e-12):
         raise ValueError(f"frequencies must lie between 0 and {sweeps[0].band[1]:g} rad/s")
-    return Question(vertices, structure, sweeps, grid, _AS_RESPONSE * is_constant)
+    return Question(vertices, structure, sweeps, grid, _AS_RESPONSE if is_constant else "")
 
 
 def block_scales(M: Array, blocks: Blocks) -> Array:
     """Return Osborne's balancing: dividing each block's rows by its scale and multiplying its columns keeps mu."""
     return state_scales(
-        np.array([[np.linalg.norm(M[a.outputs, b.inputs]) * (a is not b) for b in blocks] for a in blocks])
+        np.array([[0.0 if a is b else np.linalg.norm(M[a.outputs, b.inputs]) for b in blocks] for a in blocks])
     )
 
 

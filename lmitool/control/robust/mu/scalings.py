@@ -1,6 +1,6 @@
-"""The D and G scalings at a frequency (Fan, Tits and Doyle), for a box of the real parameters.
+"""The D and G scalings that bound mu from above (Fan, Tits and Doyle).
 
-With the loop closed around the centre of the box and all radii made 1, the engine solves::
+For blocks of radius 1, the engine solves::
 
     maximize t   subject to   w*Dw - z*Dz - j (w*Gz - z*Gw) >= t w*w  for z = Mw,   D >= 0,   trace D fixed
 """
@@ -8,7 +8,6 @@ With the loop closed around the centre of the box and all radii made 1, the engi
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -16,118 +15,61 @@ import numpy as np
 from scipy.linalg import solve_continuous_lyapunov, sqrtm
 
 from .... import solver
-from ....claims.robust.arcs import chord
 from ....numerics.arrays import Array, real_form
-from ....numerics.balancing import state_scales
+from ....numerics.balancing import nearly_solved, state_scales
 from ....solver import Coefficients, Iteration, Options, Program, Rows
-from ..goals import Block, Goal, nearly_solved
+from .structure import Block
 
-# G may be this large beside D. A run ends when its gap is the first share of a positive margin, or the second of any.
-_LARGEST_SKEW, _CENTRAL, _SETTLED = 1e4, 1.0, 0.05
+# G may be this large beside D, whose mean is 1. A step of an iteration stays nearer to the last scalings.
+_LARGEST_G, _LARGEST_G_OF_STEP, _LEAST_D_OF_STEP = 1e4, 300.0, 1e-2
+# A run for central scalings ends when its gap is the first share of a positive margin, or the second of any.
+_CENTRAL, _SETTLED = 1.0, 0.05
 # Scalings balance the norms between the copies until they are this small, or within this factor of the best.
 _SMALL_ENOUGH, _NEAR_BEST = 0.3, 1.02
-# If a margin this near zero comes with a D this uneven, the LMI is solved again around that D.
-_FAINT, _UNEVEN, _MOST_ROUNDS, _LEAST_SCALING = 1e-3, 100.0, 3, 1e-8
+_LEAST_SCALING = 1e-8
 # More copies of a lone block get a closed form. It gives this weight to directions with a gain below the second number.
 _MOST_COPIES_BY_LMI, _IDLE_WEIGHT, _NULL = 4, 1e-2, 1e-9
 
 
-Arc = tuple[float, float]
+class Scalings(NamedTuple):
+    """The `margin` t, each block's ``D + jG``, and the multiplier of the first response's inequality."""
+
+    margin: float
+    blocks: list[Array]
+    dual: Array
 
 
-class Obstacle(NamedTuple):
-    """What the dual of an LMI without a margin shows.
-
-    Attributes
-    ----------
-    w, z
-        Signals that nearly close the loop.
-    misfits
-        For each real parameter, how far those signals are from being related by a real number.
-    """
-
-    w: Array
-    z: Array
-    misfits: Array
+def best_scalings(blocks: tuple[Block, ...], M: Array) -> Scalings:
+    """Return those of the largest margin near ``D = I``, as one step of an iteration."""
+    return _solved(blocks, M[None], Options(tol=1e-6, phase1="infeasible"), _LEAST_D_OF_STEP, _LARGEST_G_OF_STEP)
 
 
-def find_scalings(
-    goal: Goal, responses: Array, box: Array, radii: Array, lags: Sequence[Arc] = ()
-) -> tuple[Array, ...] | Obstacle:
-    """Return the scalings of a `Cell` that serve all these responses, or the obstacle to them at the first.
-
-    `box` has the deviations of the real blocks, `lags` the arcs of the delays among them, and `radii` one number per
-    block; those of real ones are unused.
-    """
-    (outputs, inputs), (blocks, frames, radii) = goal.owners, _frames(goal, box, radii, lags)
-    frames = frames.repeat([block.repeats for block in blocks], axis=0)
-    reach = goal.per_copy([1.0 if block.delay else radius for block, radius in zip(blocks, radii, strict=True)])
-    units = state_scales(goal.peak_norms * reach * (1 - np.eye(len(reach))))
-    balanced, is_own = responses * units[inputs] / units[outputs, None], inputs[:, None] == outputs
-    # In the frames, the new w and z are these matrices times the old w.
-    new_w = np.diag(frames[inputs, 0, 0]) + is_own * frames[outputs, 0, 1] @ balanced
-    new_z = is_own.T * frames[inputs, 1, 0] + frames[outputs, 1, 1, None] * balanced
-    old_w = np.array([nearly_solved(own, np.eye(len(own))) for own in new_w])
-    closed = new_z @ old_w
-    evening = _perron_scales(goal.copy_norms(closed).max(axis=0))
-    ends = np.cumsum([block.repeats for block in blocks])
-    roots = [np.diag(1 / part) + 0j for part in np.split(evening, ends[:-1])]
-    for remaining in range(_MOST_ROUNDS - 1, -1, -1):
-        left, right = (_spread(blocks, roots, side) for side in (1, 0))
-        inverse = np.linalg.inv(right)
-        scaled = left @ closed @ inverse
-        margin, scalings, dual = _lone_scaling(blocks, scaled) or _largest_margin(blocks, scaled)
-        spectrum = np.concatenate([np.linalg.eigvalsh((X + X.conj().T) / 2) for X in scalings])
-        if margin > 0 or not (remaining and margin > -_FAINT and spectrum.max() > _UNEVEN * spectrum.min()):
-            break
-        roots = [_root(X) @ R for X, R in zip(scalings, roots, strict=True)]
-    if margin > 0:
-        roots = [R / (own * radius) for R, own, radius in zip(roots, np.split(units, ends[:-1]), radii, strict=True)]
-        return tuple(R.conj().T @ X @ R for R, X in zip(roots, scalings, strict=True))
-    w = old_w[0] @ inverse @ np.linalg.eigh(dual)[1][:, -1] * units[inputs]
-    misfits = np.zeros(len(blocks))
-    misfits[[block.is_real for block in blocks]] = _misfits(blocks, scaled[0], dual, scalings)
-    misfits[[a.is_real != b.is_real for a, b in zip(blocks, goal.blocks, strict=True)]] = misfits.max() or 1.0
-    return Obstacle(w, responses[0] @ w, misfits[[block.is_real for block in goal.blocks]])
-
-
-def _frames(goal: Goal, box: Array, radii: Array, lags: Sequence[Arc]) -> tuple[tuple[Block, ...], Array, Array]:
-    """Return the blocks as the LMI sees them, the maps from their [w; z] to signals of radius 1, and their radii."""
-    blocks, frames, radii, ranges, arcs = [], [], radii.copy(), iter(box), iter(lags)
-    for k, block in enumerate(goal.blocks):
-        low, high = next(ranges) if block.is_real else (-radii[k], radii[k])
-        if block.delay and (arc := next(arcs))[1] < np.inf:
-            first, last = (chord(lag, np.array([0, 1]), np.array([1, 0])) for lag in arc)
-            radii[k] = 2 * np.sin((arc[1] - arc[0]) / 4)
-            frames.append(np.array([first + last, first - last]) / (2 * radii[k]))
-        else:
-            if block.delay:
-                block, (low, high) = block._replace(is_real=False), (-2.0, 0.0)
-            radii[k] = (high - low) / 2
-            frames.append(np.array([[1 / radii[k], -(low + high) / 2 / radii[k]], [0, 1]]))
-        blocks.append(block)
-    return tuple(blocks), np.array(frames), radii
+def central_scalings(blocks: tuple[Block, ...], responses: Array) -> Scalings:
+    """Return some from the middle of the feasible set, which serve a wider band of frequencies than the best ones."""
+    if len(blocks) == 1 and blocks[0].shape == (1, 1) and blocks[0].repeats > _MOST_COPIES_BY_LMI:
+        return _lone_scaling(blocks[0], responses[0])
+    return _solved(blocks, responses, Options(tol=1e-9, phase1="infeasible", callback=_is_clear), 0.0, _LARGEST_G)
 
 
 def balancing_units(norms: Array) -> Array:
     """Return the sizes of the copies' signals in which these norms between them are small."""
     units = state_scales(norms * (1 - np.eye(len(norms))))
-    return units * _perron_scales(norms * units / units[:, None])
+    return units * perron_scales(norms * units / units[:, None])
 
 
-def _root(X: Array) -> Array:
+def triangular_root(X: Array) -> Array:
     """Return an upper triangular R with ``R* R`` near the Hermitian part of X, whose trace is about 1."""
     return np.linalg.cholesky((X + X.conj().T) / 2 + _LEAST_SCALING * np.eye(len(X))).conj().T
 
 
-def _perron_scales(norms: Array) -> Array:
+def perron_scales(norms: Array) -> Array:
     """Return d for which ``norms * d / d[:, None]`` has a small norm, and that is no more uneven than it must be."""
     level = max(_NEAR_BEST * np.abs(np.linalg.eigvals(norms)).max(), _SMALL_ENOUGH)
     resolvent = np.abs(np.linalg.inv(level * np.eye(len(norms)) - norms))
     return np.sqrt(resolvent.sum(axis=1) / resolvent.sum(axis=0))
 
 
-def _spread(blocks: tuple[Block, ...], parts: list[Array], side: int) -> Array:
+def spread(blocks: tuple[Block, ...], parts: list[Array], side: int) -> Array:
     """Return the block-diagonal matrix that applies each part to the copies' inputs (0) or outputs (1)."""
     size = (blocks[-1].inputs, blocks[-1].outputs)[side].stop
     matrix = np.zeros((size, size), complex)
@@ -147,24 +89,23 @@ def _hermitian_basis(size: int) -> Array:
     )
 
 
-def _lone_scaling(blocks: tuple[Block, ...], responses: Array) -> tuple[float, list[Array], Array] | None:
+def _lone_scaling(block: Block, M: Array) -> Scalings:
     """Solve for a single scalar block with many copies by a Lyapunov equation, which costs far less than the LMI.
 
     With ``K = (I - M) inv(I + M)``, it needs X and XK to have definite Hermitian parts. For a real block that holds
     for ``X = H inv(R)``, where ``R^2 = K`` and ``HR + R*H = I``. For a complex one it holds for H, with ``R = K``.
     """
-    if len(blocks) > 1 or blocks[0].shape != (1, 1) or blocks[0].repeats <= _MOST_COPIES_BY_LMI:
-        return None
-    M, identity = responses[0], np.eye(blocks[0].repeats)
+    identity = np.eye(block.repeats)
     K = nearly_solved(identity + M, identity - M)
     with warnings.catch_warnings(action="ignore"):
-        R = sqrtm(K).astype(complex) if blocks[0].is_real else K
+        R = sqrtm(K).astype(complex) if block.is_real else K
         H = solve_continuous_lyapunov(R.conj().T, _row_weights(K))
-    X = H @ nearly_solved(R, identity) if blocks[0].is_real else (H + H.conj().T) / 2
+    X = H @ nearly_solved(R, identity) if block.is_real else (H + H.conj().T) / 2
     values, vectors = np.linalg.eig(M)
-    worst = vectors[:, (np.abs(values) - (np.abs(values.imag) * 1e3 if blocks[0].is_real else 0)).argmax()]
+    worst = vectors[:, (np.abs(values) - (np.abs(values.imag) * 1e3 if block.is_real else 0)).argmax()]
     is_found = np.isfinite(X).all() and np.linalg.eigvalsh(X + X.conj().T)[0] > 0
-    return (1.0 if is_found else -1.0), [X if is_found else identity], np.outer(worst, worst.conj())
+    dual = np.outer(worst, worst.conj())
+    return Scalings(1.0, [X], dual) if is_found else Scalings(-1.0, [identity], dual)
 
 
 def _row_weights(K: Array) -> Array:
@@ -192,9 +133,11 @@ def _slopes(blocks: tuple[Block, ...], M: Array) -> Array:
     return np.concatenate([*forms, *skews, -identity[None]])
 
 
-def _largest_margin(blocks: tuple[Block, ...], responses: Array) -> tuple[float, list[Array], Array]:
-    """Return t, each block's ``D + jG``, and the multiplier of the first response's inequality."""
-    size, slopes = responses.shape[2], [_slopes(blocks, M) for M in responses]
+def _solved(
+    blocks: tuple[Block, ...], responses: Array, options: Options, least_D: float, largest_G: float
+) -> Scalings:
+    size = responses.shape[2]
+    slopes = [_slopes(blocks, M) for M in responses]
     traces = np.concatenate([np.arange(block.repeats**2) < block.repeats for block in blocks]).astype(float)
     # The entries of D are `traces + free @ x`, which keeps their sum. G and t follow.
     free = np.eye(len(slopes[0]))
@@ -204,16 +147,19 @@ def _largest_margin(blocks: tuple[Block, ...], responses: Array) -> tuple[float,
     lmis = [(np.tensordot(origin, own, 1), np.tensordot(free.T, own, 1)) for own in slopes]
     places, start = [], 0
     for k, block in enumerate([*blocks, *(block for block in blocks if block.is_real)]):
-        places.append(own := slice(start, start := start + block.repeats**2))
-        part, ones = np.tensordot(free[own].T, _hermitian_basis(block.repeats), 1), np.eye(block.repeats)
-        lmis += (
-            [(ones, part)] if k < len(blocks) else [(ones, sign / (_LARGEST_SKEW * unit) * part) for sign in (1, -1)]
-        )
+        own = slice(start, start + block.repeats**2)
+        places.append(own)
+        start = own.stop
+        part = np.tensordot(free[own].T, _hermitian_basis(block.repeats), 1)
+        if k < len(blocks):
+            lmis.append(((1 - least_D) * np.eye(block.repeats), part))
+        else:
+            lmis += [(np.eye(block.repeats), sign / (largest_G * unit) * part) for sign in (1, -1)]
 
     x = np.zeros(free.shape[1])
     margin = min(float(np.linalg.eigvalsh(constant)[0]) for constant, _ in lmis[: len(slopes)])
     x[-1] = margin - 0.1 * max(abs(margin), 1.0)
-    outcome = solver.solve(_program(lmis), Options(tol=1e-9, phase1="infeasible", callback=_is_clear), start=x)
+    outcome = solver.solve(_program(lmis), options, start=x)
     entries, skew_places = origin + free @ outcome.x, iter(places[len(blocks) :])
     scalings = [
         np.tensordot(
@@ -222,7 +168,8 @@ def _largest_margin(blocks: tuple[Block, ...], responses: Array) -> tuple[float,
         for block, own in zip(blocks, places, strict=False)
     ]
     Z = outcome.dual.blocks[0]
-    return float(outcome.x[-1]), scalings, Z[:size, :size] + Z[size:, size:] + 1j * (Z[size:, :size] - Z[:size, size:])
+    dual = Z[:size, :size] + Z[size:, size:] + 1j * (Z[size:, :size] - Z[:size, size:])
+    return Scalings(float(outcome.x[-1]), scalings, dual)
 
 
 def _program(lmis: list[tuple[Array, Array]]) -> Program:
@@ -242,16 +189,5 @@ def _program(lmis: list[tuple[Array, Array]]) -> Program:
 
 
 def _is_clear(row: Iteration) -> bool:
-    """Stop early: scalings from the middle of the feasible set serve a wider band than the best ones."""
     share = _CENTRAL if row.objective < 0 else _SETTLED
     return row.dual_residual < 0.1 and max(row.gap, row.objective - row.dual_objective) < share * abs(row.objective)
-
-
-def _misfits(blocks: tuple[Block, ...], M: Array, dual: Array, scalings: list[Array]) -> Array:
-    misfits = []
-    for block, X in zip(blocks, scalings, strict=True):
-        if block.is_real:
-            z, w, D = M[block.outputs], np.eye(len(dual))[block.inputs], (X + X.conj().T) / 2
-            zz, wz, ww = (np.trace(D @ a @ dual @ b.conj().T).real for a, b in ((z, z), (w, z), (w, w)))
-            misfits.append(ww - wz**2 / zz if zz > 0 else 0.0)
-    return np.array(misfits)

@@ -7,30 +7,30 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.linalg import block_diag as dense_diagonal
-from scipy.linalg import eigh
+from scipy.linalg import block_diag
 
 from ....claims.base import Claim, Unproven
-from ....claims.mu import Blocks, MuBelow, assembled
+from ....claims.mu import Blocks, MuBelow
 from ....claims.plants import Polytope
 from ....codec.registry import saveable
-from ....expressions.functions import block_diag, trace
-from ....expressions.variables import hermitian, scalar
 from ....numerics.arguments import require_positive
 from ....numerics.arrays import Array
 from ....numerics.guard import numerical
 from ....numerics.wording import counted, rounded
-from ....problems import Problem
-from ....problems.runs import solve_unchecked
-from ....solver import Options
 from ....systems.system import System
 from ....uncertain.blocks import UncertaintyBlock
 from ...results import Certified
 from .lower import mu_lower_bound_of
 from .question import block_scales, read_question
+from .scalings import best_scalings, spread, triangular_root
+from .structure import unit_blocks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# A bound below this share of the balanced gain is not lowered further.
+_LEAST_BOUND = 1e-5
+_MOST_STEPS = 30
 
 
 @saveable
@@ -65,7 +65,9 @@ class MuResult(Certified):
 
     def _claims(self) -> list[Claim]:
         claim = MuBelow(self._plants, self._blocks, self.frequencies, self.bounds, self.scalings)
-        return [*[claim] * bool((self.bounds != np.inf).any()), *self._without("P", "witness")]
+        if (self.bounds == np.inf).all():
+            return self._without("P", "witness")
+        return [claim, *self._without("P", "witness")]
 
     def _open_claims(self) -> list[Claim]:
         return [Unproven("a finite bound")] if (self.bounds == np.inf).all() else []
@@ -145,58 +147,35 @@ def _proven_bound(
 
 
 def _improving_scalings(M: Array, blocks: Blocks, tol: float) -> Iterator[tuple[float, list[Array], list[Array]]]:
-    """Start from Osborne's balancing. Each step lowers the bound as far as it can with D near the last one."""
-    roots = [
-        np.eye(1 if b.kind == "full" else b.shape[0]) / s + 0j
-        for b, s in zip(blocks, block_scales(M, blocks), strict=True)
-    ]
+    """Start from Osborne's balancing. Each step finds the scalings with the largest margin at the last bound."""
+    structure = unit_blocks(blocks)
+    scales = block_scales(M, blocks)
+    roots = [np.eye(block.repeats) / scale + 0j for block, scale in zip(structure, scales, strict=True)]
     G = [np.zeros(block.shape, complex) for block in blocks]
-    floor, previous = 0.0, np.inf
-    for _ in range(30):
+    floor = _LEAST_BOUND * np.linalg.norm(spread(structure, roots, 1) @ M / spread(structure, roots, 0).diagonal(), 2)
+    previous = np.inf
+    for _ in range(_MOST_STEPS):
         # In these coordinates the last D is the identity.
-        left, right, _ = assembled(blocks, roots, G, dense_diagonal)
-        inverse = np.linalg.inv(right)
-        scaled = left @ M @ inverse
-        twist = 1j * inverse.conj().T @ dense_diagonal(*G) @ M @ inverse
-        size = float(np.linalg.norm(scaled, 2))
-        floor = floor or 1e-5 * size
-        value = max(
-            np.sqrt(max(eigh(scaled.conj().T @ scaled + twist + twist.conj().T, eigvals_only=True)[-1], 0)), floor
-        )
-        if value > previous:
+        inverse = np.linalg.inv(spread(structure, roots, 0))
+        scaled = spread(structure, roots, 1) @ M @ inverse
+        twist = 1j * inverse.conj().T @ block_diag(*G) @ M @ inverse
+        square = np.linalg.eigvalsh(scaled.conj().T @ scaled + twist + twist.conj().T)[-1]
+        bound = max(np.sqrt(max(square, 0)), floor)
+        if bound > previous:
             return
-        yield value, [_hermitian(root.conj().T @ root) for root in roots], G
-        if value == floor or value > previous * (1 - tol / 3) or (len(blocks) == 1 and blocks[0].kind == "full"):
+        yield bound, [_hermitian(root.conj().T @ root) for root in roots], G
+        if bound == floor or bound > previous * (1 - tol / 3) or [block.kind for block in blocks] == ["full"]:
             return
-        previous, step = value, _scaling_step(scaled / size, blocks, value / size)
-        if step is None:
+        previous = bound
+        step = best_scalings(structure, scaled / bound)
+        if not step.margin > 0:
             return
         G = [
-            _hermitian(size * root.conj().T @ g @ root) if b.kind == "real" else g
-            for b, root, g in zip(blocks, roots, step[1], strict=True)
+            _hermitian(-1j * bound * root.conj().T @ X @ root) if block.is_real else zero
+            for block, root, X, zero in zip(structure, roots, step.blocks, G, strict=True)
         ]
-        roots = [np.linalg.cholesky(d).conj().T @ root for d, root in zip(step[0], roots, strict=True)]
+        roots = [triangular_root(X) @ root for X, root in zip(step.blocks, roots, strict=True)]
 
 
 def _hermitian(matrix: Array) -> Array:
     return (matrix + matrix.conj().T) / 2
-
-
-def _scaling_step(M: Array, blocks: Blocks, value: float) -> tuple[list[Array], list[Array]] | None:
-    D = [hermitian(1 if block.kind == "full" else block.shape[0]) for block in blocks]
-    G = [hermitian(block.shape[0]) if block.kind == "real" else np.zeros(block.shape, complex) for block in blocks]
-    outer, inner, skew = assembled(blocks, D, G, block_diag)
-    twist, gain = 1j * skew @ M, scalar()
-    constraints = [value**2 * inner - M.conj().T @ outer @ M - twist - twist.H >> gain * value**2 * np.eye(M.shape[1])]
-    constraints += [d >> 1e-3 * np.eye(d.shape[0]) for d in D] + [trace(inner) <= M.shape[1]]
-    constraints += [
-        sign * g << 100 * np.eye(g.shape[0]) for g in G if not isinstance(g, np.ndarray) for sign in (1, -1)
-    ]
-    solution = solve_unchecked(
-        Problem(constraints, maximize=gain + 1),
-        Options(tol=1e-4),
-        {d: np.eye(d.shape[0]) / 2 for d in D} | {gain: -2 / value**2},
-    )
-    if solution.x is None or not solution[gain] > 0:
-        return None
-    return [_hermitian(solution[d] + 0j) for d in D], [g if isinstance(g, np.ndarray) else solution[g] for g in G]

@@ -19,9 +19,9 @@ from ....expressions.logdet import logdet
 from ....expressions.variables import scalar
 from ....numerics.arrays import Array
 from ....problems import Problem, Solution
-from ....problems.line_search import minimize_over
 from ....problems.problem import evaluate
 from ....problems.runs import inner_point, solve_unchecked
+from ....problems.searching.line_search import minimize_over
 from ....solver import Iteration, Options
 from ....systems.coordinates import square_root
 from ....systems.system import System

@@ -19,8 +19,9 @@ from ....uncertain.elements import Delay
 from ....uncertain.lft import LFT
 from ....uncertain.model import as_model
 from ...results import OUT_OF_TIME, DesignError
+from ...robust.bands.search import PerformanceBound, performance_bound
 from ...robust.goals import Goal
-from ...robust.search import PerformanceBound, Search, performance_bound
+from ...robust.members.search import MemberSearch
 from ...time_limits import NO_DESIGN_IN_TIME, keep, time_limited
 from ..lmi.selection import channel_count, design_error, require_designable
 from .iteration import Iterate, Iteration
@@ -34,8 +35,8 @@ _HIGHEST_ORDER, _MOST_ADDED_STATES = 5, 100
 _HIGHEST_FIT = 12
 # The iteration, the comparison of its iterates and the reduction each get this share of the time that is left.
 _ITERATING, _COMPARING, _REDUCING = 0.5, 0.3, 0.4
-# Where the iteration's own bound is cautious, this many iterates are compared by their worst members. An earlier one
-# must be better by this share.
+# Where the iteration's own bound is conservative, this many iterates are compared by their worst members. An earlier
+# one must be better by this share.
 _COMPARED, _CLEARLY_BETTER = 8, 0.01
 _WIDEST_TOL = 0.9
 # This many reduced controllers are analysed before the full one.
@@ -220,8 +221,8 @@ class _Selection:
         loop = Loop(self._problem.lft, self._problem.for_user(designed))
         if loop.response is None:
             return np.inf
-        search = Search(Goal(loop, scales=True, bounds_gain=True), replace(self._options, verbose=False))
-        search.find_members()
+        search = MemberSearch(Goal(loop, scales=True, bounds_gain=True), replace(self._options, verbose=False))
+        search.search_from_guesses()
         return 1 / search.upper
 
     def _analysed(self, designed: System, complex_bound: float, *, is_reduced: bool = False) -> _Analysed:

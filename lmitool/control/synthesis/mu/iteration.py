@@ -15,7 +15,8 @@ from ....solver import Options
 from ....systems.system import System
 from ...results import OUT_OF_TIME
 from ..plant import diagonal_units, natural_units, without_feedthrough
-from ..riccati.ladder import Ladder
+from ..riccati.continuation import regularization_path
+from ..riccati.optima import RegularizedProblem
 from ..riccati.route import LARGEST_CAREFUL, candidates
 from ..stopping import SETTLED, UNSETTLED
 from .fitting import Scaling, Target, fitted
@@ -178,9 +179,9 @@ class Iteration:
         quiet = Options(time_limit=self._options.time_limit, started=self._options.started)
         for choose_units, careful in ((diagonal_units, False), (natural_units, scaled.nstates <= LARGEST_CAREFUL)):
             with suppress(np.linalg.LinAlgError):
-                ladder = Ladder(scaled, choose_units([scaled], nmeas, ncon), "hinf", backoff, careful, quiet)
-                ladder.climb(None)
-                for _, level, (designed,) in candidates(ladder, None, backoff) if ladder.rungs else ():
+                units = choose_units([scaled], nmeas, ncon)
+                problem = RegularizedProblem(scaled, units, "hinf", backoff, careful, quiet)
+                for _, level, (designed,) in candidates(problem, regularization_path(problem), None):
                     controller = without_feedthrough(designed, plant.D[-nmeas:, -ncon:])
                     if (loop := Sampled.of(self._problem, plant, controller)) is not None:
                         logs = loop.logs(scalings)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import schur
 
 from ....numerics.arrays import Array
+from ....numerics.balancing import unit_of
 from ....systems.system import instability
 from ..plant import Plant
 from .equations import solve_game
@@ -28,8 +29,6 @@ class Regularization:
         self._control = _Side(plant)
         self._filtering = _Side(plant.dual) if len(plant.C2) else None
         self._sides = [side for side in (self._control, self._filtering) if side is not None]
-        # Below some weight the modes stay too near the boundary to be told from it.
-        self.least_on_modes = 0.0
 
     @property
     def speed(self) -> float:
@@ -41,16 +40,16 @@ class Regularization:
 
     def plant(self, eps: float, on_modes: float | None = None) -> Plant:
         """Return the regular plant; the modes on the boundary may have a weight of their own."""
-        weights = eps, max(eps, self.least_on_modes) if on_modes is None else on_modes
+        weights = eps, eps if on_modes is None else on_modes
         plant = self._control.with_outputs(self._control.plant, *weights)
         return plant if self._filtering is None else self._filtering.with_outputs(plant.dual, *weights).dual
 
     def livelier(self, eps: float) -> Iterator[Plant]:
         """Yield plants that weigh the modes on the boundary more, and so move them further from it; the most first."""
-        if self.weighs_modes(eps):
-            yield from (self.plant(eps, weight) for weight in _MODE_WEIGHTS if weight > max(eps, self.least_on_modes))
+        if self._weighs_modes(eps):
+            yield from (self.plant(eps, weight) for weight in _MODE_WEIGHTS if weight > eps)
 
-    def weighs_modes(self, eps: float) -> bool:
+    def _weighs_modes(self, eps: float) -> bool:
         return any(not side.needs_nothing(eps) and len(side.boundary_rows) for side in self._sides)
 
 
@@ -58,7 +57,7 @@ class _Side:
     def __init__(self, plant: Plant) -> None:
         self.plant, self.poles = plant, np.linalg.eigvals(plant.A)
         self._speeds = np.abs(self.poles - plant.is_discrete)
-        self._near = _ON_BOUNDARY * (self._speeds.max() or 1.0)
+        self._near = _ON_BOUNDARY * unit_of(self._speeds.max())
 
     def needs_nothing(self, eps: float) -> bool:
         return eps <= _NEGLIGIBLE * self._weight and self._is_regular

@@ -1,4 +1,4 @@
-"""From the rungs of a `Ladder` to one proven design."""
+"""From the optima of regularized plants to one proven design."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -17,12 +17,13 @@ from ..lmi.goals import Goals
 from ..lmi.selection import Designed, proven
 from ..plant import diagonal_units, natural_units
 from ..stopping import SETTLED, UNPROVEN, VANISHING
-from .ladder import DISTANCE, LEAST_GAIN, Ladder, Rung
+from .continuation import LEAST_GAIN, Path, regularization_path
+from .optima import DISTANCE, Optimum, RegularizedProblem
 
 # The extended pencil takes too long above this many states.
 LARGEST_CAREFUL = 100
 # Where a design cannot be proven, its level is raised to these shares of the backoff above its optimum.
-_RETREATS = (2.0, 6.0)
+_FURTHER_BACKOFFS = (2.0, 6.0)
 
 
 def riccati_design(
@@ -37,44 +38,47 @@ def riccati_design(
     """Return the best proven design for the objective alone; its `reason` says if that may not be the optimum."""
     rows = goals.hinf_outputs if goals.objective == "hinf" else goals.h2_outputs
     kept = [*rows, *range(system.noutputs - nmeas, system.noutputs)]
-    plant, results = System(system.A, system.B, system.C[kept], system.D[kept], system.dt), []
+    plant = System(system.A, system.B, system.C[kept], system.D[kept], system.dt)
+    results = []
     # Changes of units suit most plants, and cost nothing. Those in ill-conditioned states need balancing.
     for choose_units, careful in ((diagonal_units, False), (natural_units, plant.nstates <= LARGEST_CAREFUL)):
         early = options.until(SEARCH_SHARE)
         with suppress(np.linalg.LinAlgError), interruptible():
-            ladder = Ladder(plant, choose_units([plant], nmeas, ncon), goals.objective, backoff, careful, early)
-            ladder.climb(goals.target)
-            if (result := _gentlest(ladder, package, goals.target, backoff, options)) is not None:
+            units = choose_units([plant], nmeas, ncon)
+            problem = RegularizedProblem(plant, units, goals.objective, backoff, careful, early)
+            path = regularization_path(problem, goals.target)
+            if (result := _gentlest(problem, path, package, goals.target, options)) is not None:
                 results.append(result)
                 if result.reason in (SETTLED, VANISHING, OUT_OF_TIME):
                     break
         if options.is_out_of_time:
             break
-    return min(results, key=lambda result: result.gamma * (1 + backoff * bool(result.reason)), default=None)
+    return min(results, key=lambda result: result.gamma * (1 + backoff if result.reason else 1), default=None)
 
 
 def _gentlest(
-    ladder: Ladder, package: Callable[[Any], Designed], target: float | None, backoff: float, options: Options
+    problem: RegularizedProblem, path: Path, package: Callable[[Any], Designed], target: float | None, options: Options
 ) -> Designed | None:
     """Prove candidates until one is good enough; failing that, return the best that was proven."""
-    if not ladder.rungs:
+    if not path.optima:
         return None
-    optimum = ladder.rungs[-1].value
+    optimum = path.optima[-1].value
+    backoff = problem.backoff
     best: Designed | None = None
     good_enough = target if target is not None and optimum <= target else optimum * (1 + backoff)
     with interruptible():
-        for rung, level, controller in candidates(ladder, target, backoff):
+        for found, level, controller in candidates(problem, path, target):
             if best is not None and (options.is_out_of_time or best.gamma <= level):
                 break
             if (result := _proven_at(level * (1 + LEAST_GAIN * backoff), controller, package)) is None:
                 continue
-            method = f"riccati, regularized by {rung.weight:.0e}" if rung.weight else "riccati"
-            result = replace(result, method=method, optimum=min(optimum, result.gamma), reason=ladder.reason)
+            method = f"riccati, regularized by {found.weight:.0e}" if found.weight else "riccati"
+            result = replace(result, method=method, optimum=min(optimum, result.gamma), reason=path.reason)
             if result.gamma <= good_enough:
                 return result
             if best is None or result.gamma < best.gamma:
                 best = result
-    is_cut_short = options.is_out_of_time or ladder.reason == OUT_OF_TIME
+    is_cut_short = options.is_out_of_time or path.reason == OUT_OF_TIME
     return None if best is None else replace(best, reason=OUT_OF_TIME if is_cut_short else UNPROVEN)
 
 
@@ -91,22 +95,25 @@ def _proven_at(level: float, controller: Any, package: Callable[[Any], Designed]
     return min((found for found in (result, other) if found is not None), key=lambda found: found.gamma, default=None)
 
 
-def candidates(ladder: Ladder, target: float | None, backoff: float) -> Iterator[tuple[Rung, float, Any]]:
-    """Yield the designs near the optimum, stable and gentle ones first, and then ever more cautious ones."""
-    rungs, optimum = ladder.rungs, ladder.rungs[-1].value
+def candidates(problem: RegularizedProblem, path: Path, target: float | None) -> Iterator[tuple[Optimum, float, Any]]:
+    """Yield the designs near the optimum, stable and gentle ones first, and then ever more conservative ones."""
+    if not path.optima:
+        return
+    optimum = path.optima[-1].value
+    backoff = problem.backoff
     level = optimum if target is not None and optimum <= target else optimum * (1 + DISTANCE * backoff)
-    near = [rung for rung in rungs if rung.value <= min(level, optimum * (1 + 2 * LEAST_GAIN * backoff))]
-    designs = [design for rung in near for design in _design(rung, level)]
+    near = [found for found in path.optima if found.value <= min(level, optimum * (1 + 2 * LEAST_GAIN * backoff))]
+    designs = [design for found in near for design in _design(found, level)]
     yield from sorted(designs, key=lambda design: not _is_stable(design[2]))
-    for share in _RETREATS if ladder.objective == "hinf" else ():
-        yield from _design(rungs[-1], optimum * (1 + share * backoff))
-    for rung in reversed([rung for rung in rungs if rung not in near]):
-        yield from _design(rung, rung.value * (1 + DISTANCE * backoff))
+    for share in _FURTHER_BACKOFFS if problem.objective == "hinf" else ():
+        yield from _design(path.optima[-1], optimum * (1 + share * backoff))
+    for found in reversed([found for found in path.optima if found not in near]):
+        yield from _design(found, found.value * (1 + DISTANCE * backoff))
 
 
-def _design(rung: Rung, level: float) -> Iterator[tuple[Rung, float, Any]]:
-    if (controller := rung.controller(level)) is not None:
-        yield rung, level, controller
+def _design(found: Optimum, level: float) -> Iterator[tuple[Optimum, float, Any]]:
+    if (controller := found.controller(level)) is not None:
+        yield found, level, controller
 
 
 def _is_stable(controller: Any) -> bool:

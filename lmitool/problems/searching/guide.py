@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..solver import Margin, Options, Program, estimate_margin
+from ...solver import Margin, Options, Program, estimate_margin
 from .line_search import middle
 
 _MOST_TRIALS, _MOST_STRIDES, _STRIDE = 60, 14, 8.0
 _LEAST_POWER, _GREATEST_POWER = 1.0, 2.0
 # A trial stops short of the predicted edge by a share of the way, which follows the last error within these limits.
-_CAUTION_PER_ERROR, _LEAST_CAUTION, _GREATEST_CAUTION = 0.3, 0.002, 0.2
+_UNDERSHOOT_PER_ERROR, _LEAST_UNDERSHOOT, _GREATEST_UNDERSHOOT = 0.3, 0.002, 0.2
 # The bracket that is aimed at, as a share of the width allowed; an edge within the second share of that is crossed.
 _AIM, _WITHIN_REACH = 0.98, 0.55
 # The feasible end is aimed at this share of the bracket before the edge.
@@ -182,15 +182,15 @@ def _next_value(
     """Go nearly to the predicted edge, or across it if that closes the bracket; halve where predictions are poor."""
     if prediction is None:
         return middle(inside, outside)
-    sign, caution = float(np.sign(outside - inside)), _GREATEST_CAUTION
+    sign, undershoot = float(np.sign(outside - inside)), _GREATEST_UNDERSHOOT
     if sign * (prediction.edge - inside) < _WITHIN_REACH * aim:
         return inside + sign * aim
     if len(earlier) > 1 and prediction.distance > _SLOW * earlier[-2].distance:
         return middle(inside, outside)
     if earlier and earlier[-1].origin != prediction.origin:
         error = abs(prediction.edge - earlier[-1].edge) / earlier[-1].distance
-        caution = min(max(_CAUTION_PER_ERROR * error, _LEAST_CAUTION), caution)
-    value = prediction.edge - sign * max(caution * prediction.distance, _SHORT_OF_EDGE * aim)
+        undershoot = min(max(_UNDERSHOOT_PER_ERROR * error, _LEAST_UNDERSHOOT), undershoot)
+    value = prediction.edge - sign * max(undershoot * prediction.distance, _SHORT_OF_EDGE * aim)
     if sign * (outside - value) < aim:
         value = outside - sign * aim
     return value if sign * (value - inside) > 0 else middle(inside, outside)

@@ -1,8 +1,8 @@
-"""Covering every frequency with scalings: solve at one, see how far they hold, and go on in what is left."""
+"""Scalings for every frequency: solve at one, see how far they hold, and go on in what is left."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,20 +10,23 @@ import numpy as np
 
 from ....claims.robust.bands import Cell, StaysRobust, deviations
 from ....numerics.arrays import Array
+from ....numerics.balancing import unit_of
 from ..goals import Goal
-from ..mu.scalings import Obstacle
 from .banding import NARROW, Band, Banding, is_inside
+from .boxes import Obstacle
 
 # The next of some narrow bands is centred this share of the last one's reach beyond it.
 _MEETING = 0.8
+# Below this share of the first level, nothing is proven.
+LEAST_SHARE = 1e-12
 
 
 class Failure(NamedTuple):
-    """No scalings exist for a box at a frequency. `depth` counts the cuts that made the box."""
+    """No scalings exist for a box at a frequency. `splits` counts those that made the box."""
 
     frequency: float
     box: Array
-    depth: int
+    splits: int
     obstacle: Obstacle
 
 
@@ -49,27 +52,12 @@ class _Node:
             yield from half.walk()
 
 
-class Cover(Banding):
-    """The cells for a goal, in a tree of boxes.
+class Partition(Banding):
+    """The cells for a goal, in a tree of boxes. It `is_complete` when they serve every frequency and member."""
 
-    Parameters
-    ----------
-    may_split
-        Hears of each failure. It returns whether to split the box; if not, it has changed `severity` or `tol`.
-    may_solve
-        Is asked before each LMI, and returns False to interrupt `extend`.
-    """
-
-    def __init__(
-        self,
-        goal: Goal,
-        severity: float,
-        tol: float,
-        may_split: Callable[[Failure], bool],
-        may_solve: Callable[[], bool],
-    ) -> None:
-        super().__init__(goal, severity, tol)
-        self._may_split, self._may_solve = may_split, may_solve
+    def __init__(self, goal: Goal, level: float, tol: float) -> None:
+        super().__init__(goal, level, tol)
+        self.is_complete = False
         self._root = _Node()
         self._proven: set[Cell] = set()
         self._doubts: list[float] = []
@@ -80,24 +68,23 @@ class Cover(Banding):
 
     @property
     def claim(self) -> StaysRobust:
-        return StaysRobust(self.goal.loop, self.cells, self.goal.scale(self.severity), self.goal.gain(self.severity))
+        return StaysRobust(self.goal.loop, self.cells, self.goal.scale(self.level), self.goal.gain(self.level))
 
-    def extend(self) -> bool:
-        """Cover what is left at the present severity. Returns False if that is changed, or on an interruption."""
-        box = deviations(self.goal.loop.lft, self.goal.scale(self.severity))
+    def extension(self) -> Iterator[Failure | None]:
+        """Add the cells that are missing. Yield None before each LMI, and each failure before its box is split."""
+        box = deviations(self.goal.loop.lft, self.goal.scale(self.level))
         gaps = [(0.0, np.inf, np.inf)]
         while gaps:
             low, high, reach = gaps.pop()
             frequency = self._probe(low, high, reach)
-            if (band := self._band_at(self._root, box, 0, frequency)) is None:
-                return False
+            band = yield from self._band_at(self._root, box, 0, frequency)
             before, after = (low, band[0], np.inf), (band[1], high, frequency - band[0])
             gaps += [gap for gap in (after, before) if gap[0] < gap[1]]
-        return True
+        self.is_complete = True
 
-    def prove(self) -> bool:
-        """Prove each cell's inequality, and tell whether all held. One that does not is dropped."""
-        claim, doubts = self.claim, []
+    def drop_unproven_cells(self) -> None:
+        claim = self.claim
+        doubts = []
         for node in self._root.walk():
             for k in range(len(node.cells) - 1, -1, -1):
                 if (cell := node.cells[k]) in self._proven or (doubt := claim.doubt(cell)) is None:
@@ -108,7 +95,23 @@ class Cover(Banding):
         if doubts:
             self._doubts += doubts
             self._look_closer(doubts)
-        return not doubts
+            self.is_complete = False
+
+    def highest_level(self, frequency: float, box: Array) -> float:
+        """Return a level a little below the highest for which this box has scalings at this frequency."""
+
+        def fails(level: float) -> bool:
+            shrunk = box * (level / self.level if self.goal.scales else 1.0)
+            return isinstance(self.scalings_at([frequency], shrunk, level), Obstacle)
+
+        hopeless = LEAST_SHARE * self.level
+        high, step = self.level, 1 + self.tol / 4
+        while fails(low := high / step) and low > hopeless:
+            high, step = low, step**3
+        while high > low * (1 + self.tol / 2) and low > hopeless:
+            middle = np.sqrt(low * high)
+            low, high = (low, middle) if fails(middle) else (middle, high)
+        return float(low / (1 + self.tol / 8))
 
     def _probe(self, low: float, high: float, reach: float) -> float:
         """Choose a frequency in a gap: one at which a proof failed, or the middle of the grid's.
@@ -122,31 +125,29 @@ class Cover(Banding):
                 return float(inside[len(inside) // 2])
         return low + (high - low) / 2 if low and high < np.inf else high if low else low
 
-    def _band_at(self, node: _Node, box: Array, depth: int, frequency: float) -> Band | None:
-        """Return a band around a frequency that is covered for the whole of a box."""
+    def _band_at(self, node: _Node, box: Array, splits: int, frequency: float) -> Generator[Failure | None, None, Band]:
+        """Return a band around a frequency in which cells serve the whole of a box."""
         if (band := self._known_band(node, box, frequency)) is not None:
             return band
-        if not self._may_solve():
-            return None
+        yield None
         if isinstance(found := self._cell_at(box, frequency), Cell):
             low, high = found.ranges[0].tolist()
             node.cells = [*(cell for cell in node.cells if cell.ranges[0, 0] < low or high < cell.ranges[0, 1]), found]
             return low, high
-        if not self._may_split(Failure(frequency, box, depth, found)):
-            return None
+        yield Failure(frequency, box, splits, found)
         if not node.halves:
-            shares = np.diff(box)[:, 0] / [block.radius or 1.0 for block in self.goal.reals]
+            shares = np.diff(box)[:, 0] / [unit_of(block.radius) for block in self.goal.reals]
             node.axis = int(((found.misfits + 0.02 * found.misfits.max() + 1e-300) * np.sqrt(shares)).argmax())
-            node.cut, node.halves = float(box[node.axis].mean()), (_Node(), _Node())
+            node.cut = float(box[node.axis].mean())
+            node.halves = _Node(), _Node()
         low, high = 0.0, np.inf
         for half, part in node.parts(box):
-            if (band := self._band_at(half, part, depth + 1, frequency)) is None:
-                return None
+            band = yield from self._band_at(half, part, splits + 1, frequency)
             low, high = max(low, band[0]), min(high, band[1])
         return low, high
 
     def _known_band(self, node: _Node, box: Array, frequency: float) -> Band | None:
-        """Return the band around a frequency that the cells of a box, or those of all its parts, already cover."""
+        """Return the band around a frequency that the cells of a box, or those of all its parts, already serve."""
         bands = [band for cell in node.cells if is_inside(band := (cell.ranges[0, 0], cell.ranges[0, 1]), frequency)]
         if bands:
             return min(low for low, _ in bands), max(high for _, high in bands)
