@@ -104,7 +104,7 @@ def _shapes(system: Delayed, low: float, high: float, highest_order: int, most_u
     def unknowns(shape: Shape) -> int:
         return system.unknowns(shape, low, high)
 
-    def ladder(signal: str) -> Iterator[Shape]:
+    def rising_orders(signal: str) -> Iterator[Shape]:
         first = Shape(signal, 1, 2)
         yield first if unknowns(first) <= most_unknowns else Shape(signal, 1, 1)
         # Higher moments enter only those stretches whose motion the functional can follow.
@@ -113,10 +113,10 @@ def _shapes(system: Delayed, low: float, high: float, highest_order: int, most_u
             yield from (shape for shape in higher if unknowns(shape) <= most_unknowns)
 
     narrowest = min(("states", "columns", "rows"), key=lambda signal: system.signal_width(signal) or np.inf)
-    shapes = list(ladder(narrowest))
+    shapes = list(rising_orders(narrowest))
     _require_room(system.A, unknowns(shapes[0]))
     if narrowest != "states" and high > 0:
-        shapes += [shape for shape in ladder("states") if unknowns(shape) <= _MOST_FOR_ALL_STATES]
+        shapes += [shape for shape in rising_orders("states") if unknowns(shape) <= _MOST_FOR_ALL_STATES]
     return sorted(shapes, key=unknowns)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...numerics.arrays import Array
-from ...numerics.balancing import power_of_two
+from ...numerics.balancing import power_of_two, unit_of
 from ...systems.coordinates import Coordinates, working_coordinates
 from ...systems.system import System
 from ...uncertain.blocks import UncertaintyBlock
@@ -21,8 +21,8 @@ def loop_coordinates(
         coordinates = working_coordinates(rescaled, precise)
         drive, sight = np.zeros(vertices[0].ninputs), np.zeros(vertices[0].noutputs)
         for A, B, C, D in map(coordinates.system, rescaled):
-            rates = np.abs(A - vertices[0].is_discrete * np.eye(len(A))).max(axis=1)
-            rates = np.where(rates > 0, rates, rates.max() or 1.0)
+            rates = np.abs(A - np.eye(len(A)) if vertices[0].is_discrete else A).max(axis=1)
+            rates = np.where(rates > 0, rates, unit_of(rates.max()))
             drive, sight = drive + (B.T**2 / rates).sum(axis=1), sight + (C**2 / rates).sum(axis=1)
             drive, sight = drive + np.abs(D).sum(axis=0), sight + np.abs(D).sum(axis=1)
         pairs = np.array([(sight[block.outputs].sum(), drive[block.inputs].sum()) for block in blocks])

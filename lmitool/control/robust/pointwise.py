@@ -8,6 +8,7 @@ from ...claims.robust.bands import deviations
 from ...claims.robust.constraints import constrained
 from ...claims.robust.multipliers import Multipliers, weighted_form
 from ...numerics.arrays import Array
+from ...numerics.balancing import unit_of
 from ...systems.response import FrequencyResponse
 from ...systems.system import System
 from .bands.banding import arcs_for, is_negative
@@ -83,10 +84,10 @@ def _highest_safe(goal: Goal, frequency: float, proven: float, failing: float) -
             find_scalings(goal, response, box, radii, arcs_for(goal, box, (frequency, frequency))), Obstacle
         )
 
-    high = float(np.fmin(failing / _ACCURACY, (proven or 1.0) * farthest))
+    high = float(np.fmin(failing / _ACCURACY, unit_of(proven) * farthest))
     if high <= proven or holds(high):
         return max(high, proven)
-    low = proven or high / farthest**2
+    low = proven if proven else high / farthest**2
     while high > low * _ACCURACY**2:
         middle = float(np.sqrt(low * high))
         low, high = (middle, high) if holds(middle) else (low, middle)

@@ -50,11 +50,10 @@ def require_room(lft: LFT, has_gain: bool) -> None:
     shifts = sum(own.repeats * own.element.high for own in lft.channels if isinstance(own.element, Delay))
     states = system.nstates + int(shifts if system.dt else 0)
     entries = (_POINTS_PER_STATE * states + _LEAST_POINTS) * system.D.size + 40 * states**2
-    scaling_entries = (
-        2 * sum(count**2 for count in lft.repeats) * (len(lft.repeats) > 1 or has_gain) * (2 * lft.inner_inputs) ** 2
-    )
+    if len(lft.repeats) > 1 or has_gain:  # the scalings then need an LMI
+        entries += 2 * sum(count**2 for count in lft.repeats) * (2 * lft.inner_inputs) ** 2
     subject = f"a model with {states} states and {lft.inner_inputs} uncertain channels"
-    require_memory(48.0 * (entries + scaling_entries), subject)
+    require_memory(48.0 * entries, subject)
 
 
 def as_poles(value: Any, loop: Loop) -> tuple[float, ...] | None:

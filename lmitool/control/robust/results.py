@@ -105,7 +105,11 @@ class AboutModel(Certified):
 
     def _has_only(self, *, certificate: bool, witness: bool) -> list[Claim]:
         self._loop.lft.nominal  # noqa: B018  (the parts must fit even where nothing is claimed)
-        unused = ["P", *["certificate"] * (not certificate), *["witness"] * (not witness)]
+        unused = ["P"]
+        if not certificate:
+            unused.append("certificate")
+        if not witness:
+            unused.append("witness")
         return [*self._without(*unused), Consistent("the elements fit the channels", self._loop.lft.is_well_formed)]
 
     def _lines(self) -> list[str]:

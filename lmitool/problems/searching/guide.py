@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...numerics.balancing import unit_of
 from ...solver import Margin, Options, Program, estimate_margin
 from .line_search import middle
 
@@ -42,7 +43,8 @@ class _Prediction(NamedTuple):
 
     def share(self, inside: float, value: float) -> float:
         """Return the margin that is expected at a value, relative to that at `inside`."""
-        return (abs(self.edge - value) / (abs(self.edge - inside) or np.inf)) ** self.power
+        distance = abs(self.edge - inside)
+        return (abs(self.edge - value) / distance) ** self.power if distance else 0.0
 
 
 class Guide:
@@ -132,7 +134,7 @@ class Guide:
 
     def _overshoot(self, inside: float, limit: float) -> tuple[list[float], list[float]]:
         """Go out until a margin is not positive; return the values passed, and a list of that one."""
-        strides = np.sign(limit) * (abs(inside) or 1.0) * np.cumsum(_STRIDE ** np.arange(_MOST_STRIDES))
+        strides = np.sign(limit) * unit_of(abs(inside)) * np.cumsum(_STRIDE ** np.arange(_MOST_STRIDES))
         passed = [inside]
         for value in [limit] if np.isfinite(limit) else (inside + strides).tolist():
             if not (found := self.is_inside(value)):

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from ...numerics.balancing import unit_of
+
 _MOST_TRIALS, _MOST_STRIDES, _MOST_BLIND_STRIDES = 120, 14, 4
 _STRIDE, _AIM = 8.0, 0.9
 # Where trials are inconclusive, each end of the bracket is located to this share of its width.
@@ -35,7 +37,7 @@ def bisect(
     `guess` is a point that is expected to be just infeasible.
     """
     search = _Bisection(trial, inside, limit)
-    step = max(abs(inside), floor / tol) or 1.0
+    step = unit_of(max(abs(inside), floor / tol))
     if not (search.overshoot(step) if guess is None else search.overshoot_from(guess, step)):
         return Boundary(search.inside, None)
     if search.outside is not None and abs(search.outside - search.inside) <= max(tol * abs(search.inside), floor):

@@ -136,3 +136,12 @@ def test_a_disturbance_that_can_be_decoupled_ends_the_continuation():
     plant = ct.ss(0.5 * plant.A, plant.B, plant.C, plant.D, 0.1)
     design = lmi.hinf_synthesis(plant, 2, 1)
     assert design.gamma < 1e-6 and "still falling" in design.reason and design.verify()
+
+
+@pytest.mark.parametrize(("control_weight", "target", "fastest"), [(1e-6, None, 30), (0, 1.4, 2)])
+def test_no_pole_is_faster_than_the_objective_needs(control_weight, target, fastest):
+    """The plant's own optimal design has a pole near 1000, and that of the first small weight one near 5."""
+    D = [[0, 0, 0], [0, 0, control_weight], [0, 1, 0]]
+    plant = ct.ss([[0, 1], [-2, -0.5]], [[0, 0, 0], [1, 0, 1]], [[1, 0], [0, 0], [1, 0]], D)
+    design = lmi.hinf_synthesis(plant, 1, 1, gamma=target)
+    assert abs(design.K.poles()).max() < fastest and design.gamma < (0.83 if target is None else target)

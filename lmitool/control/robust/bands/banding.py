@@ -59,14 +59,19 @@ class Banding:
         best: Cell | None = None
         at_point: Scalings | Obstacle | None = None
         farthest = 0.0
-        for step in range(max(self._arc_step - 2, 0) * (frequency < np.inf), _MOST_ARC_STEPS):
+        first_step = max(self._arc_step - 2, 0) if frequency < np.inf else 0
+        for step in range(first_step, _MOST_ARC_STEPS):
             reach = _ARC_STEP ** (1.0 - step)
-            trial = frequency / (1 + reach), frequency * (1 + reach) or self._grid[1] * reach
-            trial = trial if step else (0.0, np.inf)
+            if not step:
+                trial = 0.0, np.inf
+            elif frequency:
+                trial = frequency / (1 + reach), frequency * (1 + reach)
+            else:
+                trial = 0.0, self._grid[1] * reach
             lags = arcs_for(self.goal, box, trial)
             found = self.scalings_at([frequency], box, self.level, lags)
             if not isinstance(found, Obstacle) and (band := self._extent(box, lags, found, frequency)) is not None:
-                low = max(band[0], trial[0] * any(first for first, _ in lags))
+                low = max(band[0], trial[0]) if any(first for first, _ in lags) else band[0]
                 high = min(band[1], trial[1]) if min(last for _, last in lags) < np.inf else band[1]
                 own = min(frequency - low if low else np.inf, high - frequency if high < np.inf else np.inf)
                 if own > farthest:
@@ -89,7 +94,8 @@ class Banding:
         checkpoint()
         self.solved += 1
         box, radii = self._widened(box, level, _SOLVED_ABOVE * self.tol, 2 * _ROOM)
-        lags = lags or arcs_for(self.goal, box, (frequencies[0], frequencies[-1]))
+        if not lags:
+            lags = arcs_for(self.goal, box, (frequencies[0], frequencies[-1]))
         return find_scalings(self.goal, self.goal.response(np.array(frequencies)), box, radii, lags)
 
     def _widened(self, box: Array, level: float, growth: float, room: float) -> tuple[Array, Array]:

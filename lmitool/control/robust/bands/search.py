@@ -29,8 +29,8 @@ from .small_gain import small_gain_bound
 
 # Without a member, the level that is proven grows by this factor.
 _GROWTH = 16.0
-# A box is split at most this often per parameter. A failure at every so-many splits starts a search for a member.
-_MOST_SPLITS, _SEARCH_EVERY = 16, 3
+# A box is split at most this often per parameter.
+_MOST_SPLITS = 16
 # Past so many LMIs no box is split. The level falls by the step at each failure, and after every so many more LMIs.
 _MOST_LMIS, _EFFORT_STEP, _LMIS_PER_STEP = 3000, 1.25, 8
 # After this share of the time that is left, levels that are lower by these factors are proven, with this much room.
@@ -123,10 +123,8 @@ class BandSearch(Search):
     def _answer(self, failure: Failure, partition: Partition) -> None:
         """Follow a worse member if there is one. Else leave the box to be split or, if it is small, ask for less."""
         frequency, box, splits, obstacle = failure
-        can_split = splits < _MOST_SPLITS * len(box)
-        if splits % _SEARCH_EVERY == 0 or not can_split:
-            start = aligned(self.goal.blocks, partition.level, frequency, obstacle.w, obstacle.z)
-            self.members.search_from(start, self.lower)
+        start = aligned(self.goal.blocks, partition.level, frequency, obstacle.w, obstacle.z)
+        self.members.search_from(start, self.lower)
         if self.required is not None and self.members.suspected > self.required:
             if self.tol < partition.tol / 2:
                 partition.tol = self.tol
@@ -134,7 +132,7 @@ class BandSearch(Search):
         elif self.aim < partition.level:
             partition.level = self.aim
             return
-        if not can_split:
+        if splits >= _MOST_SPLITS * len(box):
             partition.level = partition.highest_level(frequency, box)
             self.reason = SCALINGS
 

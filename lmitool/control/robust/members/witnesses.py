@@ -87,15 +87,17 @@ def _pushed(goal: Goal, blocks: Sequence[Block], point: Point) -> Witness | None
         level = _in_few_bits(point.level * (1 + push))
         values = _values(goal, blocks, point._replace(level=level))
         if whole:
-            level = max(*whole, level * any(block.grows for block in blocks))
+            level = max(*whole, level if any(block.grows for block in blocks) else 0.0)
         if (case := unstable_case(loop, values, frequency)) is not None:
-            level *= goal.scales
+            level = level if goal.scales else 0.0
         elif goal.has_gain and (case := gain_case(loop, values, frequency)) is not None:
-            level = level if goal.scales else (1 + 1e-15) / (reached_gain(Member(loop, values), case) or np.nan)
+            if not goal.scales:
+                reached = reached_gain(Member(loop, values), case)
+                level = (1 + 1e-15) / reached if reached else np.nan
         else:
             continue
         gain = goal.gain(level) if level else None
-        if MemberFails(loop, case, goal.scale(level), gain or np.inf).holds:
+        if MemberFails(loop, case, goal.scale(level), np.inf if gain is None else gain).holds:
             return Witness(case, float(level))
     return None
 
