@@ -88,6 +88,7 @@ from .control import (
     stability_margin,
     stabilize,
     state_feedback,
+    weight,
     worst_case_gain,
 )
 from .expressions.constraint import Constraint
@@ -253,6 +254,7 @@ __all__ = [
     "uncertain",
     "vector",
     "vstack",
+    "weight",
     "worst_case_gain",
     "write_sdpa",
 ]

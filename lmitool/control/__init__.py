@@ -60,6 +60,7 @@ from .synthesis import (
     reduce_controller,
     reduced_order_synthesis,
     state_feedback,
+    weight,
 )
 from .synthesis.stabilize import StabilizationResult, stabilize
 
@@ -147,5 +148,6 @@ __all__ = [
     "stability_margin",
     "stabilize",
     "state_feedback",
+    "weight",
     "worst_case_gain",
 ]

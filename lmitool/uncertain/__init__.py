@@ -1,6 +1,7 @@
 """Models with uncertain parameters, neglected dynamics, delays and nonlinearities."""
 
 from .building import block, feedback, from_box, lft, lower_lft, ss, tf
+from .diagrams.connection import connect
 from .lft import LFT
 from .makers import complex, dead_zone, delay, dynamics, nonlinearity, real, saturation
 from .model import Model, as_model
@@ -11,6 +12,7 @@ __all__ = [
     "as_model",
     "block",
     "complex",
+    "connect",
     "dead_zone",
     "delay",
     "dynamics",

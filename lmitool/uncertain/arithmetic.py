@@ -8,6 +8,7 @@ import numpy as np
 
 from ..numerics.arrays import Array
 from ..proof.exact_matrix import ExactMatrix
+from .merging.reduction import fewest, reduced
 from .network import (
     Network,
     Part,
@@ -21,7 +22,6 @@ from .network import (
     product,
     require_size,
 )
-from .reduction import fewest, reduced
 
 # Longer products keep the order in which they were written.
 _MOST_FACTORS = 16

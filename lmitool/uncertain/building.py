@@ -15,7 +15,9 @@ from .arithmetic import improper_quotient, proper, quotient, repeated, size_word
 from .conversion import as_network, is_sequence, layout, matrix_layout, of_box, without_labels
 from .elements import as_number
 from .makers import as_name, as_rate
-from .model import Model
+from .merging.reduction import assembled, reduced
+from .model import Model, as_model
+from .names import picked_names
 from .network import (
     Network,
     Part,
@@ -29,7 +31,6 @@ from .network import (
     product,
     require_size,
 )
-from .reduction import assembled, reduced
 
 _ILL_POSED = "the loop is ill-posed: at the nominal values, its direct feedthrough leaves the signals undetermined"
 
@@ -114,7 +115,12 @@ def lower_lft(P: Any, K: Any) -> Model:
     """Close the last outputs y and inputs u of P by ``u = K y``: ``P11 + P12 K inv(I - P22 K) P21``."""
     plant, controller = _proper(P, "P"), _proper(K, "K")
     _require_open_channels(plant, controller, "P", "K")
-    return Model(reduced(closed_below(plant, controller, _ILL_POSED)))
+    loop, named = reduced(closed_below(plant, controller, _ILL_POSED)), as_model(P, "P")
+    return Model(
+        loop,
+        input_names=picked_names(named.input_names, range(loop.shape[1])),
+        output_names=picked_names(named.output_names, range(loop.shape[0])),
+    )
 
 
 def from_box(box: Any, *, names: Sequence[str] | None = None, rate: Any = 0) -> Model:

@@ -12,6 +12,7 @@ from ..systems.inputs import has_open_time_base
 from ..systems.system import System
 from .elements import Element
 from .lft import LFT
+from .names import outer_names, picked_names, with_names
 from .network import (
     Network,
     Part,
@@ -61,7 +62,11 @@ def under_controller(lft: LFT, controller: System | None) -> LFT:
     """Close the last outputs and inputs by ``u = controller y``. The controller's states come last."""
     if controller is None:
         return lft
-    return to_lft(closed_below(of_lft(lft), of_system(controller), "the loop through the controller is ill-posed"))
+    loop = closed_below(of_lft(lft), of_system(controller), "the loop through the controller is ill-posed")
+    inputs, outputs = outer_names(lft)
+    return with_names(
+        to_lft(loop), picked_names(inputs, range(loop.shape[1])), picked_names(outputs, range(loop.shape[0]))
+    )
 
 
 def _deviations(

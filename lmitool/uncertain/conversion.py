@@ -19,8 +19,8 @@ from ..systems.inputs import as_system, has_open_time_base, is_system_object, is
 from .arithmetic import improper_quotient, inverted, multiplied, proper
 from .elements import RealParameter
 from .lft import LFT
+from .merging.reduction import assembled, reduced
 from .network import Network, Part, constant, integrated, of_element, of_lft, of_system, placed
-from .reduction import assembled, reduced
 
 Layout = tuple[list[Part], tuple[int, int]]
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -21,9 +21,11 @@ from .arithmetic import added, matrix_product, multiplied, negated, proper
 from .closing import closed, member_of
 from .conversion import as_given, as_network, as_reciprocal, is_operand
 from .elements import Element
+from .fixing import fixed
 from .lft import LFT
+from .merging.reduction import reduced
+from .names import Names, chosen_channels, outer_names, own_labels, picked_names, with_names
 from .network import Network, identity, picked, to_lft
-from .reduction import reduced
 
 _HIGHEST_POWER = 100
 # What python-control needs for a system besides its matrices.
@@ -38,6 +40,11 @@ class Model(Result):
     and inputs. ``*`` is the series connection, in which a 1 x 1 side acts on every channel; ``a / b`` is
     ``a * b**-1``. No state is ever cancelled.
 
+    Attributes
+    ----------
+    input_names, output_names : tuple of str or None
+        As `connect` or a labelled system gave them. They serve as indices; arithmetic drops them.
+
     Examples
     --------
     >>> import lmitool as lmi
@@ -48,6 +55,8 @@ class Model(Result):
     """
 
     _network: Network
+    input_names: Names = field(default=None, kw_only=True)
+    output_names: Names = field(default=None, kw_only=True)
 
     _is_uncertain_model = True
     __array_ufunc__ = None  # so that NumPy hands `array * model` over
@@ -63,14 +72,15 @@ class Model(Result):
         """Return the model whose `lft` is this one."""
         if not isinstance(lft, LFT):
             raise TypeError(f"lft must be an LFT, got {type(lft).__name__}")
-        model = cls(as_network(lft, "lft"))
+        inputs, outputs = outer_names(lft)
+        model = cls(as_network(lft, "lft"), input_names=inputs, output_names=outputs)
         vars(model)["lft"] = as_given(lft)
         return model
 
     @cached_property
     def lft(self) -> LFT:
         """The model as one linear fractional transformation. An open time base counts as continuous."""
-        return to_lft(proper(self._network, "the model"))
+        return with_names(to_lft(proper(self._network, "the model")), self.input_names, self.output_names)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -109,9 +119,23 @@ class Model(Result):
         continuous time it becomes a Padé approximation of order 10.
         """
         member, dt = member_of(self.lft, values, self._network.known, self.dt)
-        system = member.to_control()
+        system = replace(member, input_names=self.input_names, output_names=self.output_names).to_control()
         system.dt = dt
         return system
+
+    def fix(self, values: Mapping[str, Any]) -> Model:
+        """Return the model in which these elements have these values, as in `at`, and the others stay uncertain.
+
+        Nothing is rounded or approximated: a delay in continuous time stays an element, whose range is one value.
+
+        Examples
+        --------
+        >>> import lmitool as lmi
+        >>> a, b = lmi.uncertain.real("a", 1, percent=10), lmi.uncertain.real("b", 2, percent=10)
+        >>> (a * b).fix({"a": 1.1}).repeats
+        {'b': 1}
+        """
+        return replace(self, _network=fixed(proper(self._network, "the model"), values))
 
     def sample(self, count: int, seed: int = 0) -> list[Any]:
         """Return random members as ``control.StateSpace``; `sample_values` gives their values."""
@@ -158,15 +182,13 @@ class Model(Result):
     def __getitem__(self, key: Any) -> Model:
         if not isinstance(key, tuple) or len(key) != 2:
             raise IndexError("a model takes two indices: model[outputs, inputs]")
-        chosen = []
-        for index, size, name in zip(key, self.shape, ("outputs", "inputs"), strict=True):
-            try:
-                chosen.append(np.atleast_1d(np.arange(size)[index]))
-            except IndexError:
-                raise IndexError(f"{index!r} is no index among the model's {size} {name}") from None
-            if chosen[-1].ndim > 1 or not chosen[-1].size:
-                raise IndexError(f"{index!r} must select some of the model's {size} {name}")
-        return Model(reduced(picked(proper(self._network, "the model"), *chosen)))
+        rows = chosen_channels(key[0], self.output_names, self.shape[0], "outputs")
+        columns = chosen_channels(key[1], self.input_names, self.shape[1], "inputs")
+        return Model(
+            reduced(picked(proper(self._network, "the model"), rows, columns)),
+            input_names=picked_names(self.input_names, columns),
+            output_names=picked_names(self.output_names, rows),
+        )
 
     def _with(self, other: Any, operation: Callable[[Network, Network], Network]) -> Model:
         return (
@@ -226,7 +248,11 @@ class Model(Result):
         return f"Model: {states}, {counted(self.shape[1], 'input')}, {counted(self.shape[0], 'output')}, {base}"
 
     def _lines(self) -> list[str]:
-        return [f"{self.elements[name].words()}: {counted(n, 'copy', 'copies')}" for name, n in self.repeats.items()]
+        sides = {"inputs": self.input_names, "outputs": self.output_names}
+        lines = [f"{side}: {', '.join(map(repr, names))}" for side, names in sides.items() if names is not None]
+        for name, count in self.repeats.items():
+            lines.append(f"{self.elements[name].words()}: {counted(count, 'copy', 'copies')}")
+        return lines
 
     def __repr__(self) -> str:
         return "<" + "\n  ".join([self._summary(), *self._lines()]) + ">"
@@ -244,4 +270,7 @@ def as_model(value: Any, name: str = "model") -> Model:
     if isinstance(value, LFT):
         return Model.of(value)
     network = proper(as_network(value, name), name)
-    return value if isinstance(value, Model) else Model(network)
+    if isinstance(value, Model):
+        return value
+    inputs, outputs = own_labels(value)
+    return Model(network, input_names=inputs, output_names=outputs)

@@ -8,6 +8,7 @@ from .mu.design import mu_synthesis
 from .mu.result import MuSynthesisResult
 from .output_feedback import gain_scheduled_synthesis, h2_synthesis, hinf_synthesis, mixed_synthesis
 from .result import ObserverResult, OutputFeedbackResult, ScheduledResult, StateFeedbackResult
+from .shaping.butterworth import weight
 from .shaping.loop_shaping import LoopShapingResult, loop_shaping
 from .shaping.sensitivity import mixed_sensitivity
 from .state_feedback import observer, state_feedback
@@ -31,4 +32,5 @@ __all__ = [
     "reduce_controller",
     "reduced_order_synthesis",
     "state_feedback",
+    "weight",
 ]

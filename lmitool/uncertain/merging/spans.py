@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..numerics.arrays import Array
-from ..proof.exact_matrix import BEYOND_RANGE, ExactMatrix
-from .elements import Element
-from .equations import solved
+from ...numerics.arrays import Array
+from ...proof.exact_matrix import BEYOND_RANGE, ExactMatrix
+from ..elements import Element
+from ..equations import solved
 
 # A sum below this share of its terms' sizes may be zero.
 ROUNDING = 2.0**-46

@@ -10,11 +10,11 @@ from typing import Any, TypeGuard
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ..numerics.arrays import Array
-from ..proof.enclosure import FLOOR, UNIT, ZERO_WIDTH, rounded_up
-from ..proof.exact_matrix import ExactMatrix
-from ..proof.linear import dominated
-from .elements import Element, RealParameter
+from ...numerics.arrays import Array
+from ...proof.enclosure import FLOOR, UNIT, ZERO_WIDTH, rounded_up
+from ...proof.exact_matrix import ExactMatrix
+from ...proof.linear import dominated
+from ..elements import Element, RealParameter
 from .spans import ROUNDING, Basis, Copies, input_map, spread
 
 # A leak may grow to this share of the terms beside it, as the ranges are stretched.

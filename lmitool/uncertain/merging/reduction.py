@@ -12,9 +12,9 @@ from functools import partial
 
 import numpy as np
 
-from ..proof.exact_matrix import ExactMatrix
-from .elements import Element
-from .network import Network, Part, opened, placed, product
+from ...proof.exact_matrix import ExactMatrix
+from ..elements import Element
+from ..network import Network, Part, opened, placed, product
 from .spans import Copies, deficient, exact_bases
 from .splitting import Splitting
 
