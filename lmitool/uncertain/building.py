@@ -113,9 +113,10 @@ def lft(M: Any, elements: Any) -> Model:
 
 def lower_lft(P: Any, K: Any) -> Model:
     """Close the last outputs y and inputs u of P by ``u = K y``: ``P11 + P12 K inv(I - P22 K) P21``."""
-    plant, controller = _proper(P, "P"), _proper(K, "K")
+    named = as_model(P, "P")
+    plant, controller = named._network, _proper(K, "K")
     _require_open_channels(plant, controller, "P", "K")
-    loop, named = reduced(closed_below(plant, controller, _ILL_POSED)), as_model(P, "P")
+    loop = reduced(closed_below(plant, controller, _ILL_POSED))
     return Model(
         loop,
         input_names=picked_names(named.input_names, range(loop.shape[1])),

@@ -12,7 +12,7 @@ from ..systems.inputs import has_open_time_base
 from ..systems.system import System
 from .elements import Element
 from .lft import LFT
-from .names import outer_names, picked_names, with_names
+from .names import near_miss, outer_names, picked_names, with_names
 from .network import (
     Network,
     Part,
@@ -52,10 +52,7 @@ def member_of(
         for element, repeats, *_ in lft.channels
         for _ in range(repeats)
     ]
-    complaint = (
-        f"the model is ill-posed at these values of {sorted(values)}: a divisor or an algebraic loop is singular"
-    )
-    return _through(lft, closed_above(_direct_loop(lft), diagonal(copies), complaint), dt or 0), dt
+    return _through(lft, closed_above(_direct_loop(lft), diagonal(copies), ill_posed_at(values)), dt or 0), dt
 
 
 def under_controller(lft: LFT, controller: System | None) -> LFT:
@@ -69,21 +66,35 @@ def under_controller(lft: LFT, controller: System | None) -> LFT:
     )
 
 
+def require_known(values: Mapping[str, Any], known: Mapping[str, Element]) -> None:
+    if not isinstance(values, Mapping):
+        raise TypeError(f"values must be a dict from the elements' names to values, got {type(values).__name__}")
+    for name in values:
+        if name not in known:
+            hint = near_miss(str(name), known)
+            raise ValueError(f"values names {name!r}, which is not among the model's elements {sorted(known)}{hint}")
+
+
+def less_nominal(value: Network, element: Element) -> Network:
+    nominal = Network(ExactMatrix.of(np.full(element.shape, -element.nominal)).centre())
+    return placed([Part(value), Part(nominal)], element.shape)
+
+
+def ill_posed_at(values: Mapping[str, Any]) -> str:
+    return f"the model is ill-posed at these values of {sorted(values)}: a divisor or an algebraic loop is singular"
+
+
 def _deviations(
     lft: LFT, values: Mapping[str, Any], known: Mapping[str, Element], model_dt: float | None
 ) -> tuple[dict[str, Network], float | None]:
     """Return each value less its element's nominal, and the time base that they share with the model."""
-    if not isinstance(values, Mapping):
-        raise TypeError(f"values must be a dict from the elements' names to values, got {type(values).__name__}")
+    require_known(values, known)
     deviations, dt = {}, model_dt
     resting = {element.name: element.resting for element in lft.elements if element.resting is not None}
     for name, value in (resting | dict(values)).items():
-        if name not in known:
-            raise ValueError(f"values names {name!r}, which is not among the model's elements {sorted(known)}")
         element = known[name]
         own = of_system(element.as_system(value, f"values[{name!r}]", model_dt or 0))
-        nominal = Network(ExactMatrix.of(np.full(element.shape, -element.nominal)).centre())
-        deviation = placed([Part(own), Part(nominal)], element.shape)
+        deviation = less_nominal(own, element)
         deviations[name] = replace(deviation, dt=None) if has_open_time_base(value) else deviation
         try:
             dt = common_dt([dt, deviations[name].dt])

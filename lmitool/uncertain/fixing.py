@@ -6,40 +6,31 @@ from typing import Any
 
 import numpy as np
 
-from ..proof.exact_matrix import ExactMatrix
 from ..systems.inputs import is_system_object
+from .closing import ill_posed_at, less_nominal, require_known
 from .conversion import as_network
 from .elements import Delay, Element, RealParameter
 from .merging.reduction import reduced
-from .names import near_miss
-from .network import Network, Part, closed_above, common_dt, diagonal, of_system, opened, placed
+from .network import Network, closed_above, common_dt, diagonal, of_system, opened
 
 
 def fixed(network: Network, values: Mapping[str, Any]) -> Network:
-    if not isinstance(values, Mapping):
-        raise TypeError(f"values must be a dict from the elements' names to values, got {type(values).__name__}")
     known = {element.name: element for element in network.known}
+    require_known(values, known)
     deviations: dict[Element, Network] = {}
     for name, value in values.items():
-        if name not in known:
-            hint = near_miss(str(name), known)
-            raise ValueError(f"values names {name!r}, which is not among the model's elements {sorted(known)}{hint}")
         element = known[name]
         own = _as_value(element, value, network)
         if isinstance(element, Delay) and not network.dt and value:
             network = _with_element(network, element, replace(element, low=float(value), high=float(value), rate=0.0))
             continue
-        nominal = Network(ExactMatrix.of(np.full(element.shape, -element.nominal)).centre())
-        deviations[element] = placed([Part(own), Part(nominal)], element.shape)
+        deviations[element] = less_nominal(own, element)
         network = replace(network, known=tuple(other for other in network.known if other != element))
 
     copies = [own for element, own in deviations.items() for _ in range(network.copies.count(element))]
     if not copies:
         return network
-    complaint = (
-        f"the model is ill-posed at these values of {sorted(values)}: a divisor or an algebraic loop is singular"
-    )
-    return reduced(closed_above(opened(network, list(deviations)), diagonal(copies), complaint))
+    return reduced(closed_above(opened(network, list(deviations)), diagonal(copies), ill_posed_at(values)))
 
 
 def _as_value(element: Element, value: Any, network: Network) -> Network:
