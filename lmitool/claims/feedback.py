@@ -82,7 +82,7 @@ def require_class(plants: Plants, feedback: FeedbackClass, *, partial: bool = Fa
 
 def sector_fault(vertices: Sequence[System], sector: Sector) -> str:
     """Name the hypothesis of the circle or Popov criterion that fails, if any."""
-    if sector.popov and (vertices[0].is_discrete or any(vertex.D.any() for vertex in vertices)):
+    if sector.popov and (vertices[0].is_discrete or Polytope(tuple(vertices)).feedthrough().any()):
         return "sys must be in continuous time with D = 0 for the Popov criterion; use circle_criterion"
     excludes_zero = (sector.low > 0) | (sector.high < 0)
     if outputs_vary(vertices) and (sector.popov or excludes_zero.any()):

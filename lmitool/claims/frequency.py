@@ -162,9 +162,9 @@ def proven_responses(
     w = np.concatenate([inputs.real, inputs.imag], axis=1)
     scales, inverse = state_scales(system.A - discrete * np.eye(n)), None
     for precise in (False, True):
-        A, B, C, D = (Enclosure(M, blur * np.abs(M), np.zeros(M.shape) if precise else None) for M in system)
-        if exact is not None:
-            A, B, C, D, _ = enclosed(exact, precise)
+        A, B, C, D, _ = enclosed(system if exact is None else exact, precise)
+        if blur:
+            A, B, C, D = (replace(M, radius=rounded_up(M.radius + blur * np.abs(M.mid))) for M in (A, B, C, D))
         response = D @ w
         if n and np.isfinite(frequency):
             A, drive, identity = A * (scales / scales[:, None]), B @ w * (1 / scales[:, None]), np.eye(n)

@@ -91,7 +91,8 @@ class NormAbove(Claim):
         self.plants.validate()
         system = self.plants.system(self.vertex)
         if self.bound == np.inf:
-            return require(system.D.any() and not system.is_discrete, "D is not zero in continuous time")
+            has_feedthrough = enclosed(system, True).D.smallest().any()
+            return require(has_feedthrough and not system.is_discrete, "D is not zero in continuous time")
         P = require_array(self.P, system.A.shape, "a matrix below the Gramian")
         is_below = np.array_equal(P, P.T) and _bounds_gramian(system, P, self.is_peak, from_above=False)
         require(is_below, "the matrix lies below the Gramian")

@@ -17,7 +17,7 @@ from ..proof import Enclosure
 from ..proof.rational import enclose, rational
 from ..systems.box import MOST_VERTICES, ParameterBox
 from ..systems.enclosed import Enclosed, closed_loop
-from ..systems.system import System, outputs_vary
+from ..systems.system import System, outputs_vary, varying_entries
 from .base import require, require_array
 
 MOST_SATURATED_INPUTS = 8
@@ -114,10 +114,10 @@ class Polytope(Plants):
         return self.vertices[int(k)]
 
     def feedthrough(self) -> Array:
-        return np.any([vertex.D != 0 for vertex in self.vertices], axis=0)
+        return np.any([self.vertex(k, True).D.largest() != 0 for k in range(self.count)], axis=0)
 
-    def exact_state_matrix(self, k: int) -> Array:
-        return self.vertices[k].A
+    def exact_state_matrix(self, k: int) -> Array | None:
+        return self.vertices[k]._unrounded("A")
 
     def shares_outputs(self) -> bool:
         return not outputs_vary(self.vertices)
@@ -273,16 +273,13 @@ class OutputLoops(_Loops):
         require_alike(self.controllers, "the controller")
         require(len(self.controllers) == self.count, "each vertex has a controller")
         require(self.controllers[0].dt == self.dt, "the controller has the plant's time base")
-        (w, z), first = self._open_channels, self.plant.vertices[0]
+        w, z = self._open_channels
         require(w >= 0 and z >= 0, "the plant has the controller's channels")
         if self.count > 1:
-
-            def loop_channels(plant: System) -> Array:
-                parts = plant.B[:, w:], plant.C[z:], plant.D[:z, w:], plant.D[z:]
-                return np.concatenate([part.ravel() for part in parts])
-
-            are_fixed = all(np.array_equal(loop_channels(v), loop_channels(first)) for v in self.plant.vertices)
-            require(are_fixed and not first.D[z:, w:].any(), "B2, C2, D12 and D21 do not vary, and D22 is zero")
+            n, varies = self.plant.sizes[0], varying_entries(self.plant.vertices)
+            are_fixed = not (varies[:, n + w :].any() or varies[n + z :].any())
+            has_D22 = self.plant.feedthrough()[z:, w:].any()
+            require(are_fixed and not has_D22, "B2, C2, D12 and D21 do not vary, and D22 is zero")
 
     def vertex(self, k: int, precise: bool) -> Enclosed:
         return closed_loop(Enclosed.of(self.plant.vertices[k], precise), Enclosed.of(self.controllers[k], precise))

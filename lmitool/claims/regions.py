@@ -66,9 +66,11 @@ class PoleOutside(Claim):
         self.plants.validate()
         _require_region(self.region)
         require(isinstance(self.pole, StrayPole), "the witness is a pole")
-        A, value = self.plants.system(self.pole.vertex).A, complex(self.pole.eigenvalue)
-        require(is_nearly_eigenvalue(A, value), "the eigenvalue shown is one, to rounding")
-        require(proves_pole_outside(A, self.region.pieces, value), "an eigenvalue lies outside the region")
+        system, value = self.plants.system(self.pole.vertex), complex(self.pole.eigenvalue)
+        require(is_nearly_eigenvalue(system.A, value), "the eigenvalue shown is one, to rounding")
+        A = system._unrounded("A")
+        is_outside = A is not None and proves_pole_outside(A, self.region.pieces, value)
+        require(is_outside, "an eigenvalue lies outside the region")
 
 
 def _require_region(region: Region) -> None:

@@ -20,9 +20,10 @@ _MAY_BE_COMPLEX = ("direction", "perturbations", "scalings", "Q", "x")
 _ABOUT_MODELS = ("ModelStabilityResult", "RobustMarginResult", "WorstCaseGainResult", "DiskMarginResult", "LFT")
 # The fields that an earlier version may lack, with their values there.
 _ADDED: dict[str, dict[str, Any]] = {
+    "LoopShapingResult": {"improper": None},
     "Solution": {"tails": None},
     "SearchResult": {"reason": "", "is_pencil": None, "estimates": []},
-    **{name: {"exact": None} for name in _ABOUT_MODELS},
+    **{name: {"exact": None} for name in (*_ABOUT_MODELS, "System")},
 }
 
 
@@ -77,6 +78,7 @@ def _built(kind: Any, values: dict[str, Any]) -> Any:
         if any(saved.shape != matrix.shape for saved, matrix in zip(built, checked, strict=True)):
             raise ValueError("the system's matrices do not fit together")
         vars(built).update(zip("ABCD", checked, strict=True))
+        built.__post_init__()
     if "vertices" in attributes:
         as_vertices(list(built.vertices), name="the system")
     if isinstance(built, Result):

@@ -10,11 +10,12 @@ from .ellipsoids import plot_eigenvalues, plot_ellipsoid, plot_invariant_ellipso
 from .frequency import plot_singular_values
 from .geometry import plot_feasible_set
 from .margins import plot_bounds
-from .responses import plot_responses
+from .responses import plot_bode, plot_responses, plot_step
 from .sampling import plot_sampling
 from .sets import plot_constrained, plot_fit, plot_level_sets, plot_reachable
 
 __all__ = [
+    "plot_bode",
     "plot_bounds",
     "plot_constrained",
     "plot_convergence",
@@ -34,5 +35,6 @@ __all__ = [
     "plot_sector",
     "plot_singular_values",
     "plot_stability",
+    "plot_step",
     "plot_supply",
 ]

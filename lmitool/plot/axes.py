@@ -3,6 +3,7 @@
 from typing import Any
 from weakref import WeakKeyDictionary, WeakSet
 
+import numpy as np
 from matplotlib import rcParams
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -26,6 +27,20 @@ def get_axes(ax: Axes | None, three_dimensional: bool = False) -> Any:
         raise ValueError(f"ax must be {'3-D (projection=3d)' if three_dimensional else '2-D'} axes for this plot")
     _attribute_new_artists(ax, ours=False)
     return ax
+
+
+def get_grid(ax: Any, rows: int, columns: int) -> Any:
+    """Return an array of axes of this shape, from the caller's or in a new figure."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        width, height = rcParams["figure.figsize"]
+        size = max(width, 3.2 * columns), max(height, 1.9 * rows)
+        return pyplot.subplots(rows, columns, sharex=True, squeeze=False, figsize=size, layout="constrained")[1]
+    given = np.ravel(np.array(ax, object))
+    if len(given) != rows * columns:
+        raise ValueError(f"ax must have {rows} x {columns} axes for this plot, got {len(given)}")
+    return np.array([get_axes(own) for own in given], object).reshape(rows, columns)
 
 
 def finish(ax: Any, title: str, *labels: str) -> Axes:

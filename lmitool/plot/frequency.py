@@ -8,33 +8,40 @@ from matplotlib.axes import Axes
 from ..numerics.arrays import Array
 from ..numerics.threads import single_threaded
 from ..numerics.wording import rounded
-from ..systems.response import FrequencyResponse
-from ..systems.sweep import frequency_grid, highest_frequency, in_balanced_units, in_s_plane, root_sizes
+from ..systems.sweep import Sweep, highest_frequency
 from ..systems.system import System
 from .axes import finish, get_axes
 
 _MOST_CURVES = 8
 _DYNAMIC_RANGE = 1e-9
-# The axis reaches this factor beyond the slowest and the fastest pole.
+# The axis reaches this factor beyond the slowest and the fastest corner.
 _MARGIN = 30
-# A marked frequency widens the axis, unless it lies this factor below the slowest pole.
+# A marked frequency widens the axis, unless it lies this factor below the slowest corner.
 _FAR_BELOW = 1e4
+# Beyond this, the zeros would take longer than the whole picture.
+_MOST_STATES_WITH_ZEROS = 300
 
 
 def sweep(system: System, marked: float = np.nan) -> tuple[Array, Array]:
     """Return frequencies in rad/s that resolve the resonances and include `marked`, and the response at each."""
-    response = FrequencyResponse(in_balanced_units(system))
-    poles = in_s_plane(response.poles, system)
-    shows_mark = np.abs(poles).min(initial=np.inf) < _FAR_BELOW * marked < np.inf
-    sizes = root_sizes(np.append(poles, marked) if shows_mark else poles)
-    top = highest_frequency(system) if system.is_discrete else _MARGIN * sizes.max()
-    bottom = min(sizes.min(), top / 3) / _MARGIN
-    count = 500 if system.nstates * system.D.size < 10**5 else 80
-    resonant = poles[poles.imag > np.abs(poles.real)][:count]
-    grid = np.append(frequency_grid(resonant, bottom, top, count), marked)
-    grid = np.unique(grid[(grid >= bottom) & (grid <= top)])
+    grid, (response,) = common_sweep([system], marked)
+    return grid, response
+
+
+def common_sweep(systems: Sequence[System], marked: float = np.nan) -> tuple[Array, list[Array]]:
+    """Return one grid for systems of one size and time base, and the response of each."""
     with single_threaded(), np.errstate(all="ignore"):
-        return grid, np.concatenate([response(part) for part in np.array_split(grid, 20)])
+        sweeps = [Sweep(system, with_zeros=system.nstates <= _MOST_STATES_WITH_ZEROS) for system in systems]
+        sizes = np.concatenate([own.corners() for own in sweeps])
+        if sizes.min() < _FAR_BELOW * marked < np.inf:
+            sizes = np.append(sizes, marked)
+        top = highest_frequency(systems[0]) if systems[0].is_discrete else _MARGIN * sizes.max()
+        bottom = min(sizes.min(), top / 3) / _MARGIN
+        count = 500 if systems[0].nstates * systems[0].D.size < 10**5 else 80
+        resonances = (own.resonances(count // len(sweeps) + 1) for own in sweeps)
+        grid = np.concatenate([np.geomspace(bottom, top, count), [marked], *resonances])
+        grid = np.unique(grid[(grid >= bottom) & (grid <= top)])
+        return grid, [np.concatenate([own.responses(part) for part in np.array_split(grid, 20)]) for own in sweeps]
 
 
 def frequency_label(system: System) -> str:

@@ -110,6 +110,16 @@ class ExactMatrix:
     def widened(self, radius: Array, reach: float = math.inf) -> ExactMatrix:
         return replace(self, radius=rounded_up(self.radius + radius), reach=min(self.reach, reach))
 
+    def scaled(self, rows: Array, columns: Array) -> ExactMatrix:
+        """Multiply the rows and the columns by powers of two, for which no entry may overflow or underflow."""
+        factors = np.outer(rows, columns)
+        numerators, denominator = _as_integers(factors)
+        radius = self.radius * factors + FLOOR * (self.radius != 0)
+        parts = self.mid * factors, rounded_up(radius), _capped(self.sizes * factors)
+        return ExactMatrix(
+            self.numerators * numerators, self.denominator * denominator, *parts, self.reach
+        )._shortened()
+
     def enclosure(self) -> Enclosure:
         """Enclose it in doubled precision; a double keeps the radius zero."""
         rounded, scale = _as_integers(self.mid)

@@ -21,8 +21,18 @@ class Enclosed(NamedTuple):
 
     @classmethod
     def of(cls, system: System, precise: bool) -> "Enclosed":
+        if system._exact is not None:
+            return cls.of_joined(system._exact.enclosure(), system, precise)
         A, B, C, D = (Enclosure.of(matrix, precise) for matrix in system)
         return cls(A, B, C, D, system.is_discrete)
+
+    @classmethod
+    def of_joined(cls, M: Enclosure, like: System, precise: bool) -> "Enclosed":
+        """Cut ``[A B; C D]``, which is in doubled precision, for a system of this order and time base."""
+        n = like.nstates
+        if not precise:
+            M = Enclosure(M.mid, M.spread())
+        return cls(M[:n, :n], M[:n, n:], M[n:, :n], M[n:, n:], like.is_discrete)
 
 
 # A system, or a function from "in doubled precision?" to its enclosure.

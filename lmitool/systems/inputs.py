@@ -55,14 +55,15 @@ def as_vertices(value: Any, dt: Any = None, name: str = "sys") -> tuple[System, 
 
 
 def has_open_time_base(value: Any) -> bool:
-    """Tell whether a python-control system has ``dt=None``, which fits any time base. For SciPy that is continuous."""
+    """Tell whether a model or a python-control system has ``dt=None``, which fits any. For SciPy it is continuous."""
     control = interpreter.modules.get("control")
-    return control is not None and isinstance(value, control.LTI) and value.dt is None
+    may_be_open = is_uncertain_model(value) or (control is not None and isinstance(value, control.LTI))
+    return may_be_open and value.dt is None
 
 
 def common_time_base(values: Iterable[Any]) -> Any:
     """Return the first time base that a system among the values specifies, if any does."""
-    return next((value.dt or 0 for value in values if is_system_object(value) and not has_open_time_base(value)), None)
+    return next((value.dt or 0 for value in values if _has_time_base(value) and not has_open_time_base(value)), None)
 
 
 def require_channels(system: System, name: str = "sys") -> None:
@@ -72,8 +73,8 @@ def require_channels(system: System, name: str = "sys") -> None:
 
 def is_bare_matrix(value: Any) -> bool:
     """Tell whether a value is one matrix or number, rather than a system or a polytope."""
-    is_other = isinstance(value, tuple) or hasattr(value, "_as_vertices") or is_system_object(value)
-    return not (is_other or is_uncertain_model(value) or _is_polytope(value))
+    is_other = isinstance(value, tuple) or hasattr(value, "_as_vertices") or _has_time_base(value)
+    return not (is_other or _is_polytope(value))
 
 
 def is_uncertain_model(value: Any) -> bool:
@@ -86,11 +87,15 @@ def is_system_object(value: Any) -> bool:
     )
 
 
+def _has_time_base(value: Any) -> bool:
+    return is_system_object(value) or is_uncertain_model(value)
+
+
 def _is_polytope(value: Any) -> bool:
     if isinstance(value, np.ndarray):
         return value.ndim == 3
     if isinstance(value, tuple):
-        return bool(value) and all(map(is_system_object, value))
+        return bool(value) and all(map(_has_time_base, value))
     return isinstance(value, list) and not (value and all(map(_is_row, value)))
 
 
@@ -101,12 +106,12 @@ def _is_row(value: Any) -> bool:
 
 
 def _single(value: Any, dt: Any, name: str) -> System:
-    if is_uncertain_model(value):
+    if is_uncertain_model(value) and value.elements:
         raise TypeError(
             f"{name} is an uncertain model, and this function takes plain systems: pass its .nominal, "
             "or use robust_margin or worst_case_gain, which cover every member"
         )
-    if is_system_object(value):
+    if _has_time_base(value):
         system = _from_object(value, name, dt if has_open_time_base(value) else getattr(value, "dt", 0))
         if dt is not None and not fits_time_base(dt, system.dt):
             raise ValueError(f"mixed time bases: dt={dt} contradicts {name}, which has dt={system.dt}")
@@ -125,16 +130,19 @@ def _from_object(value: Any, name: str, dt: Any) -> System:
     # A module that made the object is loaded already, so neither needs importing here.
     control, signal = interpreter.modules.get("control"), interpreter.modules.get("scipy.signal")
     dt = as_time_base(dt or 0, f"the dt of {name}")
+    if is_uncertain_model(value):
+        value = value._as_system(name)
     if isinstance(value, System):
         checked = from_matrices(*value, dt=dt, name=name)
         return replace(value, A=checked.A, B=checked.B, C=checked.C, D=checked.D, dt=dt)
     if control and isinstance(value, control.StateSpace | control.TransferFunction):
         if isinstance(value, control.StateSpace):
             system = from_matrices(value.A, value.B, value.C, value.D, dt=dt, name=name)
-            system = replace(system, state_names=_names(value.state_labels, system.nstates))
+            system = replace(system, state_names=complete_names(value.state_labels, system.nstates))
         else:
             system = realize_transfer_matrix(value.num, value.den, dt, name)
-        inputs, outputs = _names(value.input_labels, system.ninputs), _names(value.output_labels, system.noutputs)
+        inputs = complete_names(value.input_labels, system.ninputs)
+        outputs = complete_names(value.output_labels, system.noutputs)
         return replace(system, input_names=inputs, output_names=outputs)
     if signal and isinstance(value, signal.StateSpace):
         return from_matrices(value.A, value.B, value.C, value.D, dt=dt, name=name)
@@ -146,7 +154,7 @@ def _from_object(value: Any, name: str, dt: Any) -> System:
     raise TypeError(f"{name} must be a linear state-space or transfer-function model, not {type(value).__name__}")
 
 
-def _names(labels: list[str], count: int) -> tuple[str, ...] | None:
+def complete_names(labels: list[str], count: int) -> tuple[str, ...] | None:
     """python-control keeps a repeated name once, and the others can then no longer be placed."""
     return tuple(labels) if len(labels) == count else None
 

@@ -33,7 +33,14 @@ def is_nearly_singular(inverse: Array, doubt: Array) -> bool:
 
 def hangs_on_last_digits(*systems: System) -> bool:
     """Tell whether the last digits of A's entries can put a pole of any of these on the stability boundary."""
-    return any(boundary_poles(system.A, LAST_DIGITS * np.abs(system.A), system.is_discrete) for system in systems)
+    return any(boundary_poles(system.A, LAST_DIGITS * _sizes(system), system.is_discrete) for system in systems)
+
+
+def _sizes(system: System) -> Array:
+    """Return the sizes of A's entries or, if a model's arithmetic made them, of their terms."""
+    if system._exact is None:
+        return np.abs(system.A)
+    return system._exact.sizes[: system.nstates, : system.nstates]
 
 
 @np.errstate(all="ignore")

@@ -6,21 +6,22 @@ import numpy as np
 from scipy.linalg import eigvals
 
 from ..numerics.arrays import Array
-from ..numerics.balancing import system_scales
+from ..numerics.balancing import power_of_two, system_scales
 from .response import FrequencyResponse, Peak, polished
-from .system import System, slowed, storage_factors
+from .system import System, in_units, slowed, storage_factors
 
 # Where a resonance is sampled, in half-widths from its centre. The centre itself may be a pole.
 _OFFSETS = np.array([-3, -1, 0.01, 1, 3])
 # The half-width of an undamped resonance, relative to its frequency.
 _LEAST_WIDTH = 1e-7
+# A picture shows zeros up to this factor beyond the poles, and roots that bend it a tenth as much as a real pole does.
+_FARTHEST_ZERO, _LEAST_BEND = 1e3, 0.05
 
 
 def in_balanced_units(system: System) -> System:
     """Rescale the states by powers of two, so that the response is evaluated accurately."""
-    A, B, C, D = system
-    d = system_scales(A - system.is_discrete * np.eye(len(A)), B, C) if len(A) else np.ones(0)
-    return System(A * (d / d[:, None]), B / d[:, None], C * d, D, system.dt)
+    A, B, C, _ = system
+    return in_units(system, system_scales(A - system.is_discrete * np.eye(len(A)), B, C) if len(A) else np.ones(0))
 
 
 def in_s_plane(roots: Array, system: System) -> Array:
@@ -58,15 +59,37 @@ def _finite_zeros(system: System) -> Array:
 class Sweep:
     """A search over frequency, in a band or everywhere, on a grid that knows the poles and zeros."""
 
-    def __init__(self, system: System, band: tuple[float, float] = (0.0, np.inf), growth: float = 0.0) -> None:
+    def __init__(
+        self, system: System, band: tuple[float, float] = (0.0, np.inf), growth: float = 0.0, *, with_zeros: bool = True
+    ) -> None:
         system = in_balanced_units(system)
         self._feedthrough, self._period = system.D, system.dt
         self._response = FrequencyResponse(slowed(system, growth))
-        self.roots = in_s_plane(np.append(self._response.poles, _finite_zeros(system)), system)
+        self.roots = in_s_plane(np.append(self._response.poles, _finite_zeros(system) if with_zeros else []), system)
         self.band = band[0], min(band[1], highest_frequency(system))
         sizes = root_sizes(self.roots)
         grid = frequency_grid(self.roots, sizes.min() / 1e3, sizes.max() * 1e4, 200)
         self.grid = np.unique(np.clip(np.append(self.band, grid), *self.band))
+
+    def corners(self) -> Array:
+        """Return the frequencies of the roots at which the response bends, or of all if it bends at none.
+
+        That leaves out roots that cancel, and zeros that are only what rounding leaves of one at 0 or infinity.
+        """
+        poles = root_sizes(in_s_plane(self._response.poles, self._response.system))
+        sizes = root_sizes(self.roots)
+        sizes = sizes[(sizes > poles.min() / _FARTHEST_ZERO) & (sizes < poles.max() * _FARTHEST_ZERO)]
+        sizes = np.unique(np.minimum(power_of_two(np.append(poles, sizes)), self.band[1] / 3))
+        with np.errstate(all="ignore"):
+            below, at, above = (np.log(np.abs(self.responses(sizes * factor))) for factor in (1 / 3, 1, 3))
+            bends = (np.abs(below - 2 * at + above) > _LEAST_BEND).any(axis=(1, 2))
+        return sizes[bends] if bends.any() else sizes
+
+    def resonances(self, count: int) -> Array:
+        """Return frequencies across the sharpest of the lightly damped roots."""
+        roots = self.roots[self.roots.imag > 2 * np.abs(self.roots.real)]
+        sharpest = roots[np.argsort(np.abs(roots.real) / roots.imag)[:count]]
+        return frequency_grid(sharpest, 1, 1, 0)
 
     def add_crossings(self, supply: Array) -> None:
         """Add points between the frequencies at which a supply may change sign, however close those are."""

@@ -14,6 +14,8 @@ from ..codec.registry import saveable
 from ..numerics.arrays import Array
 from ..numerics.frozen import Result
 from ..numerics.wording import counted, time_base
+from ..proof.exact_matrix import ExactMatrix
+from . import exact_json  # noqa: F401  (it lets an ExactMatrix be saved)
 
 # The analyses keep about this many n x n matrices at once.
 WORKING_MATRICES = 120
@@ -48,6 +50,34 @@ class System(Result):
     ncon: int | None = field(default=None, kw_only=True)
     # Set where the states are ours to choose, as for a transfer function.
     _is_realized: bool = field(default=False, kw_only=True)
+    # For a model without elements, `[A B; C D]` before rounding. The proofs are about that.
+    _exact: ExactMatrix | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self._exact is None:
+            return
+        if not all(map(np.array_equal, self, from_joined(self._exact.mid, self.nstates, self.dt))):
+            vars(self)["_exact"] = None  # a copy with other matrices is a system of its own
+
+    @property
+    def _joined(self) -> Array:
+        return np.block([[self.A, self.B], [self.C, self.D]])
+
+    @property
+    def _matrix(self) -> ExactMatrix:
+        return ExactMatrix.of(self._joined) if self._exact is None else self._exact
+
+    def _unrounded(self, letter: str) -> Array | None:
+        """Return one matrix as doubles if it has no others, or else as fractions; None if it has a radius."""
+        if self._exact is None:
+            return getattr(self, letter)
+        row, column = divmod("ABCD".index(letter), 2)
+        sides = np.s_[: self.nstates], np.s_[self.nstates :]
+        part = self._exact[sides[row], sides[column]]
+        if part.radius.any():
+            return None
+        return part.fractions() if part.enclosure().radius.any() else part.mid
 
     @property
     def nstates(self) -> int:
@@ -103,6 +133,19 @@ def dual(system: System) -> System:
     return System(system.A.T, system.C.T, system.B.T, system.D.T, system.dt, _is_realized=system._is_realized)
 
 
+def from_joined(matrix: Array, nstates: int, dt: float) -> System:
+    """Return the system with copies of the parts of ``[A B; C D]``."""
+    x, rest = np.s_[:nstates], np.s_[nstates:]
+    A, B, C, D = (matrix[rows, columns].copy() for rows in (x, rest) for columns in (x, rest))
+    return System(A, B, C, D, dt)
+
+
+def in_units(system: System, units: Array) -> System:
+    """Return the system whose states are this one's divided by these units."""
+    A, B, C, D = system
+    return System(A * (units / units[:, None]), B / units[:, None], C * units, D, system.dt)
+
+
 def autonomous(A: Array, dt: float) -> System:
     """Return a system with no inputs or outputs."""
     return System(A, np.zeros((len(A), 0)), np.zeros((0, len(A))), np.zeros((0, 0)), dt)
@@ -118,9 +161,19 @@ def centre(vertices: Sequence[System]) -> System:
     return System(A, B, C, D, vertices[0].dt)
 
 
+def varying_entries(vertices: Sequence[System]) -> Array:
+    """Mark the entries of ``[A B; C D]`` that are not certainly the same at all vertices."""
+    first, *others = vertices
+    varies = np.zeros(first._joined.shape, bool)
+    for other in others:
+        is_plain = first._exact is None and other._exact is None
+        varies |= other._joined != first._joined if is_plain else (other._matrix - first._matrix).pattern
+    return varies
+
+
 def outputs_vary(vertices: Sequence[System]) -> bool:
     """Tell whether C or D differs between vertices; a supply that is convex in y then needs more than the vertices."""
-    return any((v.C != vertices[0].C).any() or (v.D != vertices[0].D).any() for v in vertices)
+    return bool(varying_entries(vertices)[vertices[0].nstates :].any())
 
 
 def instability(eigenvalues: Array, discrete: bool) -> Array:

@@ -118,7 +118,7 @@ def _scalar_product(left: Network, right: Network) -> Network:
         return replace(result, factors=factors if result.copies else ())
     if right.order and not left.order and left.nstates and commute(left, right):
         left, right = right, left
-    return _of_least_order(product(left, _with_derivatives(right, left.order)))
+    return _of_least_order(product(left, with_derivatives(right, left.order)))
 
 
 def _divisors_first(factor: Network) -> tuple[bool, list[str]]:
@@ -162,27 +162,29 @@ def quotient(polynomials: Network, dt: float | None) -> Network:
     # The outputs become v, ..., s^(order - 1) v, then y and s^order v.
     signals = placed([Part(constant(np.eye(order))), Part(explicit, order)], (order + 2, order + 1))
     derivatives = [*range(1, order), order + 1][:order]
-    return reduced(integrated(picked(signals, [*derivatives, order]), order, dt))
+    return reduced(integrated(picked(signals, [*derivatives, order]), order, dt, range(order)))
 
 
-def _with_derivatives(scalar: Network, count: int) -> Network:
+def with_derivatives(network: Network, count: int) -> Network:
     """Return the map from ``u, s u, ...`` to ``y, s y, ..., s^count y``, with the same states."""
     if not count:
-        return scalar
-    if not scalar.is_linear_time_invariant:
+        return network
+    if not network.is_linear_time_invariant:
         raise ValueError(f"s cannot act on the output of an element that is nonlinear or varies with time; {_USE_TF}")
-    step, n, own = opened(scalar, [None]), scalar.nstates, scalar.order + 1
-    size = 2 * n + own + 2 * count + 1
+    step, n, (p, m) = opened(network, [None]), network.nstates, shape_of(network)
+    own = m * (network.order + 1)
+    size = 2 * n + own + m * count + p * (count + 1)
     require_size(size, size)
-    first, latest, u, y = np.vsplit(np.eye(size), [n, 2 * n, 2 * n + own + count])
+    first, latest, u, y = np.vsplit(np.eye(size), [n, 2 * n, 2 * n + own + m * count])
     # Each step differentiates the state equations once more. `first` keeps x', and `latest` the highest derivative.
     signals = constant(np.vstack([latest, u]).T)
     kept: Array = np.eye(size) - latest.T @ latest
     for k in range(count + 1):
-        reads, writes = np.vstack([latest, u[k : k + own]]), np.vstack([latest if k else latest + first, y[k]]).T
+        reads = np.vstack([latest, u[k * m : k * m + own]])
+        writes = np.vstack([latest if k else latest + first, y[k * p : (k + 1) * p]]).T
         parts = [Part(constant(kept)), Part(product(constant(writes), step, constant(reads)))]
         signals = product(placed(parts, (size, size)), signals)
-    return integrated(product(constant(np.vstack([first, y])), signals), n, scalar.dt)
+    return integrated(product(constant(np.vstack([first, y])), signals), n, network.dt, network.realized)
 
 
 def _of_least_order(row: Network) -> Network:

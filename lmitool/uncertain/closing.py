@@ -9,7 +9,7 @@ import numpy as np
 from ..proof import Enclosure
 from ..proof.exact_matrix import BEYOND_RANGE, ExactMatrix
 from ..systems.inputs import has_open_time_base
-from ..systems.system import System
+from ..systems.system import System, from_joined, in_units
 from .elements import Element
 from .lft import LFT
 from .names import near_miss, outer_names, picked_names, with_names
@@ -26,6 +26,7 @@ from .network import (
     placed,
     to_lft,
 )
+from .state_units import balancing_units
 
 # In doubled precision, a sum below this share of its terms' sizes is zero.
 _NEGLIGIBLE = 2.0**-98
@@ -130,8 +131,8 @@ def _through(lft: LFT, loop: Network, dt: float) -> System:
         raise ValueError(BEYOND_RANGE)
     terms = np.abs(nominal.mid) + np.abs(drives.mid) @ np.abs(loop.matrix.mid) @ np.abs(reads.mid)
     total = np.where(np.abs(total) > _NEGLIGIBLE * terms, total, 0.0)
-    x, rest = np.s_[: n + order], np.s_[n + order :]
-    return System(total[x, x], total[x, rest], total[rest, x], total[rest, rest], dt)
+    member = from_joined(total, n + order, dt)
+    return in_units(member, balancing_units(member, range(n, n + order)))
 
 
 def _with_gap(matrix: np.ndarray, start: int, count: int) -> np.ndarray:

@@ -53,4 +53,4 @@ def _as_value(element: Element, value: Any, network: Network) -> Network:
 def _with_element(network: Network, old: Element, new: Element) -> Network:
     copies = tuple(new if copy == old else copy for copy in network.copies)
     known = tuple(new if element == old else element for element in network.known)
-    return Network(network.matrix, copies, network.dt, known)
+    return replace(network, copies=copies, known=known, factors=())

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..codec.arrays import decode_array, encode_array, encode_number
-from ..codec.registry import register, saveable
+from ..codec.registry import saveable
 from ..numerics.arrays import Array
 from ..numerics.frozen import Result
 from ..proof import Enclosure
-from ..proof.exact_matrix import LONGEST_DENOMINATOR, ExactMatrix
+from ..proof.exact_matrix import ExactMatrix
 from ..systems.enclosed import Enclosed
 from ..systems.system import System
 from .elements import Delay, Element
@@ -46,17 +45,14 @@ class LFT(Result):
 
     @cached_property
     def _matrix(self) -> ExactMatrix:
-        return ExactMatrix.of(_joined(self.system)) if self._exact is None else self._exact
+        return ExactMatrix.of(self.system._joined) if self._exact is None else self._exact
 
     @cached_property
     def _enclosure(self) -> Enclosure:
-        return Enclosure.of(_joined(self.system), True) if self._exact is None else self._exact.enclosure()
+        return Enclosure.of(self.system._joined, True) if self._exact is None else self._exact.enclosure()
 
     def _enclosed(self, precise: bool) -> Enclosed:
-        M, n = self._enclosure, self.system.nstates
-        if not precise:
-            M = Enclosure(M.mid, M.spread())
-        return Enclosed(M[:n, :n], M[:n, n:], M[n:, :n], M[n:, n:], self.system.is_discrete)
+        return Enclosed.of_joined(self._enclosure, self.system, precise)
 
     @property
     def _feedthrough(self) -> Array:
@@ -71,7 +67,7 @@ class LFT(Result):
 
     @property
     def _is_rounded_from_exact(self) -> bool:
-        return self._exact is None or np.array_equal(self._exact.mid, _joined(self.system))
+        return self._exact is None or np.array_equal(self._exact.mid, self.system._joined)
 
     @property
     def channels(self) -> Iterator[Channel]:
@@ -104,31 +100,3 @@ class LFT(Result):
         fits = self.inner_inputs <= self.system.ninputs and self.inner_outputs <= self.system.noutputs
         are_whole = all(element.fits(self.system.dt) for element in self.elements if isinstance(element, Delay))
         return fits and all(e.is_well_formed for e in self.elements) and are_whole and self._is_rounded_from_exact
-
-
-def _joined(system: System) -> Array:
-    return np.block([[system.A, system.B], [system.C, system.D]])
-
-
-def _encoded(matrix: ExactMatrix) -> dict[str, Any]:
-    return {
-        "type": "rationals",
-        "numerators": [[f"{entry:x}" for entry in row] for row in matrix.numerators.tolist()],
-        "denominator": f"{matrix.denominator:x}",
-        "radius": encode_array(matrix.radius),
-        "reach": encode_number(matrix.reach),
-    }
-
-
-def _decoded(content: dict[str, Any]) -> ExactMatrix:
-    radius, denominator = decode_array(content["radius"]), int(content["denominator"], 16)
-    numerators = np.array([int(entry, 16) for row in content["numerators"] for entry in row], object)
-    if radius.ndim != 2 or radius.dtype != float or not ((radius >= 0) & (radius < np.inf)).all():
-        raise ValueError("the radius of a model's matrix must be finite, and not negative")
-    if not 0 < denominator < 2**LONGEST_DENOMINATOR:
-        raise ValueError("the denominator of a model's matrix is not positive, or too long")
-    matrix = ExactMatrix.of_ratios(numerators.reshape(radius.shape), denominator, radius, radius)
-    return replace(matrix, sizes=np.abs(matrix.mid), reach=float(content["reach"]))
-
-
-register(ExactMatrix, "rationals", _encoded, _decoded)

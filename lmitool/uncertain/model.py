@@ -25,7 +25,7 @@ from .fixing import fixed
 from .lft import LFT
 from .merging.reduction import reduced
 from .names import Names, chosen_channels, outer_names, own_labels, picked_names, with_names
-from .network import Network, identity, picked, to_lft
+from .network import Network, identity, picked, to_lft, to_system
 
 _HIGHEST_POWER = 100
 # What python-control needs for a system besides its matrices.
@@ -81,6 +81,10 @@ class Model(Result):
     def lft(self) -> LFT:
         """The model as one linear fractional transformation. An open time base counts as continuous."""
         return with_names(to_lft(proper(self._network, "the model")), self.input_names, self.output_names)
+
+    def _as_system(self, name: str) -> System:
+        system = to_system(proper(self._network, name))
+        return replace(system, input_names=self.input_names, output_names=self.output_names)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -162,10 +166,27 @@ class Model(Result):
 
     def plot(self, count: int = 20, seed: int = 0, *, ax: Any = None) -> Any:
         """Draw the largest singular value of the nominal system and of `count` sampled members; return the axes."""
-        return draw("plot_responses", closed(self.lft, {}), self._members(count, seed), ax=ax)
+        return draw("plot_responses", *self._members(count, seed), ax=ax)
 
-    def _members(self, count: int, seed: int) -> list[System]:
-        return [closed(self.lft, values) for values in self._random_values(count, seed)]
+    def plot_bode(self, count: int = 20, seed: int = 0, *, ax: Any = None) -> Any:
+        """Draw the gain and the phase of the nominal system and of `count` members, as `sample` gives them.
+
+        It returns, and `ax` may be, an array of axes with two rows for each output and a column for each input.
+        """
+        return draw("plot_bode", *self._members(count, seed), None, ax=ax)
+
+    def plot_step(self, count: int = 20, seed: int = 0, *, duration: float | None = None, ax: Any = None) -> Any:
+        """Draw the step responses of the nominal system and of `count` members, as `sample` gives them.
+
+        By default they last until they settle. It returns, and `ax` may be, an array of axes with a row for each output
+        and a column for each input.
+        """
+        return draw("plot_step", *self._members(count, seed), None, duration, ax=ax)
+
+    def _members(self, count: int, seed: int) -> tuple[System, list[System]]:
+        """Return the nominal system, with its names, and sampled members."""
+        nominal = replace(closed(self.lft, {}), input_names=self.input_names, output_names=self.output_names)
+        return nominal, [closed(self.lft, values) for values in self._random_values(count, seed)]
 
     @property
     def T(self) -> Model:

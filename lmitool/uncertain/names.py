@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..numerics.arrays import Array
+from ..systems.inputs import complete_names
 from .lft import LFT
 
 Names = tuple[str, ...] | None
@@ -43,17 +44,21 @@ def picked_names(names: Names, channels: Iterable[int]) -> Names:
     return None if names is None else tuple(names[k] for k in channels)
 
 
+def labels_of(system: Any) -> tuple[Names, Names]:
+    """Return the names of the inputs and outputs of a system or a model."""
+    if not hasattr(system, "input_labels"):
+        return getattr(system, "input_names", None), getattr(system, "output_names", None)
+    return complete_names(system.input_labels, system.ninputs), complete_names(system.output_labels, system.noutputs)
+
+
 def own_labels(system: Any) -> tuple[Names, Names]:
-    """Return the names of a system's inputs and outputs, unless they are just python-control's numbering."""
-    found: list[Names] = []
-    for side, prefix in (("input", "u"), ("output", "y")):
-        labels = getattr(system, f"{side}_labels", getattr(system, f"{side}_names", None))
-        if labels is None or len(labels) != getattr(system, f"n{side}s", None):
-            found.append(None)
-        else:
-            is_numbered = all(label == f"{prefix}[{k}]" for k, label in enumerate(labels))
-            found.append(None if is_numbered else tuple(labels))
-    return found[0], found[1]
+    """Return those names, unless they are just python-control's numbering."""
+
+    def unless_numbered(names: Names, prefix: str) -> Names:
+        return None if names == tuple(f"{prefix}[{k}]" for k in range(len(names or ()))) else names
+
+    inputs, outputs = labels_of(system)
+    return unless_numbered(inputs, "u"), unless_numbered(outputs, "y")
 
 
 def outer_names(lft: LFT) -> tuple[Names, Names]:

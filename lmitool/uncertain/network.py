@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,10 +15,11 @@ from ..numerics.frozen import Result
 from ..numerics.limits import require_memory
 from ..numerics.wording import time_base
 from ..proof.exact_matrix import BEYOND_RANGE, ExactMatrix
-from ..systems.system import System, fits_time_base
+from ..systems.system import System, fits_time_base, from_joined
 from .elements import Delay, Element
 from .equations import solved
 from .lft import LFT
+from .state_units import with_balanced_states
 
 # Connecting and reducing take about this much memory for each entry of a network's matrix.
 _BYTES_PER_ENTRY = 800
@@ -41,6 +43,8 @@ class Network(Result):
         If positive, the network is one improper transfer function, and its inputs are ``u, s u, ..., s^order u``.
     factors
         If it is a product of real parameters or functions of them, these; they may be put in any order.
+    realized
+        The numbers of the states that we chose, as for a transfer function. The user gave the others.
     """
 
     matrix: ExactMatrix
@@ -49,6 +53,7 @@ class Network(Result):
     known: tuple[Element, ...] = ()
     order: int = 0
     factors: tuple[Network, ...] = ()
+    realized: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         if not np.isfinite(self.matrix.radius).all():
@@ -93,6 +98,10 @@ class Network(Result):
         """Whether it multiplies its input by a matrix, which may change with time."""
         return not (self.nstates or self.order) and all(e.is_linear and e.is_memoryless for e in self.elements)
 
+    def with_matrix(self, matrix: ExactMatrix) -> Network:
+        """Return another network around the same copies, which is proper and no product."""
+        return replace(self, matrix=matrix, order=0, factors=())
+
     def places(self, copy: Element | None) -> tuple[Array, Array]:
         """Return the rows and the columns of all copies of an element, or of the states."""
         is_chosen = np.array([other == copy for other in self.copies], bool)
@@ -131,10 +140,10 @@ def of_element(element: Element, nominal: float) -> Network:
 
 def of_system(system: System) -> Network:
     """Without states, continuous time is only the default, and the time base stays open."""
-    A, B, C, D = system
+    A, _, _, D = system
     require_size(len(A) + len(D), len(A) + D.shape[1])
-    matrix = ExactMatrix.of(np.block([[A, B], [C, D]]))
-    return Network(matrix, (None,) * len(A), system.dt if len(A) or system.dt else None)
+    realized = tuple(range(len(A))) if system._is_realized else ()
+    return Network(system._matrix, (None,) * len(A), system.dt if len(A) or system.dt else None, realized=realized)
 
 
 def of_lft(lft: LFT) -> Network:
@@ -148,10 +157,15 @@ def to_lft(network: Network) -> LFT:
         if isinstance(element, Delay) and not element.fits(network.dt or 0):
             raise ValueError(f"in discrete time a delay counts whole samples, but the model has {element.words()}")
     exact = opened(network, (None, *network.elements)).matrix
-    matrix, n = exact.mid, network.nstates
-    A, B, C, D = (part.copy() for part in (matrix[:n, :n], matrix[:n, n:], matrix[n:, :n], matrix[n:, n:]))
     repeats = tuple(map(network.copies.count, network.elements))
-    return LFT(System(A, B, C, D, network.dt or 0), network.elements, repeats, _exact=exact)
+    lft = LFT(from_joined(exact.mid, network.nstates, network.dt or 0), network.elements, repeats, _exact=exact)
+    return with_balanced_states(lft, network.realized)
+
+
+def to_system(network: Network) -> System:
+    """Return a network without elements as a system that keeps its exact matrix."""
+    lft = to_lft(network)
+    return replace(lft.system, _exact=lft._exact)
 
 
 def common_dt(periods: Iterable[float | None]) -> float | None:
@@ -172,7 +186,10 @@ def _joined(matrix: ExactMatrix, networks: Sequence[Network]) -> Network:
         if (first := known.setdefault(element.name, element)) != element:
             raise ValueError(f"the name {element.name!r} has two meanings: {first.words()}, and {element.words()}")
     copies = tuple(copy for network in networks for copy in network.copies)
-    return Network(matrix, copies, common_dt(network.dt for network in networks), tuple(known.values()))
+    starts = accumulate((network.nstates for network in networks), initial=0)
+    realized = tuple(start + k for start, network in zip(starts, networks, strict=False) for k in network.realized)
+    dt = common_dt(network.dt for network in networks)
+    return Network(matrix, copies, dt, tuple(known.values()), realized=realized)
 
 
 def placed(parts: Sequence[Part], shape: tuple[int, int]) -> Network:
@@ -222,7 +239,7 @@ def picked(network: Network, outputs: Any = slice(None), inputs: Any = slice(Non
         for inner, size, chosen in zip(network.inner, network.matrix.shape, (outputs, inputs), strict=True)
     )
     require_size(len(rows), len(columns))
-    return Network(network.matrix[np.ix_(rows, columns)], network.copies, network.dt, network.known)
+    return network.with_matrix(network.matrix[np.ix_(rows, columns)])
 
 
 def opened(network: Network, kinds: Sequence[Element | None]) -> Network:
@@ -235,12 +252,17 @@ def opened(network: Network, kinds: Sequence[Element | None]) -> Network:
         return np.concatenate([np.setdiff1d(np.arange(inner), moved), moved, np.arange(inner, size)])
 
     copies = tuple(copy for copy in network.copies if copy not in kinds)
-    return Network(network.matrix[np.ix_(arranged(0), arranged(1))], copies, network.dt, network.known)
+    matrix, realized = network.matrix[np.ix_(arranged(0), arranged(1))], () if None in kinds else network.realized
+    return Network(matrix, copies, network.dt, network.known, realized=realized)
 
 
-def integrated(network: Network, count: int, dt: float | None) -> Network:
-    """Make states of the first inputs; the first outputs are their derivatives, or their next values."""
-    return Network(network.matrix, network.copies + (None,) * count, common_dt([network.dt, dt]), network.known)
+def integrated(network: Network, count: int, dt: float | None, realized: Iterable[int] = ()) -> Network:
+    """Make states of the first inputs; the first outputs are their derivatives, or their next values.
+
+    `realized` has the numbers, among the new states, of those that we chose.
+    """
+    copies, ours = network.copies + (None,) * count, (*network.realized, *(network.nstates + k for k in realized))
+    return Network(network.matrix, copies, common_dt([network.dt, dt]), network.known, realized=ours)
 
 
 def closed_above(network: Network, top: Network, complaint: str) -> Network:
@@ -275,4 +297,4 @@ def exchanged(network: Network, count: int) -> Network | None:
         (np.s_[:-count], upper[:, -count:] @ inputs),
         (np.s_[-count:], inputs),
     ]
-    return Network(ExactMatrix.scattered(network.matrix.shape, pieces), network.copies, network.dt, network.known)
+    return network.with_matrix(ExactMatrix.scattered(network.matrix.shape, pieces))

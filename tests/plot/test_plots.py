@@ -111,3 +111,28 @@ def test_repeated_names(question):
     plant = control.ss(-2 * np.eye(3), np.eye(3, 2), np.eye(2, 3), np.zeros((2, 2)), **names)
     ax = getattr(lmi, question)(plant).plot()
     assert ax.lines and ax.get_ylabel() != "v"
+
+
+def test_members_are_drawn_in_time_and_in_frequency():
+    u, s = lmi.uncertain, control.tf("s")
+    model = u.connect([(u.real("k", 2, percent=50) / (s + 1), "$e", "y"), (1, "r", "$e")], "r", ["y", "$e"])
+    result = lmi.worst_case_gain(model)
+    panels = result.plot_step(count=3)
+    assert panels.shape == (2, 1) and panels[1, 0].get_title() == "r to $e"
+    *_, nominal, worst = panels[0, 0].lines
+    times = nominal.get_xdata()
+    assert 4 < times[-1] < 8 and nominal.get_ydata() == pytest.approx(2 * (1 - np.exp(-times)))
+    assert worst.get_ydata() == pytest.approx(3 * (1 - np.exp(-times)))
+    gain, phase = (axes.lines[-1] for axes in model["y", "r"].plot_bode(2).ravel())
+    response = 2 / (1j * gain.get_xdata() + 1)
+    assert gain.get_ydata() * np.exp(1j * np.radians(phase.get_ydata())) == pytest.approx(response)
+    assert model.plot_step(0, duration=2)[0, 0].lines[0].get_xdata()[-1] == 2
+    with pytest.raises(ValueError, match="ax must have 2 x 1 axes"):
+        model.plot_step(ax=panels[0, 0])
+
+
+def test_the_grid_of_mu_follows_the_loop():
+    s = control.tf("s")
+    G = (s + 1e-9) * (s + 1e-5) / (s + 1e-5) / (s + 2) * (s * s + 3 * s + 2500) / (s * s + s + 2500)
+    frequencies = lmi.mu_upper_bound(G).frequencies
+    assert 0.01 < frequencies[1] < 1 and frequencies[-1] < 1e4 and (abs(frequencies - 50) < 2).sum() >= 5

@@ -199,11 +199,9 @@ def test_a_loop_through_memory_is_never_cancelled(element):
 
 
 @pytest.mark.parametrize("fraction", [([0.3, 0.7, 1.1], [0.9, 0.1, 1.3]), ([2.0], [3, 1, 0, 0.7])])
-def test_a_transfer_function_keeps_its_states_and_its_coefficients(fraction):
-    for G in (ct.tf(*fraction), signal.lti(*fraction)):
-        lft, plain = u.as_model(G).lft, lmi.stability(G).system
-        assert all(own == pytest.approx(M, rel=1e-14) for own, M in zip(lft.system, plain, strict=True))
-    M, n = u.as_model(ct.tf(*fraction)).lft._matrix.fractions(), plain.nstates
+def test_a_transfer_function_keeps_its_coefficients(fraction):
+    M, n = u.as_model(ct.tf(*fraction)).lft._matrix.fractions(), len(fraction[1]) - 1
+    assert u.as_model(signal.lti(*fraction)).nominal(2) == pytest.approx(ct.tf(*fraction)(2), rel=1e-14)
     at_two = M[n, n] + M[n, :n] @ exact_solution(2 * rational(np.eye(n)) - M[:n, :n], M[:n, n:])
     assert at_two == np.polyval(rational(fraction[0]), 2) / np.polyval(rational(fraction[1]), 2)
 

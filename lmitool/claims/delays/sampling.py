@@ -103,9 +103,9 @@ class Unsampled(StateLoops):
     def validate(self) -> None:
         require_held_loop(self.plant, self.K)
 
-    def exact_state_matrix(self, k: int) -> Array:
-        system = self.plant.vertices[k]
-        return rational(system.A) - rational(system.B) @ rational(self.K)
+    def exact_state_matrix(self, k: int) -> Array | None:
+        A, B = map(self.plant.vertices[k]._unrounded, "AB")
+        return None if A is None or B is None else rational(A) - rational(B) @ rational(self.K)
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +151,7 @@ class HeldPattern(Plants):
 
 def _in_triangular_basis(plant: Polytope, K: Array, scales: Array, start: Array) -> tuple[Enclosure, Enclosure, Array]:
     """Enclose A and F in the states z of ``x = scales * (basis z)``. The basis is `start`, turned to A's Schur form."""
-    given, B = (Enclosure.of(matrix, True) for matrix in list(plant.vertices[0])[:2])
+    given, B, *_ = plant.vertex(0, True)
     A, F = (matrix * scales * (1 / scales[:, None]) for matrix in (given, given - B @ K))
     basis = start @ schur(np.linalg.solve(start, A.mid @ start))[1]
     return _solved(basis, A @ basis), _solved(basis, F @ basis), basis

@@ -12,7 +12,7 @@ from ...proof import is_positive_definite
 from ...proof.rational import TooLargeError, null_space, rational
 from ...systems.system import System
 from ...uncertain.feedback_classes import FeedbackClass, Passive, Sector
-from .lossless import at_rest, exact_factors, exact_signals
+from .lossless import at_rest, exact_factors, exact_matrices, exact_signals
 from .repair import Inequality, proven_repair
 
 
@@ -34,7 +34,8 @@ def silent_directions(system: System, feedback: FeedbackClass) -> Array:
     if not channels or system.is_discrete:
         return nothing
     is_popov = isinstance(feedback, Sector) and feedback.popov
-    direct = rational(system.C) @ rational(system.B) if is_popov else rational(system.D)
+    B, C, D = exact_matrices(system, "BCD")
+    direct = C @ B if is_popov else D
     groups = [list(range(block.inputs.start, block.inputs.stop)) for block in feedback.blocks]
     wide = [
         k for block, own in zip(feedback.blocks, groups, strict=True) if block.kind == "full" and own[1:] for k in own
@@ -64,7 +65,7 @@ def supply_terms(system: System, feedback: FeedbackClass) -> list[Array]:
         high = np.array([edge if edge == np.inf else Fraction(edge) for edge in feedback.high], dtype=object)
         feedback = replace(feedback, low=rational(feedback.low), high=high)
     y, u = exact_signals(system)
-    motion = rational(system.C) @ exact_factors(system)[0]
+    motion = y[:, : system.nstates] @ exact_factors(system)[0]
     count = sum(size * size for size, _ in feedback.multiplier_forms())
     return [feedback.supply(y, u, as_multipliers(feedback, unit), motion) for unit in rational(np.eye(count))]
 

@@ -8,6 +8,7 @@ hold only with ``M(P) z = 0``, and never strictly. No proof depends on these dir
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -32,9 +33,15 @@ LARGEST_UNDAMPED = 40
 _UNDAMPED = 1e-13
 
 
+def exact_matrices(system: System, letters: str) -> list[Array]:
+    """Return these of A, B, C and D as fractions. They leave out any radius, with which no repair is proven."""
+    centre = system if system._exact is None else replace(system, _exact=system._exact.centre())
+    return [rational(centre._unrounded(letter)) for letter in letters]
+
+
 def exact_factors(system: System) -> tuple[Array, Array]:
     """Return U and V such that x'Px changes at the rate ``z' (U'PV + V'PU) z``."""
-    motion = rational(np.hstack([system.A, system.B]))
+    motion = np.hstack(exact_matrices(system, "AB"))
     state = rational(np.eye(*motion.shape))
     return (motion - state, (motion + state) / 2) if system.is_discrete else (motion, state)
 
@@ -42,7 +49,7 @@ def exact_factors(system: System) -> tuple[Array, Array]:
 def exact_signals(system: System) -> tuple[Array, Array]:
     """Return the maps from z to y and to u."""
     n, m = system.B.shape
-    return rational(np.hstack([system.C, system.D])), rational(np.eye(m, n + m, n))
+    return np.hstack(exact_matrices(system, "CD")), rational(np.eye(m, n + m, n))
 
 
 def at_rest(system: System, inputs: Array) -> Array:
@@ -53,7 +60,7 @@ def at_rest(system: System, inputs: Array) -> Array:
 
 def silent_inputs(system: System) -> Array:
     """Return the directions ``[0; u]`` with ``(D + D') u = 0``."""
-    D = rational(system.D)
+    (D,) = exact_matrices(system, "D")
     return at_rest(system, null_space(D + D.T))
 
 

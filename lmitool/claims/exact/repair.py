@@ -44,7 +44,8 @@ def proven_repair(inequalities: Sequence[Inequality], P: Array, weights: Array) 
         The repaired weights, whose signs the caller must check; None without a proof.
     """
     is_usable = np.isfinite(P).all() and np.isfinite(weights).all() and np.array_equal(P, P.T)
-    if not (is_usable and (P.diagonal() > 0).all()):
+    has_radius = any(own.system._exact is not None and own.system._exact.radius.any() for own in inequalities)
+    if has_radius or not (is_usable and (P.diagonal() > 0).all()):
         return None
     try:
         repaired = _repaired(inequalities, P, weights)

@@ -48,9 +48,16 @@ class HalfPlane(NamedTuple):
 
 
 def proves_pole_outside(A: Array, pieces: Pieces, near: complex) -> bool:
-    """Prove that A has an eigenvalue outside the open region of `pieces`; `near` only says where to look."""
+    """Prove that A, of doubles or fractions, has an eigenvalue outside the open region of `pieces`.
+
+    `near` only says where to look.
+    """
     count, labels = connected_components(A != 0, connection="strong")
-    blocks = [_normalized(A[np.ix_(labels == k, labels == k)]) for k in range(count)]
+    parts = [A[np.ix_(labels == k, labels == k)] for k in range(count)]
+    if A.dtype == object:
+        planes = list(_half_planes(pieces, near))
+        return any(_by_inertia(part.astype(float), own) or _by_routh(part, own) for own in planes for part in parts)
+    blocks = [_normalized(part) for part in parts]
     # A convex region that holds some eigenvalues holds their mean.
     for block, unit in blocks:
         if _excludes_mean(pieces, block, unit):
@@ -134,7 +141,7 @@ def _by_inertia(A: Array, plane: HalfPlane) -> bool:
     rotation, bound = plane.rotation().astype(float), float(plane.bound)
     rotated = np.kron(rotation, A)
     identity = np.eye(len(rotated))
-    # The radius covers the rounding of the rotation, of its products with A, and of the bound.
+    # The radius covers the rounding of A, of the rotation, of their products, and of the bound.
     radius = 4 * UNIT * (np.abs(rotated) + abs(bound) * identity) + FLOOR * (1 + np.abs(A).max())
     H = Enclosure(rotated, radius) - bound * identity
     if not np.isfinite(H.mid).all() or not (farthest := np.linalg.eigvals(H.mid).real.max()) > 0:

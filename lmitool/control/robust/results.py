@@ -17,7 +17,7 @@ from ...numerics.guard import numerical
 from ...numerics.wording import counted, time_base
 from ...proof.exact_matrix import ExactMatrix
 from ...systems.system import System
-from ...uncertain.closing import closed, under_controller
+from ...uncertain.closing import under_controller
 from ...uncertain.elements import Element
 from ...uncertain.lft import LFT
 from ...uncertain.model import Model
@@ -147,13 +147,30 @@ class AboutModel(Certified):
         """Plot the gain of the nominal system, of `count` sampled members and of the worst case."""
         from ...plot import plot_responses
 
+        title = "Nominal, sampled and worst responses"
+        return plot_responses(*self._members(count, seed), self._shown_gain(), ax=ax, title=title)
+
+    @numerical
+    def plot_bode(self, ax: Any = None, *, count: int = 20, seed: int = 0) -> Any:
+        """Plot as `Model.plot_bode` does, and add the worst case."""
+        from ...plot import plot_bode
+
+        return plot_bode(*self._members(count, seed), ax=ax)
+
+    @numerical
+    def plot_step(self, ax: Any = None, *, count: int = 20, seed: int = 0, duration: float | None = None) -> Any:
+        """Plot as `Model.plot_step` does, and add the worst case."""
+        from ...plot import plot_step
+
+        return plot_step(*self._members(count, seed), duration, ax=ax)
+
+    def _members(self, count: int, seed: int) -> tuple[System, list[System], System | None]:
+        """Return the nominal system, sampled members, and the worst one if there is one."""
         model = self.model
         if not min(model.shape):
             raise ValueError("the model has no inputs or outputs, and so no response to plot")
         worst = None if self.witness is None else finite_member(Member(self._loop, self.witness.values))
-        title = "Nominal, sampled and worst responses"
-        samples = model._members(count, seed)
-        return plot_responses(closed(model.lft, {}), samples, worst, self._shown_gain(), ax=ax, title=title)
+        return *model._members(count, seed), worst
 
 
 def about_model(lft: LFT, claim: Claim) -> Claim:

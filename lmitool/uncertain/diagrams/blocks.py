@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ...numerics.wording import counted
-from ...systems.inputs import as_system, is_system_object, is_uncertain_model
+from ...systems.inputs import is_system_object, is_uncertain_model
 from ..arithmetic import proper
 from ..conversion import as_network
+from ..names import labels_of
 from ..network import Network
 
 _NAME = r"[^\W\d]\w*+(?:\[\d+\])?"
@@ -47,10 +48,8 @@ def as_block(value: Any, place: str) -> Component | Sum:
         return _parsed_sum(value, place)
     if isinstance(value, list | tuple) and len(value) == 3:
         system, inputs, outputs = value
-    elif is_uncertain_model(value) and value.input_names and value.output_names:
-        system, inputs, outputs = value, value.input_names, value.output_names
-    elif is_system_object(value) and (named := as_system(value, name=place)).input_names and named.output_names:
-        system, inputs, outputs = value, named.input_names, named.output_names
+    elif (is_uncertain_model(value) or is_system_object(value)) and None not in (names := labels_of(value)):
+        system, (inputs, outputs) = value, names
     else:
         raise TypeError(f"{place} must be {_FORMS}; got {type(value).__name__}")
     network = proper(as_network(system, place), place)

@@ -15,6 +15,10 @@ from ....systems.system import System
 from ....uncertain.blocks import UncertaintyBlock, as_blocks
 
 _AS_RESPONSE = "; the matrix is the response of this system at 1 rad/s"
+# The default grid has so many points in equal ratios, some across so many resonances, and the peaks of the gain.
+_POINTS, _RESONANCES = 36, 3
+# Beyond this factor from the grid's ends the gain is flat, and a peak is only rounding.
+_FARTHEST_PEAK = 10
 
 
 class Question(NamedTuple):
@@ -57,10 +61,9 @@ def _system_with_response(matrix: Any) -> System:
 
 
 def _default_grid(sweeps: Sequence[Sweep]) -> Array:
-    sizes = np.abs(np.concatenate([sweep.roots for sweep in sweeps]))
-    sizes = sizes[(sizes > 0) & (sizes < 1e8 * np.median(sizes))] if sizes.any() else np.ones(1)
-    top = min(10 * sizes.max(initial=1e-300), sweeps[0].band[1])
-    peaks = [
-        w for sweep in sweeps for w in sweep.minima(lambda M: -np.linalg.norm(M, 2, axis=(1, 2))) if np.isfinite(w)
-    ]
-    return np.unique([0.0, *np.geomspace(min(sizes.min(initial=top), top) / 10, top, 36), *peaks])
+    corners = np.concatenate([sweep.corners() for sweep in sweeps])
+    low, high = corners.min() / 10, min(10 * corners.max(), sweeps[0].band[1])
+    peaks = np.array([w for sweep in sweeps for w in sweep.minima(lambda M: -np.linalg.norm(M, 2, axis=(1, 2)))])
+    features = np.concatenate([peaks, *(sweep.resonances(_RESONANCES) for sweep in sweeps)])
+    shown = features[(features >= low / _FARTHEST_PEAK) & (features <= min(high * _FARTHEST_PEAK, sweeps[0].band[1]))]
+    return np.unique([0.0, *np.geomspace(low, high, _POINTS), *shown])

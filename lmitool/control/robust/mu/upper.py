@@ -105,7 +105,7 @@ def mu_upper_bound(
     blocks
         As in `robust_stability`; here a full block is complex.
     frequencies
-        In rad/s. By default, about 40 that cover the poles, with 0 and the peaks of the gain.
+        In rad/s. By default, about 50 that cover the poles, with 0, the resonances and the peaks of the gain.
     tol
         About the relative distance of each bound from the least one of this form.
     dt

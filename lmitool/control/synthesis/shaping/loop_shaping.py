@@ -17,11 +17,13 @@ from ....numerics.guard import numerical
 from ....numerics.wording import counted, rounded, time_base
 from ....systems.inputs import require_channels
 from ....systems.system import System, series
+from ....uncertain.network import to_system
 from ...results import DesignError
 from ...stability.lyapunov_matrix import proven_lyapunov_matrix
 from ..output_feedback import hinf_synthesis
 from ..result import OutputFeedbackResult
-from .weights import as_plant, as_weight
+from .four_blocks import ImproperWeights, encloses, four_blocks
+from .weights import as_plant, as_weight, is_uncertain
 
 # The shaped plant that is shown may differ from the product by this share of each entry's terms. No proof rests on
 # that: the claims are proven for both.
@@ -38,13 +40,14 @@ class LoopShapingResult(OutputFeedbackResult):
     plant : System
         G, without its weights.
     weights : tuple of System
-        W1 and W2.
+        W1 and W2, as they stand in `K`. An improper one has the roll-off that makes it proper.
     """
 
     plant: System
     weights: tuple[System, System]
     # The Lyapunov matrix of G under K.
     _P_loop: Array
+    _improper: ImproperWeights | None = None
     _title = "Loop-shaping controller"
 
     @property
@@ -64,23 +67,32 @@ class LoopShapingResult(OutputFeedbackResult):
         return float(np.nextafter(1 / self.gamma, 0))
 
     def _claims_of_plant(self) -> list[base.Claim]:
+        nmeas, ncon = self.weights[1].noutputs, self.weights[0].ninputs
+        is_whole = self._goals.objective == "hinf" and self._goals.hinf_outputs == tuple(range(nmeas + ncon))
+        return [
+            *super()._claims_of_plant(),
+            *(self._claims_of_product() if self._improper is None else self._claims_of_roll_off(self._improper)),
+            base.Consistent("gamma bounds all four blocks", is_whole and self.controllers[0].D.shape == (ncon, nmeas)),
+            Decays(_actual_loop(self.plant, self.controllers[0], self.weights), self._P_loop),
+        ]
+
+    def _claims_of_roll_off(self, improper: ImproperWeights) -> list[base.Claim]:
+        pairs = zip((self.vertices[0], *self.weights), improper.parts(self.plant), strict=True)
+        return [base.Consistent("the shaped plant is W2 G W1", all(encloses(shown, built) for shown, built in pairs))]
+
+    def _claims_of_product(self) -> list[base.Claim]:
         parts = (self.weights[0], self.plant, self.weights[1])
         sizes = [System(abs(A), abs(B), abs(C), abs(D)) for A, B, C, D in parts]
-        shown, built, terms = self.vertices[0], _four_blocks(series(*parts)), _four_blocks(series(*sizes))
+        shown, built, terms = self.vertices[0], four_blocks(series(*parts)), four_blocks(series(*sizes))
         is_same = all(
             M.shape == N.shape and (abs(M - N) <= _ROUNDING * T).all()
             for M, N, T in zip(shown, built, terms, strict=True)
         )
-        nmeas, ncon = parts[2].noutputs, parts[0].ninputs
-        is_whole = self._goals.objective == "hinf" and self._goals.hinf_outputs == tuple(range(nmeas + ncon))
         exact = ShapedLoop(self.plant, self.weights, self.controllers[0])
         return [
-            *super()._claims_of_plant(),
             *self._claims_of_loops(exact),
             *self._claims_of_loops(replace(exact, K=self._whole_controllers[0])),
             base.Consistent("the shaped plant is W2 G W1", is_same and {part.dt for part in parts} == {shown.dt}),
-            base.Consistent("gamma bounds all four blocks", is_whole and self.controllers[0].D.shape == (ncon, nmeas)),
-            Decays(_actual_loop(self.plant, self.controllers[0], self.weights), self._P_loop),
         ]
 
     def _headline(self) -> list[str]:
@@ -108,14 +120,6 @@ def _actual_loop(plant: System, shaped: System, weights: tuple[System, System]) 
     return OutputLoops(Polytope((plant,)), (_weighted_controller(shaped, *weights),))
 
 
-def _four_blocks(shaped: System) -> System:
-    """Disturb the output and the input, and weigh the measurement and the control: ``[I; K] inv(I - GK) [I, G]``."""
-    (A, B, C, D), (p, m) = shaped, shaped.D.shape
-    measured = np.hstack([np.eye(p), D, D])
-    drive, sight = np.hstack([np.zeros((len(A), p)), B, B]), np.vstack([C, np.zeros((m, len(A))), C])
-    return System(A, drive, sight, np.vstack([measured, np.eye(m, p + 2 * m, p + m), measured]), shaped.dt)
-
-
 @numerical
 def loop_shaping(G: Any, W1: Any = None, W2: Any = None, *, dt: Any = None, **options: Any) -> LoopShapingResult:
     """Make a loop of a chosen shape as robust as it can be.
@@ -130,13 +134,20 @@ def loop_shaping(G: Any, W1: Any = None, W2: Any = None, *, dt: Any = None, **op
     Parameters
     ----------
     G
+        The plant.
     W1, W2
         Systems, matrices or numbers, before and after G; either may be None. A scalar weight applies to every channel,
-        and a weight may have integrators.
+        and a weight may have integrators. A transfer function, such as an ideal PID, may be improper if Gs is proper;
+        Ks then rolls off, so that K is proper.
     dt
         The time base of bare matrices.
     **options
         Passed to `hinf_synthesis`. A `backoff` of 0.1 gives the customary, gentler controller.
+
+    Returns
+    -------
+    LoopShapingResult
+        With `K` for negative feedback, the proven `gamma`, and the `margin`, which is ``1 / gamma``.
 
     Examples
     --------
@@ -146,24 +157,38 @@ def loop_shaping(G: Any, W1: Any = None, W2: Any = None, *, dt: Any = None, **op
     """
     plant = as_plant(G, (W1, W2), dt)
     require_channels(plant, "G")
-    before = as_weight(1.0 if W1 is None else W1, plant.ninputs, plant, "W1", is_before=True)
-    weights = before, as_weight(1.0 if W2 is None else W2, plant.noutputs, plant, "W2")
-    shaped = _rounded_series(weights[0], plant, weights[1])
-    design = hinf_synthesis(_four_blocks(shaped), shaped.noutputs, shaped.ninputs, **options)
-    return with_weights(design, plant, weights)
+    terms = _as_terms(W1, plant.ninputs, plant.dt, "W1"), _as_terms(W2, plant.noutputs, plant.dt, "W2")
+    if terms[0][1:] or terms[1][1:]:
+        improper = ImproperWeights.of(plant, terms)
+        problem, *weights = improper.parts(plant)
+    else:
+        improper, weights = None, [terms[0][0], terms[1][0]]
+        problem = four_blocks(_rounded_series(weights[0], plant, weights[1]))
+    design = hinf_synthesis(problem, weights[1].noutputs, weights[0].ninputs, **options)
+    return with_weights(design, plant, (weights[0], weights[1]), improper)
 
 
-def with_weights(design: OutputFeedbackResult, plant: System, weights: tuple[System, System]) -> LoopShapingResult:
+def _as_terms(value: Any, channels: int, dt: float, name: str) -> tuple[System, ...]:
+    if is_uncertain(value):
+        raise TypeError(f"{name} is an uncertain model, and loop_shaping takes plain weights")
+    return tuple(map(to_system, as_weight(1.0 if value is None else value, channels, dt, name, is_before=name == "W1")))
+
+
+def with_weights(
+    design: OutputFeedbackResult, plant: System, weights: tuple[System, System], improper: ImproperWeights | None
+) -> LoopShapingResult:
     """Turn a design for the shaped plant into one for the plant itself."""
     loop = _actual_loop(plant, design.controllers[0], weights)
-    # The loop of G and K has the states of the shaped one, in another order.
-    edges = np.cumsum([weights[0].nstates, plant.nstates, weights[1].nstates])
-    in_W1, in_G, in_W2, in_Ks = np.split(np.arange(loop.sizes[0]), edges)
-    order = np.concatenate([in_G, in_W2, in_Ks, in_W1])
-    P: Any = np.asarray(design.P)[np.ix_(order, order)]
+    P: Any = None
+    if improper is None:
+        # The loop of G and K has the states of the shaped one, in another order.
+        edges = np.cumsum([weights[0].nstates, plant.nstates, weights[1].nstates])
+        in_W1, in_G, in_W2, in_Ks = np.split(np.arange(loop.sizes[0]), edges)
+        order = np.concatenate([in_G, in_W2, in_Ks, in_W1])
+        P = np.asarray(design.P)[np.ix_(order, order)]
     if not Decays(loop, P).holds and not Decays(loop, P := proven_lyapunov_matrix(loop.rounded()[0])).holds:
         raise DesignError("the shaped loop is stable, but that could not be proven once the weights were put into K")
-    result = LoopShapingResult(**_shaped_facts(design), plant=plant, weights=weights, _P_loop=P)
+    result = LoopShapingResult(**_shaped_facts(design), plant=plant, weights=weights, _P_loop=P, _improper=improper)
     if not base.all_hold(result._claims_of_plant()):
         raise DesignError("the design holds for the rounded W2 G W1, but could not be proven for the exact product")
     return result

@@ -1,22 +1,35 @@
 """Mixed-sensitivity design."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from ....numerics.guard import numerical
-from ....systems.inputs import require_channels
-from ....systems.system import System
+from ....systems.inputs import as_time_base, common_time_base, require_channels
+from ....systems.system import fits_time_base
+from ....uncertain.arithmetic import proper
+from ....uncertain.model import Model
+from ....uncertain.names import Names
+from ....uncertain.network import Network, Part, constant, diagonal, identity, of_system, placed, product
+from ..mu.design import mu_synthesis
+from ..mu.result import MuSynthesisResult
 from ..output_feedback import hinf_synthesis
 from ..result import OutputFeedbackResult
-from .weights import as_plant, as_weight
+from .weights import Weight, after, as_plant, as_weight, is_uncertain
+
+_IMPROPER = {
+    "W1": "W1 is improper, and so is W1 S, since S does not roll off",
+    "W2": "W2 is improper, and so is the weighted plant, whose input it reads",
+    "W3": "W3 is improper, and so is W3 G: each output of G must roll off as fast as its weight rises. "
+    "A coefficient of G that is zero only to rounding counts as not zero",
+}
 
 
 @numerical
 def mixed_sensitivity(
     G: Any, W1: Any = None, W2: Any = None, W3: Any = None, *, dt: Any = None, **options: Any
-) -> OutputFeedbackResult:
+) -> OutputFeedbackResult | MuSynthesisResult:
     """Minimize the H-infinity norm of ``[W1 S; W2 K S; W3 T]``, where ``S = inv(I + GK)`` and ``T = I - S``.
 
     The controller acts on the error, ``u = K (r - y)``, as in python-control's ``mixsyn``.
@@ -24,39 +37,71 @@ def mixed_sensitivity(
     Parameters
     ----------
     G
+        The plant: a system, or an uncertain model, for which the design is that of `mu_synthesis`.
     W1, W2, W3
-        Stable systems, matrices or numbers; any may be None. A scalar weight applies to every channel.
+        Stable systems, matrices or numbers; any may be None. A scalar weight applies to every channel. W3 may be an
+        improper transfer function if ``W3 G`` is proper.
     dt
         The time base of bare matrices.
     **options
-        Passed to `hinf_synthesis`.
-    """
-    plant = as_plant(G, (W1, W2, W3), dt)
-    require_channels(plant, "G")
-    (A, B, C, D), (p, m), n = plant, plant.D.shape, plant.nstates
-    # Each weight's input, as a map from [x; r; u].
-    output = np.hstack([C, np.zeros((p, p)), D])
-    error = np.eye(p, n + p + m, n) - output
-    feeds = {"W1": (W1, error), "W2": (W2, np.eye(m, n + p + m, n + p)), "W3": (W3, output)}
-    weights = [
-        (as_weight(value, len(feed), plant, name), feed) for name, (value, feed) in feeds.items() if value is not None
-    ]
-    if not weights:
-        raise ValueError("give at least one of the weights W1, W2 and W3")
+        Passed to `hinf_synthesis`, or to `mu_synthesis`.
 
-    drive = np.vstack([np.hstack([A, np.zeros((n, p)), B]), *(weight.B @ feed for weight, feed in weights)])
-    direct = np.vstack([*(weight.D @ feed for weight, feed in weights), error])
-    own_motion = block_diag(np.zeros((n, 0)), *(weight.A for weight, _ in weights))
-    own_output = block_diag(*(weight.C for weight, _ in weights), np.zeros((p, 0)))
-    controls = plant.input_names or tuple(f"u[{k}]" for k in range(m))
-    augmented = System(
-        np.hstack([drive[:, :n], own_motion]),
-        drive[:, n:],
-        np.hstack([direct[:, :n], own_output]),
-        direct[:, n:],
-        plant.dt,
-        input_names=(*(f"reference[{k}]" for k in range(p)), *controls),
-        output_names=(*(f"z[{k}]" for k in range(len(direct) - p)), *(f"e[{k}]" for k in range(p))),
-        _is_realized=plant._is_realized,
+    Returns
+    -------
+    OutputFeedbackResult or MuSynthesisResult
+        With the controller `K` and the proven bound `gamma`.
+
+    Examples
+    --------
+    >>> import control, lmitool as lmi
+    >>> s = control.tf("s")
+    >>> lmi.mixed_sensitivity(1 / (s + 1) ** 2, W1=lmi.weight(100, 1, 0.5), W3=s**2 / 100).gamma < 1
+    True
+    """
+    given = {name: value for name, value in (("W1", W1), ("W2", W2), ("W3", W3)) if value is not None}
+    plant, controls = _as_plant(G, list(given.values()), dt)
+    if not given:
+        raise ValueError("give at least one of the weights W1, W2 and W3")
+    p, m = plant.shape
+    weights = {name: as_weight(value, m if name == "W2" else p, plant.dt or 0, name) for name, value in given.items()}
+    network = _augmented(plant, weights)
+    model = Model(
+        network,
+        input_names=(*(f"reference[{k}]" for k in range(p)), *(controls or (f"u[{k}]" for k in range(m)))),
+        output_names=(*(f"z[{k}]" for k in range(network.shape[0] - p)), *(f"e[{k}]" for k in range(p))),
     )
-    return hinf_synthesis(augmented, p, m, **options)
+    if model.elements:
+        return mu_synthesis(model, p, m, **options)
+    return hinf_synthesis(replace(model._as_system("G"), _is_realized=bool(plant.realized)), p, m, **options)
+
+
+def _as_plant(G: Any, weights: list[Any], dt: Any) -> tuple[Network, Names]:
+    """Return the plant, which has a time base, and the names of its inputs."""
+    if not is_uncertain(G):
+        system = as_plant(G, weights, dt)
+        require_channels(system, "G")
+        return replace(of_system(system), dt=system.dt), system.input_names
+    if dt is not None and G.dt is not None and not fits_time_base(as_time_base(dt, "dt"), G.dt):
+        raise ValueError(f"mixed time bases: dt={dt} contradicts G, which has dt={G.dt}")
+    period = next(own for own in (G.dt, dt, common_time_base(weights), 0) if own is not None)
+    return replace(proper(G._network, "G"), dt=as_time_base(period, "dt")), G.input_names
+
+
+def _augmented(plant: Network, weights: dict[str, Weight]) -> Network:
+    """Return the map from ``[r; u]`` to the weighted signals and the error; the states of the plant come first."""
+    p, m = plant.shape
+    # From [r; u] to [r; u; y], and from there to what each weight reads.
+    signals = placed([Part(identity(p + m)), Part(plant, p + m, p)], (2 * p + m, p + m))
+    r, u, y = np.vsplit(np.eye(2 * p + m), [p, p + m])
+    feeds = {"W1": r - y, "W2": u, "W3": y}
+
+    def weighted(names: list[str]) -> Network | None:
+        parts = [*(weights[name] for name in names), (identity(p),)]
+        degree = max(map(len, parts))
+        padded = [[*part, *[constant(np.zeros(part[0].shape))] * (degree - len(part))] for part in parts]
+        reads = constant(np.vstack([*(feeds[name] for name in names), r - y]))
+        return after(tuple(map(diagonal, zip(*padded, strict=True))), product(reads, signals))
+
+    if (network := weighted(list(weights))) is None:
+        raise ValueError(next(_IMPROPER[name] for name in weights if weighted([name]) is None))
+    return network

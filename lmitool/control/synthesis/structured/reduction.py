@@ -78,7 +78,7 @@ def reduce_controller(
     if isinstance(design, LoopShapingResult):
         shaped = without_weights(design)
         reduced = reduce_controller(shaped, order, gamma=gamma, seed=seed, verbose=verbose, time_limit=time_limit)
-        return with_weights(reduced, design.plant, design.weights)
+        return with_weights(reduced, design.plant, design.weights, design._improper)
     full_order, goals = design.controllers[0].nstates, design._goals
     if order is not None and (order := as_count(order, "order", 0)) > full_order:
         raise ValueError(f"order must not exceed the controller's {full_order} states, got {order}")
