@@ -8,6 +8,7 @@ from ..systems.box import ParameterBox
 from ..systems.ellipsoid import Ellipsoid
 from ..systems.regions import Region
 from ..systems.system import System
+from .covers import CoverResult
 from .delays.margins import delay_margin, delay_stability
 from .delays.results import DelayMarginResult, DelayStabilityResult
 from .delays.sampling import SamplingMarginResult, sampling_margin
@@ -66,6 +67,7 @@ from .synthesis.stabilize import StabilizationResult, stabilize
 
 __all__ = [
     "ConstrainedResult",
+    "CoverResult",
     "DecayResult",
     "DelayMarginResult",
     "DelayStabilityResult",

@@ -1,10 +1,29 @@
 """Models with uncertain parameters, neglected dynamics, delays and nonlinearities."""
 
+from typing import Any, Protocol
+
 from .building import block, feedback, from_box, lft, lower_lft, ss, tf
 from .diagrams.connection import connect
 from .lft import LFT
 from .makers import complex, dead_zone, delay, dynamics, nonlinearity, real, saturation
 from .model import Model, as_model
+
+
+class _Cover(Protocol):
+    def __call__(
+        self,
+        plants: Any,
+        nominal: Any = None,
+        order: int = 4,
+        kind: str = "input",
+        *,
+        name: str = "cover",
+        time_limit: float | None = None,
+    ) -> Any: ...
+
+
+# It needs the searches of a higher layer, so `control/covers/` sets it when lmitool is imported.
+cover: _Cover
 
 __all__ = [
     "LFT",
@@ -13,6 +32,7 @@ __all__ = [
     "block",
     "complex",
     "connect",
+    "cover",
     "dead_zone",
     "delay",
     "dynamics",

@@ -109,3 +109,12 @@ def _continuous(system: Enclosed) -> Enclosed | None:
         return None
     A, B = solved[:, : len(identity)], solved[:, len(identity) :]
     return Enclosed(A, B, C - C @ A, D - C @ B, False)
+
+
+def response_on_axis(plant: Plant) -> StableResponse | None:
+    """Return the response of a system that need not be stable. Its enclosure fails near a pole on the axis."""
+    if (stable := StableResponse.of(plant)) is not None:
+        return stable
+    if (system := _continuous(enclosed(plant, True))) is None:
+        return None
+    return StableResponse(np.linalg.eigvals(system.A.mid) + 0j, (Resolvents(*system[:4]),))
