@@ -34,13 +34,14 @@ def plot_cover(
 
     labels = {False: "errors", True: "errors of the data"}
     for own, sizes, is_data in errors:
-        shown = (frequencies[0] <= own) & (own <= frequencies[-1])
+        start, stop = np.searchsorted(own, frequencies[[0, -1]])
+        shown = slice(max(start - 1, 0), stop + 1)
         style = ".C1" if is_data else "-C0"
         axes.plot(
             in_radians(own[shown]), sizes[shown], style, linewidth=1, markersize=3, label=labels.pop(is_data, None)
         )
     axes.plot(in_radians(frequencies), gains, color="C3", linewidth=2, label=f"weight of order {weight.nstates}")
-    axes.set(xscale="log", yscale="log")
+    axes.set(xscale="log", yscale="log", xlim=in_radians(frequencies[[0, -1]]))
     axes.set_ylim(max(axes.get_ylim()[0], gains.min() / _BELOW), 2 * gains.max())
     size = "size of the error" if kind == "additive" else "size of the relative error"
     return finish(axes, f"Cover of the {kind} errors", frequency_label(weight), size)

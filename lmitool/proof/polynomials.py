@@ -1,4 +1,4 @@
-"""Polynomials with integer coefficients, which are numbers or matrices. The first axis is the power, the lowest first."""
+"""Polynomials whose coefficients are integers or matrices of them. The first axis is the power, the lowest first."""
 
 import math
 from functools import reduce
@@ -121,6 +121,10 @@ def root_counts(p: Array) -> tuple[int, int]:
         distinct, common = _cauchy_index(common, derivative(common))
         on_axis += distinct
     return (len(p) - 1 - on_axis - excess) // 2, on_axis
+
+
+def has_root_on_axis(p: Array) -> bool:
+    return root_counts(common_divisor(p, mirrored(p)))[1] > 0
 
 
 def _cauchy_index(bottom: Array, top: Array) -> tuple[int, Array]:

@@ -28,7 +28,6 @@ from .polynomials import (
     trimmed,
 )
 from .rational import as_integers, rational
-from .roots import characteristic_polynomial
 
 _ONE_PLUS, _ONE_MINUS = polynomial(1, 1), polynomial(1, -1)
 
@@ -130,8 +129,8 @@ class TransferMatrix:
     def realization(self, is_discrete: bool) -> tuple[ExactMatrix, int]:
         """Return a minimal ``[A B; C D]`` of a proper matrix, and its number of states.
 
-        A state is the numerator of a free response. A multiplies it by s modulo the denominator, and C reads its leading
-        coefficient. The states that the inputs reach are spanned by vectors in reduced echelon form.
+        A state is the numerator of a free response. A multiplies it by s modulo the denominator, and C reads its
+        leading coefficient. The states that the inputs reach are spanned by vectors in reduced echelon form.
         """
         n, (rows, columns) = len(self.denominator) - 1, self.shape
         top, bottom = padded(self.numerator, n + 1), self.denominator
@@ -175,7 +174,20 @@ def _characteristic_factors(A: Array) -> list[Array]:
     """Return the characteristic polynomial of each irreducible block of a matrix of integers."""
     count, labels = connected_components(A != 0, connection="strong")
     blocks = (A[np.ix_(labels == k, labels == k)] for k in range(count))
-    return [polynomial(*map(int, characteristic_polynomial(block)[::-1])) for block in blocks]
+    return list(map(_characteristic, blocks))
+
+
+def _characteristic(A: Array) -> Array:
+    """Border the matrix by one row and column at a time, without divisions (Berkowitz)."""
+    highest_first = polynomial(1)
+    for k in range(len(A)):
+        terms, column = [1, -A[k, k]], A[:k, k]
+        for _ in range(k):
+            checkpoint()
+            terms.append(-A[k, :k] @ column)
+            column = A[:k, :k] @ column
+        highest_first = np.convolve(highest_first, polynomial(*terms))[: k + 2]
+    return highest_first[::-1]
 
 
 def _in_s_plane(p: Array, degree: int, scale: int, is_discrete: bool) -> Array:

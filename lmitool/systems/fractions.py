@@ -24,7 +24,7 @@ _NEGLIGIBLE, _HIGHEST_POWER = 1e-17, 200
 class PartialFractions:
     """At every ``s = jw`` the response lies in ``direct + sum residues[k] (-Re poles[k] / (s - poles[k]))^powers[k]``.
 
-    That it exists proves the continuous-time system stable.
+    That it exists proves the continuous-time system stable or, if it `may_be_unstable`, free of poles on the axis.
     """
 
     direct: Disks
@@ -33,13 +33,14 @@ class PartialFractions:
     powers: Array
 
     @classmethod
-    def of(cls, system: Enclosed) -> PartialFractions | None:
+    def of(cls, system: Enclosed, *, may_be_unstable: bool = False) -> PartialFractions | None:
         """Return None if the system cannot be proven stable in this way."""
         direct = Disks(system.D.mid, system.D.spread())
         if not system.A.mid.size:
             return cls(direct, Disks.of(np.zeros((0, *system.D.shape))), np.zeros(0, complex), np.zeros(0, int))
         for modes in likely_modes(system.A.mid):
-            if (modes.centres.real < 0).all() and (found := _expanded(system, modes)) is not None:
+            is_allowed = modes.centres.real != 0 if may_be_unstable else modes.centres.real < 0
+            if is_allowed.all() and (found := _expanded(system, modes)) is not None:
                 return cls(direct, *found)
         return None
 
@@ -81,7 +82,7 @@ class PartialFractions:
         steps = (-1j * halves * inverses)[:, None] ** k
         factors = ((decay * inverses) ** q * is_finite)[:, None] * comb(q + k - 1, k) * steps
         slack = 16 * (q + DEGREE + 4) * UNIT
-        bounds = (decay / distances) ** q * (1 + slack) + FLOOR
+        bounds = (np.abs(decay) / distances) ** q * (1 + slack) + FLOOR
         remainders = np.where(is_finite, comb(q + DEGREE, DEGREE + 1) * (halves / distances) ** (DEGREE + 1), 1.0)
         errors = bounds * remainders * (1 + slack) + (slack + 3 * (len(q) + 4) * UNIT) * np.abs(factors).sum(axis=1)
 
@@ -107,14 +108,14 @@ def _in_modes(system: Enclosed, basis: Array) -> tuple[Disks, Disks, Disks] | No
 def _expanded(system: Enclosed, modes: Modes) -> tuple[Disks, Array, Array] | None:
     """Return the residues, poles and powers.
 
-    In the basis, ``A = diag(p) + N + E``, where N stays within the clusters. Let ``r = -Re p`` and
+    In the basis, ``A = diag(p) + N + E``, where N stays within the clusters. Let ``r = |Re p|`` and
     ``t = r / (s - p)``, so that ``|t| <= 1``. The state is near ``sum V[q] t^(q + 1) / r``, for ``V[0] = B`` and
     ``V[q + 1] = N V[q] / r``. Its error is at most ``g |t| / r`` if ``residual + |N + E| g / r < g``. Such a g also
-    shows, by Gershgorin's theorem, that A is stable.
+    shows, by Gershgorin's theorem, that A has as many stable eigenvalues as p, and none on the axis.
     """
     if not np.isfinite(modes.basis).all() or (transformed := _in_modes(system, modes.basis)) is None:
         return None
-    (A, B, C), (_, labels, poles), decay = transformed, modes, -modes.centres.real
+    (A, B, C), (_, labels, poles), decay = transformed, modes, np.abs(modes.centres.real)
     coupling = A.plus(Disks.of(-np.diag(poles)))
     is_clustered = np.bincount(labels)[labels] > 1
     is_within = (labels[:, None] == labels) & is_clustered
@@ -140,7 +141,8 @@ def _expanded(system: Enclosed, modes: Modes) -> tuple[Disks, Array, Array] | No
         for power, V in enumerate(series if len(own) > 1 else series[:1], 1):
             mid, radius = Disks.of(C.mid[:, own]).times(Disks.of(V[own]))
             radius = rounded_up((radius + 4 * UNIT * np.abs(mid) + blur * (power == 1)) / decay[own[0]], operations)
-            terms.append((mid / decay[own[0]], radius + FLOOR, poles[own[0]], power))
+            sign = np.sign(-poles[own[0]].real) ** power
+            terms.append((sign * mid / decay[own[0]], radius + FLOOR, poles[own[0]], power))
     mids, radii, own_poles, powers = map(np.array, zip(*terms, strict=True))
     is_uniform = all(len(set(poles[labels == label].tolist())) == 1 for label in np.unique(labels[is_clustered]))
     return (Disks(mids, radii), own_poles, powers) if is_uniform and np.isfinite(radii).all() else None

@@ -8,7 +8,17 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ...numerics.arrays import Array
-from ...proof.polynomials import common_divisor, derivative, mirrored, polynomial, power, quotient, times, trimmed
+from ...proof.polynomials import (
+    common_divisor,
+    derivative,
+    has_root_on_axis,
+    mirrored,
+    polynomial,
+    power,
+    quotient,
+    times,
+    trimmed,
+)
 from ...proof.transfer_matrix import TransferMatrix
 from ...uncertain.elements import Delay
 from ...uncertain.lft import LFT
@@ -24,7 +34,9 @@ def with_balanced_copies(E: TransferMatrix, lft: LFT) -> TransferMatrix:
     paired = np.trim_zeros(common_divisor(E.denominator, mirrored(E.denominator)), "f")
     distinct = quotient(paired, common_divisor(paired, derivative(paired)))
     assert distinct is not None
-    return _scaled(E, lft, distinct, distinct, power(lag, len(distinct) - 1)) if len(distinct) > 1 else E
+    if len(distinct) > 1:
+        E = _scaled(E, lft, distinct, distinct, power(lag, len(distinct) - 1))
+    return _with_unit_drives(E, lft)
 
 
 def has_loop_through_delay(E: TransferMatrix, lft: LFT) -> bool:
@@ -50,13 +62,32 @@ def _scaled(E: TransferMatrix, lft: LFT, factor: Array | None, top: Array, botto
     rows, columns = _owners(E, lft)
     orders = np.array([[_order(entry, factor) for entry in row] for row in np.moveaxis(E.numerator, 0, 2)])
     orders -= _order(E.denominator, factor)
-    # Shortest paths give the exponents for which no entry has a negative order.
-    exponents = np.zeros(rows[-1] + 1)
+    # Longest paths from the input give the least exponents for which no entry has a negative order.
+    exponents = np.append(np.full(rows[-1], -np.inf), 0)
     for _ in exponents:
-        np.minimum.at(exponents, columns, (exponents[rows, None] + orders).min(axis=0))
-    shifts = (exponents[rows, None] - exponents[columns]).astype(int)
-    if not shifts.any() or (orders + shifts < 0).any():
+        np.maximum.at(exponents, rows, (exponents[columns] - orders).max(axis=1))
+    if not np.isfinite(exponents).all():
         return E
+    shifts = (exponents[rows, None] - exponents[columns]).astype(int)
+    return _times_powers(E, top, bottom, shifts) if (orders + shifts >= 0).all() else E
+
+
+def _with_unit_drives(E: TransferMatrix, lft: LFT) -> TransferMatrix:
+    """Let a single input reach each scalar copy with the gain 1. One D scaling then serves a far wider band."""
+    rows, columns = _owners(E, lft)
+    if E.shape[1] - lft.inner_inputs > 1:
+        return E
+    for row, copy in enumerate(rows[: lft.inner_outputs]):
+        drive = TransferMatrix.of(E.numerator[:, row, -1, None, None], E.denominator)
+        top, bottom = drive.numerator[:, 0, 0], drive.denominator
+        is_causal = not lft.system.is_discrete or sum(top) != 0
+        if np.sum(rows == copy) == 1 and len(top) == len(bottom) > 1 and is_causal and not has_root_on_axis(top):
+            E = _times_powers(E, bottom, top, np.subtract(rows[:, None] == copy, columns == copy, dtype=int))
+    return E
+
+
+def _times_powers(E: TransferMatrix, top: Array, bottom: Array, shifts: Array) -> TransferMatrix:
+    """Multiply each entry by its power of ``top / bottom``."""
     most = int(np.abs(shifts).max())
     numerator = np.zeros((len(E.numerator) + 2 * most * (len(bottom) - 1), *E.shape), object)
     for (i, j), shift in np.ndenumerate(shifts):

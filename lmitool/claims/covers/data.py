@@ -51,7 +51,7 @@ def on_axis(frequencies: Array, dt: float) -> Array:
 class CoversData(Claim):
     """At each frequency of the data, the plant has the form of this `kind` with ``|E| < |W|``.
 
-    ``G - G0 = G0 E`` has such a solution if ``(G - G0)(G - G0)* < |W|^2 G0 G0*`` (Douglas). For the output everything is
+    ``G - G0 = G0 E`` has such a solution if ``(G - G0)(G - G0)* < |W|^2 G0 G0*`` (Douglas). For the output all is
     transposed, and for a sum the last G0 is an identity. The inequality is decided in integers.
     """
 

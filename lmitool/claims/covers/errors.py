@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
-from ...proof.polynomials import common_divisor, mirrored, polynomial, power, quotient, root_counts, times
+from ...proof.polynomials import polynomial, power, quotient, root_counts, times
 from ...proof.transfer_matrix import TransferMatrix, pole_counts
 from ...uncertain.lft import LFT
 from ..base import require
@@ -13,8 +13,8 @@ from ..robust.loops import Loop
 from .copies import with_balanced_copies
 
 FORMS = {"input": "nominal (I + E)", "output": "(I + E) nominal", "additive": "nominal + E"}
-# Exact arithmetic takes up to about a minute at so many states, times the channels that are inverted.
-MOST_STATES = 120
+# Exact arithmetic takes a minute or two for a dense system with so many states.
+MOST_STATES = 80
 
 
 def require_exact(lft: LFT) -> None:
@@ -23,12 +23,17 @@ def require_exact(lft: LFT) -> None:
     require(lft.system.nstates <= MOST_STATES, f"no system has more than {MOST_STATES} states")
 
 
+# The plants of a list share their nominal system and their weight.
+@lru_cache(maxsize=8)
 def transfer_matrix(lft: LFT) -> TransferMatrix:
     return TransferMatrix.of_system(lft._matrix, lft.system.nstates, lft.system.is_discrete)
 
 
+@lru_cache(maxsize=8)
 def unstable_poles(lft: LFT) -> tuple[int, int]:
     """Count the eigenvalues of the state matrix beyond the stability boundary, and on it."""
+    if Loop(LFT(lft.system, (), (), _exact=lft._exact)).response is not None:
+        return 0, 0
     return pole_counts(lft._matrix, lft.system.nstates, lft.system.is_discrete)
 
 
@@ -94,10 +99,6 @@ class PlantError:
         if self.plant.system.is_discrete and self.plant.elements:
             E = self._behind(_causal(self.inverse), self._difference)
         return with_balanced_copies(E, self.plant)
-
-
-def has_pole_on_axis(E: TransferMatrix) -> bool:
-    return root_counts(common_divisor(E.denominator, mirrored(E.denominator)))[1] > 0
 
 
 def is_proper(E: TransferMatrix) -> bool:

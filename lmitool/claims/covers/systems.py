@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ...numerics.wording import counted, time_base
-from ...proof.polynomials import mirrored, plus, times, times_identity
+from ...proof.polynomials import has_root_on_axis, mirrored, plus, times, times_identity
 from ...proof.positivity import doubtful_frequency
 from ...proof.transfer_matrix import TransferMatrix
 from ...systems.system import System
@@ -19,7 +19,7 @@ from ..robust.bands import Cell, StaysRobust
 from ..robust.loops import Loop
 from ..robust.response import StableResponse, response_on_axis
 from .copies import has_loop_through_delay
-from .errors import FORMS, PlantError, has_pole_on_axis, is_proper, scalar_weight, unstable_poles
+from .errors import FORMS, PlantError, is_proper, scalar_weight, unstable_poles
 
 # The shortest value of a delay has a Padé approximation of this order, and the arcs hold the rest.
 _PADE_ORDER = 12
@@ -55,7 +55,9 @@ class Covers(Claim):
         require(self.weight.system.dt == error.plant.system.dt, "the weight has the plant's time base")
         W, E = scalar_weight(self.weight), error.matrix
         require(unstable_poles(error.plant) == unstable_poles(error.nominal), "the numbers of poles agree")
-        require(E is not None and is_proper(E) and not has_pole_on_axis(E), "the error exists, and is bounded")
+        require(
+            E is not None and is_proper(E) and not has_root_on_axis(E.denominator), "the error exists, and is bounded"
+        )
         assert E is not None
         if not error.plant.elements:
             require(not self.cells and doubt(E, W) is None, "the weight is above the error")

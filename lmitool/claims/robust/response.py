@@ -113,8 +113,10 @@ def _continuous(system: Enclosed) -> Enclosed | None:
 
 def response_on_axis(plant: Plant) -> StableResponse | None:
     """Return the response of a system that need not be stable. Its enclosure fails near a pole on the axis."""
-    if (stable := StableResponse.of(plant)) is not None:
-        return stable
-    if (system := _continuous(enclosed(plant, True))) is None:
+    system = _continuous(enclosed(plant, True))
+    if system is None or not all(np.isfinite(M.largest()).all() for M in system[:4]):
         return None
-    return StableResponse(np.linalg.eigvals(system.A.mid) + 0j, (Resolvents(*system[:4]),))
+    fractions, resolvents = PartialFractions.of(system, may_be_unstable=True), Resolvents(*system[:4])
+    if fractions is None:
+        return StableResponse(np.linalg.eigvals(system.A.mid) + 0j, (resolvents,))
+    return StableResponse(np.unique(fractions.poles), (fractions, resolvents) if system.A.mid.size else (fractions,))

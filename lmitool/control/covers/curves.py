@@ -23,10 +23,12 @@ _BEYOND, _PER_DECADE = 1e7, 4
 _ACCURACY, _MODEL_ACCURACY, _HALVINGS, _MOST_POINTS = 5e-4, 4e-3, 40, 4000
 # Below this share of its peak, a curve need not be accurate.
 _NEGLIGIBLE = 1e-7
+# A dip in data is noise if it reaches less than this factor to either side.
+_DIP = 1.1
 
 
 class Curve(NamedTuple):
-    """The norm of an error, and what a tight weight `may_reach`: more than that in the ripple of a delay."""
+    """The norm of an error, and what a tight weight `may_reach`: more than that in dips that it should not follow."""
 
     frequencies: Array
     gains: Array
@@ -66,7 +68,16 @@ def data_curve(plant: Plant, nominal: Plant, kind: str, name: str) -> Curve:
             "nominal is singular to rounding; leave that frequency out"
         )
     gains = np.linalg.norm(np.linalg.pinv(base) @ (difference / units).astype(float), 2, axis=(1, 2))
-    return Curve(np.abs(on_axis(frequencies, time_base_of(plant))), gains, gains, is_data=True)
+    places = np.abs(on_axis(frequencies, time_base_of(plant)))
+    return Curve(places, gains, _without_dips(frequencies, gains), is_data=True)
+
+
+def _without_dips(frequencies: Array, gains: Array) -> Array:
+    """Fill the narrow dips of noisy data, and leave peaks and slopes as they are."""
+    starts, stops = (np.searchsorted(frequencies, frequencies * _DIP**sign, "right") for sign in (-1, 1))
+    windows = [slice(min(start, k), stop) for k, (start, stop) in enumerate(zip(starts, stops, strict=True))]
+    highest = np.array([gains[window].max() for window in windows])
+    return np.maximum([highest[window].min() for window in windows], gains)
 
 
 def exact_gains(E: TransferMatrix, frequencies: Array) -> Array:

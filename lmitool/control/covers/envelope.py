@@ -11,7 +11,7 @@ from ...numerics.arrays import Array
 from .curves import Curve
 
 # A minimum-phase weight cannot vanish, so it follows the errors down to this share of their peak, or of 100% if they
-# are relative. It goes on to the second share for an error that settles there at either end of the axis.
+# are relative. It stays well below an error that settles above the second share at either end of the axis.
 _FLOOR, _LOWEST_FLOOR = 1e-4, 1e-6
 # Beyond the ends of data, a weight may leave the last value by up to this factor.
 _BEYOND_DATA = 10.0
@@ -31,31 +31,33 @@ class Envelope(NamedTuple):
 
     def at(self, frequencies: Array) -> Envelope:
         places, known = np.log(frequencies), np.log(self.frequencies)
-        return Envelope(frequencies, *(np.interp(places, known, part) for part in self[1:3]), self.band)
+        lower, target = (np.interp(places, known, part) for part in (self.lower, self.target))
+        return Envelope(frequencies, lower, target, self.band)
 
 
 def envelope_of(curves: Sequence[Curve], is_relative: bool) -> Envelope:
     known = np.unique(np.concatenate([curve.frequencies for curve in curves]))
     known = known[known > 0] if known[-1] else np.ones(1)
-    # Data at frequency 0 count as far below the rest.
     low, high = known[0] / _BEYOND_DATA**4, known[-1] * _BEYOND_DATA**4
     frequencies = np.union1d(known, np.geomspace(low, high, round(_PER_DECADE * np.log10(high / low))))
     floor = _floor(curves, is_relative)
-    lower, target = np.full((2, len(frequencies)), np.log(floor))
+    lower, target = np.full((2, len(frequencies)), -np.inf)
     for curve in curves:
-        own = np.log(np.maximum(curve.frequencies, low))
-        gains, may_reach = (np.interp(np.log(frequencies), own, np.log(np.maximum(g, floor))) for g in curve[1:3])
+        # Data at frequency 0 hold up to a little below the next ones.
+        nearest = curve.frequencies[curve.frequencies > 0].min(initial=high)
+        own = np.log(np.where(curve.frequencies > 0, curve.frequencies, nearest / _BEYOND_DATA))
+        gains, may_reach = (np.interp(np.log(frequencies), own, np.log(np.hypot(g, floor))) for g in curve[1:3])
         if curve.is_data:
-            gains -= _leeway(frequencies, *np.exp(own[[0, -1]]))
+            gains -= _leeway(frequencies, *curve.frequencies[[0, -1]])
         lower, target = np.maximum(lower, gains), np.maximum(target, may_reach)
     if all(curve.is_data for curve in curves):
         band = float(known[0]), float(known[-1])
         return Envelope(frequencies, lower, target + _leeway(frequencies, *band), band)
-    moving = frequencies[(np.abs(lower - lower[0]) > _FLAT).argmax() :][:1]
-    settled = frequencies[::-1][(np.abs(lower - lower[-1]) > _FLAT)[::-1].argmax() :][:1]
-    if np.ptp(lower) <= 2 * _FLAT:
-        moving = settled = frequencies[len(frequencies) // 2 :][:1]
-    return Envelope(frequencies, lower, target, (float(moving[0]) / 2, float(settled[0]) * 2))
+    first = last = frequencies[len(frequencies) // 2]
+    if np.ptp(lower) > 2 * _FLAT:
+        first = frequencies[np.abs(lower - lower[0]) > _FLAT][0]
+        last = frequencies[np.abs(lower - lower[-1]) > _FLAT][-1]
+    return Envelope(frequencies, lower, target, (float(min(first, last)) / 2, float(max(first, last)) * 2))
 
 
 def _floor(curves: Sequence[Curve], is_relative: bool) -> float:
@@ -64,7 +66,7 @@ def _floor(curves: Sequence[Curve], is_relative: bool) -> float:
         return float(np.finfo(float).eps)
     size = min(peak, 1.0) if is_relative else peak
     ends = np.max([curve.gains[[0, -1]] for curve in curves], axis=0)
-    return float(ends[ends > _LOWEST_FLOOR * size].min(initial=_FLOOR * size))
+    return float(np.min(ends[ends > _LOWEST_FLOOR * size] / 20, initial=_FLOOR * size))
 
 
 def _leeway(frequencies: Array, low: float, high: float) -> Array:

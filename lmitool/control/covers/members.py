@@ -1,4 +1,4 @@
-"""The largest gain among the members of a model, at many frequencies at once. It is a local search, and proves nothing."""
+"""The largest gain among the members of a model, at many frequencies at once. This local search proves nothing."""
 
 from __future__ import annotations
 

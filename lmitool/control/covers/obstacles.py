@@ -8,8 +8,9 @@ from itertools import islice, product
 import numpy as np
 
 from ...claims.covers.copies import has_loop_through_delay
-from ...claims.covers.errors import FORMS, PlantError, has_pole_on_axis, is_proper, unstable_poles
+from ...claims.covers.errors import FORMS, PlantError, is_proper, unstable_poles
 from ...numerics.wording import counted
+from ...proof.polynomials import has_root_on_axis
 from ...uncertain.elements import RealParameter
 from ...uncertain.lft import LFT
 from ...uncertain.model import Model
@@ -32,21 +33,21 @@ def require_coverable(error: PlantError, name: str) -> None:
     for words, member in _members(plant, name):
         if (found := unstable_poles(member)) != wanted:
             raise ValueError(
-                f"{words} has {counted(found[0], 'pole')} beyond the stability boundary and {found[1]} on it, but nominal "
-                f"has {wanted[0]} and {wanted[1]}; a cover needs equal numbers. Poles that cancel count too, and "
-                "rounding can move one off the boundary"
+                f"{words} has {counted(found[0], 'pole')} beyond the stability boundary and {found[1]} on it, "
+                f"but nominal has {wanted[0]} and {wanted[1]}; a cover needs equal numbers. Poles that cancel count "
+                "too, and rounding can move one off the boundary"
             )
     verdict = "could not be proven bounded" if plant.elements else "grows without bound"
     advice = "" if error.kind == "additive" else ", or use kind='additive'"
     if not is_proper(E) and not plant.system.is_discrete:
         raise ValueError(
-            f"the error of {name} {verdict} at high frequency, as a proper weight needs; "
+            f"the error of {name} {verdict} at high frequency, and a weight must be proper; "
             f"choose a nominal that rolls off no faster than the plants{advice}"
         )
-    if not is_proper(E) or has_pole_on_axis(E):
+    if not is_proper(E) or has_root_on_axis(E.denominator):
         cause = "a pole" if error.kind == "additive" else "a pole or a zero"
         raise ValueError(
-            f"the error of {name} {verdict} near {cause} on the stability boundary, as a stable weight needs; "
+            f"the error of {name} {verdict} near {cause} on the stability boundary, and a weight must be stable; "
             + ("for poles that all plants share, use kind='input'" if error.kind == "additive" else _SHARED)
         )
 

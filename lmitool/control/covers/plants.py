@@ -44,10 +44,10 @@ def as_plants(plants: Any, nominal: Any, kind: str) -> tuple[dict[str, Plant], P
         raise ValueError("nominal has uncertain elements or delays; pass a plain system, such as its .nominal")
     if not min(shape_of(centre)):
         raise ValueError("nominal needs inputs and outputs")
-    _require_exact(centre, "nominal", kind)
     for name, plant in systems.items():
         _require_like(plant, centre, name)
         _require_exact(plant, name, kind)
+    _require_exact(centre, "nominal", kind)
     return systems, centre
 
 
@@ -61,6 +61,8 @@ def _read(value: Any, name: str) -> Model | FrequencyData:
         return as_model(value, name)
     responses = value.frdata if hasattr(value, "frdata") else value.fresp
     require_memory(float(_BYTES_PER_VALUE) * responses.size, f"{name}, with {responses.size} values,")
+    if not (np.isfinite(responses).all() and np.isfinite(value.omega).all()):
+        raise ValueError(f"{name} has a response or a frequency that is NaN or infinite")
     frequencies = as_array(value.omega, f"the frequencies of {name}")
     responses = as_array(responses, f"the response of {name}", allow_complex=True)
     if not len(frequencies) or frequencies.min() < 0 or len(np.unique(frequencies)) < len(frequencies):
@@ -119,8 +121,8 @@ def _require_exact(system: Plant, name: str, kind: str) -> None:
         )
     if system._matrix.radius.any():
         raise ValueError(
-            f"{name} is known only to rounding, and a cover needs its exact matrices; write a parameter that multiplies "
-            "a matrix of low rank as b * (k * c), or pass sampled members"
+            f"{name} is known only to rounding, and a cover needs its exact matrices; write a parameter that "
+            "multiplies a matrix of low rank as b * (k * c), or pass sampled members"
         )
     if system.elements:
         require_room(system, True)

@@ -29,9 +29,9 @@ from .result import CoverResult, errors_of
 
 _HIGHEST_ORDER = 20
 # The weight lies this share above the sampled errors, and after each failed proof the next one.
-_MARGINS = (1e-3, 2e-3, 1e-2, 0.1, 1.0)
-# The scalings of a model get this room; for the first weight under a time limit, the second.
-_ROOM, _WIDE_ROOM = 0.02, 1.0
+_MARGINS = (1e-3, 2e-3, 4e-3, 8e-3, 0.02, 0.05, 0.2, 1.0)
+# The scalings of a model get this room; for the first weights under a time limit, the second.
+_ROOM, _WIDE_ROOM = 0.03, 0.3
 
 
 @time_limited
@@ -97,6 +97,8 @@ def cover(
     family = _Family(named, centre, kind, name, errors, curves)
     if options.time_limit is not None:
         keep(family.covered(0, _WIDE_ROOM))
+        if family.has_models:
+            keep(family.covered(order, _WIDE_ROOM))
     result = family.covered(order, _ROOM)
     return replace(result, reason=OUT_OF_TIME) if options.is_out_of_time else result
 
@@ -113,8 +115,8 @@ def _curve(plant: Plant, nominal: Plant, kind: str, error: PlantError | None, la
 
 def _unproven(label: str) -> str:
     return (
-        f"no cover of {label} could be proven: a member may be ill-posed, or have a pole on the stability boundary that "
-        "the nominal member lacks; narrow the ranges, or pass sampled members"
+        f"no cover of {label} could be proven: a member may be ill-posed, or have a pole on the stability boundary "
+        "that the nominal member lacks; narrow the ranges, or pass sampled members"
     )
 
 
@@ -132,6 +134,7 @@ class _Family:
     def covered(self, order: int, room: float) -> CoverResult:
         """Fit a weight and prove it. Where that fails, sample the errors there too, and leave a wider margin."""
         curves, dt = list(self.curves.values()), time_base_of(self.nominal)
+        proof = "D and G scalings on bands" if self.has_models else "exact arithmetic"
         for margin in _MARGINS:
             envelope = envelope_of(curves, self.kind != "additive")
             shape = tightest_weight(envelope, order)
@@ -142,7 +145,7 @@ class _Family:
                 name=self.name,
                 ratio=float(np.exp(excess(shape, envelope)) * factor * (1 + margin)),
                 certificates=certificates,
-                method="linear programs for the weight; " + self._proof_words(),
+                method=f"linear programs for the weight, and {proof} for the proof",
                 reason=_RAISED.format(factor) if factor > (1 + room) ** 3 else "",
                 _plants=tuple(self.plants.values()),
                 _nominal=self.nominal,
@@ -171,15 +174,15 @@ class _Family:
         """Sample each system's error anew, with the frequency at which the weight is in doubt."""
         W, curves = transfer_matrix(as_lft(weight)), []
         for error in self.errors.values():
-            if error is not None and error.matrix is not None and not error.plant.elements:
-                if (frequency := doubt(error.matrix, W)) is not None:
-                    curves.append(error_curve(error, [frequency]))
+            if error is None or error.matrix is None or error.plant.elements:
+                continue
+            if (frequency := doubt(error.matrix, W)) is not None:
+                curves.append(error_curve(error, [frequency]))
         return curves
 
-    def _proof_words(self) -> str:
-        if any(error is not None and error.plant.elements for error in self.errors.values()):
-            return "D and G scalings on bands for the proof"
-        return "exact arithmetic for the proof"
+    @property
+    def has_models(self) -> bool:
+        return any(error is not None and error.plant.elements for error in self.errors.values())
 
 
 _RAISED = "the weight was raised by a factor of {:.3g} above the worst members found, for the scalings to prove it"

@@ -122,7 +122,8 @@ class CoverResult(Answer):
             for plant, error in zip(self._plants, self._errors, strict=True)
         ]
         envelope = envelope_of(curves, self.kind != "additive")
-        low, high = envelope.band
+        ends = [*envelope.band, *(f for curve in curves if curve.is_data for f in curve.frequencies if f > 0)]
+        low, high = min(ends), max(ends)
         frequencies = envelope.frequencies[(low / 3 <= envelope.frequencies) & (envelope.frequencies <= 3 * high)]
         gains = exact_gains(transfer_matrix(as_lft(self._weight)), frequencies)
         errors = [(curve.frequencies, curve.gains, curve.is_data) for curve in curves]
