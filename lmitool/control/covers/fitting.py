@@ -47,21 +47,13 @@ def tightest_weight(envelope: Envelope, order: int) -> Scaling:
 
 def excess(weight: Scaling, envelope: Envelope) -> float:
     """Return the logarithm of the largest ratio of the weight to the envelope."""
-    closer = _resolving(weight, envelope)
-    return float((weight.log_magnitude(closer.frequencies) - closer.target).max())
-
-
-def _resolving(weight: Scaling, envelope: Envelope) -> Envelope:
-    """Add frequencies across each resonance of the weight."""
-    pairs = np.exp(np.concatenate([part[: weight.order // 2 * 2] for part in weight[1:]])).reshape(-1, 2)
-    centres, dampings = np.sqrt(pairs.prod(axis=1)), np.minimum(np.sqrt(pairs[:, 0] / pairs[:, 1]) / 2, 1)
-    across = centres * np.exp(np.outer(np.sinh(np.linspace(-4, 4, 161)), dampings))
-    return envelope.at(np.union1d(envelope.frequencies, across))
+    return float((weight.log_magnitude(envelope.frequencies) - envelope.target).max())
 
 
 def _lifted(weight: Scaling, envelope: Envelope) -> Scaling:
-    closer = _resolving(weight, envelope)
-    return weight._replace(gain=weight.gain + float((closer.lower - weight.log_magnitude(closer.frequencies)).max()))
+    return weight._replace(
+        gain=weight.gain + float((envelope.lower - weight.log_magnitude(envelope.frequencies)).max())
+    )
 
 
 def _improved(weight: Scaling, envelope: Envelope, points: Array, cap: float | None) -> tuple[Scaling, Array]:
@@ -94,11 +86,11 @@ def _improved(weight: Scaling, envelope: Envelope, points: Array, cap: float | N
 
 def _extremes(weight: Scaling, envelope: Envelope) -> Array:
     """Return the frequencies at which a weight is locally nearest to the envelope, and farthest from it."""
-    closer, found = _resolving(weight, envelope), []
-    gains = weight.log_magnitude(closer.frequencies)
-    for values in (closer.lower - gains, gains - closer.target):
+    found = []
+    gains = weight.log_magnitude(envelope.frequencies)
+    for values in (envelope.lower - gains, gains - envelope.target):
         peaks = np.flatnonzero((values >= np.roll(values, 1)) & (values > np.roll(values, -1)))
-        found.append(closer.frequencies[peaks[np.argsort(-values[peaks])[: _NEW_POINTS // 2]]])
+        found.append(envelope.frequencies[peaks[np.argsort(-values[peaks])[: _NEW_POINTS // 2]]])
     return np.concatenate(found)
 
 

@@ -14,6 +14,7 @@ from ...uncertain.elements import Delay, Dynamics, Ranged
 _STARTS, _SWEEPS = 24, 7
 # Each sweep tries these steps along each range, and the next one's are shorter by the factor.
 _STEPS, _SHRINKING = np.array([-1, -0.5, -0.25, 0.25, 0.5, 1]), 3.0
+_SHARES = (1.0, 0.3, 0.1, 0.03)
 
 
 def worst_gains(loop: Loop, frequencies: Array) -> Array:
@@ -29,9 +30,8 @@ def worst_gains(loop: Loop, frequencies: Array) -> Array:
                 places[:, k] = np.clip(start + step, 0, 1)
                 members.offer(places, members.dynamics)
         if members.dynamics:
-            members.offer(members.places, members.aligned_dynamics())
-        for shift in (1, -1):
-            members.offer(np.roll(members.places, shift, 0), [np.roll(own, shift, 0) for own in members.dynamics])
+            for share in _SHARES:
+                members.offer(members.places, members.turned_dynamics(share))
     return members.gains
 
 
@@ -83,18 +83,19 @@ class _Members:
         draws = (random.standard_normal((*own.shape, 2)) @ [1, 1j] for own in self.dynamics)
         return [bound * _unitary_part(draw) for (_, bound), draw in zip(self.balls, draws, strict=True)]
 
-    def aligned_dynamics(self) -> list[Array]:
-        """Return the dynamics that raise the gain most, to first order."""
+    def turned_dynamics(self, share: float) -> list[Array]:
+        """Go a share of the way to the dynamics that raise the gain most, to first order."""
         delta = self._perturbation(self.places, self.dynamics)
         response, sensitivity = self._closed(delta)
         left, _, right = np.linalg.svd(response)
         z = sensitivity @ self.M12 @ right[:, 0, :, None].conj()
         y = left[:, None, :, 0].conj() @ (self.M21 + self.M21 @ delta @ sensitivity @ self.M11)
-        aligned = []
-        for own, bound in self.balls:
+        turned = []
+        for (own, bound), last in zip(self.balls, self.dynamics, strict=True):
             reads, drives = (part.reshape(len(z), own.repeats, -1) for part in (z[:, own.outputs], y[..., own.inputs]))
-            aligned.append(bound * _unitary_part((drives.swapaxes(1, 2) @ reads).conj()))
-        return aligned
+            best = bound * _unitary_part((drives.swapaxes(1, 2) @ reads).conj())
+            turned.append(bound * _unitary_part(last + share * (best - last)))
+        return turned
 
 
 def _unitary_part(matrices: Array) -> Array:

@@ -12,6 +12,7 @@ from scipy.linalg import block_diag
 
 import lmitool as lmi
 from lmitool.control.covers import CoverResult
+from lmitool.numerics import deadline
 
 u, s, z = lmi.uncertain, ct.tf("s"), ct.tf([1, 0], 1, 0.1)
 LAG, GAIN = 1 / (s + 1), u.real("k", 1, percent=20)
@@ -80,6 +81,11 @@ def test_peaks_that_the_first_samples_miss():
     assert peak <= u.cover(plant, 1, 0).weight.D.item() <= 1.1 * peak
 
 
+def test_a_peak_that_cannot_be_followed_does_not_lift_the_rest():
+    plant = 1 + 1e-6 * s / (s**2 + 2e-7 * s + 1.3**2) + 0.1 * LAG
+    assert np.median(ratios(u.cover(plant, 1), [at(plant, AXIS)], ct.tf(1, 1), AXIS)) < 1.1
+
+
 def test_no_error_at_all():
     assert 0 < u.cover(LAG, LAG).weight.D.item() < 1e-15
 
@@ -111,10 +117,20 @@ def test_a_known_delay_whose_error_ripples():
 
 
 def test_a_block_of_dynamics():
-    model = u.as_model(np.array([[1.0, 2], [0, 1]])) @ (np.eye(2) + 0.1 * u.dynamics("d", 2))
-    truth = 0.1 * np.linalg.cond([[1, 2], [0, 1]])
-    result = u.cover(model, kind="output")
-    assert truth <= result.weight.D.item() <= 1.05 * truth and not result.reason
+    G0 = np.array([[1.0, 2, 0], [0, 1, 1], [1, 0, 3]])
+    series, loop = G0 @ (np.eye(3) + 0.1 * u.dynamics("d", 3)), u.feedback(1, 0.9 * u.dynamics("d"))
+    for model, truth in ((series, 0.1 * np.linalg.cond(G0)), (loop, 9)):
+        result = u.cover(model, kind="output")
+        assert truth <= result.weight.D.item() <= 1.05 * truth and result.ratio < 1.05
+
+
+def test_a_model_that_responds_sooner_than_the_nominal_system():
+    result = u.cover(GAIN * (1 / (z - 0.5)), 1 / (z - 0.5) / z, 0)
+    assert 2.2 <= result.weight.D.item() <= 2.3
+
+
+def test_a_weight_may_go_on_falling_below_the_data():
+    assert u.cover(ct.frd(LAG / (0.05 * s + 1), np.geomspace(0.1, 100, 30)), LAG, 1).ratio < 1.02
 
 
 def test_data_on_different_grids_are_covered_there_only():
@@ -147,7 +163,8 @@ def test_a_mixed_list_is_saved_and_plotted(tmp_path):
     assert len(loaded.plot(Figure().add_subplot()).lines) == 4
 
 
-def test_a_time_limit_leaves_a_proven_weight():
+def test_a_time_limit_leaves_a_proven_weight(monkeypatch):
+    monkeypatch.setattr(deadline, "GRACE", 0.0)
     result = u.cover(GAIN * u.delay("lag", (0, 1)), 1, 1, time_limit=1e-6)
     assert result.verify().exact and "time limit" in result.reason and abs(result.weight(1e3j)) >= 2.2
 
