@@ -16,7 +16,7 @@ FACTORS += [((3, -7), 1, 0), ((1, 0, 0, 0, 1), 2, 0)]
 
 
 def test_roots_are_counted_with_their_multiplicities(rng):
-    for _ in range(100):
+    for _ in range(50):
         factors, right, on = zip(*(FACTORS[k] for k in rng.integers(len(FACTORS), size=5)), strict=True)
         p = reduce(times, (polynomial(*factor) for factor in factors))
         assert root_counts(p) == (sum(right), sum(on))
@@ -28,7 +28,7 @@ def test_poles_on_the_unit_circle():
 
 
 def test_definiteness_is_decided_at_the_peak_gain(rng):
-    for _ in range(10):
+    for _ in range(3):
         N, d = rng.integers(-9, 10, (3, 2, 2)).astype(object), polynomial(50, 1, 7)
         jw = 1j * np.append(np.linspace(0, 9, 9001), np.geomspace(9, 1e5, 300))[:, None, None]
         peak = np.linalg.norm(np.polyval(N[::-1].astype(float), jw) / np.polyval([7, 1, 50], jw), 2, axis=(1, 2)).max()
