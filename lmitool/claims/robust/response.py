@@ -109,3 +109,14 @@ def _continuous(system: Enclosed) -> Enclosed | None:
         return None
     A, B = solved[:, : len(identity)], solved[:, len(identity) :]
     return Enclosed(A, B, C - C @ A, D - C @ B, False)
+
+
+def response_on_axis(plant: Plant) -> StableResponse | None:
+    """Return the response of a system that need not be stable. Its enclosure fails near a pole on the axis."""
+    system = _continuous(enclosed(plant, True))
+    if system is None or not all(np.isfinite(M.largest()).all() for M in system[:4]):
+        return None
+    fractions, resolvents = PartialFractions.of(system, may_be_unstable=True), Resolvents(*system[:4])
+    if fractions is None:
+        return StableResponse(np.linalg.eigvals(system.A.mid) + 0j, (resolvents,))
+    return StableResponse(np.unique(fractions.poles), (fractions, resolvents) if system.A.mid.size else (fractions,))
