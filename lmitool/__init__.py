@@ -6,6 +6,7 @@ from types import ModuleType
 from . import legacy, uncertain
 from .control import (
     ConstrainedResult,
+    CoverResult,
     DecayResult,
     DelayMarginResult,
     DelayStabilityResult,
@@ -126,6 +127,7 @@ __all__ = [
     "Constraint",
     "ConstraintTable",
     "ConvexExpression",
+    "CoverResult",
     "DecayResult",
     "DelayMarginResult",
     "DelayStabilityResult",

@@ -2,6 +2,7 @@
 
 from functools import cache
 
+import control as ct
 import numpy as np
 
 import lmitool as lmi
@@ -167,6 +168,8 @@ MAKERS = {
     "infeasible cone": lambda: lmi.Problem([lmi.norm(x) <= 1, x >= 1]).solve(),
     "unbounded cone": lambda: lmi.Problem([lmi.norm(x) <= 2 * x[0] - 1], maximize=x[1]).solve(),
     "gevp": lambda: lmi.gevp(A.T @ P + P @ A, 2 * P, tol=1e-2),
+    "cover": lambda: lmi.uncertain.cover([(1.1 * A, B, C, D), ct.frd([0.3, 0.1 - 0.3j], [0.1, 1])], PLANT, 1),
+    "cover of a model": lambda: lmi.uncertain.cover(UNCERTAIN_POLE, order=0, kind="additive"),
     "greatest scalar": lambda: lmi.scalar_search(decays_at, (0.1, 2), find="greatest", tol=0.1),
     "best scalar": lambda: lmi.scalar_search(least_above, (0.5, 3), tol=0.1, grid=4),
     "optimum": lambda: applications.lovasz_theta(np.eye(3, k=1) + np.eye(3, k=-1)),

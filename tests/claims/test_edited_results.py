@@ -87,6 +87,8 @@ def false_variants(result):
         yield {"value": result.value + 1}
     elif isinstance(result, lmi.FitResult):
         yield {"ellipsoid": lmi.Ellipsoid(result.P, result.center + 0.1)}
+    elif isinstance(result, lmi.CoverResult):
+        yield {"_weight": replace(result._weight, C=result._weight.C / 2, D=result._weight.D / 2)}
     elif isinstance(result, lmi.MuResult):
         yield {"bounds": result.bounds / 3}
     elif isinstance(result, lmi.MuLowerResult):

@@ -2,9 +2,9 @@
 
 import numpy as np
 from claims import truth_analysis as analysis
+from claims import truth_covers, truth_mu, truth_sampling
 from claims import truth_feedback as feedback
 from claims import truth_models as models
-from claims import truth_mu, truth_sampling
 from claims import truth_programs as programs
 
 ORACLES = {
@@ -42,6 +42,7 @@ ORACLES = {
     "DelayMarginResult": models.delay_margin,
     "DelayStabilityResult": models.delay_stability,
     "SamplingMarginResult": truth_sampling.sampling_margin,
+    "CoverResult": truth_covers.cover,
     "Solution": programs.solution,
     "SearchResult": programs.search,
     "Optimum": programs.optimum,
