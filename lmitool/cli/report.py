@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..codec.arrays import encode_number
-from ..control import DelayMarginResult
+from ..control import DelayMarginResult, LoopDelayMarginResult
 from ..io.candidates import Choice
 from ..numerics.wording import one_line, time_base
 from ..proof import Verification
@@ -21,7 +21,8 @@ def exit_code(result: Any, verification: Verification) -> Exit:
     if not verification:
         return Exit.UNKNOWN
     # A margin says no by being 0, and a gain by being infinite.
-    is_lost = result.upper == 0 if isinstance(result, DelayMarginResult) else getattr(result, "lower", 0) == np.inf
+    is_delay = isinstance(result, DelayMarginResult | LoopDelayMarginResult)
+    is_lost = result.upper == 0 if is_delay else getattr(result, "lower", 0) == np.inf
     refuted = getattr(result, "holds", None) is False or is_lost
     return Exit.NO if refuted or getattr(result, "status", None) in (Status.INFEASIBLE, Status.UNBOUNDED) else Exit.YES
 

@@ -8,6 +8,7 @@ from ..systems.box import ParameterBox
 from ..systems.ellipsoid import Ellipsoid
 from ..systems.regions import Region
 from ..systems.system import System
+from .delays.loops import LoopDelayMarginResult
 from .delays.margins import delay_margin, delay_stability
 from .delays.results import DelayMarginResult, DelayStabilityResult
 from .delays.sampling import SamplingMarginResult, sampling_margin
@@ -19,6 +20,8 @@ from .ellipsoids.constrained import ConstrainedResult, largest_invariant_ellipso
 from .ellipsoids.fitting import FitResult, enclosing_ellipsoid, inscribed_ellipsoid
 from .ellipsoids.invariant import InvariantEllipsoidResult, invariant_ellipsoid
 from .ellipsoids.reachable import ReachableResult, reachable_ellipsoid
+from .gaps.coprime import CoprimeMarginResult, coprime_margin
+from .gaps.nu_gap import NuGapResult, nu_gap
 from .norms.h2 import EnergyToPeakResult, H2Result, energy_to_peak, h2_norm
 from .norms.hinf import HinfResult, hinf_norm
 from .norms.peak_to_peak import PeakToPeakResult, peak_to_peak
@@ -66,6 +69,7 @@ from .synthesis.stabilize import StabilizationResult, stabilize
 
 __all__ = [
     "ConstrainedResult",
+    "CoprimeMarginResult",
     "DecayResult",
     "DelayMarginResult",
     "DelayStabilityResult",
@@ -78,12 +82,14 @@ __all__ = [
     "H2Result",
     "HinfResult",
     "InvariantEllipsoidResult",
+    "LoopDelayMarginResult",
     "LoopShapingResult",
     "MarginResult",
     "ModelStabilityResult",
     "MuLowerResult",
     "MuResult",
     "MuSynthesisResult",
+    "NuGapResult",
     "ObserverResult",
     "OutputFeedbackResult",
     "ParameterBox",
@@ -105,6 +111,7 @@ __all__ = [
     "System",
     "WorstCaseGainResult",
     "circle_criterion",
+    "coprime_margin",
     "decay_rate",
     "delay_margin",
     "delay_stability",
@@ -127,6 +134,7 @@ __all__ = [
     "mu_lower_bound",
     "mu_synthesis",
     "mu_upper_bound",
+    "nu_gap",
     "observer",
     "parameter_dependent_stability",
     "passive_feedback_stability",

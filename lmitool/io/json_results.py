@@ -17,12 +17,13 @@ from ..uncertain.blocks import UncertaintyBlock
 
 # Every other array is real, and the proofs rely on that.
 _MAY_BE_COMPLEX = ("direction", "perturbations", "scalings", "Q", "x")
-_ABOUT_MODELS = ("ModelStabilityResult", "RobustMarginResult", "WorstCaseGainResult", "DiskMarginResult", "LFT")
+_ABOUT_MODELS = ("ModelStabilityResult", "RobustMarginResult", "WorstCaseGainResult", "LFT")
 # The fields that an earlier version may lack, with their values there.
 _ADDED: dict[str, dict[str, Any]] = {
     "Solution": {"tails": None},
     "SearchResult": {"reason": "", "is_pencil": None, "estimates": []},
     **{name: {"exact": None} for name in _ABOUT_MODELS},
+    "DiskMarginResult": {"exact": None, "kept": 0, "skew": 0.0},
 }
 
 

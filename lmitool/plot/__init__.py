@@ -9,6 +9,7 @@ from .delays import plot_delayed
 from .ellipsoids import plot_eigenvalues, plot_ellipsoid, plot_invariant_ellipsoid, plot_stability
 from .frequency import plot_singular_values
 from .geometry import plot_feasible_set
+from .loops import plot_delayed_loop, plot_distances
 from .margins import plot_bounds
 from .responses import plot_responses
 from .sampling import plot_sampling
@@ -19,6 +20,8 @@ __all__ = [
     "plot_constrained",
     "plot_convergence",
     "plot_delayed",
+    "plot_delayed_loop",
+    "plot_distances",
     "plot_eigenvalues",
     "plot_ellipsoid",
     "plot_feasible_set",

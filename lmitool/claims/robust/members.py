@@ -86,16 +86,23 @@ class MemberFails(Claim):
         member = f"a member ({self.case.words(self.loop)}) that {fault}"
         return f"{self.loop.words()}{factor} has {member}, at {self.case.frequency:.6g} rad/s"
 
-    def _prove(self) -> None:
+    def _require_member(self) -> Member:
         case, member = self.case, Member(self.loop, self.case.values)
         require(isinstance(case, WorstCase) and 0 <= self.scale < np.inf, "the witness is a member")
         member.validate()
         require(self.scale <= self.loop.lft._largest_scale, "the model's radius holds for that factor")
         for k, value in enumerate(case.values):
             require(value is None or self._admits(member, k), "each value is within its element's range")
-        pairs = zip(self.loop.lft.elements, case.values, strict=True)
-        limits = {value is None for element, value in pairs if isinstance(element, Nonlinearity) and element.level}
-        require(len(limits) < 2, "all signals are small, or all are large")
+        require(len(self._limits) < 2, "all signals are small, or all are large")
+        return member
+
+    @property
+    def _limits(self) -> set[bool]:
+        pairs = zip(self.loop.lft.elements, self.case.values, strict=True)
+        return {value is None for element, value in pairs if isinstance(element, Nonlinearity) and element.level}
+
+    def _prove(self) -> None:
+        case, member, limits = self.case, self._require_member(), self._limits
         if case.mode is not None:
             require(case.direction is None, "an unstable member has no direction")
             if isinstance(case.mode, UnstableRoot):

@@ -41,7 +41,7 @@ class StableResponse:
     @classmethod
     def of(cls, plant: Plant) -> StableResponse | None:
         """Return None unless partial fractions, or else a Lyapunov matrix, prove the system stable."""
-        system = _continuous(enclosed(plant, True))
+        system = in_continuous_time(enclosed(plant, True))
         if system is None or not all(np.isfinite(M.largest()).all() for M in system[:4]):
             return None
         A = system.A.mid
@@ -97,7 +97,7 @@ class StableResponse:
         return np.array([*points, np.inf])
 
 
-def _continuous(system: Enclosed) -> Enclosed | None:
+def in_continuous_time(system: Enclosed) -> Enclosed | None:
     """Balance the units of the states, and map the unit disk to the left half-plane."""
     A, B, C, D, is_discrete = system
     identity = np.eye(len(A.mid))

@@ -1,4 +1,4 @@
-"""How much delay ``x' = Ax + Ad x(t - h)`` can bear."""
+"""How much delay an open loop, or ``x' = Ax + Ad x(t - h)``, can bear."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from ...numerics.balancing import power_of_two
 from ...numerics.deadline import interruptible
 from ...numerics.wording import exactly
 from ...solver import Options
-from ...systems.inputs import require_size
+from ...systems.inputs import as_time_base, is_system_object, is_uncertain_model, require_size
 from ...systems.system import System
 from ...uncertain.elements import Delay
 from ...uncertain.makers import as_delays, as_rate
@@ -21,25 +21,37 @@ from ..results import OUT_OF_TIME
 from ..robust.bands.search import SCALINGS
 from ..robust.margins import bracketed_margin
 from ..robust.members.roots import pade_order
+from ..robust.open_loops import as_open_loop
 from ..robust.questions import require_room, screened
 from ..robust.search import NO_MEMBER
 from ..robust.verdicts import UNSTABLE_MEMBER, decided_stability
 from ..time_limits import time_limited
+from .loops import NO_UPPER_END, LoopDelayMarginResult, loop_delay_margin
 from .results import DelayMarginResult, DelayStabilityResult
 from .varying import find_functional, longest_delay
 
 _FUNCTIONAL = "a Lyapunov-Krasovskii functional with Bessel-Legendre inequalities, and a search for constant delays"
 _CONSERVATIVE = "the upper end is that of a constant delay, and the functional can be conservative"
-_NO_UPPER_END = "no longer delay was proven stable, and no constant delay unstable"
 # For a delay that varies, the search for constant ones gets this share of a time limit; so does the test of all delays.
 _FIRST_SHARE = 0.4
 
 
 @time_limited
 def delay_margin(
-    A: Any, Ad: Any, rate: float = 0, *, tol: float = 1e-3, verbose: bool = False, time_limit: float | None = None
-) -> DelayMarginResult:
-    """Bracket the longest delay up to which ``x' = Ax + Ad x(t - h)`` is stable, at every shorter delay too.
+    L: Any = None,
+    Ad: Any = None,
+    rate: float = 0,
+    *,
+    A: Any = None,
+    tol: float = 1e-3,
+    dt: Any = None,
+    verbose: bool = False,
+    time_limit: float | None = None,
+) -> DelayMarginResult | LoopDelayMarginResult:
+    """Bracket the longest delay up to which a loop is stable, at every shorter delay too.
+
+    ``delay_margin(L)`` is about a further delay in series with an open loop under negative feedback, and
+    ``delay_margin(A, Ad, rate)`` about ``x' = Ax + Ad x(t - h)``.
 
     For a constant delay, each band of frequencies has a scaling X for the arc on which ``exp(-jwh)`` lies. With a and b
     the arc's chords to the delayed signal, ``Re a* X b < 0``, which no delay on the arc allows. A varying delay has a
@@ -47,29 +59,56 @@ def delay_margin(
 
     Parameters
     ----------
+    L
+        The square open loop: a system, or a model whose own delays and uncertainty keep their ranges. All its channels
+        get the same delay. With `Ad`, this first argument is A.
     A, Ad
-        Square matrices. For a loop L without feedthrough under delayed negative feedback, Ad is ``-BC``.
+        Square matrices. For a loop without feedthrough under delayed negative feedback, Ad is ``-BC``.
     rate
-        A bound on the size of the delay's derivative; 0 is a constant, and ``inf`` allows any change.
+        For A and Ad, a bound on the size of the delay's derivative; 0 is a constant, and ``inf`` allows any change.
     tol
         The bracket's relative width for a constant delay, and otherwise the accuracy of its lower end.
+    dt
+        The time base of an L that is given as bare matrices.
     verbose, time_limit
         As in `robust_margin`.
 
+    Returns
+    -------
+    LoopDelayMarginResult or DelayMarginResult
+        The first for L. Both ends are infinite if no delay destabilizes, and 0 if the loop is not stable or bears no
+        delay at all. In discrete time they count samples: `lower` is the last safe delay, and `upper` one that fails.
+
+    References
+    ----------
+    K. Gu, V. Kharitonov and J. Chen, Stability of Time-Delay Systems, Birkhäuser, 2003.
+
     Examples
     --------
-    >>> import lmitool as lmi
-    >>> round(lmi.delay_margin(0, -1).upper, 3)  # pi / 2
+    >>> import control, lmitool as lmi
+    >>> round(lmi.delay_margin(control.tf(1, [1, 0])).upper, 3)  # pi / 2
+    1.571
+    >>> round(lmi.delay_margin(0, -1).upper, 3)
     1.571
     """
-    system, rate = _as_system(A, Ad), as_rate(rate)
-    options = Options(tol=tol, verbose=verbose, time_limit=time_limit)
+    options, rate = Options(tol=tol, verbose=verbose, time_limit=time_limit), as_rate(rate)
+    if (L is None) == (A is None) or (A is not None and Ad is None):
+        raise TypeError("delay_margin takes an open loop L, or the two matrices A and Ad")
+    if Ad is None:
+        if rate:
+            raise ValueError("rate needs A and Ad; the further delay of an open loop L is constant")
+        return loop_delay_margin(as_open_loop(L, dt), options)
+    if dt is not None and as_time_base(dt, "dt"):
+        raise ValueError("A and Ad are in continuous time; dt is only for an open loop L")
+    if is_system_object(L) or is_uncertain_model(L):
+        raise TypeError("an open loop L takes no second argument: pass the product of plant and controller as L")
+    system = _as_system(L if A is None else A, Ad)
     constant = _constant_margin(system, options.until(_FIRST_SHARE) if rate else options)
     if not rate or not constant.upper:
         return replace(constant, rate=rate)
     lower, functional, reason = longest_delay(system.A, system.B, rate, constant.upper, options)
     if not reason and constant.upper > lower * (1 + tol):
-        reason = _CONSERVATIVE if constant.upper < np.inf else _NO_UPPER_END
+        reason = _CONSERVATIVE if constant.upper < np.inf else NO_UPPER_END
         if constant.reason == OUT_OF_TIME:
             reason = OUT_OF_TIME
     return replace(constant, rate=rate, lower=lower, certificate=functional, reason=reason, method=_FUNCTIONAL)
@@ -131,7 +170,7 @@ def _in_delay_words(answer: dict[str, Any], shortest: float) -> dict[str, Any]:
     others = "constant" if answer.get("upper", np.inf) == np.inf else "shorter"
     reasons = {
         SCALINGS: f"the scalings prove no more, and no {others} delay was found to be unstable",
-        NO_MEMBER: _NO_UPPER_END,
+        NO_MEMBER: NO_UPPER_END,
         UNSTABLE_MEMBER: "the system is not stable at a constant delay in the range",
     }
     reason = answer.get("reason", "")

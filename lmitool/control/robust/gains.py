@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...claims.base import Claim, Consistent
+from ...claims.robust.loops import Loop
 from ...codec.registry import saveable
 from ...numerics.deadline import interruptible
 from ...solver import Options
@@ -77,25 +78,27 @@ def worst_case_gain(
     (2.0, {'damping': 0.5})
     """
     options, loop = Options(tol=tol, verbose=verbose, time_limit=time_limit), as_loop(model, needs_channels=True)
-    poles = as_poles(multiplier_poles, loop)
+    return WorstCaseGainResult(**fields_of(loop), **bracketed_gain(loop, options, as_poles(multiplier_poles, loop)))
+
+
+def bracketed_gain(loop: Loop, options: Options, poles: tuple[float, ...] | None = None) -> dict[str, Any]:
+    """Return the fields of a worst-case gain that depend on the answer."""
     verdict = decided_stability(loop, replace(options, verbose=False), poles)
     if verdict["holds"] is False or (verdict["holds"] is None and verdict["method"] == NOMINAL):
         lower = np.inf if verdict.pop("holds") is False else 0.0
-        return WorstCaseGainResult(**fields_of(loop), lower=lower, upper=np.inf, **verdict)
+        return verdict | {"lower": lower, "upper": np.inf}
     search = new_search(Goal(loop, scales=False, bounds_gain=True), options, poles)
     if verdict["holds"]:
         search.run()
     else:
         with interruptible():
             search.find_members()
-    reason = search.shortfall() if verdict["holds"] else f"stability could not be proven: {verdict['reason']}"
-    return WorstCaseGainResult(
-        **fields_of(loop),
-        lower=1 / search.upper if search.upper else np.inf,
-        upper=1 / search.lower if search.lower else np.inf,
-        certificate=search.certificate,
-        witness=search.worst_case,
-        _sensitivities=search.sensitivities(),
-        reason=reason,
-        method=search.method,
-    )
+    return {
+        "lower": 1 / search.upper if search.upper else np.inf,
+        "upper": 1 / search.lower if search.lower else np.inf,
+        "certificate": search.certificate,
+        "witness": search.worst_case,
+        "_sensitivities": search.sensitivities(),
+        "reason": search.shortfall() if verdict["holds"] else f"stability could not be proven: {verdict['reason']}",
+        "method": search.method,
+    }

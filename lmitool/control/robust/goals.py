@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from ...claims.margins.loops import resized
 from ...claims.robust.arcs import radians
 from ...claims.robust.bands import open_response
 from ...claims.robust.loops import Loop
@@ -30,6 +31,8 @@ class Goal:
         Whether ``1 / s`` is the bound on the gain. Otherwise that is `fixed_gain`, if there is one.
     signals
         Whether saturations and dead zones have any gain in their range, or that for small or for large signals.
+    kept
+        If given, so many elements keep their ranges, and s multiplies only the disks or the delay after them.
     """
 
     loop: Loop
@@ -37,13 +40,22 @@ class Goal:
     bounds_gain: bool = False
     fixed_gain: float | None = None
     signals: str = "any"
+    kept: int | None = None
 
     @property
     def has_gain(self) -> bool:
         return self.bounds_gain or self.fixed_gain is not None
 
     def scale(self, level: float) -> float:
-        return level if self.scales else 1.0
+        """Return the factor on all ranges of `loop_at` that level."""
+        return level if self.scales and self.kept is None else 1.0
+
+    def loop_at(self, level: float) -> Loop:
+        if self.kept is None:
+            return self.loop
+        loop = replace(self.loop, lft=resized(self.loop.lft, self.kept, level))
+        vars(loop)["response"] = self.loop.response  # it does not depend on the sizes of the elements
+        return loop
 
     def gain(self, level: float) -> float | None:
         return 1 / level if self.bounds_gain else self.fixed_gain
@@ -55,15 +67,16 @@ class Goal:
     @cached_property
     def blocks(self) -> tuple[Block, ...]:
         lft, blocks = self.loop.lft, []
-        for element, repeats, inputs, outputs in lft.channels:
+        for k, (element, repeats, inputs, outputs) in enumerate(lft.channels):
+            grows = self.scales and (self.kept is None or k >= self.kept)
             if isinstance(element, Ranged):
                 low, high = element.low - element.origin, element.high - element.origin
                 if isinstance(element, Nonlinearity) and element.level and self.signals != "any":
                     low = high = low + high if self.signals == "large" else 0.0
-                block = Block(True, repeats, inputs, outputs, (low + high) / 2, (high - low) / 2, self.scales)
+                block = Block(True, repeats, inputs, outputs, (low + high) / 2, (high - low) / 2, grows)
                 blocks.append(block._replace(delay=element, dt=self.loop.dt) if isinstance(element, Delay) else block)
             elif isinstance(element, Dynamics):
-                blocks.append(Block(False, repeats, inputs, outputs, 0.0, element.bound, self.scales))
+                blocks.append(Block(False, repeats, inputs, outputs, 0.0, element.bound, grows))
         if self.has_gain:
             own = slice(lft.inner_inputs, self.loop.sizes[1]), slice(lft.inner_outputs, self.loop.sizes[2])
             blocks.append(Block(False, 1, *own, 0.0, 1 / unit_of(self.fixed_gain), self.bounds_gain))
@@ -127,9 +140,12 @@ class Goal:
         """Say what a level means to the user."""
         if not self.scales:
             return f"a gain of {1 / level if level else np.inf:.5g}"
-        element = self.loop.lft.elements[0] if isinstance(self.loop, StateDelay) else None
+        is_added = isinstance(self.loop, StateDelay) or self.kept is not None
+        element = self.loop.lft.elements[-1] if is_added else None
         if isinstance(element, Delay):
             return f"a delay of {element.low + level * (element.high - element.low):.5g}"
+        if self.kept is not None:
+            return f"a disk of size {level:.5g}"
         return f"a factor of {level:.5g}"
 
     def in_radians(self, frequency: float) -> float:

@@ -101,12 +101,14 @@ class Banding:
     def _widened(self, box: Array, level: float, growth: float, room: float) -> tuple[Array, Array]:
         blocks = self.goal.blocks
         radii = np.array([block.radius * (level * (1 + growth) if block.grows else 1 + room) for block in blocks])
-        return box + np.diff(box) * [-0.5, 0.5] * (growth if self.goal.scales else room), radii
+        shares = np.array([growth if block.grows else room for block in self.goal.reals])
+        return box + np.diff(box) * [-0.5, 0.5] * shares[:, None], radii
 
     def _weakest_signals(self, box: Array, lags: tuple[Arc, ...], scalings: Scalings, frequency: float) -> Obstacle:
         """Return the signals for which scalings that serve no band have the least margin."""
         goal, response = self.goal, self.goal.response(np.array([frequency]))
-        form = scaled_form(goal.loop, box, lags, scalings, goal.scale(self.level), goal.gain(self.level))
+        level = self.level
+        form = scaled_form(goal.loop_at(level), box, lags, scalings, goal.scale(level), goal.gain(level))
         scaled, units = _equilibrated(form, response)
         w = units[0] * np.linalg.eigh(scaled[0])[1][:, 0]
         return Obstacle(w, response[0] @ w, np.zeros(len(box)))
@@ -129,7 +131,9 @@ class Banding:
         """Return the band in which scalings seem to hold."""
         goal, level = self.goal, self.level * (1 + self._used_above * self.tol)
         wider, _ = self._widened(box, self.level, self._used_above * self.tol, _ROOM)
-        form = scaled_form(goal.loop, wider, lags, scalings, goal.scale(level) * (1 + _ROOM), goal.gain(level))
+        form = scaled_form(
+            goal.loop_at(level), wider, lags, scalings, goal.scale(level) * (1 + _ROOM), goal.gain(level)
+        )
         if not is_negative(form, goal.response(np.array([frequency])))[0]:
             return None
         low, high = (self._edge(form, frequency, direction) for direction in (-1, 1))

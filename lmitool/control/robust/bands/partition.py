@@ -68,11 +68,12 @@ class Partition(Banding):
 
     @property
     def claim(self) -> StaysRobust:
-        return StaysRobust(self.goal.loop, self.cells, self.goal.scale(self.level), self.goal.gain(self.level))
+        goal, level = self.goal, self.level
+        return StaysRobust(goal.loop_at(level), self.cells, goal.scale(level), goal.gain(level))
 
     def extension(self) -> Iterator[Failure | None]:
         """Add the cells that are missing. Yield None before each LMI, and each failure before its box is split."""
-        box = deviations(self.goal.loop.lft, self.goal.scale(self.level))
+        box = deviations(self.goal.loop_at(self.level).lft, self.goal.scale(self.level))
         gaps = [(0.0, np.inf, np.inf)]
         while gaps:
             low, high, reach = gaps.pop()
@@ -101,7 +102,7 @@ class Partition(Banding):
         """Return a level a little below the highest for which this box has scalings at this frequency."""
 
         def fails(level: float) -> bool:
-            shrunk = box * (level / self.level if self.goal.scales else 1.0)
+            shrunk = box * np.array([block.factor(level / self.level) for block in self.goal.reals])[:, None]
             return isinstance(self.scalings_at([frequency], shrunk, level), Obstacle)
 
         hopeless = LEAST_SHARE * self.level

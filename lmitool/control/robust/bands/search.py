@@ -84,7 +84,7 @@ class BandSearch(Search):
 
     def _prove(self, level: float, room: float) -> None:
         """Prove a level, or the lower one that failures force."""
-        if self.goal.scales and level > self.goal.loop.lft._largest_scale:
+        if self.goal.scale(level) > self.goal.loop.lft._largest_scale:
             level = self.goal.loop.lft._largest_scale
             self.reason = ROUNDING
         partition = Partition(self.goal, level, room)

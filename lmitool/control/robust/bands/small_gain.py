@@ -30,8 +30,8 @@ def small_gain_bound(goal: Goal, wanted: float | None = None) -> Proven | None:
     weights = (balancing_units(goal.peak_norms * reaches) * reaches) ** -2.0
     ends = np.cumsum([block.repeats for block in goal.blocks])
     scalings = tuple(np.diag(part) + 0j for part in np.split(weights, ends[:-1]))
-    cells = (Cell(np.vstack([[0, np.inf], deviations(goal.loop.lft, goal.scale(level))]), scalings),)
-    claim = StaysRobust(goal.loop, cells, goal.scale(level), goal.gain(level))
+    cells = (Cell(np.vstack([[0, np.inf], deviations(goal.loop_at(level).lft, goal.scale(level))]), scalings),)
+    claim = StaysRobust(goal.loop_at(level), cells, goal.scale(level), goal.gain(level))
     return Proven(level, cells) if claim.holds else None
 
 

@@ -30,7 +30,7 @@ def _crossover_guesses(goal: Goal, block: Block) -> Iterator[Point]:
     )
     delays = [float(shortest_delay(block, gains[k], grid[k])) for k in places]
     for delay, k in sorted(zip(delays, places.tolist(), strict=True))[: 2 * _PEAKS]:
-        level = delay / (2 * block.radius) if goal.scales and block.radius and delay else goal.natural_level
+        level = delay / (2 * block.radius) if block.grows and block.radius and delay else goal.natural_level
         w = np.ones(goal.responses.shape[2], complex)
         point = aligned(goal.blocks, level, grid[k], w, goal.responses[k + 1] @ w)
         own = float(np.clip(delay / unit_of(block.factor(level) * block.radius) - 1, -1, 1))

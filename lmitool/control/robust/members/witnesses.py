@@ -97,7 +97,7 @@ def _pushed(goal: Goal, blocks: Sequence[Block], point: Point) -> Witness | None
         else:
             continue
         gain = goal.gain(level) if level else None
-        if MemberFails(loop, case, goal.scale(level), np.inf if gain is None else gain).holds:
+        if MemberFails(goal.loop_at(level), case, goal.scale(level), np.inf if gain is None else gain).holds:
             return Witness(case, float(level))
     return None
 
@@ -191,7 +191,7 @@ def _values(goal: Goal, blocks: Sequence[Block], point: Point) -> tuple[Any, ...
             values.append(element.low + round(deviation))
         elif not block.radius:  # a known delay, or a limit of a saturation
             values.append(element.origin + deviation if deviation else element.resting)
-        elif goal.scales:
+        elif goal.scales and block.grows:
             values.append(math.nextafter(element.origin + deviation * (1 - 1e-15), element.origin))
         elif abs(part) > 1 - 1e-9:
             values.append(element.high if part > 0 else element.low)

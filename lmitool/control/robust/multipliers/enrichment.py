@@ -224,20 +224,20 @@ class MultiplierSearch(Search):
 
     def _try_multipliers(self, found: Multipliers, level: float, newton: str) -> bool:
         """Add the weights that show well-posedness, and keep the multipliers if their claim holds."""
-        goal, lft = self.goal, self.goal.loop.lft
-        if has_direct_loop(lft):
-            direct = self._in_good_units(instantaneous(lft, goal.scale(level)), level)
+        goal, loop = self.goal, self.goal.loop_at(level)
+        if has_direct_loop(loop.lft):
+            direct = self._in_good_units(instantaneous(loop.lft, goal.scale(level)), level)
             weights = None if direct is None else direct.feasible_weights()
             found = replace(found, instant=() if weights is None else weights)
-        if not MeetsConstraints(goal.loop, found, goal.scale(level), goal.gain(level)).holds:
+        if not MeetsConstraints(loop, found, goal.scale(level), goal.gain(level)).holds:
             return False
         self.lower, self.certificate, self._newton = float(level), found, newton
         report(self.options, f"multipliers with {counted(len(found.poles), 'pole')} prove {goal.words(level)}")
         return True
 
     def _problem(self, poles: Poles, level: float) -> WeightProblem | None:
-        goal = self.goal
-        return self._in_good_units(constrained(goal.loop.lft, poles, goal.scale(level), goal.gain(level)), level)
+        goal, lft = self.goal, self.goal.loop_at(level).lft
+        return self._in_good_units(constrained(lft, poles, goal.scale(level), goal.gain(level)), level)
 
     def _in_good_units(self, problem: Constrained, level: float) -> WeightProblem | None:
         goal, (outputs, inputs) = self.goal, self.goal.owners
