@@ -29,6 +29,9 @@ class DirectTerm(Plants):
     def dt(self) -> float:
         return 1.0
 
+    def words(self) -> str:
+        return "the direct term"
+
     def validate(self) -> None:
         self.member.validate()
 

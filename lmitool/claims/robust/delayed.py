@@ -1,4 +1,4 @@
-"""Members with delays in continuous time, which have no finite state: their roots, and their response."""
+"""Members whose delays get no states: their roots, and their response."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from .loops import Member
 @saveable
 @dataclass(frozen=True, eq=False, kw_only=True)
 class UnstableRoot(Result):
-    """A characteristic root lies within `radius` of `eigenvalue`, and that disk is in the right half-plane."""
+    """A characteristic root lies within `radius` of `eigenvalue`, and that disk is beyond the stability boundary."""
 
     eigenvalue: complex
     radius: float
@@ -34,6 +34,8 @@ class Delayed:
     """A member whose delays are left as the first channels of `system`, with ``w = (exp(-s delay) - 1) z``.
 
     Its characteristic matrix, for the state and z, is ``T(s) = diag(s, 1) - [A B; C D] diag(1, exp(-s delay) - 1)``.
+    In discrete time, ``s^-delay`` takes the place of ``exp(-s delay)``. Beyond the stability boundary, the slope of
+    either is at most the delay.
     """
 
     member: Member
@@ -64,9 +66,13 @@ class Delayed:
         return Enclosure(real_form(np.diag(values)), np.tile(radii, (2, 2)))
 
     def _factors(self, s: complex) -> tuple[Enclosure, Enclosure]:
-        """Enclose ``diag(1, exp(-s delay) - 1)`` and its derivative in real form, for s in the right half-plane."""
-        values, errors = np.exp(-s * self.delays), 16 * UNIT * (1 + abs(s) * self.delays)
-        return self._diagonal(1, values - 1, errors), self._diagonal(0, -self.delays * values, errors * self.delays)
+        """Enclose ``diag(1, exp(-s delay) - 1)`` and its derivative in real form, for an s that is not stable."""
+        exponent, size, pace = s, abs(s), 1 + 0j
+        if self.member.dt:
+            exponent, size, pace = np.log(s), 2 + 2 * abs(np.log(s)), 1 / s
+        values, errors = np.exp(-exponent * self.delays), 16 * UNIT * (1 + size * self.delays)
+        slopes = -self.delays * values * pace
+        return self._diagonal(1, values - 1, errors), self._diagonal(0, slopes, errors * self.delays)
 
     def characteristic(self, s: complex) -> tuple[Enclosure, Enclosure]:
         """Enclose T(s) and its derivative, in real form."""
@@ -82,8 +88,9 @@ class Delayed:
         """
         s, radius = complex(root.eigenvalue), root.radius
         if not (s or radius):
-            return self._is_singular_at_rest()
-        if not 0 < radius < s.real < np.inf:
+            return not self.member.dt and self._is_singular_at_rest()
+        room = abs(s) * (1 - 8 * UNIT) - 1 if self.member.dt else s.real
+        if not 0 < radius < room < np.inf:
             return False
         (T, slope), states = self.characteristic(s), len(self.system.A.mid)
         size = len(T.mid) // 2

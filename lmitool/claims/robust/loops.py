@@ -98,11 +98,13 @@ class Loop(Plants):
 class Member(Plants):
     """The system that a loop becomes when each element has a value: a number, a system, or None for its nominal.
 
-    A nonlinearity's value is a gain. With `open_delays` it has no finite state, and `delayed` takes over.
+    A nonlinearity's value is a gain. With `open_delays` it has no finite state, and `delayed` takes over. In
+    discrete time its delays are open only if it `has_long_shifts`, which would need too many states.
     """
 
     loop: Loop
     values: Sequence[Any]
+    has_long_shifts: bool = False
 
     @property
     def count(self) -> int:
@@ -131,9 +133,11 @@ class Member(Plants):
 
     @cached_property
     def open_delays(self) -> list[int]:
-        """The numbers of the elements that are positive delays in continuous time."""
+        """The numbers of the elements that are positive delays, and get no states."""
+        if self.dt and not self.has_long_shifts:
+            return []
         pairs = enumerate(zip(self.loop.lft.elements, self.values, strict=True))
-        return [k for k, (element, value) in pairs if isinstance(element, Delay) and value and not self.dt]
+        return [k for k, (element, value) in pairs if isinstance(element, Delay) and value]
 
     def deviation(self, k: int, precise: bool) -> Enclosed:
         """Enclose the value of an element, less its nominal."""

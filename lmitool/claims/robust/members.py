@@ -87,7 +87,8 @@ class MemberFails(Claim):
         return f"{self.loop.words()}{factor} has {member}, at {self.case.frequency:.6g} rad/s"
 
     def _require_member(self) -> Member:
-        case, member = self.case, Member(self.loop, self.case.values)
+        case = self.case
+        member = Member(self.loop, case.values, has_long_shifts=isinstance(case.mode, UnstableRoot))
         require(isinstance(case, WorstCase) and 0 <= self.scale < np.inf, "the witness is a member")
         member.validate()
         require(self.scale <= self.loop.lft._largest_scale, "the model's radius holds for that factor")

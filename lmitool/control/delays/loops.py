@@ -39,9 +39,8 @@ _DIRECT = "the gain at infinite frequency is above 1, so delays destabilize the 
 _NEARLY_DIRECT = "the gain at infinite frequency is not below 1, so no delay was proven safe"
 # The test of all delays at once gets this share of a time limit.
 _FIRST_SHARE = 0.4
-# In discrete time the search stretches so many samples, and may give a state each to four times as many. Delays up
-# to half as many are tried one by one.
-_SAMPLES = 256.0
+# Delays of up to so many samples are tried one by one, where the bands leave them open.
+_MOST_STEPS = 128
 
 
 @saveable
@@ -127,7 +126,7 @@ def _with_delays(loop: Loop, low: float, high: float) -> Loop:
 
 def loop_delay_margin(L: LFT, options: Options) -> LoopDelayMarginResult:
     """Ask in turn whether the loop bears no delay or every delay, and else let the delay grow."""
-    unit = _SAMPLES if L.system.dt else _time_scale(L)
+    unit = 1.0 if L.system.dt else _time_scale(L)
     delay = Delay(name=unused_name("delay", L), low=0.0, high=unit)
     loop = prepared(perturbed_loop(L, (delay,), (L.nominal.ninputs,)))
     fields, verdict = fields_of(L, loop), own_stability(L, loop, options)
@@ -150,6 +149,7 @@ def loop_delay_margin(L: LFT, options: Options) -> LoopDelayMarginResult:
         answer["reason"] = NO_UPPER_END
     elif direct_gain >= 1 and not answer["lower"] and verdict["holds"]:
         answer["reason"] = _NEARLY_DIRECT
+    answer["reason"] = answer["reason"].replace("the nominal system", "the nominal loop")
     result = LoopDelayMarginResult(**fields, **answer)
     return _in_whole_samples(result, loop, verdict, options) if L.system.dt and verdict["holds"] else result
 
@@ -180,7 +180,7 @@ def _in_whole_samples(
     def is_narrow() -> bool:
         return result.upper <= max(result.lower + 1, result.lower * (1 + options.tol))
 
-    while not is_narrow() and result.lower < _SAMPLES / 2 and are_constant(loop.lft) and not options.is_out_of_time:
+    while not is_narrow() and result.lower < _MOST_STEPS and are_constant(loop.lft) and not options.is_out_of_time:
         delay = result.lower + 1
         step = decided_stability(screened(_with_delays(loop, delay, delay)), replace(options, verbose=False))
         if step["holds"]:

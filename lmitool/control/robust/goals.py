@@ -136,13 +136,19 @@ class Goal:
     def per_copy(self, values: Array | list[float]) -> Array:
         return np.repeat(values, [block.repeats for block in self.blocks])
 
+    @property
+    def is_about_delay(self) -> bool:
+        """Whether the level stretches one delay, and nothing else."""
+        is_added = isinstance(self.loop, StateDelay) or self.kept is not None
+        return is_added and isinstance(self.loop.lft.elements[-1], Delay)
+
     def words(self, level: float) -> str:
         """Say what a level means to the user."""
         if not self.scales:
             return f"a gain of {1 / level if level else np.inf:.5g}"
-        is_added = isinstance(self.loop, StateDelay) or self.kept is not None
-        element = self.loop.lft.elements[-1] if is_added else None
-        if isinstance(element, Delay):
+        if self.is_about_delay:
+            element = self.loop.lft.elements[-1]
+            assert isinstance(element, Delay)
             return f"a delay of {element.low + level * (element.high - element.low):.5g}"
         if self.kept is not None:
             return f"a disk of size {level:.5g}"

@@ -6,7 +6,6 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 from ...claims.robust.members import WorstCase
-from ...claims.robust.state_delay import StateDelay
 from ...solver import Options
 from ..results import OUT_OF_TIME
 from .goals import Goal
@@ -101,7 +100,7 @@ class Search(ABC):
         suspected, least = self.members.suspected, self._least_of_interest
         is_unconfirmed = suspected * (1 + self.tol / 10) < self.upper or suspected < least
         if is_unconfirmed and suspected <= max(self.lower * (1 + self.tol), least):
-            template = _UNCONFIRMED_DELAY if isinstance(self.goal.loop, StateDelay) else _UNCONFIRMED
+            template = _UNCONFIRMED_DELAY if self.goal.is_about_delay else _UNCONFIRMED
             return template.format(self.goal.words(suspected))
         if self.reason:
             return self.reason

@@ -1,4 +1,4 @@
-"""Members with delays in continuous time: finite systems that stand for them, and their unstable roots."""
+"""Members with open delays: finite systems that stand for them, and their unstable roots."""
 
 from __future__ import annotations
 
@@ -44,6 +44,16 @@ def unstable_root(member: Member, frequency: float) -> UnstableRoot | None:
             return found
     at_rest = UnstableRoot(eigenvalue=0j, radius=0.0)
     return at_rest if delayed.has_root(at_rest) else None
+
+
+def unstable_shifted_root(member: Member, frequency: float) -> UnstableRoot | None:
+    """In discrete time, refine a frequency to a root, and prove it to be outside the unit circle."""
+    delayed = Delayed(member)
+    size = len(delayed.system.A.mid) + len(delayed.delays)
+    root = _refined(delayed, complex(np.exp(1j * frequency * member.dt)), size)
+    radius = (abs(root) - 1) / 2
+    found = UnstableRoot(eigenvalue=root * (1 + radius * _OFF_CENTRE / size), radius=radius)
+    return found if radius > 0 and delayed.has_root(found) else None
 
 
 def _refined(delayed: Delayed, s: complex, size: int) -> complex:

@@ -24,7 +24,7 @@ from ..goals import Goal
 from ..mu.descent import Point
 from ..mu.structure import Block
 from .guesses import worst_near
-from .roots import finite_member, unstable_root
+from .roots import finite_member, unstable_root, unstable_shifted_root
 
 # A member is pushed beyond the singular one by these shares, in turn, until its failure can be proven.
 _PUSHES = (1e-5, 1e-4, 1e-3, 1e-2)
@@ -47,7 +47,7 @@ def proven_witness(goal: Goal, point: Point) -> Witness | None:
     is_on_edge = goal.scales and not goal.bounds_gain and abs(point.level - 1) < _PUSHES[0]
     if is_on_edge and (witness := edge_witness(goal, point)) is not None:
         return witness
-    if _has_long_shift(goal, point):
+    if _has_long_shift(goal, point) and goal.kept is None:
         return None
     found = (_pushed(goal, blocks, own) for blocks, own in _with_whole_delays(goal, point))
     return min(filter(None, found), key=lambda witness: witness.level, default=None)
@@ -88,7 +88,8 @@ def _pushed(goal: Goal, blocks: Sequence[Block], point: Point) -> Witness | None
         values = _values(goal, blocks, point._replace(level=level))
         if whole:
             level = max(*whole, level if any(block.grows for block in blocks) else 0.0)
-        if (case := unstable_case(loop, values, frequency)) is not None:
+        is_long = goal.kept is not None and _has_long_shift(goal, point)
+        if (case := unstable_case(loop, values, frequency, has_long_shifts=is_long)) is not None:
             level = level if goal.scales else 0.0
         elif goal.has_gain and (case := gain_case(loop, values, frequency)) is not None:
             if not goal.scales:
@@ -109,12 +110,19 @@ def _in_few_bits(level: float) -> float:
 
 
 def unstable_case(
-    loop: Loop, values: tuple[Any, ...], frequency: float = np.nan, *, on_boundary: bool = False
+    loop: Loop,
+    values: tuple[Any, ...],
+    frequency: float = np.nan,
+    *,
+    on_boundary: bool = False,
+    has_long_shifts: bool = False,
 ) -> WorstCase | None:
     """Return a member with its unstable mode, which may lie near a frequency."""
-    member = Member(loop, values)
+    member = Member(loop, values, has_long_shifts)
     mode: UnstableMode | UnstableRoot | None = None
-    if member.open_delays:
+    if member.open_delays and loop.dt:
+        mode = unstable_shifted_root(member, frequency)
+    elif member.open_delays:
         mode = unstable_root(member, frequency)
     elif on_boundary or _seems_unstable(member):
         mode = find_unstable_mode(member, np.ones(1), on_boundary=on_boundary)
