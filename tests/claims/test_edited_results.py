@@ -94,6 +94,14 @@ def false_variants(result):
         yield {"bounds": result.bounds * 3, "perturbations": result.perturbations / 3}
     elif isinstance(result, lmi.MuSynthesisResult):
         yield {"gamma": result.gamma / 2}
+    elif isinstance(result, lmi.NuGapResult | lmi.CoprimeMarginResult):
+        yield {"lower": 0.05, "upper": 0.05}
+        yield {"lower": 0.95, "upper": 0.95}
+    elif isinstance(result, lmi.LoopDelayMarginResult):
+        if result.lower:
+            yield {"lower": 0.0, "upper": 0.0}
+        if result.upper < np.inf:
+            yield {"lower": 2 * result.upper + 1, "upper": np.inf}
     elif hasattr(result, "lower"):
         is_extreme = result.lower == np.inf or result.upper == 0
         low, high = (1e-3, 1e-3) if is_extreme else (result.lower - abs(result.lower) / 2, result.upper + 1)

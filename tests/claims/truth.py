@@ -3,6 +3,7 @@
 import numpy as np
 from claims import truth_analysis as analysis
 from claims import truth_feedback as feedback
+from claims import truth_margins as margins
 from claims import truth_models as models
 from claims import truth_mu, truth_sampling
 from claims import truth_programs as programs
@@ -36,7 +37,10 @@ ORACLES = {
     "LoopShapingResult": feedback.loop_shaping,
     "ScheduledResult": feedback.output_feedback,
     "RobustMarginResult": models.margin,
-    "DiskMarginResult": models.disk_margin,
+    "DiskMarginResult": margins.disk_margin,
+    "LoopDelayMarginResult": margins.delay_margin,
+    "NuGapResult": margins.nu_gap,
+    "CoprimeMarginResult": margins.coprime_margin,
     "WorstCaseGainResult": models.worst_case_gain,
     "ModelStabilityResult": models.stability,
     "DelayMarginResult": models.delay_margin,

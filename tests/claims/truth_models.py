@@ -132,21 +132,12 @@ def failing_side(result, plant, scale, gain=np.inf):
         yield "the worst case does not fail"
 
 
-def margin(result, plant=None):
-    (plant,), gain = models(result.vertices) if plant is None else [plant], getattr(result, "gain", None)
+def margin(result):
+    (plant,), gain = models(result.vertices), getattr(result, "gain", None)
     if result.lower > 0:
         yield from safe_side(result, plant, result.lower if result.elements else 1, gain)
     if result.upper < np.inf:
         yield from failing_side(result, plant, result.upper, np.inf if gain is None else gain)
-
-
-def disk_margin(result):
-    ((A, B, C, D, dt),) = models(result.vertices)
-    S = np.linalg.inv(np.eye(len(D)) + D)
-    yield from margin(result, Model(A - B @ S @ C, B @ S, -S @ C, S - np.eye(len(D)) / 2, dt))
-    for factor in result.gain_margin if 0 < result.lower < 2 else ():
-        if stability_sign(closed(Model(A, B, C, D, dt), [static(-factor * np.eye(len(D)), dt)])) < 0:
-            yield f"the loop is unstable with its gain times {factor}"
 
 
 def worst_case_gain(result):

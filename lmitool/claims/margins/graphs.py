@@ -12,16 +12,14 @@ from ...codec.registry import saveable
 from ...numerics.arrays import Array
 from ...numerics.deadline import checkpoint
 from ...numerics.frozen import Result
-from ...proof import Enclosure
+from ...proof import Enclosure, enclose_solution
 from ...proof.rational import enclose
+from ...proof.roots import LARGEST_EXACT_SIZE
 from ...systems.enclosed import Enclosed
 from ...uncertain.lft import LFT
 from ..base import require, require_array
 from ..robust.loops import Loop
 from ..robust.response import StableResponse
-
-# The exact removal of hidden modes takes seconds at this size.
-MOST_REDUCED_STATES = 40
 
 
 @saveable
@@ -35,11 +33,14 @@ class Factors(Result):
         ``[F, V]`` of the feedback ``u = Fx + Vv``, for the system and for its transpose.
     is_reduced : bool
         Whether the states are those of the minimal realization that `without_hidden_modes` gives.
+    basis : ndarray or None
+        A further change of the states.
     """
 
     right: Array
     left: Array
     is_reduced: bool = False
+    basis: Array | None = None
 
     def __repr__(self) -> str:
         return "<the gains of left and right coprime factors>"
@@ -59,7 +60,8 @@ class Graph:
 
     @cached_property
     def system(self) -> Enclosed:
-        return without_hidden_modes(self.lft) if self.factors.is_reduced else self.lft._enclosed(True)
+        system = without_hidden_modes(self.lft) if self.factors.is_reduced else self.lft._enclosed(True)
+        return system if self.factors.basis is None else in_basis(system, self.factors.basis)
 
     @cached_property
     def right(self) -> Enclosed:
@@ -97,6 +99,15 @@ def _under_feedback(system: Enclosed, gains: Array) -> Enclosed:
     return Enclosed(A + B @ F, B @ V, Enclosure.block([[C + D @ F], [F]]), Enclosure.block([[D @ V], [V]]), is_discrete)
 
 
+def in_basis(system: Enclosed, basis: Array) -> Enclosed:
+    A, B, C, D, is_discrete = system
+    T = Enclosure.of(require_array(basis, A.shape, "the basis of the states"), True)
+    solved = enclose_solution(T, Enclosure.block([[A @ T, B]]))
+    require(solved is not None, "the basis of the states is one")
+    assert solved is not None
+    return Enclosed(solved[:, : len(basis)], solved[:, len(basis) :], C @ T, D, is_discrete)
+
+
 def transposed(system: Enclosed) -> Enclosed:
     A, B, C, D, is_discrete = system
     return Enclosed(A.T, C.T, B.T, D.T, is_discrete)
@@ -109,7 +120,7 @@ def in_series(first: Enclosed, second: Enclosed) -> Enclosed:
 
 
 def can_be_reduced(lft: LFT) -> bool:
-    return lft.system.nstates <= MOST_REDUCED_STATES and not lft._matrix.radius.any()
+    return lft.system.nstates <= LARGEST_EXACT_SIZE and not lft._matrix.radius.any()
 
 
 def without_hidden_modes(lft: LFT) -> Enclosed:

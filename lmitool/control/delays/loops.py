@@ -138,6 +138,9 @@ def loop_delay_margin(L: LFT, options: Options) -> LoopDelayMarginResult:
             return LoopDelayMarginResult(
                 **fields, **lost, lower=0.0, upper=0.0, method="the direct term", _is_direct=True
             )
+    if verdict["holds"] and L.system.dt and (first := _stability_at(1.0, loop, options))["holds"] is False:
+        lost = {"witness": first["witness"], "method": first["method"]}
+        return LoopDelayMarginResult(**fields, **lost, lower=0.0, upper=1.0)
     always = _stability_at_any_delay(L, delay.name, loop.order, options) if verdict["holds"] else {}
     if always.pop("holds", None):
         return LoopDelayMarginResult(**fields, **always, lower=np.inf, upper=np.inf)
@@ -168,6 +171,10 @@ def _stability_at_any_delay(L: LFT, name: str, order: int, options: Options) -> 
     return {"reason": OUT_OF_TIME}
 
 
+def _stability_at(delay: float, loop: Loop, options: Options) -> dict[str, Any]:
+    return decided_stability(screened(_with_delays(loop, delay, delay)), replace(options, verbose=False))
+
+
 def _in_whole_samples(
     result: LoopDelayMarginResult, loop: Loop, verdict: dict[str, Any], options: Options
 ) -> LoopDelayMarginResult:
@@ -182,7 +189,7 @@ def _in_whole_samples(
 
     while not is_narrow() and result.lower < _MOST_STEPS and are_constant(loop.lft) and not options.is_out_of_time:
         delay = result.lower + 1
-        step = decided_stability(screened(_with_delays(loop, delay, delay)), replace(options, verbose=False))
+        step = _stability_at(delay, loop, options)
         if step["holds"]:
             result = replace(result, lower=delay, _steps=(*result._steps, step["certificate"]), reason=NO_UPPER_END)
         elif step["holds"] is False:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from ...claims.margins.gaps import GraphPair
 from ...numerics.arrays import Array
-from ...systems.response import Peak, polished
-
-_PEAKS = 4
+from ...systems.response import Peak, highest, polished
 
 
 def _quotients(pair: GraphPair, frequencies: Array) -> tuple[Array, Array]:
@@ -30,13 +30,8 @@ def farthest_input(pair: GraphPair, frequency: float) -> Array:
     return inputs[0] @ np.linalg.svd(errors[0])[2][0].conj()
 
 
-def highest_peak(pair: GraphPair, tol: float) -> Peak:
-    """Climb from the highest local maxima on the grid."""
+def peak_near(pair: GraphPair, frequencies: Array, tol: float) -> Peak:
+    """Climb from the one of these frequencies at which the distance is largest."""
     assert pair.response is not None
-    grid = pair.response.grid
-    values = distances(pair, grid)
-    padded = np.pad(values, 1)
-    tops = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
-    starts = [Peak(float(values[k]), float(grid[k])) for k in tops[np.argsort(-values[tops])][:_PEAKS]]
-    poles = pair.response.poles
-    return max(polished(lambda own: distances(pair, own), start, poles, tol / 100 * start.value) for start in starts)
+    start = highest(partial(distances, pair), frequencies)
+    return polished(partial(distances, pair), start, pair.response.poles, tol / 100 * start.value)

@@ -10,26 +10,25 @@ from scipy.linalg import LinAlgWarning, schur, solve_continuous_are, solve_discr
 
 from ...claims.base import UnmetError
 from ...claims.margins.gaps import GraphPair, Splitting
-from ...claims.margins.graphs import Factors, Graph, can_be_reduced, without_hidden_modes
+from ...claims.margins.graphs import Factors, Graph, can_be_reduced, in_basis, without_hidden_modes
 from ...numerics.arrays import Array, symmetrized
 from ...numerics.balancing import state_scales, system_scales
 from ...numerics.deadline import checkpoint
 from ...numerics.lyapunov import LyapunovSolver
 from ...systems.enclosed import Enclosed
-from ...systems.lyapunov import LyapunovEquation
 from ...systems.system import System, dual
 from ...uncertain.lft import LFT
-
-_NEWTON_STEPS = 3
 
 
 def find_graph(lft: LFT) -> Graph | None:
     """Return proven coprime factors in the user's states or, if a hidden mode is not stable, in minimal ones."""
-    for is_reduced, (A, B, C, D, _) in _realizations(lft):
-        system = System(A.mid, B.mid, C.mid, D.mid, lft.system.dt)
+    for is_reduced, exact in _realizations(lft):
         try:
-            factors = Factors(right=_gains(system), left=_gains(dual(system)), is_reduced=is_reduced)
-        except (np.linalg.LinAlgError, ValueError):
+            basis = _triangular_basis(exact.A.mid) if exact.is_discrete and exact.A.mid.size else None
+            A, B, C, D, _ = exact if basis is None else in_basis(exact, basis)
+            system = System(A.mid, B.mid, C.mid, D.mid, lft.system.dt)
+            factors = Factors(right=_gains(system), left=_gains(dual(system)), is_reduced=is_reduced, basis=basis)
+        except (np.linalg.LinAlgError, ValueError, UnmetError):
             continue
         if (graph := Graph(lft, factors)).is_coprime:
             return graph
@@ -40,6 +39,13 @@ def _realizations(lft: LFT) -> Iterator[tuple[bool, Enclosed]]:
     yield False, lft._enclosed(True)
     if can_be_reduced(lft):
         yield True, without_hidden_modes(lft)
+
+
+def _triangular_basis(A: Array) -> Array:
+    """Fast sampling crowds the poles near 1. In a triangular form, unlike a companion form, scaling sets them apart."""
+    motion = A - np.eye(len(A))
+    scales = state_scales(motion)
+    return scales[:, None] * schur(motion * (scales / scales[:, None]))[1]
 
 
 def _gains(system: System) -> Array:
@@ -55,10 +61,6 @@ def _gains(system: System) -> Array:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", LinAlgWarning)
         X = solve(A, B, symmetrized(C.T @ C), symmetrized(np.eye(inputs) + D.T @ D), s=C.T @ D)
-    for _ in range(_NEWTON_STEPS):
-        F = _feedback(system, X)[:, :states]
-        signals = np.vstack([C + D @ F, F])
-        X = LyapunovEquation(A + B @ F, is_discrete).solve(signals.T @ signals)
     gains = _feedback(system, X) / np.append(scales, np.ones(inputs))
     if not np.isfinite(gains).all():
         raise np.linalg.LinAlgError("the gains are not finite")

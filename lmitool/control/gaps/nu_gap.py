@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,7 +10,7 @@ import numpy as np
 
 from ...claims.base import Claim, Consistent
 from ...claims.margins.gaps import GapBelow, GapReached, GraphPair, Splitting, WindingFails
-from ...claims.margins.graphs import MOST_REDUCED_STATES, Factors, Graph
+from ...claims.margins.graphs import Factors, Graph
 from ...claims.robust.arcs import radians
 from ...codec.registry import saveable
 from ...numerics.arrays import Array
@@ -19,6 +18,7 @@ from ...numerics.balancing import unit_of
 from ...numerics.guard import numerical
 from ...numerics.wording import counted, time_base
 from ...proof.exact_matrix import ExactMatrix
+from ...proof.roots import LARGEST_EXACT_SIZE
 from ...solver import Options
 from ...systems.system import System
 from ...uncertain.arithmetic import size_words
@@ -27,7 +27,7 @@ from ..results import Bracket
 from ..robust.open_loops import as_lft, as_parts, require_plain
 from ..robust.search import ROUNDING
 from ..time_limits import keep, time_limited
-from .distances import distances, farthest_input, highest_peak
+from .distances import distances, farthest_input, peak_near
 from .factors import find_graph, find_splitting
 
 if TYPE_CHECKING:
@@ -38,10 +38,12 @@ _WINDING_FAILS = "the winding condition fails"
 _WINDING_IN_DOUBT = "the winding condition could not be decided in double precision"
 _NO_FACTORS = (
     "no coprime factors of {} were proven: it may be too ill-conditioned, or have a mode that is not stable and is "
-    f"hidden only to rounding, or among more than {MOST_REDUCED_STATES} states"
+    f"hidden only to rounding, or among more than {LARGEST_EXACT_SIZE} states"
 )
 # No upper bound below this is tried. After each failed proof, the room for the next grows by the factor.
 _LEAST_GAP, _WIDENING = 1e-9, 8.0
+# The factors are normalized to an eighth of the tolerance or, failing that, to about this.
+_MOST_SLACK = 0.05
 
 
 @saveable
@@ -101,6 +103,8 @@ class NuGapResult(Bracket):
     def _claims(self) -> list[Claim]:
         (first,), second = self.vertices, self._second.system
         unused = ["P", "witness"]
+        if not 0 < self.lower < 1:
+            unused.append("direction")
         if self.lower < 1 == self.upper:
             unused.append("_splitting")
         return [
@@ -194,35 +198,41 @@ def nu_gap(G1: Any, G2: Any, *, tol: float = 1e-3, dt: Any = None, time_limit: f
             return replace(result, reason=_NO_FACTORS.format(name))
         graphs.append(graph)
     result = replace(result, factors=tuple(graph.factors for graph in graphs))
-    return _bracket(result, GraphPair(graphs[0], graphs[1], options.tol / 8), options.tol)
+    return _bracket(result, GraphPair(graphs[0], graphs[1], min(options.tol, _MOST_SLACK) / 8), options.tol)
 
 
 def _bracket(result: NuGapResult, pair: GraphPair, tol: float) -> NuGapResult:
     splitting = find_splitting(pair)
     if splitting is not None and pair.winding_number(splitting):
         return replace(result, lower=1.0, _splitting=splitting, reason=_WINDING_FAILS)
-    pairs = (replace(pair, slack=slack) for slack in _widening(pair.slack, 0.5))
-    normalized = next((own for own in pairs if own.is_normalized), None)
-    if normalized is None or normalized.response is None:
+    while pair.slack < _MOST_SLACK and not pair.is_normalized:
+        pair = replace(pair, slack=pair.slack * _WIDENING)
+    if not pair.is_normalized or pair.response is None:
         return replace(result, reason=ROUNDING)
-    pair, peak = normalized, highest_peak(normalized, tol)
-    result = _with_lower_end(replace(result, _slack=pair.slack), pair, peak.frequency)
-    keep(result)
-    if splitting is not None:
-        aim = peak.value * (1 + 2 * pair.slack)
-        for room in _widening(max(tol / 2 * aim, _LEAST_GAP - aim), 1 - aim):
-            if pair.doubt(aim + room) is None:
-                result = replace(result, upper=aim + room, _splitting=splitting)
-                break
-    if result.upper <= max(result.lower * (1 + tol), _LEAST_GAP * (1 + tol)):
+    result = _narrowed(replace(result, _slack=pair.slack), pair, splitting, tol)
+    if result.upper <= max(result.lower, _LEAST_GAP) * (1 + tol):
         return result
     return replace(result, reason=_WINDING_IN_DOUBT if splitting is None else ROUNDING)
 
 
-def _widening(room: float, limit: float) -> Iterator[float]:
-    while room < limit:
-        yield room
-        room *= _WIDENING
+def _narrowed(result: NuGapResult, pair: GraphPair, splitting: Splitting | None, tol: float) -> NuGapResult:
+    """Try a bound just above the highest peak. Where its proof fails, find a higher peak, or else leave more room."""
+    assert pair.response is not None
+    peak, room = peak_near(pair, pair.response.grid, tol), tol / 2
+    least = _LEAST_GAP
+    while True:
+        result = _with_lower_end(result, pair, peak.frequency)
+        keep(result)
+        upper = max(peak.value * (1 + 2 * pair.slack + room), least)
+        if splitting is None or not upper < 1:
+            return result
+        if (doubt := pair.doubt(upper)) is None:
+            return replace(result, upper=upper, _splitting=splitting)
+        other = peak_near(pair, np.array([doubt]), tol)
+        if other.value > peak.value * (1 + room / 2):
+            peak = other
+        else:
+            room, least = room * _WIDENING, least * _WIDENING
 
 
 def _with_lower_end(result: NuGapResult, pair: GraphPair, frequency: float) -> NuGapResult:

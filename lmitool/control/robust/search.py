@@ -5,6 +5,8 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import Any
 
+import numpy as np
+
 from ...claims.robust.members import WorstCase
 from ...solver import Options
 from ..results import OUT_OF_TIME
@@ -15,6 +17,8 @@ from .members.search import MemberSearch
 _AIM, _RESOLUTION = 0.9, 0.02
 # Without a member, a search ends at this multiple of the natural level.
 LARGEST_LEVEL = 2.0**20
+# A steady gain of 1 makes delays of hundreds of time constants seem to fail. Proofs are cheap this factor below them.
+_LONG_DELAY, _DOUBTFUL_DELAY = 100.0, 4.0
 # A verdict has at least this room for its certificate.
 _LEAST_ROOM = 1e-6
 
@@ -72,8 +76,13 @@ class Search(ABC):
 
     @property
     def aim(self) -> float:
-        """The level just below that of the worst member."""
-        return self.members.suspected / (1 + _AIM * self.tol)
+        """The level just below that of the worst member, or well below a long delay that is only suspected."""
+        goal, suspected = self.goal, self.members.suspected
+        if goal.kept is not None and goal.is_about_delay and self.worst_case is None:
+            slowest = min(np.abs(goal.response.poles), default=0.0)
+            if suspected * goal.blocks[-1].radius * slowest > _LONG_DELAY:
+                return suspected / _DOUBTFUL_DELAY
+        return suspected / (1 + _AIM * self.tol)
 
     @property
     def is_narrow(self) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ....claims.robust.arcs import LONGEST_ARC, lags_needed
 from ....claims.robust.bands import Cell, scaled_form
@@ -134,6 +135,7 @@ class Banding:
         form = scaled_form(
             goal.loop_at(level), wider, lags, scalings, goal.scale(level) * (1 + _ROOM), goal.gain(level)
         )
+        form = _with_wider_disks(form, goal, lags, scalings)
         if not is_negative(form, goal.response(np.array([frequency])))[0]:
             return None
         low, high = (self._edge(form, frequency, direction) for direction in (-1, 1))
@@ -158,6 +160,18 @@ class Banding:
             passed = int(np.append(is_negative(form, self.goal.response(samples)), False).argmin())
             good, bad = samples[passed - 1] if passed else good, samples[passed] if passed < len(samples) else bad
         return float(good)
+
+
+def _with_wider_disks(form: Form, goal: Goal, lags: tuple[Arc, ...], scalings: Scalings) -> Form:
+    """Give room to the delays whose arc is the whole disk, so that a band ends before the loop's gain touches 1."""
+    pairs = [(block, X) for block, X in zip(goal.blocks, scalings, strict=True) if block.delay]
+    for (block, X), (_, last) in zip(pairs, lags, strict=True):
+        if last == np.inf:
+            z = np.eye(form.left.shape[1])[block.outputs]
+            form = Form(
+                np.vstack([form.left, z]), block_diag(form.weights, _NEARLY_SINGULAR * X), np.vstack([form.right, z])
+            )
+    return form
 
 
 def is_inside(band: Band, frequency: float) -> bool:
