@@ -20,7 +20,7 @@ from ...numerics.deadline import interruptible
 from ...numerics.guard import numerical
 from ...numerics.wording import counted, time_base
 from ...solver import Options
-from ...uncertain.elements import Delay
+from ...uncertain.elements import Delay, as_number
 from ...uncertain.lft import LFT
 from ..results import OUT_OF_TIME
 from ..robust.loop_margins import LoopMargin, fields_of, grown_margin, own_stability
@@ -41,6 +41,7 @@ _NEARLY_DIRECT = "the gain at infinite frequency is not below 1, so no delay was
 _FIRST_SHARE = 0.4
 # Delays of up to so many samples are tried one by one, where the bands leave them open.
 _MOST_STEPS = 128
+_UNTRIED = f"the bands leave longer delays open, and only up to {_MOST_STEPS} samples are tried one by one"
 
 
 @saveable
@@ -144,7 +145,9 @@ def loop_delay_margin(L: LFT, options: Options) -> LoopDelayMarginResult:
     always = _stability_at_any_delay(L, delay.name, loop.order, options) if verdict["holds"] else {}
     if always.pop("holds", None):
         return LoopDelayMarginResult(**fields, **always, lower=np.inf, upper=np.inf)
-    answer = grown_margin(loop, len(L.elements), verdict, options)
+    # Rounding down to whole samples takes the other half of the tolerance.
+    finer = replace(options, tol=options.tol / 2) if L.system.dt else options
+    answer = grown_margin(loop, len(L.elements), verdict, finer)
     answer.update(lower=unit * answer["lower"], upper=unit * answer["upper"], _sensitivities=())
     if answer["upper"] == np.inf and always.get("reason") == OUT_OF_TIME:
         answer["reason"] = OUT_OF_TIME
@@ -182,7 +185,7 @@ def _in_whole_samples(
     result = replace(result, lower=float(math.floor(result.lower)))
     certificate = result.certificate if result.lower else verdict["certificate"]
     if result.witness is not None:
-        result = replace(result, upper=result.witness.values[-1])
+        result = replace(result, upper=as_number(result.witness.values[-1], "the delay"))
 
     def is_narrow() -> bool:
         return result.upper <= max(result.lower + 1, result.lower * (1 + options.tol))
@@ -191,7 +194,7 @@ def _in_whole_samples(
         delay = result.lower + 1
         step = _stability_at(delay, loop, options)
         if step["holds"]:
-            result = replace(result, lower=delay, _steps=(*result._steps, step["certificate"]), reason=NO_UPPER_END)
+            result = replace(result, lower=delay, _steps=(*result._steps, step["certificate"]), reason=_UNTRIED)
         elif step["holds"] is False:
             result = replace(result, upper=delay, witness=step["witness"])
         else:

@@ -16,7 +16,7 @@ from ...codec.registry import saveable
 from ...numerics.arrays import Array
 from ...numerics.balancing import unit_of
 from ...numerics.guard import numerical
-from ...numerics.wording import counted, time_base
+from ...numerics.wording import time_base
 from ...proof.exact_matrix import ExactMatrix
 from ...proof.roots import LARGEST_EXACT_SIZE
 from ...solver import Options
@@ -123,7 +123,7 @@ class NuGapResult(Bracket):
         lines = self._headline()
         if 0 < self.lower < 1:
             lines.append(f"farthest apart at {self.frequency:.6g} rad/s")
-        return [*lines, f"{first.nstates} and {counted(second.nstates, 'state')}, {time_base(first.dt)}"]
+        return [*lines, f"orders {first.nstates} and {second.nstates}, {time_base(first.dt)}"]
 
     @numerical
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -139,7 +139,8 @@ class NuGapResult(Bracket):
         else:
             grid = np.geomspace(1e-2, 1e2, 3)
         frequencies = np.array([_in_radians(frequency, system.dt) for frequency in grid])
-        peak, names = (self.frequency, self.lower), ("Distance at each frequency", "chordal distance")
+        title = "The winding condition fails; the gap is 1" if self.lower == 1 else "Distance at each frequency"
+        peak, names = (self.frequency, self.lower), (title, "chordal distance")
         return plot_distances(system, frequencies, distances(self._pair, grid), (self.upper, True), peak, names, ax=ax)
 
 

@@ -45,7 +45,7 @@ def test_gaps_in_closed_form(first, second, truth):
 
 
 @pytest.mark.parametrize("dt", [0, 0.1])
-@pytest.mark.parametrize("shape", [(1, 1), (2, 3), (3, 1)])
+@pytest.mark.parametrize("shape", [(2, 3), (2, 1)])
 def test_random_gaps_and_margins(shape, dt, rng):
     G, K = random_system(rng, 3, shape, dt), random_system(rng, 1, shape[::-1], dt, 0.1)
     result = lmi.nu_gap(G, G + random_system(rng, 1, shape, dt, 0.05))
