@@ -12,7 +12,7 @@ from ...claims.base import UnmetError
 from ...claims.margins.gaps import GraphPair, Splitting
 from ...claims.margins.graphs import Factors, Graph, can_be_reduced, in_basis, without_hidden_modes
 from ...numerics.arrays import Array, symmetrized
-from ...numerics.balancing import state_scales, system_scales
+from ...numerics.balancing import state_scales
 from ...numerics.deadline import checkpoint
 from ...numerics.lyapunov import LyapunovSolver
 from ...systems.enclosed import Enclosed
@@ -55,13 +55,11 @@ def _gains(system: System) -> Array:
     states, inputs = B.shape
     if not states:
         return _feedback(system, A)
-    scales = system_scales(A - is_discrete * np.eye(states), B, C)
-    A, B, C, D = system = System(A * (scales / scales[:, None]), B / scales[:, None], C * scales, D, system.dt)
     solve = solve_discrete_are if is_discrete else solve_continuous_are
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", LinAlgWarning)
         X = solve(A, B, symmetrized(C.T @ C), symmetrized(np.eye(inputs) + D.T @ D), s=C.T @ D)
-    gains = _feedback(system, X) / np.append(scales, np.ones(inputs))
+    gains = _feedback(system, X)
     if not np.isfinite(gains).all():
         raise np.linalg.LinAlgError("the gains are not finite")
     return gains
