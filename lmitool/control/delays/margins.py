@@ -13,7 +13,7 @@ from ...numerics.balancing import power_of_two
 from ...numerics.deadline import interruptible
 from ...numerics.wording import exactly
 from ...solver import Options
-from ...systems.inputs import as_time_base, is_system_object, is_uncertain_model, require_size
+from ...systems.inputs import as_time_base, is_bare_matrix, is_system_object, is_uncertain_model, require_size
 from ...systems.system import System
 from ...uncertain.elements import Delay
 from ...uncertain.makers import as_delays, as_rate
@@ -38,11 +38,11 @@ _FIRST_SHARE = 0.4
 
 @time_limited
 def delay_margin(
-    L: Any = None,
+    A: Any = None,
     Ad: Any = None,
     rate: float = 0,
     *,
-    A: Any = None,
+    L: Any = None,
     tol: float = 1e-3,
     dt: Any = None,
     verbose: bool = False,
@@ -61,7 +61,7 @@ def delay_margin(
     ----------
     L
         The square open loop: a system, or a model whose own delays and uncertainty keep their ranges. All its channels
-        get the same delay. With `Ad`, this first argument is A.
+        get the same delay. A first argument without `Ad` is L.
     A, Ad
         Square matrices. For a loop without feedthrough under delayed negative feedback, Ad is ``-BC``.
     rate
@@ -92,17 +92,19 @@ def delay_margin(
     1.571
     """
     options, rate = Options(tol=tol, verbose=verbose, time_limit=time_limit), as_rate(rate)
-    if (L is None) == (A is None) or (A is not None and Ad is None):
+    if (L is None) == (A is None) or (L is not None and Ad is not None):
         raise TypeError("delay_margin takes an open loop L, or the two matrices A and Ad")
     if Ad is None:
+        if L is None and is_bare_matrix(A):
+            raise TypeError("delay_margin takes an open loop L, or the two matrices A and Ad; got one matrix")
         if rate:
             raise ValueError("rate needs A and Ad; the further delay of an open loop L is constant")
-        return loop_delay_margin(as_open_loop(L, dt), options)
+        return loop_delay_margin(as_open_loop(A if L is None else L, dt), options)
     if dt is not None and as_time_base(dt, "dt"):
         raise ValueError("A and Ad are in continuous time; dt is only for an open loop L")
-    if is_system_object(L) or is_uncertain_model(L):
+    if is_system_object(A) or is_uncertain_model(A):
         raise TypeError("an open loop L takes no second argument: pass the product of plant and controller as L")
-    system = _as_system(L if A is None else A, Ad)
+    system = _as_system(A, Ad)
     constant = _constant_margin(system, options.until(_FIRST_SHARE) if rate else options)
     if not rate or not constant.upper:
         return replace(constant, rate=rate)
