@@ -45,7 +45,7 @@ class LFT(Result):
 
     @cached_property
     def _matrix(self) -> ExactMatrix:
-        return ExactMatrix.of(self.system._joined) if self._exact is None else self._exact
+        return self.system._matrix if self._exact is None else self._exact
 
     @cached_property
     def _enclosure(self) -> Enclosure:

@@ -5,8 +5,9 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import Any
 
+import numpy as np
+
 from ...claims.robust.members import WorstCase
-from ...claims.robust.state_delay import StateDelay
 from ...solver import Options
 from ..results import OUT_OF_TIME
 from .goals import Goal
@@ -16,6 +17,8 @@ from .members.search import MemberSearch
 _AIM, _RESOLUTION = 0.9, 0.02
 # Without a member, a search ends at this multiple of the natural level.
 LARGEST_LEVEL = 2.0**20
+# A steady gain of 1 makes delays of hundreds of time constants seem to fail. Proofs are cheap this factor below them.
+_LONG_DELAY, _DOUBTFUL_DELAY = 100.0, 4.0
 # A verdict has at least this room for its certificate.
 _LEAST_ROOM = 1e-6
 
@@ -73,8 +76,13 @@ class Search(ABC):
 
     @property
     def aim(self) -> float:
-        """The level just below that of the worst member."""
-        return self.members.suspected / (1 + _AIM * self.tol)
+        """The level just below that of the worst member, or well below a long delay that is only suspected."""
+        goal, suspected = self.goal, self.members.suspected
+        if goal.kept is not None and goal.is_about_delay and self.worst_case is None:
+            slowest = min(np.abs(goal.response.poles), default=0.0)
+            if suspected * goal.blocks[-1].radius * slowest > _LONG_DELAY:
+                return suspected / _DOUBTFUL_DELAY
+        return suspected / (1 + _AIM * self.tol)
 
     @property
     def is_narrow(self) -> bool:
@@ -101,7 +109,7 @@ class Search(ABC):
         suspected, least = self.members.suspected, self._least_of_interest
         is_unconfirmed = suspected * (1 + self.tol / 10) < self.upper or suspected < least
         if is_unconfirmed and suspected <= max(self.lower * (1 + self.tol), least):
-            template = _UNCONFIRMED_DELAY if isinstance(self.goal.loop, StateDelay) else _UNCONFIRMED
+            template = _UNCONFIRMED_DELAY if self.goal.is_about_delay else _UNCONFIRMED
             return template.format(self.goal.words(suspected))
         if self.reason:
             return self.reason

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ....claims.robust.arcs import LONGEST_ARC, lags_needed
 from ....claims.robust.bands import Cell, scaled_form
@@ -101,12 +102,14 @@ class Banding:
     def _widened(self, box: Array, level: float, growth: float, room: float) -> tuple[Array, Array]:
         blocks = self.goal.blocks
         radii = np.array([block.radius * (level * (1 + growth) if block.grows else 1 + room) for block in blocks])
-        return box + np.diff(box) * [-0.5, 0.5] * (growth if self.goal.scales else room), radii
+        shares = np.array([growth if block.grows else room for block in self.goal.reals])
+        return box + np.diff(box) * [-0.5, 0.5] * shares[:, None], radii
 
     def _weakest_signals(self, box: Array, lags: tuple[Arc, ...], scalings: Scalings, frequency: float) -> Obstacle:
         """Return the signals for which scalings that serve no band have the least margin."""
         goal, response = self.goal, self.goal.response(np.array([frequency]))
-        form = scaled_form(goal.loop, box, lags, scalings, goal.scale(self.level), goal.gain(self.level))
+        level = self.level
+        form = scaled_form(goal.loop_at(level), box, lags, scalings, goal.scale(level), goal.gain(level))
         scaled, units = _equilibrated(form, response)
         w = units[0] * np.linalg.eigh(scaled[0])[1][:, 0]
         return Obstacle(w, response[0] @ w, np.zeros(len(box)))
@@ -129,7 +132,10 @@ class Banding:
         """Return the band in which scalings seem to hold."""
         goal, level = self.goal, self.level * (1 + self._used_above * self.tol)
         wider, _ = self._widened(box, self.level, self._used_above * self.tol, _ROOM)
-        form = scaled_form(goal.loop, wider, lags, scalings, goal.scale(level) * (1 + _ROOM), goal.gain(level))
+        form = scaled_form(
+            goal.loop_at(level), wider, lags, scalings, goal.scale(level) * (1 + _ROOM), goal.gain(level)
+        )
+        form = _with_wider_disks(form, goal, lags, scalings)
         if not is_negative(form, goal.response(np.array([frequency])))[0]:
             return None
         low, high = (self._edge(form, frequency, direction) for direction in (-1, 1))
@@ -154,6 +160,18 @@ class Banding:
             passed = int(np.append(is_negative(form, self.goal.response(samples)), False).argmin())
             good, bad = samples[passed - 1] if passed else good, samples[passed] if passed < len(samples) else bad
         return float(good)
+
+
+def _with_wider_disks(form: Form, goal: Goal, lags: tuple[Arc, ...], scalings: Scalings) -> Form:
+    """Give room to the delays whose arc is the whole disk, so that a band ends before the loop's gain touches 1."""
+    pairs = [(block, X) for block, X in zip(goal.blocks, scalings, strict=True) if block.delay]
+    for (block, X), (_, last) in zip(pairs, lags, strict=True):
+        if last == np.inf:
+            z = np.eye(form.left.shape[1])[block.outputs]
+            form = Form(
+                np.vstack([form.left, z]), block_diag(form.weights, _NEARLY_SINGULAR * X), np.vstack([form.right, z])
+            )
+    return form
 
 
 def is_inside(band: Band, frequency: float) -> bool:
