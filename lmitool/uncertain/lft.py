@@ -49,7 +49,8 @@ class LFT(Result):
 
     @cached_property
     def _enclosure(self) -> Enclosure:
-        return Enclosure.of(self.system._joined, True) if self._exact is None else self._exact.enclosure()
+        is_plain = self._exact is None and self.system._exact is None
+        return Enclosure.of(self.system._joined, True) if is_plain else self._matrix.enclosure()
 
     def _enclosed(self, precise: bool) -> Enclosed:
         return Enclosed.of_joined(self._enclosure, self.system, precise)

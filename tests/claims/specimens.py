@@ -163,6 +163,8 @@ MAKERS = {
     ),
     "observer": lambda: lmi.observer(SMALL, 1, 1),
     "hinf controller": lambda: lmi.hinf_synthesis(SMALL, 1, 1),
+    "improper weight": lambda: lmi.loop_shaping(ct.tf(1, [1, 1, 0]), ct.tf([1, 2], 1), backoff=0.1),
+    "norm of a model": lambda: lmi.hinf_norm(lmi.uncertain.tf([1], [3, 1])),
     "loop shaping": lambda: lmi.loop_shaping((1, 1, 1, 0), (0, 1, 1, 1), 2),
     "h2 controller": lambda: lmi.h2_synthesis(SMALL, 1, 1, dt=0.5),
     "scheduled": lambda: lmi.gain_scheduled_synthesis(lmi.ParameterBox(SMALL, [[[0.2]]]), 1, 1),
