@@ -1,0 +1,118 @@
+"""A matrix whose first channels are closed by real variables, as a numerator over a determinant."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...numerics.arrays import Array
+from ...numerics.deadline import checkpoint
+from ..disks import Disks
+from ..enclosure import FLOOR, UNIT, rounded_up
+from .patches import Patch, nodes
+
+# The ends of a box are doubles down to this width.
+NARROWEST = 2.0**-48
+
+
+class Variable(NamedTuple):
+    """It closes `copies` channels by ``bottom w = top z``. Both are affine in t, and given at t = 0 and t = 1."""
+
+    copies: int
+    top: tuple[complex, complex]
+    bottom: tuple[complex, complex] = (1.0, 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Quotient:
+    """``M22 + M21 inv(bottom - top M11) top M12``, where the `variables` close the channels of M11 in turn.
+
+    Times the determinant of ``bottom - top M11`` it is a polynomial. Both have at most the degree r in a variable with
+    r copies, and so their values on a grid determine them.
+    """
+
+    matrix: Disks
+    variables: Sequence[Variable]
+
+    @property
+    def whole(self) -> Array:
+        return np.tile([0.0, 1.0], (len(self.variables), 1))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        inner = sum(variable.copies for variable in self.variables)
+        return self.matrix.mid.shape[0] - inner, self.matrix.mid.shape[1] - inner
+
+    @np.errstate(all="ignore")
+    def on(self, box: Array) -> Patch:
+        """Enclose the determinant, and then the numerator row by row, on a box with a row (low, high) per variable.
+
+        Where the loop may be singular at a node, the error is infinite or NaN.
+        """
+        matrices, determinants = self.matrix.at(None), Disks.of(np.ones((1, 1, 1)))
+        for variable, (low, high) in zip(self.variables, box, strict=True):
+            checkpoint()
+            top, bottom = (_at_nodes(ends, low, high, variable.copies) for ends in (variable.top, variable.bottom))
+            matrices, factors = _closed(matrices, variable.copies, top, bottom)
+            determinants = _flat(_times(determinants.at(np.s_[:, None]), factors))
+        numerators = _times(determinants, matrices)
+        grid = [variable.copies + 1 for variable in self.variables]
+        pairs = zip(determinants, numerators, strict=True)
+        values = (
+            np.concatenate([part.reshape(*grid, math.prod(part.shape[1:])) for part in pair], -1) for pair in pairs
+        )
+        return Patch.through(Disks(*values), len(grid))
+
+
+def halved(box: Array, axis: int) -> tuple[Array, Array]:
+    lower, upper = box.copy(), box.copy()
+    lower[axis, 1] = upper[axis, 0] = box[axis].mean()
+    return lower, upper
+
+
+def _at_nodes(ends: tuple[complex, complex], low: float, high: float, degree: int) -> Disks:
+    t = nodes(degree)[:, None, None]
+    first, last = ends[0] * ((1 - low) * (1 - t) + (1 - high) * t), ends[1] * (low * (1 - t) + high * t)
+    return Disks(first + last, rounded_up(8 * UNIT * (np.abs(first) + np.abs(last)) + FLOOR))
+
+
+def _closed(matrices: Disks, count: int, top: Disks, bottom: Disks) -> tuple[Disks, Disks]:
+    """Close the first channels of each matrix at each node. Return what is left, and the determinants by node."""
+    batch, rows, columns = matrices.mid.shape
+    own = _times(Disks(-top.mid, top.radius), matrices.at(np.s_[:, None, :count]))
+    own = own.plus(Disks(*(part * np.eye(count, columns) for part in bottom)))
+    rest = (np.broadcast_to(part[:, None, count:], (batch, count + 1, rows - count, columns)) for part in matrices)
+    matrices = _flat(Disks(*(np.concatenate(pair, axis=2) for pair in zip(own, rest, strict=True))))
+    determinants, each = Disks.of(np.ones((len(matrices.mid), 1, 1))), np.arange(len(matrices.mid))
+    for left in range(count, 0, -1):
+        pivots = np.abs(matrices.mid[:, :left, 0]).argmax(axis=1)
+        row = matrices.at(np.s_[each, pivots, None])
+        for part in matrices:
+            part[each, pivots] = part[:, 0]
+        pivot = row.at(np.s_[:, :, :1])
+        signs = np.where(pivots == 0, 1.0, -1.0)[:, None, None]
+        determinants = _times(determinants, Disks(signs * pivot.mid, pivot.radius))
+        factors = _times(matrices.at(np.s_[:, 1:, :1]), _negated_reciprocal(pivot))
+        matrices = matrices.at(np.s_[:, 1:, 1:]).plus(_times(factors, row.at(np.s_[:, :, 1:])))
+    return matrices, Disks(*(part.reshape(batch, count + 1, 1, 1) for part in determinants))
+
+
+def _flat(disks: Disks) -> Disks:
+    return Disks(*(part.reshape(part.shape[0] * part.shape[1], *part.shape[2:]) for part in disks))
+
+
+def _times(first: Disks, second: Disks) -> Disks:
+    """Multiply entry by entry."""
+    sizes = np.abs(second.mid)
+    radius = np.abs(first.mid) * (4 * UNIT * sizes + second.radius) + first.radius * (sizes + second.radius)
+    return Disks(first.mid * second.mid, rounded_up(radius + FLOOR, 16))
+
+
+def _negated_reciprocal(disks: Disks) -> Disks:
+    sizes = np.abs(disks.mid) * (1 - 4 * UNIT)
+    radius = (disks.radius / (sizes - disks.radius) + 16 * UNIT) / sizes
+    return Disks(-1 / disks.mid, np.where(disks.radius < sizes / 2, rounded_up(radius + FLOOR, 16), np.inf))
