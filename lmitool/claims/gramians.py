@@ -19,7 +19,7 @@ from ..proof import Enclosure, is_positive_definite, prove_positive_definite
 from ..systems.enclosed import Enclosed, Plant, enclosed, lyapunov_form
 from .base import Claim, require, require_array
 from .inequalities import require_at_vertices, require_storage
-from .plants import Plants, Polytope
+from .plants import Plants
 
 
 def squared_norm(plant: Plant, P: Array, is_peak: bool) -> Enclosure:
@@ -77,7 +77,7 @@ class NormBelow(Claim):
 class NormAbove(Claim):
     """P lies below the Gramian of one vertex, if that is stable. An infinite `bound` takes a feedthrough instead."""
 
-    plants: Polytope
+    plants: Plants
     vertex: int
     P: Array | None
     bound: float
@@ -89,11 +89,12 @@ class NormAbove(Claim):
 
     def _prove(self) -> None:
         self.plants.validate()
-        system = self.plants.system(self.vertex)
+        require(isinstance(self.vertex, int | np.integer) and 0 <= self.vertex < self.plants.count, "the vertex exists")
+        system, states = partial(self.plants.vertex, int(self.vertex)), self.plants.sizes[0]
         if self.bound == np.inf:
-            has_feedthrough = enclosed(system, True).D.smallest().any()
-            return require(has_feedthrough and not system.is_discrete, "D is not zero in continuous time")
-        P = require_array(self.P, system.A.shape, "a matrix below the Gramian")
+            has_feedthrough = system(True).D.smallest().any()
+            return require(has_feedthrough and not self.plants.dt, "D is not zero in continuous time")
+        P = require_array(self.P, (states, states), "a matrix below the Gramian")
         is_below = np.array_equal(P, P.T) and _bounds_gramian(system, P, self.is_peak, from_above=False)
         require(is_below, "the matrix lies below the Gramian")
         form = squared_norm(system, P, self.is_peak)

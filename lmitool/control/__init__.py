@@ -24,6 +24,7 @@ from .ellipsoids.reachable import ReachableResult, reachable_ellipsoid
 from .gaps.coprime import CoprimeMarginResult, coprime_margin
 from .gaps.nu_gap import NuGapResult, nu_gap
 from .norms.h2 import EnergyToPeakResult, H2Result, energy_to_peak, h2_norm
+from .norms.h2_members import WorstCaseH2Result
 from .norms.hinf import HinfResult, hinf_norm
 from .norms.peak_to_peak import PeakToPeakResult, peak_to_peak
 from .results import DesignError
@@ -40,6 +41,8 @@ from .robust.gains import WorstCaseGainResult, worst_case_gain
 from .robust.margins import RobustMarginResult, robust_margin
 from .robust.mu.lower import MuLowerResult, mu_lower_bound
 from .robust.mu.upper import MuResult, mu_upper_bound
+from .robust.parametric.decay import WorstCaseDecayResult
+from .robust.parametric.regions import ModelRegionResult
 from .robust.verdicts import ModelStabilityResult
 from .stability.decay import DecayResult, decay_rate
 from .stability.margin import MarginResult, stability_margin
@@ -87,6 +90,7 @@ __all__ = [
     "LoopDelayMarginResult",
     "LoopShapingResult",
     "MarginResult",
+    "ModelRegionResult",
     "ModelStabilityResult",
     "MuLowerResult",
     "MuResult",
@@ -111,7 +115,9 @@ __all__ = [
     "StabilizationResult",
     "StateFeedbackResult",
     "System",
+    "WorstCaseDecayResult",
     "WorstCaseGainResult",
+    "WorstCaseH2Result",
     "circle_criterion",
     "coprime_margin",
     "decay_rate",

@@ -81,6 +81,11 @@ def is_uncertain_model(value: Any) -> bool:
     return hasattr(type(value), "_is_uncertain_model")
 
 
+def has_elements(value: Any) -> bool:
+    """Tell whether a value is a model that is no plain system."""
+    return is_uncertain_model(value) and bool(value.elements)
+
+
 def is_system_object(value: Any) -> bool:
     return isinstance(value, System) or any(
         c.__module__.startswith(("control.", "scipy.signal")) for c in type(value).__mro__
@@ -106,7 +111,7 @@ def _is_row(value: Any) -> bool:
 
 
 def _single(value: Any, dt: Any, name: str) -> System:
-    if is_uncertain_model(value) and value.elements:
+    if has_elements(value):
         raise TypeError(
             f"{name} is an uncertain model, and this function takes plain systems: pass its .nominal, "
             "or use robust_margin or worst_case_gain, which cover every member"

@@ -133,6 +133,17 @@ class MemberFails(Claim):
         return response is not None and unproven_frequency(response, form, 0.0, np.inf) is None
 
 
+@dataclass(frozen=True, eq=False)
+class IsMember(MemberFails):
+    """The values of a case are those of a member. Another claim says what it shows."""
+
+    def statement(self) -> str:
+        return f"{self.loop.words()} has the member ({self.case.words(self.loop)})"
+
+    def _prove(self) -> None:
+        self._require_member()
+
+
 def frequency_of(eigenvalue: complex, dt: float) -> float:
     return float(abs(np.angle(eigenvalue)) / dt if dt else abs(eigenvalue.imag))
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -18,20 +17,19 @@ from ...numerics.arrays import Array
 from ...numerics.balancing import power_of_two
 from ...numerics.wording import rounded
 from ...problems import Problem
-from ...proof import Enclosure
 from ...solver import Options
-from ...systems.coordinates import rounding_envelope, working_coordinates
-from ...systems.enclosed import lyapunov_form
-from ...systems.inputs import as_vertices, require_channels
-from ...systems.lyapunov import LyapunovEquation
+from ...systems.coordinates import working_coordinates
+from ...systems.inputs import as_vertices, has_elements, require_channels
 from ...systems.system import System, autonomous, dual
 from ..dissipation import storage_change
 from ..interior_path import InteriorPath
 from ..results import NO_CERTIFICATE, POLYTOPE_GAP, ROUNDING_GAP, GainBracket
+from ..robust.constant_members import as_tolerance, constant_parameters
 from ..sizes import require_storage_room
-from ..stability.lyapunov_matrix import proven_lyapunov_matrix
 from ..stability.quadratic import failure_reason, vertex_failure
 from ..time_limits import keep, time_limited
+from .gramians import gramian_pairs
+from .h2_members import WorstCaseH2Result, worst_case_h2
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -87,8 +85,8 @@ class EnergyToPeakResult(H2Result):
 
 @time_limited
 def h2_norm(
-    sys: Any, tol: float = 1e-6, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
-) -> H2Result:
+    sys: Any, tol: float | None = None, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
+) -> H2Result | WorstCaseH2Result:
     """Bracket the H2 norm of a system, or the worst one in a polytope.
 
     The upper bound g comes with ``P > 0`` such that, at every vertex::
@@ -96,7 +94,8 @@ def h2_norm(
         A'P + PA + C'C < 0  (discrete time: A'PA - P + C'C < 0),    trace(B'PB + D'D) < g^2
 
     The norm is infinite if the system is not stable, or if D is nonzero in continuous time. The arguments are
-    those of `hinf_norm`.
+    those of `hinf_norm`. For a model with real parameters, it is the largest norm of a constant member, and P is a
+    polynomial in the parameters.
 
     Examples
     --------
@@ -104,6 +103,10 @@ def h2_norm(
     >>> round(float(lmi.h2_norm((-2, 1, 2, 0))), 5)
     1.0
     """
+    tol = as_tolerance(tol, sys)
+    if has_elements(sys):
+        loop = constant_parameters(sys, dt, "h2_norm", needs_channels=True)
+        return worst_case_h2(loop, Options(tol=tol, verbose=verbose, time_limit=time_limit))
     return _gramian_norm(H2Result, sys, tol, dt, Options(verbose=verbose, time_limit=time_limit))
 
 
@@ -157,7 +160,7 @@ def _with_upper(result: H2Result, P: Array) -> H2Result | None:
 
 def _single(result: H2Result, tol: float) -> H2Result:
     system = result.vertices[0]
-    for above, below in _gramian_pairs(result._oriented(system), tol):
+    for above, below in gramian_pairs(result._oriented(system), tol):
         if np.isfinite(above + below).all() and (bounded := _with_upper(result, above)) is not None:
             squared = np.linalg.eigvalsh(squared_norm(system, below, result._is_peak).mid)[-1]
             both = replace(bounded, P_lower=below, lower=float(np.sqrt(max(squared, 0)) * (1 - 1e-12)))
@@ -166,29 +169,6 @@ def _single(result: H2Result, tol: float) -> H2Result:
                 break
     is_narrow = result.upper <= result.lower * (1 + tol)
     return result if is_narrow else replace(result, reason=f"the bracket is wider than tol: {ROUNDING_GAP}")
-
-
-def _gramian_pairs(system: System, tol: float) -> Iterator[tuple[Array, Array]]:
-    """Yield solutions for ``C'C + Q`` and ``C'C - Q``, with a diagonal Q that ever more amply covers rounding."""
-    A, B, C, _ = system
-    if not len(A):
-        yield A, A
-        return
-    if (shape := proven_lyapunov_matrix(system)) is None:
-        return
-    equation = LyapunovEquation(A, system.is_discrete, power_of_two(shape.diagonal() ** -0.5))
-    source = Enclosure.of(C.T, True) @ C
-    gramian = equation.solve(source, refinements=2)
-    # A trace of some Lyapunov matrix keeps P definite where states are unobservable.
-    share = (
-        abs(np.vdot(B, gramian @ B)) / (np.vdot(B, shape @ B) or np.inf)
-        or 1e-20 * (np.abs(gramian).max() or 1) / shape.max()
-    )
-    floor = np.abs(lyapunov_form(Enclosure.of(A), shape, system.is_discrete).mid.diagonal()) * share * 1e-4 * tol
-    envelope = rounding_envelope(system, np.abs(gramian) + shape * share * 1e-4 * tol) * 2.0**-53
-    for factor in (0.003, 0.03, 0.3, 3, 1e3, 1e6, 1e10):
-        margin = np.diag(factor * envelope + floor)
-        yield equation.solve(source + margin, refinements=2), equation.solve(source - margin, refinements=2)
 
 
 def _common(result: H2Result, estimate: float, tol: float, options: Options) -> H2Result:

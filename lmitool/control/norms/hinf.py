@@ -12,15 +12,17 @@ from ...claims.dissipation import GainBelow
 from ...claims.frequency import GainReached, proven_gain
 from ...claims.inequalities import proves_gain
 from ...codec.registry import saveable
-from ...numerics.arguments import require_choice, require_positive
+from ...numerics.arguments import require_choice
 from ...numerics.arrays import Array
 from ...numerics.deadline import interruptible
 from ...numerics.limits import ProblemTooLargeError
 from ...solver import Options
 from ...systems.coordinates import NotStableError, balanced_coordinates
-from ...systems.inputs import as_vertices, require_channels
+from ...systems.inputs import as_vertices, has_elements, require_channels
 from ...systems.system import System
 from ..results import NO_CERTIFICATE, OUT_OF_TIME, POLYTOPE_GAP, ROUNDING_GAP, GainBracket
+from ..robust.constant_members import as_tolerance, constant_members
+from ..robust.gains import WorstCaseGainResult, gain_of_members
 from ..sizes import require_storage_room
 from ..stability.quadratic import failure_reason, last_digit_failure, vertex_failure
 from ..time_limits import keep, time_limited
@@ -88,13 +90,13 @@ class HinfResult(GainBracket):
 @time_limited
 def hinf_norm(
     sys: Any,
-    tol: float = 1e-6,
+    tol: float | None = None,
     *,
     dt: Any = None,
     method: str = "auto",
     verbose: bool = False,
     time_limit: float | None = None,
-) -> HinfResult:
+) -> HinfResult | WorstCaseGainResult:
     """Bracket the H-infinity norm, with a proof of each side.
 
     A frequency gives the lower bound. The upper bound g comes with ``P > 0`` such that::
@@ -108,10 +110,11 @@ def hinf_norm(
     ----------
     sys
         A python-control or SciPy system, a tuple ``(A, B, C, D)``, or a list of vertices. For a polytope, one P
-        bounds every time-varying member, and the lower bound is that of the worst vertex.
+        bounds every time-varying member, and the lower bound is that of the worst vertex. For an uncertain model, it
+        is the `worst_case_gain` of the constant members.
     tol
-        The wanted relative width of the bracket. If double precision cannot prove it, the bracket is wider
-        and `reason` says so.
+        The wanted relative width of the bracket: by default 1e-6, or 0.02 for an uncertain model. If double precision
+        cannot prove it, the bracket is wider and `reason` says so.
     dt
         The time base of bare matrices: 0 or None is continuous.
     method : {"auto", "lmi", "hamiltonian"}
@@ -133,8 +136,13 @@ def hinf_norm(
     >>> result.lower <= 3 <= result.upper <= 3.000003
     True
     """
-    require_positive("tol", tol, below=1)
+    tol = as_tolerance(tol, sys)
     require_choice("method", method, ("auto", "lmi", "hamiltonian"))
+    if has_elements(sys):
+        if method != "auto":
+            raise ValueError(f"method={method!r} does not apply: sys is an uncertain model")
+        loop = constant_members(sys, dt, "hinf_norm", needs_channels=True)
+        return gain_of_members(loop, Options(tol=tol, verbose=verbose, time_limit=time_limit))
     options = Options(verbose=verbose, time_limit=time_limit)
     vertices = as_vertices(sys, dt)
     require_channels(vertices[0])
@@ -142,10 +150,10 @@ def hinf_norm(
     if method == "lmi":
         require_storage_room(vertices, before_witness=True)
     if len(vertices) == 1:
-        return system_gain(vertices[0], float(tol), method, options)
+        return system_gain(vertices[0], tol, method, options)
     if method == "hamiltonian":
         raise ValueError("method='hamiltonian' needs one system; a polytope's bound comes from the LMI")
-    return _polytope_gain(vertices, float(tol), options)
+    return _polytope_gain(vertices, tol, options)
 
 
 def _polytope_gain(vertices: tuple[System, ...], tol: float, options: Options) -> HinfResult:

@@ -78,7 +78,11 @@ def worst_case_gain(
     (2.0, {'damping': 0.5})
     """
     options, loop = Options(tol=tol, verbose=verbose, time_limit=time_limit), as_loop(model, needs_channels=True)
-    return WorstCaseGainResult(**fields_of(loop), **bracketed_gain(loop, options, as_poles(multiplier_poles, loop)))
+    return gain_of_members(loop, options, as_poles(multiplier_poles, loop))
+
+
+def gain_of_members(loop: Loop, options: Options, poles: tuple[float, ...] | None = None) -> WorstCaseGainResult:
+    return WorstCaseGainResult(**fields_of(loop), **bracketed_gain(loop, options, poles))
 
 
 def bracketed_gain(loop: Loop, options: Options, poles: tuple[float, ...] | None = None) -> dict[str, Any]:

@@ -10,10 +10,9 @@ import numpy as np
 
 from ...claims.base import Claim, Consistent
 from ...claims.margins.loops import perturbed_loop
-from ...claims.robust.bands import Cell, StaysRobust
+from ...claims.parametric.certificates import Certificate, safety
 from ...claims.robust.loops import Loop
 from ...claims.robust.members import MemberFails, WorstCase
-from ...claims.robust.multipliers import MeetsConstraints, Multipliers
 from ...numerics.deadline import interruptible
 from ...solver import Options
 from ...uncertain.lft import LFT
@@ -51,11 +50,8 @@ class LoopMargin(Margin):
         """Return the closed loop with added elements of this size."""
         raise NotImplementedError
 
-    def _stays_stable(self, loop: Loop, certificate: tuple[Cell, ...] | Multipliers | None) -> Claim:
-        assert certificate is not None
-        if isinstance(certificate, Multipliers):
-            return self._qualified(MeetsConstraints(loop, certificate))
-        return self._qualified(StaysRobust(loop, certificate))
+    def _stays_stable(self, loop: Loop, certificate: Certificate | None) -> Claim:
+        return self._qualified(safety(loop, certificate))
 
     def _claims_of_lower(self) -> list[Claim]:
         return [self._stays_stable(self._loop_at(self.lower), self.certificate)]

@@ -17,6 +17,7 @@ from .bands.search import BandSearch
 from .goals import Goal
 from .members.roots import pade_order
 from .multipliers.enrichment import MultiplierSearch
+from .parametric.search import PolynomialSearch, is_cheaper_by_polynomials
 from .search import Search
 
 AnyLoop = TypeVar("AnyLoop", bound=Loop)
@@ -67,8 +68,9 @@ def as_poles(value: Any, loop: Loop) -> tuple[float, ...] | None:
 
 
 def new_search(goal: Goal, options: Options, poles: tuple[float, ...] | None, required: float | None = None) -> Search:
-    """Use bands where they apply, since they lose nothing; and multipliers otherwise, or if `poles` are given."""
+    """Use polynomials or bands where they apply, since they lose nothing; multipliers otherwise, or with `poles`."""
     lft = goal.loop.lft
-    if are_constant(lft) and (poles is None or not lft.elements):
-        return BandSearch(goal, options, required)
-    return MultiplierSearch(goal, options, required, poles)
+    if not are_constant(lft) or (poles is not None and lft.elements):
+        return MultiplierSearch(goal, options, required, poles)
+    kind = PolynomialSearch if is_cheaper_by_polynomials(goal) else BandSearch
+    return kind(goal, options, required)

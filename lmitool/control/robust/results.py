@@ -9,13 +9,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...claims.base import Claim, Consistent, Qualified
-from ...claims.robust.bands import Cell, StaysRobust, are_constant
+from ...claims.parametric.certificates import Certificate, safety
+from ...claims.robust.bands import are_constant
 from ...claims.robust.loops import Loop, Member
 from ...claims.robust.members import MemberFails, WorstCase
-from ...claims.robust.multipliers import MeetsConstraints, Multipliers
+from ...claims.robust.multipliers import Multipliers
+from ...claims.robust.safety import variation_words
 from ...numerics.guard import numerical
 from ...numerics.wording import counted, time_base
 from ...proof.exact_matrix import ExactMatrix
+from ...systems.regions import Region
 from ...systems.system import System
 from ...uncertain.closing import under_controller
 from ...uncertain.elements import Element
@@ -30,6 +33,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 NOMINAL = "the nominal system"
+_POLE_SAMPLES = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -40,7 +44,7 @@ class AboutModel(Certified):
     ----------
     elements, repeats : tuple
         The uncertain elements, and how many copies of each there are.
-    certificate : tuple of Cell, Multipliers or None
+    certificate : tuple of Cell or of Subdivision, Multipliers or None
         What proves the safe side.
     witness : WorstCase or None
         The member that proves the other side.
@@ -48,7 +52,7 @@ class AboutModel(Certified):
 
     elements: tuple[Element, ...]
     repeats: tuple[int, ...]
-    certificate: tuple[Cell, ...] | Multipliers | None = None
+    certificate: Certificate | None = None
     witness: WorstCase | None = None
     _sensitivities: tuple[float, ...] = ()
     _order: int = 1
@@ -91,10 +95,7 @@ class AboutModel(Certified):
         return dict(sorted(pairs, key=lambda pair: -pair[1]))
 
     def _is_safe(self, scale: float = 1.0, gain: float | None = None) -> Claim:
-        assert self.certificate is not None
-        if isinstance(self.certificate, Multipliers):
-            return self._qualified(MeetsConstraints(self._loop, self.certificate, scale, gain))
-        return self._qualified(StaysRobust(self._loop, self.certificate, scale, gain))
+        return self._qualified(safety(self._loop, self.certificate, scale, gain))
 
     def _fails(self, scale: float = 1.0, gain: float | None = None) -> Claim:
         assert self.witness is not None
@@ -115,9 +116,14 @@ class AboutModel(Certified):
     def _lines(self) -> list[str]:
         system = self.vertices[0]
         sizes = f"{counted(system.nstates, 'state')}, {counted(len(self.elements), 'element')}, {time_base(system.dt)}"
+        sizes += variation_words(self._loop.lft, ", ")
         if self.witness is None:
             return [*self._headline(), sizes]
-        return [*self._headline(), f"worst case at {self.frequency:.6g} rad/s: {self.witness.words(self._loop)}", sizes]
+        return [*self._headline(), f"worst case{self._place}: {self.witness.words(self._loop)}", sizes]
+
+    @property
+    def _place(self) -> str:
+        return f" at {self.frequency:.6g} rad/s"
 
     def _notes(self) -> list[str]:
         ranked = [f"{name!r} ({value:.2f})" for name, value in self.sensitivities.items() if value >= 0.005]
@@ -147,6 +153,8 @@ class AboutModel(Certified):
         """Plot the gain of the nominal system, of `count` sampled members and of the worst case."""
         from ...plot import plot_responses
 
+        if not min(self.model.shape):
+            raise ValueError("the model has no inputs or outputs, and so no response to plot")
         title = "Nominal, sampled and worst responses"
         return plot_responses(*self._members(count, seed), self._shown_gain(), ax=ax, title=title)
 
@@ -164,13 +172,16 @@ class AboutModel(Certified):
 
         return plot_step(*self._members(count, seed), duration, ax=ax)
 
+    @numerical
+    def _plot_poles(self, region: Region | None, ax: Axes | None) -> Axes:
+        from ...plot.poles import plot_poles
+
+        return plot_poles(*self._members(_POLE_SAMPLES, 0), region, ax=ax)
+
     def _members(self, count: int, seed: int) -> tuple[System, list[System], System | None]:
         """Return the nominal system, sampled members, and the worst one if there is one."""
-        model = self.model
-        if not min(model.shape):
-            raise ValueError("the model has no inputs or outputs, and so no response to plot")
         worst = None if self.witness is None else finite_member(Member(self._loop, self.witness.values))
-        return *model._members(count, seed), worst
+        return *self.model._members(count, seed), worst
 
 
 def about_model(lft: LFT, claim: Claim) -> Claim:

@@ -14,20 +14,21 @@ from ...claims.inequalities import decay_shift, proves_common_decrease
 from ...claims.instability import Unstable, UnstableMode
 from ...claims.plants import Polytope
 from ...codec.registry import saveable
-from ...numerics.arguments import require_positive
 from ...numerics.arrays import Array
 from ...numerics.deadline import interruptible
 from ...problems.searching.line_search import bisect
 from ...solver import Options
-from ...systems.inputs import as_vertices
+from ...systems.inputs import as_vertices, has_elements
 from ...systems.last_digits import hangs_on_last_digits
 from ...systems.lyapunov import lyapunov_candidates
 from ...systems.system import System, centre, instability, slowed
 from ..results import NO_CERTIFICATE, POLYTOPE_GAP, ROUNDING_GAP, Bracket
+from ..robust.constant_members import as_tolerance, constant_parameters
+from ..robust.parametric.decay import WorstCaseDecayResult, worst_case_decay
 from ..sizes import require_storage_room
 from ..time_limits import time_limited
 from .quadratic import common_lyapunov_matrix
-from .unstable_modes import modes_beyond
+from .unstable_modes import excess_of, mode_slower_than, rate_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -64,8 +65,8 @@ class DecayResult(LyapunovBracket):
 
 @time_limited
 def decay_rate(
-    sys: Any, tol: float = 1e-6, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
-) -> DecayResult:
+    sys: Any, tol: float | None = None, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
+) -> DecayResult | WorstCaseDecayResult:
     """Bracket the largest a for which all states decay like ``exp(-a t)``; it is negative if they grow.
 
     The lower bound comes with ``P > 0`` such that, at every vertex::
@@ -73,7 +74,7 @@ def decay_rate(
         A'P + PA + 2aP < 0        (discrete time: A'PA - exp(-2a dt) P < 0)
 
     The upper bound is the slowest eigenvalue of any vertex. With ``dt=True``, t counts steps. The arguments are
-    those of `hinf_norm`.
+    those of `hinf_norm`. For a model with real parameters, it is the least rate of a constant member.
 
     Examples
     --------
@@ -81,13 +82,17 @@ def decay_rate(
     >>> round(float(lmi.decay_rate([[-1, 2], [-3, -4]])), 4)
     2.5
     """
-    require_positive("tol", tol, below=1)
+    tol = as_tolerance(tol, sys)
+    if has_elements(sys):
+        return worst_case_decay(
+            constant_parameters(sys, dt, "decay_rate"), Options(tol=tol, verbose=verbose, time_limit=time_limit)
+        )
     vertices = as_vertices(sys, dt)
     if not vertices[0].nstates:
         raise ValueError("sys has no states")
     if len(vertices) > 1:
         require_storage_room(vertices, before_witness=True)
-    return certified_decay(vertices, float(tol), Options(verbose=verbose, time_limit=time_limit))
+    return certified_decay(vertices, tol, Options(verbose=verbose, time_limit=time_limit))
 
 
 def certified_decay(vertices: tuple[System, ...], tol: float, options: Options) -> DecayResult:
@@ -95,19 +100,15 @@ def certified_decay(vertices: tuple[System, ...], tol: float, options: Options) 
     poles = np.linalg.eigvals(np.array([vertex.A for vertex in vertices]))
     slowest = np.unravel_index(instability(poles, bool(dt)).argmax(), poles.shape)
     pole = complex(poles[slowest])
-    rate = float(-np.log(max(abs(pole), 1e-7)) / dt if dt else -pole.real)
+    rate = float(rate_of(np.array(pole), dt))
     unit = max(abs(rate), 1e-7 * (np.abs(poles - bool(dt)).max() / (dt or 1) or 1.0))
     widths = unit * np.geomspace(0.2 * tol, 2e8, int(np.log10(1e9 / tol)) + 1)
-
-    def excess(rate: float) -> float:
-        return float(np.expm1(-rate * dt)) if dt else -rate
 
     result = DecayResult(vertices=vertices, lower=-np.inf, upper=np.inf, method="lyapunov-equation")
     mode = UnstableMode(eigenvalue=pole, weights=np.eye(1, len(vertices), int(slowest[0]))[0])
     with interruptible():
         for width in widths[:12]:
-            modes = modes_beyond(plants, mode, excess(rate + 0.9 * width))
-            if witness := next((found for found in modes if Unstable(plants, found, rate=rate + width).holds), None):
+            if witness := mode_slower_than(plants, mode, rate, width):
                 result = replace(result, upper=rate + width, witness=witness)
                 break
 
@@ -121,14 +122,14 @@ def certified_decay(vertices: tuple[System, ...], tol: float, options: Options) 
 
     with interruptible():
         for width in widths:
-            guesses = lyapunov_candidates(slowed(centre(vertices), excess(rate - 0.9 * width)).A, bool(dt))
+            guesses = lyapunov_candidates(slowed(centre(vertices), excess_of(rate - 0.9 * width, dt)).A, bool(dt))
             if any(proves(P, rate - width) for P in guesses):
                 break
 
     def trial(value: float) -> bool | None:
         if options.is_out_of_time:
             return None
-        P, solution = common_lyapunov_matrix([slowed(v, excess(value)) for v in vertices], result.P, options)
+        P, solution = common_lyapunov_matrix([slowed(v, excess_of(value, dt)) for v in vertices], result.P, options)
         return proves(P, value) or (False if solution.status == "infeasible" else None)
 
     if len(vertices) > 1 and result.P is not None and result.lower < rate - widths[0]:

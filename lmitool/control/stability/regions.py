@@ -19,12 +19,14 @@ from ...problems import Problem
 from ...problems.runs import solve_checked
 from ...solver import Options
 from ...systems.coordinates import Coordinates
-from ...systems.inputs import as_vertices
+from ...systems.inputs import as_vertices, has_elements
 from ...systems.last_digits import LAST_DIGITS, boundary_poles
 from ...systems.regions import Region, as_region, region_words
 from ...systems.system import System, centre
 from ..dissipation import region_forms
 from ..results import Verdict
+from ..robust.constant_members import constant_parameters
+from ..robust.parametric.regions import ModelRegionResult, members_in_region
 from ..time_limits import keep, time_limited
 from .quadratic import failure_reason
 
@@ -78,7 +80,7 @@ def _stray_pole(vertices: tuple[System, ...], region: Region, options: Options) 
 @time_limited
 def poles_in_region(
     sys: Any, region: Region, *, dt: Any = None, verbose: bool = False, time_limit: float | None = None
-) -> RegionResult:
+) -> RegionResult | ModelRegionResult:
     """Decide whether the poles of a system, or of every member of a polytope, lie in a region.
 
     The certificate is one ``P > 0`` with, for each piece (L, M) of the region and at every vertex::
@@ -86,8 +88,12 @@ def poles_in_region(
         kron(L, P) + kron(M, PA) + kron(M', A'P) < 0
 
     `holds` is False only with a proof that an eigenvalue lies outside the region or on its boundary.
-    The other arguments are those of `stability`.
+    The other arguments are those of `stability`. For a model with real parameters, the answer is about every constant
+    member, and a no has one in `worst_case`.
     """
+    if has_elements(sys):
+        loop = constant_parameters(sys, dt, "poles_in_region")
+        return members_in_region(loop, as_region(region), Options(verbose=verbose, time_limit=time_limit))
     options, vertices, region = Options(verbose=verbose, time_limit=time_limit), as_vertices(sys, dt), as_region(region)
     n = vertices[0].nstates
     result = RegionResult(vertices=vertices, region=region, holds=None, method="eigenvectors")

@@ -42,6 +42,22 @@ def find_unstable_mode(
     return next((found for found in candidates if Unstable(plants, found, within).holds), None)
 
 
+def mode_slower_than(plants: Plants, mode: UnstableMode, rate: float, width: float) -> UnstableMode | None:
+    """Prove that a mode, which was computed to decay at this rate, decays no faster than `width` more."""
+    modes = modes_beyond(plants, mode, excess_of(rate + 0.9 * width, plants.dt))
+    return next((found for found in modes if Unstable(plants, found, rate=rate + width).holds), None)
+
+
+def excess_of(rate: float, dt: float) -> float:
+    """Return the `instability` of a mode that decays at this rate."""
+    return float(np.expm1(-rate * dt)) if dt else -rate
+
+
+def rate_of(poles: Array, dt: float) -> Array:
+    """Return how fast each mode decays. A pole at z = 0 counts as very fast."""
+    return -np.log(np.maximum(np.abs(poles), 1e-7)) / dt if dt else -poles.real
+
+
 def modes_beyond(plants: Plants, mode: UnstableMode, excess: float) -> Iterator[UnstableMode]:
     """Yield Lyapunov solutions whose inertia may prove that a mode lies more than `excess` beyond the boundary."""
     A, discrete = member(plants, mode.weights, mode.feedback)(False).A.mid, bool(plants.dt)

@@ -61,6 +61,14 @@ class Patch(NamedTuple):
         """Bound the function's absolute values."""
         return rounded_up(np.abs(self.points).max(axis=0) + self.error)
 
+    def at_nodes(self, degree: int) -> Array:
+        """Return about the values on the grid of these `nodes`."""
+        values, t = self.coefficients, nodes(degree)[:, None]
+        for axis, own in enumerate(self.degrees):
+            k = np.arange(own + 1)
+            values = _along(_binomials([own], 0) * t**k * (1 - t) ** (own - k), values, axis)
+        return values
+
     def entries(self, index: Any) -> Patch:
         return Patch(self.coefficients[(..., *index)], self.error[index])
 
@@ -133,7 +141,9 @@ def _inverse_vandermonde(degree: int) -> Array:
 
 def _along(matrix: Array, coefficients: Array, axis: int) -> Array:
     shape = coefficients.shape
-    return (matrix @ coefficients.reshape(math.prod(shape[:axis]), shape[axis], -1)).reshape(shape)
+    return (matrix @ coefficients.reshape(math.prod(shape[:axis]), shape[axis], math.prod(shape[axis + 1 :]))).reshape(
+        *shape[:axis], len(matrix), *shape[axis + 1 :]
+    )
 
 
 def _binomials(degrees: Any, trailing: int) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,10 +13,13 @@ from ...numerics.arrays import Array
 from ...numerics.deadline import checkpoint
 from ..disks import Disks
 from ..enclosure import FLOOR, UNIT, rounded_up
+from .elimination import eliminated, entrywise
 from .patches import Patch, nodes
 
 # The ends of a box are doubles down to this width.
 NARROWEST = 2.0**-48
+# The steps of a subdivision that are no axis to halve: the box is done, or its polynomials are interpolated anew.
+DONE, ANEW = -1, -2
 
 
 class Variable(NamedTuple):
@@ -58,14 +61,30 @@ class Quotient:
             checkpoint()
             top, bottom = (_at_nodes(ends, low, high, variable.copies) for ends in (variable.top, variable.bottom))
             matrices, factors = _closed(matrices, variable.copies, top, bottom)
-            determinants = _flat(_times(determinants.at(np.s_[:, None]), factors))
-        numerators = _times(determinants, matrices)
+            determinants = _flat(entrywise(determinants.at(np.s_[:, None]), factors))
+        numerators = entrywise(determinants, matrices)
         grid = [variable.copies + 1 for variable in self.variables]
         pairs = zip(determinants, numerators, strict=True)
         values = (
             np.concatenate([part.reshape(*grid, math.prod(part.shape[1:])) for part in pair], -1) for pair in pairs
         )
         return Patch.through(Disks(*values), len(grid))
+
+    def leaves(self, steps: Array) -> Iterator[Patch]:
+        """Yield the polynomials on boxes that fill the unit box. The steps go depth first, lower halves first."""
+        pending = [(self.whole, self.on(self.whole))]
+        for step in steps.tolist():
+            box, patch = pending.pop()
+            if step == DONE:
+                yield patch
+            elif step == ANEW:
+                pending.append((box, self.on(box)))
+            elif step >= 0 and np.ptp(box[step]) > NARROWEST:
+                pending += reversed(list(zip(halved(box, step), patch.halves(step), strict=True)))
+            else:
+                raise ValueError("a step halves no variable exactly")
+        if pending:
+            raise ValueError("the steps leave a box out")
 
 
 def halved(box: Array, axis: int) -> tuple[Array, Array]:
@@ -83,36 +102,13 @@ def _at_nodes(ends: tuple[complex, complex], low: float, high: float, degree: in
 def _closed(matrices: Disks, count: int, top: Disks, bottom: Disks) -> tuple[Disks, Disks]:
     """Close the first channels of each matrix at each node. Return what is left, and the determinants by node."""
     batch, rows, columns = matrices.mid.shape
-    own = _times(Disks(-top.mid, top.radius), matrices.at(np.s_[:, None, :count]))
+    own = entrywise(Disks(-top.mid, top.radius), matrices.at(np.s_[:, None, :count]))
     own = own.plus(Disks(*(part * np.eye(count, columns) for part in bottom)))
     rest = (np.broadcast_to(part[:, None, count:], (batch, count + 1, rows - count, columns)) for part in matrices)
-    matrices = _flat(Disks(*(np.concatenate(pair, axis=2) for pair in zip(own, rest, strict=True))))
-    determinants, each = Disks.of(np.ones((len(matrices.mid), 1, 1))), np.arange(len(matrices.mid))
-    for left in range(count, 0, -1):
-        pivots = np.abs(matrices.mid[:, :left, 0]).argmax(axis=1)
-        row = matrices.at(np.s_[each, pivots, None])
-        for part in matrices:
-            part[each, pivots] = part[:, 0]
-        pivot = row.at(np.s_[:, :, :1])
-        signs = np.where(pivots == 0, 1.0, -1.0)[:, None, None]
-        determinants = _times(determinants, Disks(signs * pivot.mid, pivot.radius))
-        factors = _times(matrices.at(np.s_[:, 1:, :1]), _negated_reciprocal(pivot))
-        matrices = matrices.at(np.s_[:, 1:, 1:]).plus(_times(factors, row.at(np.s_[:, :, 1:])))
-    return matrices, Disks(*(part.reshape(batch, count + 1, 1, 1) for part in determinants))
+    stack = _flat(Disks(*(np.concatenate(pair, axis=2) for pair in zip(own, rest, strict=True))))
+    left, determinants = eliminated(stack, count)
+    return left, Disks(*(part.reshape(batch, count + 1, 1, 1) for part in determinants))
 
 
 def _flat(disks: Disks) -> Disks:
     return Disks(*(part.reshape(part.shape[0] * part.shape[1], *part.shape[2:]) for part in disks))
-
-
-def _times(first: Disks, second: Disks) -> Disks:
-    """Multiply entry by entry."""
-    sizes = np.abs(second.mid)
-    radius = np.abs(first.mid) * (4 * UNIT * sizes + second.radius) + first.radius * (sizes + second.radius)
-    return Disks(first.mid * second.mid, rounded_up(radius + FLOOR, 16))
-
-
-def _negated_reciprocal(disks: Disks) -> Disks:
-    sizes = np.abs(disks.mid) * (1 - 4 * UNIT)
-    radius = (disks.radius / (sizes - disks.radius) + 16 * UNIT) / sizes
-    return Disks(-1 / disks.mid, np.where(disks.radius < sizes / 2, rounded_up(radius + FLOOR, 16), np.inf))

@@ -71,22 +71,25 @@ class BandSearch(Search):
         if self.members.suspected <= self._least_of_interest:
             return
         if self.required is not None:
-            self._prove(self.required, self.tol)
+            self._prove_within_reach(self.required)
         elif self.members.suspected < np.inf:
-            self._prove(self.aim, self.tol)
+            self._prove_within_reach(self.aim)
         else:
             level = self.goal.natural_level
             while level <= LARGEST_LEVEL * self.goal.natural_level:
-                self._prove(level, self.tol)
+                self._prove_within_reach(level)
                 if self.lower < level or self.members.suspected < np.inf:
                     break
                 level *= _GROWTH
 
-    def _prove(self, level: float, room: float) -> None:
-        """Prove a level, or the lower one that failures force."""
+    def _prove_within_reach(self, level: float) -> None:
         if self.goal.scale(level) > self.goal.loop.lft._largest_scale:
             level = self.goal.loop.lft._largest_scale
             self.reason = ROUNDING
+        self._prove(level, self.tol)
+
+    def _prove(self, level: float, room: float) -> None:
+        """Prove a level, or the lower one that failures force."""
         partition = Partition(self.goal, level, room)
         hopeless = LEAST_SHARE * min(level, self.goal.natural_level)
         steps = iter(_STEPS_AFTER_FAILED_PROOFS)

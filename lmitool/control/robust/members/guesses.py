@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ....numerics.arrays import Array
-from ....numerics.balancing import state_scales, unit_of
+from ....numerics.balancing import nearly_solved, state_scales, unit_of
 from ..goals import Goal
-from ..mu.descent import Point, Span, aligned, descended, shortest_delay
+from ..mu.descent import Point, Span, aligned, descended, perturbation, shortest_delay
 from ..mu.structure import Block
 
 # The frequency stays within this factor of the grid's ends.
@@ -60,6 +60,23 @@ def guesses_at(goal: Goal, frequency: float) -> Iterator[Point]:
         for sign in (1, -1) if goal.reals else (1,):
             point = aligned(goal.blocks, goal.natural_level / height, frequency, sign * w, response @ w)
             yield point._replace(parts=tuple(map(_onto_edge, goal.blocks, point.parts)))
+
+
+def member_at(goal: Goal, level: float, frequency: float, places: Array) -> Point:
+    """Return the member with the real blocks at these places from -1 to 1, whose other blocks suit what is left."""
+    response, (outputs, inputs) = goal.response(np.array([frequency]))[0], goal.owners
+    reals = iter(places.tolist())
+    parts = [next(reals) if block.is_real else 0.0 for block in goal.blocks]
+    closing = perturbation(goal.blocks, Point(level, frequency, tuple(parts)))
+    is_open = goal.per_copy([not block.is_real for block in goal.blocks])
+    closed = nearly_solved(np.eye(len(response)) - response @ closing, response)
+    closed = np.nan_to_num(closed) * np.outer(is_open[outputs], is_open[inputs])
+    units = state_scales(goal.copy_norms(closed) * goal.reaches_at(level))
+    sizes = (goal.reaches_at(level) * units)[inputs]
+    w = np.linalg.svd(closed * sizes / units[outputs, None])[2][0].conj() * sizes
+    suited = aligned(goal.blocks, level, frequency, w, closed @ w)
+    pairs = zip(goal.blocks, parts, suited.parts, strict=True)
+    return suited._replace(parts=tuple(place if block.is_real else part for block, place, part in pairs))
 
 
 def _onto_edge(block: Block, part: float | tuple[Array, Array]) -> float | tuple[Array, Array]:

@@ -10,6 +10,7 @@ from ....numerics.deadline import interruptible, note_finding
 from ....solver import Options
 from ..goals import Goal
 from ..mu.descent import Point
+from .corners import worst_corner
 from .guesses import first_guesses, worst_near
 from .witnesses import Witness, first_unstable, proven_witness
 
@@ -57,6 +58,12 @@ class MemberSearch:
             self._keep_if_worse(point)
             if self.point is point:
                 break
+        if not self.has_skipped_guesses:
+            self.search_corners()
+
+    def search_corners(self) -> None:
+        if self.suspected and (corner := worst_corner(self.goal, self.suspected / (1 + self.resolution))) is not None:
+            self.search_from(corner, 0.0)
 
     def search_from(self, start: Point, safe: float) -> None:
         """Descend from a point or, if that finds nothing worse, go towards it from the `safe` level."""

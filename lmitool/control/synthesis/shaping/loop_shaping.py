@@ -15,7 +15,7 @@ from ....codec.registry import saveable
 from ....numerics.arrays import Array
 from ....numerics.guard import numerical
 from ....numerics.wording import counted, rounded, time_base
-from ....systems.inputs import require_channels
+from ....systems.inputs import has_elements, require_channels
 from ....systems.system import System, series
 from ....uncertain.network import to_system
 from ...results import DesignError
@@ -23,7 +23,7 @@ from ...stability.lyapunov_matrix import proven_lyapunov_matrix
 from ..output_feedback import hinf_synthesis
 from ..result import OutputFeedbackResult
 from .four_blocks import ImproperWeights, encloses, four_blocks
-from .weights import as_plant, as_weight, is_uncertain
+from .weights import as_plant, as_weight
 
 # The shaped plant that is shown may differ from the product by this share of each entry's terms. No proof rests on
 # that: the claims are proven for both.
@@ -169,7 +169,7 @@ def loop_shaping(G: Any, W1: Any = None, W2: Any = None, *, dt: Any = None, **op
 
 
 def _as_terms(value: Any, channels: int, dt: float, name: str) -> tuple[System, ...]:
-    if is_uncertain(value):
+    if has_elements(value):
         raise TypeError(f"{name} is an uncertain model, and loop_shaping takes plain weights")
     return tuple(map(to_system, as_weight(1.0 if value is None else value, channels, dt, name, is_before=name == "W1")))
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ....numerics.guard import numerical
-from ....systems.inputs import as_time_base, common_time_base, require_channels
+from ....systems.inputs import as_time_base, common_time_base, has_elements, require_channels
 from ....systems.system import fits_time_base
 from ....uncertain.arithmetic import proper
 from ....uncertain.model import Model
@@ -16,7 +16,7 @@ from ..mu.design import mu_synthesis
 from ..mu.result import MuSynthesisResult
 from ..output_feedback import hinf_synthesis
 from ..result import OutputFeedbackResult
-from .weights import Weight, after, as_plant, as_weight, is_uncertain
+from .weights import Weight, after, as_plant, as_weight
 
 _IMPROPER = {
     "W1": "W1 is improper, and so is W1 S, since S does not roll off",
@@ -77,7 +77,7 @@ def mixed_sensitivity(
 
 def _as_plant(G: Any, weights: list[Any], dt: Any) -> tuple[Network, Names]:
     """Return the plant, which has a time base, and the names of its inputs."""
-    if not is_uncertain(G):
+    if not has_elements(G):
         system = as_plant(G, weights, dt)
         require_channels(system, "G")
         return replace(of_system(system), dt=system.dt), system.input_names

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ....numerics.arguments import as_array
-from ....systems.inputs import as_system, common_time_base, has_open_time_base, is_uncertain_model
+from ....systems.inputs import as_system, common_time_base, has_open_time_base
 from ....systems.system import System, fits_time_base
 from ....uncertain.arithmetic import repeated, with_derivatives
 from ....uncertain.conversion import as_network
@@ -40,10 +40,6 @@ def as_weight(value: Any, channels: int, dt: float, name: str, *, is_before: boo
     if count != channels:
         raise ValueError(f"{name} must be scalar or have {channels} {side}, got {count}")
     return tuple(replace(term, dt=dt) for term in weight)
-
-
-def is_uncertain(value: Any) -> bool:
-    return is_uncertain_model(value) and bool(value.elements)
 
 
 def after(weight: Weight, network: Network) -> Network | None:

@@ -1,0 +1,1 @@
+"""Questions about a few constant real parameters, answered by polynomials in the Bernstein basis."""
