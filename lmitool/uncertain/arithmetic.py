@@ -114,7 +114,10 @@ def _scalar_product(left: Network, right: Network) -> Network:
         if len(factors) > _MOST_FACTORS:
             return reduced(product(left, right))
         # One order for all products lets the terms of a sum share copies.
-        result = fewest([product(*sorted(factors, key=_divisors_first)), product(left, right)])
+        orders = [product(*sorted(factors, key=_divisors_first))]
+        if len(orders[0].copies) > len(orders[0].elements):
+            orders.append(product(left, right))
+        result = fewest(orders)
         return replace(result, factors=factors if result.copies else ())
     if right.order and not left.order and left.nstates and commute(left, right):
         left, right = right, left

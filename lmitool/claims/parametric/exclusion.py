@@ -13,7 +13,7 @@ from ...numerics.frozen import Result
 from ...numerics.wording import counted
 from ...proof import Enclosure
 from ...proof.bernstein.elimination import are_positive_definite
-from ...proof.bernstein.patches import Patch
+from ...proof.bernstein.patches import HIGHEST_DEGREE, Patch
 from ...proof.bernstein.quotients import DONE, Quotient, Variable
 from ...proof.disks import Disks
 from ...proof.enclosure import FLOOR, UNIT, rounded_up
@@ -25,8 +25,7 @@ from ..robust.safety import IsSafe
 from .members import elements_first, variables_of
 from .sides import TurnedLoop
 
-# The polynomials may have so many coefficients.
-MOST_COEFFICIENTS = 4_000_000
+_MOST_ENTRIES = 1.5e7
 
 
 @saveable
@@ -74,7 +73,7 @@ class ExcludesZero(IsSafe):
         loop.validate()
         require(are_parameters(loop.lft), "every element is a constant real parameter")
         self._require_bounds()
-        require(coefficient_count(loop, has_gain) <= MOST_COEFFICIENTS, "the polynomials are of moderate size")
+        require(is_moderate(loop, has_gain), "the polynomials are of moderate size")
         require(loop.response is not None, "the nominal system is stable")
         for matrix, subdivision in zip(pencils(loop, has_gain), self.subdivisions, strict=True):
             require(0 < subdivision.speed < np.inf, "the frequency has a unit")
@@ -93,9 +92,15 @@ def degrees_of(loop: Loop) -> list[int]:
     return [*_unturned(loop).lft.repeats, _unturned(loop).sizes[0]]
 
 
-def coefficient_count(loop: Loop, has_gain: bool) -> float:
-    entries = 1 + np.prod(loop.open_sizes) if has_gain else 1
-    return float(np.prod(np.add(degrees_of(loop), 1.0)) * entries)
+def coefficient_count(loop: Loop) -> float:
+    return float(np.prod(np.add(degrees_of(loop), 1.0)))
+
+
+def is_moderate(loop: Loop, has_gain: bool) -> bool:
+    """Tell whether the polynomials can be interpolated, in about a gigabyte."""
+    degrees = degrees_of(loop)
+    entries = np.prod(np.add(loop.open_sizes if has_gain else (0, 0), degrees[-1] + 1))
+    return bool(max(degrees) <= HIGHEST_DEGREE and coefficient_count(loop) * entries <= _MOST_ENTRIES)
 
 
 def pencils(loop: Loop, has_gain: bool) -> list[Disks]:
@@ -124,18 +129,28 @@ def _unturned(loop: Loop) -> Loop:
     return loop.real if isinstance(loop, TurnedLoop) else loop
 
 
-def projected(determinants: Array) -> Array:
-    """Return their parts along the direction in the middle of their angles."""
-    first = np.angle(determinants[0])
-    angles = np.angle(determinants * np.exp(-1j * first))
-    return (determinants * np.exp(-1j * (first + (angles.min() + angles.max()) / 2))).real
+def projected(points: Array, shape: tuple[int, int], gain: float | None) -> Array:
+    """Return ``Re ud`` for each coefficient. Each allows an arc for u, which is taken in the middle of them all."""
+    determinants, first = points[:, 0], np.angle(points[0, 0])
+    angles, reaches = np.angle(determinants * np.exp(-1j * first)), np.pi / 2
+    if gain is not None:
+        reaches = np.arccos(np.fmin(numerator_norms(points, shape) / np.abs(determinants) / gain, 1))
+    middle = ((angles - reaches).max() + (angles + reaches).min()) / 2
+    return (determinants * np.exp(-1j * (first + middle))).real
+
+
+def numerator_norms(points: Array, shape: tuple[int, int]) -> Array:
+    if min(shape) == 1:
+        return np.linalg.norm(points[..., 1:], axis=-1)
+    return np.linalg.norm(np.nan_to_num(points[..., 1:]).reshape(*points.shape[:-1], *shape), 2, axis=(-2, -1))
 
 
 @np.errstate(all="ignore")
 def are_safe(patch: Patch, shape: tuple[int, int], gain: float | None) -> Array:
     """Mark the coefficients that meet the inequalities."""
     points = patch.points
-    least = (projected(points[:, 0]) - rounded_up(patch.error[0] + 8 * UNIT * np.abs(points[:, 0]))) * (1 - 16 * UNIT)
+    error = rounded_up(patch.error[0] + 8 * UNIT * np.abs(points[:, 0]))
+    least = (projected(points, shape, gain) - error) * (1 - 16 * UNIT)
     is_positive = (least > FLOOR) & (least < np.inf)
     if gain is None or not is_positive.all():
         return is_positive

@@ -10,16 +10,17 @@ import numpy as np
 from ...numerics.arrays import Array
 from ...numerics.wording import counted, rounded
 from ...proof.bernstein.elimination import are_positive_definite
-from ...proof.bernstein.patches import Patch
+from ...proof.bernstein.patches import HIGHEST_DEGREE, Patch
 from ...proof.disks import Disks
 from ...proof.enclosure import FLOOR, UNIT, rounded_up
 from ..base import Claim, Proviso, require, require_array
 from ..robust.loops import Loop
-from .exclusion import MOST_COEFFICIENTS, are_parameters, coefficient_count
+from .exclusion import are_parameters
 from .members import Members
 
 # The highest degree of P, by the number of parameters. The inequality for the trace has three times that.
-DEGREES = (2, 2, 2, 2, 2, 1, 1, 1)
+DEGREES = (2, 2, 2, 2, 2, 2, 1, 1)
+_MOST_ENTRIES = 2e7
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ class MembersNormBelow(Claim):
         lft = self.loop.lft
         self.loop.validate()
         require(are_parameters(lft) and self.loop.controller is None, "every element is a constant real parameter")
-        require(coefficient_count(self.loop, False) <= MOST_COEFFICIENTS, "the polynomials are of moderate size")
+        require(has_gramians(self.loop), "the polynomials are of moderate size")
         members, n, count = Members(lft), lft.system.nstates, len(lft.elements)
         require(self.loop.dt or not may_have_feedthrough(members), "there is no feedthrough")
         require(0 < self.bound < np.inf, "the bound is positive and finite")
@@ -52,6 +53,16 @@ class MembersNormBelow(Claim):
             squared = squared_bound(members, approximated(members, patch), P)
             require(squared < self.bound * self.bound * (1 - 4 * UNIT), "the inequalities hold on each box")
         return Proviso(f"by polynomials on {counted(len(self.storages), 'box', 'boxes')}")
+
+
+def has_gramians(loop: Loop) -> bool:
+    """Tell whether the polynomials fit in memory. They have no variable for the frequency."""
+    repeats = loop.lft.repeats
+    if len(repeats) >= len(DEGREES) or max(repeats, default=0) > HIGHEST_DEGREE:
+        return False
+    degree = DEGREES[len(repeats)]
+    grid = max(float(np.prod(np.add(repeats, degree + 1.0))), (3.0 * degree + 1) ** len(repeats))
+    return bool(grid * loop.lft.nominal._joined.size <= _MOST_ENTRIES)
 
 
 def may_have_feedthrough(members: Members) -> bool:

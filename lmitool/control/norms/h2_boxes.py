@@ -15,6 +15,7 @@ from ...proof.disks import Disks
 from ...solver import Options
 from ...systems.lyapunov import LyapunovEquation
 from ...systems.system import System, from_joined
+from ..results import OUT_OF_TIME
 from ..robust.parametric.climbing import Climb
 
 # The bound lies this share of the tolerance above the worst member. The Gramians take this share of the room below it.
@@ -25,6 +26,7 @@ _LEAST_REACH = 1e-4
 _MOST_BOXES, _RETREAT, _NARROWEST = 3000, 1.05, 2.0**-30
 # Polynomials are interpolated anew where the determinant has this relative error.
 _BLURRED = 1e-9
+_EFFORT = f"the limit of {_MOST_BOXES} boxes was reached"
 
 
 class GramianSearch:
@@ -67,7 +69,8 @@ class GramianSearch:
                 self.upper = max(self.upper, float(np.sqrt(squared) * (1 + 1e-14)))
                 continue
             if len(self.steps) > 2 * _MOST_BOXES or self._options.is_out_of_time:
-                self._aim, self.shortfall = self._aim * _RETREAT, f"the limit of {_MOST_BOXES} boxes was reached"
+                self._aim *= _RETREAT
+                self.shortfall = OUT_OF_TIME if self._options.is_out_of_time else _EFFORT
             axis = _most_bent_axis(system, storage, box)
             if np.ptp(box[axis]) <= _NARROWEST or len(self.steps) > 4 * _MOST_BOXES:
                 return

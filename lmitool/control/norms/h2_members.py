@@ -9,22 +9,20 @@ import numpy as np
 
 from ...claims.base import Claim, Consistent, all_hold
 from ...claims.gramians import NormAbove, squared_norm
-from ...claims.parametric.exclusion import MOST_COEFFICIENTS, coefficient_count
-from ...claims.parametric.gramians import DEGREES, MembersNormBelow, may_have_feedthrough
+from ...claims.parametric.gramians import DEGREES, MembersNormBelow, has_gramians, may_have_feedthrough
 from ...claims.parametric.members import Members
 from ...claims.robust.loops import Loop, Member
 from ...claims.robust.members import IsMember, WorstCase
 from ...codec.registry import saveable
 from ...numerics.arrays import Array
-from ...proof.bernstein.patches import HIGHEST_DEGREE
 from ...solver import Options
 from ...systems.lyapunov import LyapunovEquation
 from ...systems.system import System
-from ..results import OUT_OF_TIME, Bracket
+from ..results import Bracket
 from ..robust.parametric.climbing import Climb
 from ..robust.results import AboutModel, fields_of
 from ..robust.verdicts import decided_stability
-from ..time_limits import keep
+from ..time_limits import SEARCH_SHARE, keep
 from .gramians import gramian_pairs
 from .h2_boxes import GramianSearch
 
@@ -32,9 +30,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _METHOD = "Gramians that are polynomials in the parameters, and a local search for members"
-_TOO_MANY = (
-    f"no upper bound was sought: that takes at most {len(DEGREES) - 1} parameters, with a moderate number of copies"
-)
+_TOO_MANY = f"no upper bound was sought: that takes at most {len(DEGREES) - 1} parameters, and a moderate size"
 
 
 @saveable
@@ -102,10 +98,9 @@ def worst_case_h2(loop: Loop, options: Options) -> WorstCaseH2Result:
     keep(result := _with_member(result, climb, places))
     if "certificate" not in verdict:
         return replace(result, reason=f"stability could not be proven: {verdict['reason']}")
-    is_large = coefficient_count(loop, False) * members.varies.size > MOST_COEFFICIENTS
-    if len(loop.lft.elements) >= len(DEGREES) or max(loop.lft.repeats) > HIGHEST_DEGREE or is_large:
+    if not has_gramians(loop):
         return replace(result, reason=_TOO_MANY)
-    search = GramianSearch(members, climb, places, options)
+    search = GramianSearch(members, climb, places, options.until(SEARCH_SHARE))
     search.run()
     result = _with_member(result, climb, search.worst)
     if not search.is_complete:
@@ -113,9 +108,7 @@ def worst_case_h2(loop: Loop, options: Options) -> WorstCaseH2Result:
     result = replace(result, upper=search.upper, steps=np.array(search.steps), storages=tuple(search.storages))
     if result.upper <= result.lower * (1 + options.tol):
         return result
-    return replace(
-        result, reason=OUT_OF_TIME if options.is_out_of_time else f"the bracket is wider than tol: {search.shortfall}"
-    )
+    return replace(result, reason=f"the bracket is wider than tol: {search.shortfall}")
 
 
 def _squared_norm(member: System) -> float:

@@ -3,12 +3,21 @@
 import numpy as np
 
 from ...numerics.arrays import Array
+from ...numerics.deadline import checkpoint
 from ..disks import Disks
 from ..enclosure import FLOOR, UNIT, rounded_up
+
+# A stack is cut into parts of so many entries, which stay in the cache.
+_ENTRIES = 30_000
 
 
 def eliminated(matrices: Disks, count: int) -> tuple[Disks, Disks]:
     """Return the Schur complements of the leading blocks of this size, and their determinants as 1 x 1 matrices."""
+    if len(matrices.mid) > (most := _ENTRIES // (matrices.mid[0].size + 1) + 1):
+        parts = [eliminated(matrices.at(np.s_[k : k + most]), count) for k in range(0, len(matrices.mid), most)]
+        rests, determinants = (Disks(*map(np.concatenate, zip(*own, strict=True))) for own in zip(*parts, strict=True))
+        return rests, determinants
+    checkpoint()
     matrices, each = Disks(matrices.mid.copy(), matrices.radius.copy()), np.arange(len(matrices.mid))
     determinants = Disks.of(np.ones((len(each), 1, 1)))
     for left in range(count, 0, -1):

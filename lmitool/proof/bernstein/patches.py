@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from fractions import Fraction
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -12,10 +11,10 @@ import numpy as np
 from ...numerics.arrays import Array
 from ..disks import Disks
 from ..enclosure import FLOOR, UNIT, rounded_up
-from ..rational import as_integers, fraction_free_solve
 
 # Interpolation loses about one bit per degree.
 HIGHEST_DEGREE = 32
+_GRID = 2**24
 
 
 class Patch(NamedTuple):
@@ -31,14 +30,14 @@ class Patch(NamedTuple):
     def through(cls, values: Disks, variables: int) -> Patch:
         """Enclose the polynomial that has these values at the `nodes`.
 
-        An error at the nodes grows by at most the Lebesgue constant, which is below ``1 + 2 log(degree + 1) / pi``
-        (Ehlich and Zeller).
+        An error at the nodes grows by at most the Lebesgue constant, which is at most ``1 + 2 log(degree) / pi``
+        (Ehlich and Zeller); 0.65 also covers the rounding of the nodes.
         """
         axes = tuple(range(variables))
         coefficients, error = values.mid, values.radius.max(axis=axes)
         for axis in axes:
             degree = coefficients.shape[axis] - 1
-            inverse, lebesgue = _inverse_vandermonde(degree), 1.01 + 2 * math.log(degree + 1) / math.pi
+            inverse, lebesgue = _inverse_vandermonde(degree), 1 + 0.65 * math.log(max(degree, 1))
             rounding = 2 * (degree + 4) * UNIT * _along(np.abs(inverse), np.abs(coefficients), axis).max(axis=axes)
             coefficients, error = _along(inverse, coefficients, axis), rounded_up(lebesgue * error + rounding + FLOOR)
         return cls(coefficients, error)
@@ -126,17 +125,20 @@ def nodes(degree: int) -> Array:
     """Return the extrema of Chebyshev's polynomial on the unit interval, rounded so that ``1 - node`` is exact."""
     if not 0 <= degree <= HIGHEST_DEGREE:
         raise ValueError(f"the degree {degree} is above {HIGHEST_DEGREE}")
-    return np.round(np.sin(np.pi / 2 * np.linspace(0, 1, degree + 1)) ** 2 * 2**24) / 2**24
+    return np.round(np.sin(np.pi / 2 * np.linspace(0, 1, degree + 1)) ** 2 * _GRID) / _GRID
 
 
 @cache
 def _inverse_vandermonde(degree: int) -> Array:
     """Return the nearest doubles to the map from the values at the nodes to the coefficients."""
-    points = [Fraction(node) for node in nodes(degree)]
-    basis = [[math.comb(degree, k) * t**k * (1 - t) ** (degree - k) for k in range(degree + 1)] for t in points]
-    integers, _ = as_integers(np.hstack([np.array(basis, object), np.eye(degree + 1, dtype=int).astype(object)]))
-    determinant, adjugate = fraction_free_solve(*np.hsplit(integers, 2))
-    return (adjugate / determinant).astype(float)
+    points, columns = [int(node * _GRID) for node in nodes(degree)], []
+    for own in points:
+        # Lagrange's polynomial, in the products of powers of 1 - t and t.
+        top, bottom = np.ones(1, object), 1
+        for other in set(points) - {own}:
+            top, bottom = np.convolve(top, np.array([-other, _GRID - other], object)), bottom * (own - other)
+        columns.append([entry / (bottom * math.comb(degree, k)) for k, entry in enumerate(top)])
+    return np.array(columns).T
 
 
 def _along(matrix: Array, coefficients: Array, axis: int) -> Array:

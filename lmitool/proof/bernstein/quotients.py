@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ...numerics.arrays import Array
+from ...numerics.balancing import state_scales
 from ...numerics.deadline import checkpoint
 from ..disks import Disks
 from ..enclosure import FLOOR, UNIT, rounded_up
@@ -50,13 +52,23 @@ class Quotient:
         inner = sum(variable.copies for variable in self.variables)
         return self.matrix.mid.shape[0] - inner, self.matrix.mid.shape[1] - inner
 
+    @cached_property
+    def _balanced(self) -> Disks:
+        """Change the units of the closed channels by powers of two, so that the largest pivots are good ones."""
+        (mid, radius), inner = self.matrix, self.matrix.mid.shape[0] - self.shape[0]
+        reaches = [max(map(abs, own.top)) for own in self.variables for _ in range(own.copies)]
+        units = state_scales(np.abs(mid[:inner, :inner]) * reaches)
+        rows, columns = (np.append(units, np.ones(size)) for size in self.shape)
+        factors = columns / rows[:, None]
+        return Disks(mid * factors, radius * factors + FLOOR)
+
     @np.errstate(all="ignore")
     def on(self, box: Array) -> Patch:
         """Enclose the determinant, and then the numerator row by row, on a box with a row (low, high) per variable.
 
         Where the loop may be singular at a node, the error is infinite or NaN.
         """
-        matrices, determinants = self.matrix.at(None), Disks.of(np.ones((1, 1, 1)))
+        matrices, determinants = self._balanced.at(None), Disks.of(np.ones((1, 1, 1)))
         for variable, (low, high) in zip(self.variables, box, strict=True):
             checkpoint()
             top, bottom = (_at_nodes(ends, low, high, variable.copies) for ends in (variable.top, variable.bottom))

@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from ...numerics.arrays import Array
 from ...proof.exact_matrix import BEYOND_RANGE, ExactMatrix
@@ -42,19 +41,21 @@ class Basis(NamedTuple):
 
 def spread(vectors: ExactMatrix, width: int) -> ExactMatrix:
     """Let a matrix between copies act on each of their channels."""
+    if width == 1:
+        return vectors
     return vectors.rearranged(lambda part: np.kron(part, np.eye(width, dtype=int).astype(part.dtype)))
 
 
 def deficient(matrix: Array, groups: Sequence[Copies]) -> set[int]:
     """Return the numbers of the elements whose copies seem not all to be reached from the other columns."""
     spans = _empty_spans(matrix, groups)
-    inner, outer = np.hsplit(matrix, [sum(group.columns.size for group in groups)])
+    drives = [matrix[:, group.columns.T] for group in groups]
+    outer = matrix[:, sum(group.columns.size for group in groups) :]
     has_grown = True
     while has_grown:
-        pairs = zip(spans, groups, strict=True)
-        basis = block_diag(*(np.kron(span.basis, np.eye(group.columns.shape[1])) for span, group in pairs))
-        images = np.hstack([inner @ basis, outer])
-        sizes = np.hstack([np.abs(inner) @ np.abs(basis), np.abs(outer)])
+        pairs = [(drive, span.basis) for drive, span in zip(drives, spans, strict=True)]
+        images = np.hstack([*((drive @ basis).reshape(len(matrix), -1) for drive, basis in pairs), outer])
+        sizes = np.hstack([*((abs(drive) @ abs(basis)).reshape(len(matrix), -1) for drive, basis in pairs), abs(outer)])
         has_grown = False
         for span, group in zip(spans, groups, strict=True):
             if len(span.pivots) < group.count:

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # A rate counts as at least this share of the fastest pole.
-_LEAST_RATE = 1e-7
+_LEAST_RATE = 1e-11
 # So many rates are tried. After one that is left undecided, the next is this many times as far from the member's.
 _MOST_TRIALS, _RETREAT = 20, 4.0
 _UNDECIDED = "nearer to the slowest member, neither side could be proven"

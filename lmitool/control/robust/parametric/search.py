@@ -9,12 +9,12 @@ from ....claims.parametric.exclusion import (
     are_parameters,
     coefficient_count,
     degrees_of,
+    is_moderate,
     pencils,
     quotient_of,
 )
 from ....numerics.arrays import Array
 from ....numerics.balancing import power_of_two
-from ....proof.bernstein.patches import HIGHEST_DEGREE
 from ....systems.sweep import root_sizes
 from ..bands.search import BandSearch
 from ..goals import Goal
@@ -22,17 +22,18 @@ from ..members.guesses import member_at
 from ..members.search import report
 from .subdivision import subdivided
 
-# An LMI with so many unknowns takes as long as polynomials with one coefficient times this factor.
-_COEFFICIENTS_PER_UNKNOWN = 3000
+# The two routes took equally long on random models where their estimates have this ratio.
+_BREAK_EVEN = 400
 
 
 def is_cheaper_by_polynomials(goal: Goal) -> bool:
-    """Compare the product of the degrees with the size of the LMI for scalings."""
+    """The polynomials' cost grows with their coefficients and the states; that of the bands, with their unknowns."""
     loop = goal.loop
-    if not (loop.lft.elements and are_parameters(loop.lft)) or max(degrees_of(loop)) > HIGHEST_DEGREE:
+    if not (loop.lft.elements and are_parameters(loop.lft)) or not is_moderate(loop, goal.has_gain):
         return False
     unknowns = sum(2 * count**2 for count in loop.lft.repeats)
-    return coefficient_count(loop, goal.has_gain) <= min(_COEFFICIENTS_PER_UNKNOWN * unknowns, 1e6)
+    cost = coefficient_count(loop) * (degrees_of(loop)[-1] + 1)
+    return cost <= _BREAK_EVEN * unknowns**1.5
 
 
 class PolynomialSearch(BandSearch):

@@ -6,13 +6,13 @@ from collections.abc import Generator
 
 import numpy as np
 
-from ....claims.parametric.exclusion import are_safe, projected
+from ....claims.parametric.exclusion import are_safe, numerator_norms, projected
 from ....numerics.arrays import Array
 from ....numerics.deadline import checkpoint
 from ....proof.bernstein.patches import Patch
 from ....proof.bernstein.quotients import ANEW, DONE, NARROWEST, Quotient, halved
 
-# A box is suspect each time that it has been halved this often per variable.
+# The first box that has been halved this often per variable is suspect, and so on for each multiple.
 _SUSPECT_DEPTH = 5
 # Polynomials are interpolated anew where their error has this share of the room, once they have shrunk by this factor.
 _ERROR_SHARE, _SHRUNK = 0.02, 16.0
@@ -24,7 +24,7 @@ def subdivided(quotient: Quotient, gain: float | None, room: float) -> Generator
     """Return the steps of a `Subdivision`, or None. On the way, yield the points of the unit box that may fail."""
     first = quotient.on(quotient.whole)
     pending, steps, work = [(quotient.whole, first, first.largest()[0])], [], 0.0
-    cost = max(first.coefficients.size, _LEAST_BOX)
+    cost, suspect = max(first.coefficients.size, _LEAST_BOX), _SUSPECT_DEPTH
     while pending:
         checkpoint()
         box, patch, interpolated = pending.pop()
@@ -44,8 +44,8 @@ def subdivided(quotient: Quotient, gain: float | None, room: float) -> Generator
         if (corner := _failing_corner(patch, quotient.shape, gain)) is not None:
             yield box[np.arange(len(box)), corner]
             return None
-        depth = round(-np.log2(widths).sum())
-        if depth and not depth % (_SUSPECT_DEPTH * len(box)):
+        if -np.log2(widths).mean() >= suspect:
+            suspect += _SUSPECT_DEPTH
             yield box.mean(axis=1)
         if widths[axis] <= NARROWEST:
             return None
@@ -60,30 +60,28 @@ def _is_blurred(patch: Patch, gain: float | None, room: float) -> bool:
     return bool(error > _ERROR_SHARE * room * np.abs(patch.corners[..., 0]).min())
 
 
-def _gains(points: Array, shape: tuple[int, int]) -> Array:
-    """Return the norms of the numerators."""
-    if min(shape) == 1:
-        return np.linalg.norm(points[..., 1:], axis=-1)
-    return np.linalg.norm(points[..., 1:].reshape(*points.shape[:-1], *shape), 2, axis=(-2, -1))
-
-
 def _failing_corner(patch: Patch, shape: tuple[int, int], gain: float | None) -> tuple[int, ...] | None:
-    """Return the corner with the largest gain, if that is surely too large."""
+    """Return a corner whose determinant has changed its sign at frequency 0, or whose gain is surely too large."""
+    corners = patch.corners
+    at_rest = corners[..., 0, 0]
+    if not at_rest.imag.any() and at_rest.real.min() < -patch.error[0]:
+        return (*map(int, np.unravel_index(at_rest.real.argmin(), at_rest.shape)), 0)
     if gain is None:
         return None
-    corners = patch.corners
-    gains = (_gains(corners, shape) - np.linalg.norm(patch.error[1:])) / (np.abs(corners[..., 0]) + patch.error[0])
+    gains = (numerator_norms(corners, shape) - np.linalg.norm(patch.error[1:])) / (
+        np.abs(corners[..., 0]) + patch.error[0]
+    )
     return tuple(map(int, np.unravel_index(gains.argmax(), gains.shape))) if gains.max() >= gain else None
 
 
 def _most_turning_axis(patch: Patch, shape: tuple[int, int], gain: float | None) -> int:
     """Choose by how far the determinant turns along each axis and, for a gain, by how much the response bends."""
     determinants, axes = patch.coefficients[..., 0], range(len(patch.degrees))
-    along = projected(determinants.ravel())
+    along = projected(patch.points, shape, gain)
     if gain is None or along.min() <= patch.error[0]:
         directions = np.exp(1j * np.angle(determinants))
         return int(np.argmax([np.abs(np.diff(directions, axis=k)).sum(axis=k).max() for k in axes]))
-    worst = np.unravel_index((np.linalg.norm(patch.points[:, 1:], axis=1) / along).argmax(), determinants.shape)
+    worst = np.unravel_index((numerator_norms(patch.points, shape) / along).argmax(), determinants.shape)
     losses = []
     for k in axes:
         line = patch.coefficients[(*worst[:k], slice(None), *worst[k + 1 :])]
