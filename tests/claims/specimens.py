@@ -117,6 +117,12 @@ MAKERS = {
     "margin for a gain": lambda: lmi.robust_margin(UNCERTAIN_POLE, 0.1, gain=3),
     "worst-case gain": lambda: lmi.worst_case_gain(UNCERTAIN_LOOP, 0.1),
     "unbounded worst case": lambda: lmi.worst_case_gain(lmi.uncertain.feedback(-2 * SPRING / 1.2)),
+    "decay of a model": lambda: lmi.decay_rate(UNCERTAIN_POLE),
+    "H2 norm of a model": lambda: lmi.h2_norm(UNCERTAIN_POLE, 0.1),
+    "members in a region": lambda: lmi.poles_in_region(
+        UNCERTAIN_POLE, lmi.Region.horizontal_strip(1) & lmi.Region.disk(1)
+    ),
+    "member outside a region": lambda: lmi.poles_in_region(UNCERTAIN_POLE, lmi.Region.sector(0.5)),
     "stable model": lambda: lmi.stability(UNCERTAIN_POLE),
     "model with a radius": lambda: lmi.worst_case_gain(
         lmi.uncertain.ss(A - np.outer([0.3, 0.7], [1.3, 0.9]) / lmi.uncertain.real("m", 3, percent=20), B, C), 0.1

@@ -2,7 +2,7 @@
 
 import numpy as np
 from claims import truth_analysis as analysis
-from claims import truth_covers, truth_mu, truth_sampling
+from claims import truth_covers, truth_members, truth_mu, truth_sampling
 from claims import truth_feedback as feedback
 from claims import truth_margins as margins
 from claims import truth_models as models
@@ -46,6 +46,9 @@ ORACLES = {
     "DelayMarginResult": models.delay_margin,
     "DelayStabilityResult": models.delay_stability,
     "SamplingMarginResult": truth_sampling.sampling_margin,
+    "WorstCaseDecayResult": truth_members.decay,
+    "WorstCaseH2Result": truth_members.h2,
+    "ModelRegionResult": truth_members.region,
     "CoverResult": truth_covers.cover,
     "Solution": programs.solution,
     "SearchResult": programs.search,
