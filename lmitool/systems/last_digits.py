@@ -46,7 +46,7 @@ def _sizes(system: System) -> Array:
 @np.errstate(all="ignore")
 def boundary_poles(A: Array, doubt: Array, is_discrete: bool) -> list[complex]:
     """Return points of the stability boundary that become poles if the entries of A change within about `doubt`."""
-    scales = state_scales(A)
+    scales = state_scales(A - np.eye(len(A)) if is_discrete else A)
     A, doubt = (matrix * (scales / scales[:, None]) for matrix in (A, doubt))
     size = np.abs(A).max(initial=0) + doubt.max(initial=0) / LAST_DIGITS
     if not (A.size and np.isfinite(size)):

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..numerics.arrays import Array
 from ..proof.exact_matrix import ExactMatrix
+from ..systems.transfer.companion import basis_nodes, powers_in_basis
 from .merging.reduction import fewest, reduced
 from .network import (
     Network,
@@ -156,13 +157,17 @@ def inverted(network: Network) -> Network:
 def quotient(polynomials: Network, dt: float | None) -> Network:
     """Realize ``y = num(s) v`` with ``den(s) v = u``, given the map from ``v, s v, ...`` to ``num(s) v, den(s) v``."""
     order = polynomials.shape[1] - 1
+    nominal = polynomials.matrix.mid[-1, polynomials.inner[1] :]
+    nodes = basis_nodes(nominal[::-1], bool(dt))
+    if nodes.any():
+        polynomials = product(polynomials, Network(powers_in_basis(nodes)))
     explicit = exchanged(polynomials, 1)
     if explicit is None:
         raise ValueError("the leading coefficient of the denominator is zero at the nominal values")
-    # The outputs become v, ..., s^(order - 1) v, then y and s^order v.
-    signals = placed([Part(constant(np.eye(order))), Part(explicit, order)], (order + 2, order + 1))
-    derivatives = [*range(1, order), order + 1][:order]
-    return reduced(integrated(picked(signals, [*derivatives, order]), order, dt, range(order)))
+    # The inputs are now p_k(s) v for k below the order, and u. The outputs are y and the highest p_k(s) v.
+    chain = constant(np.eye(order, k=1) + np.diag(nodes))
+    parts = [Part(chain), Part(picked(explicit, [1, 0] if order else [0]), max(order - 1, 0))]
+    return reduced(integrated(placed(parts, (order + 1, order + 1)), order, dt, range(order)))
 
 
 def with_derivatives(network: Network, count: int) -> Network:

@@ -13,9 +13,9 @@ from scipy import sparse
 
 from ..numerics.arguments import as_array
 from ..numerics.arrays import Array
-from ..proof.exact_matrix import ExactMatrix
 from ..systems.box import ParameterBox
 from ..systems.inputs import as_system, has_open_time_base, is_system_object, is_uncertain_model
+from ..systems.transfer.companion import companion_form
 from .arithmetic import improper_quotient, inverted, multiplied, proper
 from .elements import RealParameter
 from .lft import LFT
@@ -56,7 +56,8 @@ def as_network(value: Any, name: str) -> Network:
     if is_system_object(value) or isinstance(value, tuple):
         network = of_system(as_system(value, name=name))
         if network.nstates and (fraction := _coefficients(value)) is not None:
-            network = replace(network, matrix=_companion_form(*fraction))
+            top, bottom = (np.trim_zeros(np.real(part).astype(float), "f") for part in fraction)
+            network = replace(network, matrix=companion_form([(top, bottom)], bool(network.dt)))
         return replace(network, dt=None) if has_open_time_base(value) else network
     if not is_operand(value):
         raise TypeError(
@@ -97,22 +98,6 @@ def _coefficients(value: Any) -> tuple[Array, Array] | None:
     if signal is not None and isinstance(value, signal.TransferFunction) and value.num.size == value.num.shape[-1]:
         return value.num.ravel(), value.den
     return None
-
-
-def _companion_form(numerator: Array, denominator: Array) -> ExactMatrix:
-    """Return ``[A B; C D]`` of a proper fraction, in the states that `as_system` gives it."""
-    numerator, denominator = (np.trim_zeros(np.real(part).astype(float), "f") for part in (numerator, denominator))
-    n, given = len(denominator) - 1, np.pad(numerator, (len(denominator) - len(numerator), 0))
-    scale = ExactMatrix.of(denominator[None, :1]).inverse()
-    assert scale is not None
-    top, bottom = scale @ ExactMatrix.of(given[None]), scale @ ExactMatrix.of(denominator[None, 1:])
-    pieces = [
-        (np.s_[:n], ExactMatrix.of(np.roll(np.eye(n, n + 1), -1, axis=1))),
-        (np.s_[:1, :n], -bottom),
-        (np.s_[n:, :n], top[:, 1:] - top[:, :1] @ bottom),
-        (np.s_[n:, n:], top[:, :1]),
-    ]
-    return ExactMatrix.scattered((n + 1, n + 1), pieces)
 
 
 def _of_fraction(numerator: Array, denominator: Array, dt: float | None, name: str) -> Network:

@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 from scipy.linalg import convolution_matrix
 
-from ..numerics.arrays import Array
+from ...numerics.arrays import Array
 
 # A monic polynomial with one real root, or one complex pair.
 Factor = tuple[float, ...]

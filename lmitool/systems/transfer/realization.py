@@ -1,6 +1,6 @@
 """State-space realizations of transfer functions.
 
-They keep the coefficients as they are and cancel nothing within an entry, so the poles are those of the entries.
+They cancel nothing within an entry, so the poles are those of the entries.
 python-control needs Slycot for this, and SciPy drops small leading coefficients.
 """
 
@@ -11,14 +11,16 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..numerics.arguments import as_array
-from ..numerics.arrays import Array
-from ..numerics.balancing import state_scales
-from ..numerics.limits import require_memory
-from ..proof.roots import proves_not_stable
+from ...numerics.arguments import as_array
+from ...numerics.arrays import Array
+from ...numerics.balancing import state_scales
+from ...numerics.limits import require_memory
+from ...proof.exact_matrix import ExactMatrix
+from ...proof.roots import proves_not_stable
+from .companion import basis_nodes, companion_form
 from .pole_factors import NEAR, factored, outline
 from .shared_poles import Entry, Realization, without_copies
-from .system import WORKING_MATRICES, System, instability, series, static
+from ..system import WORKING_MATRICES, System, from_joined, instability, series, static
 
 Fraction = tuple[Array, Array]
 Entries = list[list[Fraction]]
@@ -36,18 +38,26 @@ _MOST_SHARING_STATES = 600
 
 def realize_transfer_matrix(numerators: Any, denominators: Any, dt: float, name: str) -> System:
     """Realize by columns or by rows, whichever needs fewer states, and without copies of shared poles."""
-    entries = [
-        [_monic(*pair, f"{name}[{i}, {j}]") for j, pair in enumerate(zip(*rows, strict=True))]
+    given = [
+        [_fraction(*pair, f"{name}[{i}, {j}]") for j, pair in enumerate(zip(*rows, strict=True))]
         for i, rows in enumerate(zip(numerators, denominators, strict=True))
     ]
-    transposed = [list(column) for column in zip(*entries, strict=True)]
-    by_columns, by_rows = _order_by_columns(entries), _order_by_columns(transposed)
-    _require_order(min(by_columns, by_rows), name)
-    whole = _by_columns(entries) if by_columns <= by_rows else _transposed(_by_columns(transposed))
-    if len(whole[0]) <= _MOST_SHARING_STATES and _may_share_poles(entries):
+    entries = [[_monic(*fraction) for fraction in row] for row in given]
+    by_columns, by_rows = _order_by_columns(entries), _order_by_columns(_flipped(entries))
+    order, is_by_columns = min(by_columns, by_rows), by_columns <= by_rows
+    _require_order(order, name)
+    if any(basis_nodes(bottom, bool(dt)).any() for row in given for _, bottom in row):
+        # The exact matrix also remembers how much of each entry the last digits of the coefficients decide.
+        exact = _sampled_by_columns(given, order) if is_by_columns else _sampled_by_columns(_flipped(given), order).T
+        system = replace(from_joined(exact.mid, order, dt), _exact=exact, _is_realized=True)
+    else:
+        whole = _by_columns(entries) if is_by_columns else _transposed(_by_columns(_flipped(entries)))
+        system = System(*whole, np.array([[top[0] for top, _ in row] for row in entries]), dt, _is_realized=True)
+    if order <= _MOST_SHARING_STATES and _may_share_poles(entries):
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError, ArithmeticError):
-            whole = _smallest(entries, whole, bool(dt))
-    return System(*whole, np.array([[top[0] for top, _ in row] for row in entries]), dt, _is_realized=True)
+            A, B, C = _smallest(entries, (system.A, system.B, system.C), bool(dt))
+            return replace(system, A=A, B=B, C=C)
+    return system
 
 
 def realize_zeros_poles(zeros: Any, poles: Any, gain: Any, dt: float, name: str) -> System:
@@ -59,21 +69,23 @@ def realize_zeros_poles(zeros: Any, poles: Any, gain: Any, dt: float, name: str)
     if zeros.size > poles.size:
         raise ValueError(f"{name} is improper: it has {zeros.size} zeros and only {poles.size} poles")
     _require_order(poles.size, name)
+    # Sections in z - 1 keep the distances of crowded poles from 1.
+    centre = 1.0 if dt and np.count_nonzero(np.abs(poles - 1) < NEAR) > 1 else 0.0
     try:
-        sections = zpk2sos(zeros, poles, 1.0, analog=True) if poles.size else []
+        sections = zpk2sos(zeros - centre, poles - centre, 1.0, analog=True) if poles.size else []
     except ValueError:
         raise ValueError(f"{name} has complex zeros or poles without their conjugates; it must be real") from None
     factor = static(as_array(gain, f"{name}: the gain").reshape(1, 1), dt)
-    chain = series(factor, *(realize_transfer_matrix([[part[:3]]], [[part[3:]]], dt, name) for part in sections))
-    return replace(chain, _is_realized=True)
+    chain = series(factor, *(realize_transfer_matrix([[part[:3]]], [[part[3:]]], 0, name) for part in sections))
+    return replace(chain, A=chain.A + centre * np.eye(chain.nstates), _is_realized=True)
 
 
 def _require_order(order: int, name: str) -> None:
     require_memory(8.0 * WORKING_MATRICES * order**2, f"{name}, a transfer function of order {order},")
 
 
-def _monic(numerator: Any, denominator: Any, name: str) -> Fraction:
-    """Return both polynomials at one length, with the denominator's leading coefficient 1."""
+def _fraction(numerator: Any, denominator: Any, name: str) -> Fraction:
+    """Return both polynomials of a proper fraction, without leading zeros."""
     top = np.trim_zeros(as_array(numerator, f"the numerator of {name}").ravel(), "f")
     bottom = np.trim_zeros(as_array(denominator, f"the denominator of {name}").ravel(), "f")
     if not len(bottom):
@@ -84,11 +96,20 @@ def _monic(numerator: Any, denominator: Any, name: str) -> Fraction:
         )
     if not len(top):
         return np.zeros(1), np.ones(1)
-    numerator, denominator = np.pad(top, (len(bottom) - len(top), 0)) / bottom[0], bottom / bottom[0]
+    numerator, denominator = _monic(top, bottom)
     is_lost = not numerator.any() or np.count_nonzero(denominator) < np.count_nonzero(bottom)
     if is_lost or not np.isfinite([numerator, denominator]).all():
         raise ValueError(f"{name} has coefficients whose ratios are beyond the range of double precision; rescale it")
-    return numerator, denominator
+    return top, bottom
+
+
+def _monic(top: Array, bottom: Array) -> Fraction:
+    """Return both polynomials at one length, with the denominator's leading coefficient 1."""
+    return np.pad(top, (len(bottom) - len(top), 0)) / bottom[0], bottom / bottom[0]
+
+
+def _flipped(entries: Entries) -> Entries:
+    return [list(column) for column in zip(*entries, strict=True)]
 
 
 def _order_by_columns(entries: Entries) -> int:
@@ -111,6 +132,21 @@ def _by_columns(entries: Entries) -> Realization:
             if order:
                 shared[bottom.tobytes()][i] = top[1:] - top[0] * bottom[1:]
     return block_diag(*As), np.vstack(Bs), np.hstack(Cs)
+
+
+def _sampled_by_columns(given: Entries, order: int) -> ExactMatrix:
+    """Return ``[A B; C D]`` as `_by_columns` lays it out, but unrounded, and in the basis that suits each denominator."""
+    pieces, start = [], 0
+    for j, column in enumerate(_flipped(given)):
+        sharing: dict[bytes, list[int]] = {}
+        for i, fraction in enumerate(column):
+            sharing.setdefault(_monic(*fraction)[1].tobytes(), []).append(i)
+        for rows in sharing.values():
+            states = range(start, start + len(column[rows[0]][1]) - 1)
+            place = np.ix_([*states, *(order + i for i in rows)], [*states, order + j])
+            pieces.append((place, companion_form([column[i] for i in rows], True)))
+            start = states.stop
+    return ExactMatrix.scattered((order + len(given), order + len(given[0])), pieces)
 
 
 def _transposed(system: Realization) -> Realization:

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..numerics.arrays import Array
-from ..proof.rational import rational
+from ...numerics.arrays import Array
+from ...proof.rational import rational
 from .pole_factors import Factor, root_of
 
 Realization = tuple[Array, Array, Array]
