@@ -2,7 +2,7 @@
 
 `program` states a problem, `driver` takes it through `presolve` and `iteration`, `newton` holds the ways to solve
 each iteration's linear system, `margins` the phase I of feasibility problems, and `methods` the
-textbook alternatives to the default.
+textbook alternatives to the default. `hermitian` serves the small complex programs of the bounds on mu.
 """
 
 from ..numerics.coefficients import Coefficients, MatrixVariable

@@ -33,11 +33,16 @@ def is_nearly_singular(inverse: Array, doubt: Array) -> bool:
 
 def hangs_on_last_digits(*systems: System) -> bool:
     """Tell whether the last digits of A's entries can put a pole of any of these on the stability boundary."""
-    return any(boundary_poles(system.A, LAST_DIGITS * _sizes(system), system.is_discrete) for system in systems)
+    return any(map(poles_in_doubt, systems))
+
+
+def poles_in_doubt(system: System) -> list[complex]:
+    """Return the points of the stability boundary at which the last digits of its numbers can put a pole."""
+    return boundary_poles(system.A, LAST_DIGITS * _sizes(system), system.is_discrete)
 
 
 def _sizes(system: System) -> Array:
-    """Return the sizes of A's entries or, if a model's arithmetic made them, of their terms."""
+    """Return the sizes of A's entries or, if exact arithmetic made them, of their terms."""
     if system._exact is None:
         return np.abs(system.A)
     return system._exact.sizes[: system.nstates, : system.nstates]

@@ -157,6 +157,8 @@ def static(D: Array, dt: float = 0) -> System:
 
 
 def centre(vertices: Sequence[System]) -> System:
+    if len(vertices) == 1:
+        return vertices[0]  # with its exact matrix
     A, B, C, D = (np.mean(matrices, axis=0) for matrices in zip(*vertices, strict=True))
     return System(A, B, C, D, vertices[0].dt)
 

@@ -1,6 +1,6 @@
 """The D and G scalings that bound mu from above (Fan, Tits and Doyle).
 
-For blocks of radius 1, the engine solves::
+For blocks of radius 1, they solve::
 
     maximize t   subject to   w*Dw - z*Dz - j (w*Gz - z*Gw) >= t w*w  for z = Mw,   D >= 0,   trace D fixed
 """
@@ -8,22 +8,27 @@ For blocks of radius 1, the engine solves::
 from __future__ import annotations
 
 import warnings
-from functools import cache
+from collections.abc import Callable
+from functools import lru_cache
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_continuous_lyapunov, sqrtm
+from scipy import sparse
+from scipy.linalg import block_diag, solve_continuous_lyapunov, sqrtm
 
-from .... import solver
-from ....numerics.arrays import Array, real_form
+from ....numerics.arrays import Array
 from ....numerics.balancing import nearly_solved, state_scales
-from ....solver import Coefficients, Iteration, Options, Program, Rows
+from ....numerics.threads import single_threaded
+from ....solver.hermitian import HermitianIterate, HermitianProgram, hermitian_iterates
 from .structure import Block
 
 # G may be this large beside D, whose mean is 1. A step of an iteration stays nearer to the last scalings.
 _LARGEST_G, _LARGEST_G_OF_STEP, _LEAST_D_OF_STEP = 1e4, 300.0, 1e-2
 # A run for central scalings ends when its gap is the first share of a positive margin, or the second of any.
 _CENTRAL, _SETTLED = 1.0, 0.05
+# Gaps that end a run for the best margin, relatively, and any run.
+_BEST, _ROUNDING = 1e-6, 1e-11
 # Scalings balance the norms between the copies until they are this small, or within this factor of the best.
 _SMALL_ENOUGH, _NEAR_BEST = 0.3, 1.02
 _LEAST_SCALING = 1e-8
@@ -41,14 +46,14 @@ class Scalings(NamedTuple):
 
 def best_scalings(blocks: tuple[Block, ...], M: Array) -> Scalings:
     """Return those of the largest margin near ``D = I``, as one step of an iteration."""
-    return _solved(blocks, M[None], Options(tol=1e-6, phase1="infeasible"), _LEAST_D_OF_STEP, _LARGEST_G_OF_STEP)
+    return _solved(blocks, M[None], _is_best, _LEAST_D_OF_STEP, _LARGEST_G_OF_STEP)
 
 
 def central_scalings(blocks: tuple[Block, ...], responses: Array) -> Scalings:
     """Return some from the middle of the feasible set, which serve a wider band of frequencies than the best ones."""
     if len(blocks) == 1 and blocks[0].shape == (1, 1) and blocks[0].repeats > _MOST_COPIES_BY_LMI:
         return _lone_scaling(blocks[0], responses[0])
-    return _solved(blocks, responses, Options(tol=1e-9, phase1="infeasible", callback=_is_clear), 0.0, _LARGEST_G)
+    return _solved(blocks, responses, _is_clear, 0.0, _LARGEST_G)
 
 
 def balancing_units(norms: Array) -> Array:
@@ -77,16 +82,6 @@ def spread(blocks: tuple[Block, ...], parts: list[Array], side: int) -> Array:
         own, width = (block.inputs, block.outputs)[side], block.shape[side]
         matrix[own, own] = part if width == 1 else np.kron(part, np.eye(width))
     return matrix
-
-
-@cache
-def _hermitian_basis(size: int) -> Array:
-    """Return a basis of the Hermitian matrices, with the diagonal ones first."""
-    units = np.eye(size * size).reshape(size, size, size, size)
-    above = [units[i, j] for i, j in zip(*np.triu_indices(size, 1), strict=True)]
-    return np.array(
-        [units[i, i] + 0j for i in range(size)] + [E + E.T for E in above] + [1j * (E - E.T) for E in above]
-    )
 
 
 def _lone_scaling(block: Block, M: Array) -> Scalings:
@@ -119,75 +114,90 @@ def _row_weights(K: Array) -> Array:
     return rows.conj().T @ rows + _IDLE_WEIGHT * identity if 2 * len(rows) < len(K) else identity
 
 
-def _slopes(blocks: tuple[Block, ...], M: Array) -> Array:
-    """Return the inequality's coefficient of each entry of D, of G, and of t."""
-    size, identity = M.shape[1], np.eye(M.shape[1])
-    forms, skews = [], []
-    for block in blocks:
-        z, w = (rows.reshape(block.repeats, -1, size) for rows in (M[block.outputs], identity[block.inputs]))
-        basis = _hermitian_basis(block.repeats)
-        forms.append(np.tensordot(basis, np.einsum("aki,bkj->abij", w, w) - np.einsum("aki,bkj->abij", z.conj(), z)))
-        if block.is_real:
-            half = -1j * np.tensordot(basis, np.einsum("aki,bkj->abij", w, z))
-            skews.append(half + half.conj().swapaxes(1, 2))
-    return np.concatenate([*forms, *skews, -identity[None]])
+class _Pattern(NamedTuple):
+    """The matrix X with ``(D + jG) kron I`` for each block, on channels that pad each copy to a square.
+
+    Attributes
+    ----------
+    rows, columns, basis
+        As in `HermitianProgram`.
+    start
+        The variables of ``X = I``.
+    w, z, copies
+        The maps to the channels from the inputs, the outputs, and the copies, of which each gets its first channel.
+    """
+
+    rows: Array
+    columns: Array
+    basis: sparse.csr_array
+    start: Array
+    w: Array
+    z: Array
+    copies: Array
+
+
+@lru_cache(maxsize=16)
+def _pattern(kinds: tuple[tuple[bool, int, tuple[int, int]], ...]) -> _Pattern:
+    """Lay out blocks, given by whether they are real, their repeats and their shape."""
+    patterns, bases, sides = [], [], []
+    for is_real, repeats, shape in kinds:
+        width, units = max(shape), sparse.csr_array(sparse.identity(repeats**2))
+        i, j = np.divmod(np.arange(repeats**2), repeats)
+        if is_real:
+            basis = sparse.hstack([units, 1j * units], format="csr")
+        else:
+            mirrored = units[j * repeats + i]
+            basis = ((1 + 1j) * units + (1 - 1j) * mirrored) / 2
+        patterns.append(np.kron(np.ones((repeats, repeats)), np.eye(width)))
+        rows, columns = patterns[-1].nonzero()
+        bases.append(basis[rows // width * repeats + columns // width])
+        sides.append([np.kron(np.eye(repeats), np.eye(width, size)) for size in (*shape, 1)])
+    rows, columns = block_diag(*patterns).nonzero()
+    basis = sparse.csr_array(sparse.block_diag(bases))
+    basis.resize(len(rows), basis.shape[1] + 1)  # for t
+    start = 1.0 * ((basis.T @ (rows == columns)).real != 0)
+    return _Pattern(rows, columns, basis, start, *(block_diag(*side) for side in zip(*sides, strict=True)))
 
 
 def _solved(
-    blocks: tuple[Block, ...], responses: Array, options: Options, least_D: float, largest_G: float
+    blocks: tuple[Block, ...],
+    responses: Array,
+    is_done: Callable[[HermitianIterate], bool],
+    least_D: float,
+    largest_G: float,
 ) -> Scalings:
-    size = responses.shape[2]
-    slopes = [_slopes(blocks, M) for M in responses]
-    traces = np.concatenate([np.arange(block.repeats**2) < block.repeats for block in blocks]).astype(float)
-    # The entries of D are `traces + free @ x`, which keeps their sum. G and t follow.
-    free = np.eye(len(slopes[0]))
-    free[: len(traces), : len(traces)] -= np.outer(traces, traces) / traces.sum()
-    free, origin = free[:, 1:], np.pad(traces, (0, len(free) - len(traces)))
-    unit = max(1.0, float(np.abs(responses).max()))
-    lmis = [(np.tensordot(origin, own, 1), np.tensordot(free.T, own, 1)) for own in slopes]
-    places, start = [], 0
-    for k, block in enumerate([*blocks, *(block for block in blocks if block.is_real)]):
-        own = slice(start, start + block.repeats**2)
-        places.append(own)
-        start = own.stop
-        part = np.tensordot(free[own].T, _hermitian_basis(block.repeats), 1)
-        if k < len(blocks):
-            lmis.append(((1 - least_D) * np.eye(block.repeats), part))
-        else:
-            lmis += [(np.eye(block.repeats), sign / (largest_G * unit) * part) for sign in (1, -1)]
-
-    x = np.zeros(free.shape[1])
-    margin = min(float(np.linalg.eigvalsh(constant)[0]) for constant, _ in lmis[: len(slopes)])
-    x[-1] = margin - 0.1 * max(abs(margin), 1.0)
-    outcome = solver.solve(_program(lmis), options, start=x)
-    entries, skew_places = origin + free @ outcome.x, iter(places[len(blocks) :])
-    scalings = [
-        np.tensordot(
-            entries[own] + (1j * entries[next(skew_places)] if block.is_real else 0), _hermitian_basis(block.repeats), 1
-        )
-        for block, own in zip(blocks, places, strict=False)
-    ]
-    Z = outcome.dual.blocks[0]
-    dual = Z[:size, :size] + Z[size:, size:] + 1j * (Z[size:, :size] - Z[:size, size:])
-    return Scalings(float(outcome.x[-1]), scalings, dual)
+    pattern = _pattern(tuple((block.is_real, block.repeats, block.shape) for block in blocks))
+    program, start = _program(blocks, pattern, responses, least_D, largest_G), pattern.start.copy()
+    margin = 1 - np.linalg.norm(responses, 2, axis=(1, 2)).max() ** 2
+    start[-1] = margin - 0.1 * max(abs(margin), 1.0)
+    with single_threaded(), np.errstate(all="ignore"):
+        for iterate in hermitian_iterates(program, start):
+            if iterate.gap < _ROUNDING or is_done(iterate):
+                break
+    X = pattern.copies.T @ program.matrix(iterate.x) @ pattern.copies
+    edges = pairwise(accumulate((block.repeats for block in blocks), initial=0))
+    return Scalings(float(iterate.x[-1]), [X[first:last, first:last] for first, last in edges], iterate.Z[0])
 
 
-def _program(lmis: list[tuple[Array, Array]]) -> Program:
-    """Return the program that maximizes the last variable under complex LMIs, given by constants and coefficients."""
-    blocks, rows = [], []
-    for k, (constant, slopes) in enumerate(lmis):
-        is_row = k > 0 and len(constant) == 1
-        flat = (slopes.real if is_row else real_form(slopes)).reshape(len(slopes), -1)
-        index, position = flat.nonzero()
-        coefficients = Coefficients(position, index, flat[index, position])
-        if is_row:
-            rows.append(Rows(constant.real[0], coefficients, np.zeros(1, bool)))
-        else:
-            blocks.append(solver.Block(real_form(constant + 0j), (), coefficients))
-    count = len(lmis[0][1])
-    return Program(-np.eye(1, count, count - 1)[0], tuple(blocks), Rows.joined(rows))
+def _program(
+    blocks: tuple[Block, ...], pattern: _Pattern, responses: Array, least_D: float, largest_G: float
+) -> HermitianProgram:
+    """The form in w and z is the Hermitian part of ``(w + z)* X (w - z)``. The bounds on D and G are padded by I."""
+    size, w, count = responses.shape[2], pattern.w, pattern.copies.shape[1]
+    identity, zero, copies = np.eye(size), np.zeros((size, size)), pattern.copies @ np.eye(count, size)
+    lmis = [(zero, w + z, w - z, identity) for z in pattern.z @ responses]
+    lmis.append((np.diag(np.where(np.arange(size) < count, -least_D, 1.0)), copies, copies, zero))
+    if any(block.is_real for block in blocks):
+        limit = largest_G * max(1.0, float(np.abs(responses).max()))
+        lmis += [(identity, copies, sign / limit * copies, zero) for sign in (1j, -1j)]
+    C, U, V, E = (np.array(stack, complex) for stack in zip(*lmis, strict=True))
+    return HermitianProgram(C, U / 2, V, E, pattern.rows, pattern.columns, pattern.basis, pattern.start)
 
 
-def _is_clear(row: Iteration) -> bool:
-    share = _CENTRAL if row.objective < 0 else _SETTLED
-    return row.dual_residual < 0.1 and max(row.gap, row.objective - row.dual_objective) < share * abs(row.objective)
+def _is_best(iterate: HermitianIterate) -> bool:
+    return iterate.infeasibility < _BEST and iterate.gap < _BEST * abs(iterate.x[-1])
+
+
+def _is_clear(iterate: HermitianIterate) -> bool:
+    margin = iterate.x[-1]
+    return iterate.infeasibility < 0.1 and iterate.gap < (_CENTRAL if margin > 0 else _SETTLED) * abs(margin)
