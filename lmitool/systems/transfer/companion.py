@@ -6,6 +6,7 @@ as there are such poles. The others are 0, which suits delays and fast poles.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -63,7 +64,7 @@ def companion_form(fractions: Sequence[tuple[Array, Array]], is_discrete: bool) 
     bottom = in_basis(denominator, denominator)[:, 1:]
     chain = np.roll(np.eye(n, n + 1), -1, axis=1)
     chain[:, :n] += np.diag(nodes[::-1])
-    pieces = [(np.s_[:n, :], ExactMatrix.of(chain)), (np.s_[:1, :n], -bottom)]
+    pieces: list[tuple[Any, ExactMatrix]] = [(np.s_[:n, :], ExactMatrix.of(chain)), (np.s_[:1, :n], -bottom)]
     for row, fraction in enumerate(fractions, n):
         top = in_basis(*fraction)
         pieces.append((np.s_[row : row + 1, :n], top[:, 1:] - top[:, :1] @ bottom))

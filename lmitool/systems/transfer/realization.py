@@ -17,10 +17,10 @@ from ...numerics.balancing import state_scales
 from ...numerics.limits import require_memory
 from ...proof.exact_matrix import ExactMatrix
 from ...proof.roots import proves_not_stable
+from ..system import WORKING_MATRICES, System, from_joined, instability, series, static
 from .companion import basis_nodes, companion_form
 from .pole_factors import NEAR, factored, outline
 from .shared_poles import Entry, Realization, without_copies
-from ..system import WORKING_MATRICES, System, from_joined, instability, series, static
 
 Fraction = tuple[Array, Array]
 Entries = list[list[Fraction]]
@@ -135,7 +135,7 @@ def _by_columns(entries: Entries) -> Realization:
 
 
 def _sampled_by_columns(given: Entries, order: int) -> ExactMatrix:
-    """Return ``[A B; C D]`` as `_by_columns` lays it out, but unrounded, and in the basis that suits each denominator."""
+    """Return ``[A B; C D]`` as `_by_columns` lays it out, but unrounded, in a basis for each denominator."""
     pieces, start = [], 0
     for j, column in enumerate(_flipped(given)):
         sharing: dict[bytes, list[int]] = {}
