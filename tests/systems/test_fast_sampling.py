@@ -74,3 +74,8 @@ def test_a_cancelled_integrator_is_never_stable(dt):
 
 def test_slow_sampling_keeps_the_plain_companion_form():
     assert as_system(ct.tf(1, [1, -1.5, 0.5], 1)).A.tolist() == [[1.5, -0.5], [1, 0]]
+
+
+def test_coefficients_that_have_lost_the_poles_get_no_yes():
+    for speed in (1.0, 1.2, 1.4, 1.6):
+        assert lmi.stability(ct.tf(1, np.poly(np.exp(-DT * speed * np.arange(1, 5))), DT)).holds is not True

@@ -51,3 +51,8 @@ def test_the_best_margin_is_that_of_the_engine(size, rng):
     constraints = [(D - M.T @ D @ M) >> t * np.eye(5), D >> 0.01 * np.eye(5), lmi.trace(D) == 5]
     truth = lmi.Problem(constraints, maximize=t).solve()[t]
     assert best_scalings(blocks, M + 0j).margin == pytest.approx(truth, rel=1e-5)
+
+
+def test_rounding_gives_no_margin_where_mu_is_one():
+    blocks, _ = structure((True, 3, (1, 1)), (True, 3, (1, 1)), (False, 1, (1, 1)))
+    assert central_scalings(blocks, np.eye(7)[None] + 0j).margin < 0
