@@ -33,11 +33,16 @@ def is_nearly_singular(inverse: Array, doubt: Array) -> bool:
 
 def hangs_on_last_digits(*systems: System) -> bool:
     """Tell whether the last digits of A's entries can put a pole of any of these on the stability boundary."""
-    return any(boundary_poles(system.A, LAST_DIGITS * _sizes(system), system.is_discrete) for system in systems)
+    return any(map(poles_in_doubt, systems))
+
+
+def poles_in_doubt(system: System) -> list[complex]:
+    """Return the points of the stability boundary at which the last digits of its numbers can put a pole."""
+    return boundary_poles(system.A, LAST_DIGITS * _sizes(system), system.is_discrete)
 
 
 def _sizes(system: System) -> Array:
-    """Return the sizes of A's entries or, if a model's arithmetic made them, of their terms."""
+    """Return the sizes of A's entries or, if exact arithmetic made them, of their terms."""
     if system._exact is None:
         return np.abs(system.A)
     return system._exact.sizes[: system.nstates, : system.nstates]
@@ -46,7 +51,7 @@ def _sizes(system: System) -> Array:
 @np.errstate(all="ignore")
 def boundary_poles(A: Array, doubt: Array, is_discrete: bool) -> list[complex]:
     """Return points of the stability boundary that become poles if the entries of A change within about `doubt`."""
-    scales = state_scales(A)
+    scales = state_scales(A - np.eye(len(A)) if is_discrete else A)
     A, doubt = (matrix * (scales / scales[:, None]) for matrix in (A, doubt))
     size = np.abs(A).max(initial=0) + doubt.max(initial=0) / LAST_DIGITS
     if not (A.size and np.isfinite(size)):
