@@ -20,7 +20,7 @@ from ...problems.runs import solve_checked
 from ...solver import Options
 from ...systems.coordinates import Coordinates
 from ...systems.inputs import as_vertices, has_elements
-from ...systems.last_digits import LAST_DIGITS, boundary_poles
+from ...systems.last_digits import LAST_DIGITS, poles_in_doubt
 from ...systems.regions import Region, as_region, region_words
 from ...systems.system import System, centre
 from ..dissipation import region_forms
@@ -106,7 +106,7 @@ def poles_in_region(
             f"lies outside {region.description}"
         )
         return replace(result, holds=False, witness=witness, reason=reason, method="eigenvalues")
-    in_doubt = [pole for A, *_ in vertices for pole in boundary_poles(A, LAST_DIGITS * np.abs(A), bool(vertices[0].dt))]
+    in_doubt = [pole for vertex in vertices for pole in poles_in_doubt(vertex)]
     if in_doubt and region.excess(np.array(in_doubt)).max() > -LAST_DIGITS:
         return replace(result, reason="the last digits of A's entries decide whether a pole lies in the region")
 

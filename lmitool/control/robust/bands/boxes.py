@@ -11,11 +11,8 @@ from ....claims.robust.arcs import chord
 from ....numerics.arrays import Array
 from ....numerics.balancing import nearly_solved, state_scales, unit_of
 from ..goals import Goal
-from ..mu.scalings import central_scalings, perron_scales, spread, triangular_root
+from ..mu.scalings import central_scalings, perron_scales, spread
 from ..mu.structure import Block
-
-# If a margin this near zero comes with a D this uneven, the LMI is solved again around that D.
-_FAINT, _UNEVEN, _MOST_ROUNDS = 1e-3, 100.0, 3
 
 Arc = tuple[float, float]
 
@@ -57,15 +54,9 @@ def find_scalings(
     evening = perron_scales(goal.copy_norms(closed).max(axis=0))
     ends = np.cumsum([block.repeats for block in blocks])
     roots = [np.diag(1 / part) + 0j for part in np.split(evening, ends[:-1])]
-    for remaining in range(_MOST_ROUNDS - 1, -1, -1):
-        left, right = (spread(blocks, roots, side) for side in (1, 0))
-        inverse = np.linalg.inv(right)
-        scaled = left @ closed @ inverse
-        margin, scalings, dual = central_scalings(blocks, scaled)
-        spectrum = np.concatenate([np.linalg.eigvalsh((X + X.conj().T) / 2) for X in scalings])
-        if margin > 0 or not (remaining and margin > -_FAINT and spectrum.max() > _UNEVEN * spectrum.min()):
-            break
-        roots = [triangular_root(X) @ R for X, R in zip(scalings, roots, strict=True)]
+    inverse = np.linalg.inv(spread(blocks, roots, 0))
+    scaled = spread(blocks, roots, 1) @ closed @ inverse
+    margin, scalings, dual = central_scalings(blocks, scaled)
     if margin > 0:
         roots = [R / (own * radius) for R, own, radius in zip(roots, np.split(units, ends[:-1]), radii, strict=True)]
         return tuple(R.conj().T @ X @ R for R, X in zip(roots, scalings, strict=True))
