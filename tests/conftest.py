@@ -2,6 +2,7 @@ import matplotlib
 import numpy as np
 import pytest
 
+from lmitool.control.robust import questions
 from lmitool.numerics import deadline
 
 matplotlib.use("Agg")
@@ -25,3 +26,9 @@ def close_figures():
     from matplotlib import pyplot
 
     pyplot.close("all")
+
+
+@pytest.fixture
+def without_polynomials(monkeypatch):
+    """Let the bands answer for a few real parameters too."""
+    monkeypatch.setattr(questions, "is_cheaper_by_polynomials", lambda _: False)

@@ -8,6 +8,8 @@ import lmitool as lmi
 from lmitool.claims.robust.bands import StaysRobust
 from lmitool.control.robust.bands import search
 
+pytestmark = pytest.mark.usefixtures("without_polynomials")
+
 
 def oscillator():
     """It loses its damping at a factor of 2."""

@@ -128,6 +128,7 @@ def test_models_that_never_fail():
     assert 9.8 < divisor.lower < 10 and "ill-posed" in divisor.reason
 
 
+@pytest.mark.usefixtures("without_polynomials")
 def test_when_time_runs_out_the_bracket_is_wide_but_true(capsys):
     result = lmi.robust_margin(oscillator(), time_limit=1e-9, verbose=True)
     assert 0 < result.lower < 2.45 and result.upper >= 2.5 and "time limit" in result.reason and result.verify().exact
@@ -151,6 +152,7 @@ def test_loops_that_are_robust_one_at_a_time_but_not_together():
     assert 0.095 < result.lower < result.upper < 0.1 and set(result.worst_case) == {"loop 0", "loop 1"}
 
 
+@pytest.mark.usefixtures("without_polynomials")
 def test_a_certificate_with_a_gap_proves_nothing():
     result = lmi.robust_margin(lags(3, u.real("k", 4, plus_minus=2)))
     first, *others = result.certificate
