@@ -30,7 +30,7 @@ class LoopIsStable(Claim):
     Where the gain of the feedback has no bound, the inequality may be an equality as in `proves_with_equalities`.
     """
 
-    plants: Polytope
+    plants: Plants
     P: Array | None
     feedback: FeedbackClass
     multipliers: Sequence[Array]
@@ -45,6 +45,7 @@ class LoopIsStable(Claim):
         require_class(self.plants, feedback, partial=self.gain is not None)
         require(self.gain is None or 0 < self.gain < np.inf, "the bound is positive and finite")
         if isinstance(feedback, Sector):
+            assert isinstance(self.plants, Polytope)
             fault = sector_fault(self.plants.vertices, feedback)
             require(not fault, f"the criterion applies: {fault}")
         forms = feedback.multiplier_forms()
@@ -58,7 +59,9 @@ class LoopIsStable(Claim):
                 self.plants, "the S-procedure inequality", lambda v: prove_positive_definite(partial(self._margin, v))
             )
         except UnmetError:
-            if self.gain is not None or not proves_with_equalities(self.plants.vertices, feedback, P, self.multipliers):
+            if self.gain is not None or not isinstance(self.plants, Polytope):
+                raise
+            if not proves_with_equalities(self.plants.vertices, feedback, P, self.multipliers):
                 raise
             return Proviso("once the certificate is corrected to meet its equalities exactly")
         return None

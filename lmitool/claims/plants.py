@@ -174,7 +174,7 @@ class BoxCorners(Plants):
 
 @dataclass(frozen=True, eq=False)
 class _Loops(Plants):
-    plant: Polytope
+    plant: Plants
 
     @property
     def count(self) -> int:
@@ -212,10 +212,29 @@ class StateLoops(_Loops):
 class ErrorLoops(StateLoops):
     """The transposes of an observer's error systems, with ``K = L'``. Transposing keeps the poles and both norms."""
 
-    observed: Polytope
+    observed: Plants
 
     def words(self) -> str:
-        return f"the estimation error of {self.observed.words()}"
+        knowledge = "" if isinstance(self.observed, Polytope) else ", with their present values known to the estimator,"
+        return f"the estimation error of {self.observed.words()}{knowledge}"
+
+
+@dataclass(frozen=True, eq=False)
+class Transposed(_Loops):
+    """The transposes of a set of systems, of which only the first `inputs` count."""
+
+    inputs: int
+
+    def validate(self) -> None:
+        self.plant.validate()
+        require(0 < self.inputs <= self.plant.sizes[1], "the system has these inputs")
+
+    def vertex(self, k: int, precise: bool) -> Enclosed:
+        A, B, C, D, discrete = self.plant.vertex(k, precise)
+        return Enclosed(A.T, C.T, B[:, : self.inputs].T, D[:, : self.inputs].T, discrete)
+
+    def feedthrough(self) -> Array:
+        return self.plant.feedthrough()[:, : self.inputs].T
 
 
 @dataclass(frozen=True, eq=False)
@@ -257,6 +276,7 @@ class OutputLoops(_Loops):
     weights, provided that B2, C2, D12 and D21 do not vary and that D22 is zero.
     """
 
+    plant: Polytope
     controllers: tuple[System, ...]
 
     def words(self) -> str:

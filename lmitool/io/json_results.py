@@ -18,12 +18,21 @@ from ..uncertain.blocks import UncertaintyBlock
 # Every other array is real, and the proofs rely on that.
 _MAY_BE_COMPLEX = ("direction", "perturbations", "scalings", "Q", "x")
 _ABOUT_MODELS = ("ModelStabilityResult", "RobustMarginResult", "WorstCaseGainResult", "LFT")
+_WITH_HULL = (
+    "ConstrainedResult",
+    "InvariantEllipsoidResult",
+    "ObserverResult",
+    "ReachableResult",
+    "StabilizationResult",
+    "StateFeedbackResult",
+)
 # The fields that an earlier version may lack, with their values there.
 _ADDED: dict[str, dict[str, Any]] = {
     "LoopShapingResult": {"improper": None},
     "Solution": {"tails": None},
     "SearchResult": {"reason": "", "is_pencil": None, "estimates": []},
     **{name: {"exact": None} for name in (*_ABOUT_MODELS, "System")},
+    **{name: {"hull": None} for name in _WITH_HULL},
     "DiskMarginResult": {"exact": None, "kept": 0, "skew": 0.0},
 }
 

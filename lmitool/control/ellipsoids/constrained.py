@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
@@ -22,9 +23,11 @@ from ...numerics.arrays import Array, symmetrized
 from ...problems import Problem
 from ...solver import Options
 from ...systems.coordinates import Coordinates
-from ...systems.inputs import as_vertices
 from ...systems.system import System, autonomous
 from ..dissipation import state_feedback_decrease
+from ..hulls.inputs import as_plant
+from ..hulls.questions import instability_of, log_volume, verdict_for_all
+from ..hulls.result import ForAllMembers
 from ..interior_path import InteriorPath
 from ..results import NO_CERTIFICATE, OUT_OF_TIME, EllipsoidVerdict
 from ..sizes import require_room
@@ -40,7 +43,7 @@ _FARTHEST = 1e3
 
 @saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ConstrainedResult(EllipsoidVerdict):
+class ConstrainedResult(ForAllMembers, EllipsoidVerdict):
     """The result of `largest_invariant_ellipsoid` or `region_of_attraction`.
 
     Attributes
@@ -64,9 +67,10 @@ class ConstrainedResult(EllipsoidVerdict):
         P, K, H = self.P, self.K, self.H
         return [
             Consistent("the gain drives every input", len(K) == self.vertices[0].ninputs),
-            Decays(StateLoops(self._plants, K) if H is None else SaturatedLoops(self._plants, K, H), P),
+            Decays(StateLoops(self._covered, K) if H is None else SaturatedLoops(self._covered, K, H), P),
             KeepsLimits(P, self.state_rows, self.state_limits, "states"),
             KeepsLimits(P, K if H is None else H, self.input_limits, "inputs" if H is None else "rows of Hx"),
+            *self._claims_of_shown(),
         ]
 
     def plot(self, ax: Axes | None = None, *, states: Sequence[int] | None = None) -> Axes:
@@ -106,7 +110,8 @@ def largest_invariant_ellipsoid(
     Parameters
     ----------
     sys
-        A system, a pair ``(A, B)``, a list of vertices or, without K, a matrix A.
+        A system, a pair ``(A, B)``, a list of vertices or, without K, a matrix A. Or a model from `lmitool.uncertain`,
+        as in `reachable_ellipsoid`: the ellipsoid then serves all members, however their parameters vary.
     K
     state_limits
         Bounds on ``abs(x)``, one for all or one each, which may be infinite; or a tuple (H, c) for ``Hx <= c``.
@@ -116,7 +121,7 @@ def largest_invariant_ellipsoid(
         As in `stability`.
     """
     options = Options(verbose=verbose, time_limit=time_limit)
-    return _largest(as_vertices(sys, dt), K, state_limits, input_limits, False, options)
+    return _largest(sys, dt, K, state_limits, input_limits, False, options)
 
 
 @time_limited
@@ -134,15 +139,16 @@ def region_of_attraction(
 
     By Hu and Lin's condition, x'Px must fall under each of the 2^m gains that mix rows of K with rows of an
     auxiliary H, where ``abs(Hx)`` keeps the input limits on the ellipsoid. At most 8 inputs are allowed. The
-    arguments are those of `largest_invariant_ellipsoid`.
+    arguments are those of `largest_invariant_ellipsoid`, so `sys` may be an uncertain model.
     """
     options = Options(verbose=verbose, time_limit=time_limit)
-    return _largest(as_vertices(sys, dt), K, state_limits, input_limits, True, options)
+    return _largest(sys, dt, K, state_limits, input_limits, True, options)
 
 
 def _largest(
-    vertices: tuple[System, ...], K: Any, state_limits: Any, input_limits: Any, saturates: bool, options: Options
+    sys: Any, dt: Any, K: Any, state_limits: Any, input_limits: Any, saturates: bool, options: Options
 ) -> ConstrainedResult:
+    vertices, hull = as_plant(sys, dt, "sys", "stability or robust_margin on the closed loop")
     n, m = vertices[0].B.shape
     if K is None and (saturates or input_limits is not None):
         raise ValueError("K is needed to apply input_limits")
@@ -164,6 +170,17 @@ def _largest(
         vertices=vertices, holds=None, method="lmi", K=gain, state_rows=rows, state_limits=bounds, input_limits=pushes
     )
     require_room(n * (n + 1) / 2, f"an ellipsoid of most volume in {n} states")
+    solve = partial(_within_limits, unknown=result, walls=walls, saturates=saturates, options=options)
+    if hull is None:
+        return solve(vertices)
+    obstacle = partial(instability_of, K=None if K is None else gain)
+    return verdict_for_all(replace(result, _hull=hull), solve, lambda found: -log_volume(found), obstacle, options)
+
+
+def _within_limits(
+    vertices: tuple[System, ...], unknown: ConstrainedResult, walls: Array, saturates: bool, options: Options
+) -> ConstrainedResult:
+    result, gain = replace(unknown, vertices=vertices), unknown.K
     keep(result)
     stable = decide_stability(tuple(autonomous(v.A - v.B @ gain, v.dt) for v in vertices), options)
     if stable.P is None:

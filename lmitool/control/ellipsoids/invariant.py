@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ...claims.base import Claim
 from ...claims.containment import ContainsPoints
 from ...claims.feedback import LoopIsStable
 from ...claims.instability import Unstable
+from ...claims.parametric.hull import Hull
 from ...codec.registry import saveable
 from ...expressions.constraint import Constraint
 from ...expressions.expression import Expression
@@ -23,10 +25,13 @@ from ...numerics.balancing import power_of_two
 from ...problems import Problem
 from ...problems.runs import solve_checked, solve_unchecked
 from ...solver import Options
-from ...systems.inputs import as_vertices, require_channels
+from ...systems.inputs import require_channels
 from ...systems.system import System
 from ...uncertain.blocks import as_blocks
 from ..dissipation import dissipation, sector_supply
+from ..hulls.inputs import as_plant, shown_systems
+from ..hulls.questions import admissible_members, log_volume, verdict_for_all
+from ..hulls.result import ForAllMembers
 from ..results import OUT_OF_TIME, EllipsoidVerdict
 from ..robust.channel_scaling import loop_coordinates, with_channel_scales
 from ..robust.feedback_stability import destabilizing_feedback, norm_bounded
@@ -45,7 +50,7 @@ _THINNEST = 1e-3
 
 @saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class InvariantEllipsoidResult(EllipsoidVerdict):
+class InvariantEllipsoidResult(ForAllMembers, EllipsoidVerdict):
     """The result of `invariant_ellipsoid`.
 
     Attributes
@@ -62,11 +67,13 @@ class InvariantEllipsoidResult(EllipsoidVerdict):
 
     def _claims_of_yes(self) -> list[Claim]:
         multipliers = [np.full((1, 1), weight) for weight in np.asarray(self.multipliers).tolist()]
-        claim = LoopIsStable(self._plants, self.P, norm_bounded(self.vertices, None), multipliers)
-        return [claim] if self.points is None else [claim, ContainsPoints(self.P, self.points)]
+        claim = LoopIsStable(self._covered, self.P, norm_bounded(self.vertices, None), multipliers)
+        contains = [] if self.points is None else [ContainsPoints(self.P, self.points)]
+        return [claim, *contains, *self._claims_of_shown()]
 
     def _claims_of_no(self) -> list[Claim]:
-        return [Unstable(self._plants, self.witness, norm_bounded(self.vertices, None), grows=True)]
+        plants = self._plants if self._hull is None else self._hull.shown_member(0)
+        return [Unstable(plants, self.witness, norm_bounded(self.vertices, None), grows=True), *self._claims_of_shown()]
 
     def plot(self, ax: Axes | None = None, *, states: Sequence[int] | None = None) -> Axes:
         """Draw the ellipsoid on two or three `states`, with trajectories under switching feedback."""
@@ -92,7 +99,8 @@ def invariant_ellipsoid(
     Parameters
     ----------
     sys
-        A system with as many inputs as outputs, or a list of vertices.
+        A system with as many inputs as outputs, a list of vertices, or such a model from `lmitool.uncertain`. As in
+        `reachable_ellipsoid`, the ellipsoid then serves all members, however their parameters vary.
     points
         One point, or rows of points, to contain. The ellipsoid then has least volume; above 80 states, it is
         only scaled to reach them. Without points its longest semi-axis is about 1.
@@ -102,16 +110,39 @@ def invariant_ellipsoid(
     Returns
     -------
     InvariantEllipsoidResult
-        `holds` is False only with a constant feedback that destabilizes the system as `witness`.
+        `holds` is False only with a constant feedback that destabilizes the system as `witness`. For a model, that
+        system is the member in `member_values`.
     """
     options = Options(verbose=verbose, time_limit=time_limit)
-    vertices = as_vertices(sys, dt)
+    vertices, hull = as_plant(sys, dt, "sys", "stability or robust_margin on the closed loop")
     system = vertices[0]
     require_channels(system)
     if system.ninputs != system.noutputs or not system.nstates:
         raise ValueError(f"sys needs states, and one input for each output to close the loops; got {system}")
     points = None if points is None else as_points(points, system.nstates, "points")
+    return _invariant(vertices, points, options) if hull is None else _for_model(hull, points, options)
 
+
+def _for_model(hull: Hull, points: Array | None, options: Options) -> InvariantEllipsoidResult:
+    def cost(found: InvariantEllipsoidResult) -> float:
+        return log_volume(found) if points is not None and points.any() else 0.0
+
+    unknown = InvariantEllipsoidResult(vertices=shown_systems(hull), _hull=hull, holds=None, method="lmi")
+    result = verdict_for_all(unknown, partial(_invariant, points=points, options=options), cost, lambda _: "", options)
+    if result.holds or result._hull is None:
+        return result
+    for member in admissible_members(result._hull):
+        alone = replace(hull, shown=member.values[None])
+        systems = shown_systems(alone)
+        if witness := destabilizing_feedback(systems, norm_bounded(systems, None), on_boundary=False):
+            reason = f"trajectories of {member.words()} grow without bound: {witness}"
+            no = replace(unknown, vertices=systems, _hull=alone, holds=False, witness=witness, reason=reason)
+            if no.verify():
+                return replace(no, method="eigenvalues")
+    return result
+
+
+def _invariant(vertices: tuple[System, ...], points: Array | None, options: Options) -> InvariantEllipsoidResult:
     require_storage_room(vertices)
     if doubt := last_digit_doubt(vertices):
         return InvariantEllipsoidResult(vertices=vertices, holds=None, reason=doubt, method="eigenvalues")

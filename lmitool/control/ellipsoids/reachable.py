@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,10 +24,12 @@ from ...problems import Problem
 from ...problems.searching.line_search import minimize_over
 from ...solver import Options
 from ...systems.coordinates import Coordinates, rounding_envelope, square_root
-from ...systems.inputs import as_vertices
 from ...systems.lyapunov import LyapunovEquation
 from ...systems.system import System, autonomous, dual, worst_instability
 from ..dissipation import dissipation, signals, storage_change
+from ..hulls.inputs import as_plant
+from ..hulls.questions import instability_of, log_volume, verdict_for_all
+from ..hulls.result import ForAllMembers
 from ..interior_path import InteriorPath
 from ..results import NO_CERTIFICATE, OUT_OF_TIME, EllipsoidVerdict
 from ..sizes import require_storage_room
@@ -44,7 +47,7 @@ _THICKNESSES = tuple(10.0 ** np.arange(-14, 0, 1.5))
 
 @saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ReachableResult(EllipsoidVerdict):
+class ReachableResult(ForAllMembers, EllipsoidVerdict):
     """The result of `reachable_ellipsoid`.
 
     Attributes
@@ -59,7 +62,7 @@ class ReachableResult(EllipsoidVerdict):
     _question = "Reachable set bounded"
 
     def _claims_of_yes(self) -> list[Claim]:
-        return [Reaches(self._plants, self.P, self.alpha, self.bound)]
+        return [Reaches(self._covered, self.P, self.alpha, self.bound), *self._claims_of_shown()]
 
     def _headline(self) -> list[str]:
         inputs = f"for inputs of {'peak' if self.alpha else 'L2 norm'} up to {exactly(self.bound)}"
@@ -202,7 +205,8 @@ def reachable_ellipsoid(
     Parameters
     ----------
     sys
-        A system, a pair ``(A, B)``, or a list of vertices.
+        A system, a pair ``(A, B)``, a list of vertices, or a model from `lmitool.uncertain`. For a model the ellipsoid
+        is in the states of ``sys.at``, and holds however its real parameters and nonlinearities vary in their ranges.
     bound
         On the input's Euclidean norm at each time, or on the square root of its energy.
     input : {"peak", "energy"}
@@ -220,9 +224,24 @@ def reachable_ellipsoid(
     require_positive("bound", bound)
     require_choice("input", input, ("peak", "energy"))
     require_choice("objective", objective, ("volume", "trace"))
-    options, vertices, bound = Options(verbose=verbose, time_limit=time_limit), as_vertices(sys, dt), float(bound)
+    options, bound = Options(verbose=verbose, time_limit=time_limit), float(bound)
+    vertices, hull = as_plant(sys, dt, "sys", "worst_case_gain")
     if not vertices[0].B.size:
         raise ValueError("sys needs states and inputs: pass (A, B), not A alone")
+    solve = partial(_reachable, bound=bound, input=input, objective=objective, options=options)
+    if hull is None:
+        return solve(vertices)
+    unknown = ReachableResult(vertices=vertices, _hull=hull, bound=bound, holds=None, method="lmi")
+    return verdict_for_all(unknown, solve, log_volume if objective == "volume" else _log_trace, instability_of, options)
+
+
+def _log_trace(result: ReachableResult) -> float:
+    return float(np.log(np.linalg.inv(np.asarray(result.P)).trace()))
+
+
+def _reachable(
+    vertices: tuple[System, ...], bound: float, input: str, objective: str, options: Options
+) -> ReachableResult:
     if len(vertices) > 1:
         require_storage_room(vertices, before_witness=True)
     keep(ReachableResult(vertices=vertices, bound=bound, holds=None, method="none"))

@@ -50,6 +50,13 @@ def suspected_cause(
     return ""
 
 
+def fixed_mode(A: Array, B: Array, discrete: bool, limit: float) -> str:
+    """Name a mode at or beyond `limit` that B provably cannot move, if there is one. The entries may be fractions."""
+    part = unreachable_part(A, B)
+    mode = None if part is None else _offending_mode(part, discrete, limit)
+    return "" if mode is None else _shown(mode)
+
+
 def _subject(vertices: Sequence[System], index: int) -> str:
     subject = f"vertex {index}" if len(vertices) > 1 else "the plant"
     return f"{subject}, as realized from its transfer function," if vertices[index]._is_realized else subject

@@ -11,7 +11,7 @@ from ...claims import base
 from ...claims.base import Consistent
 from ...claims.designs import BoxLoops
 from ...claims.parameters import AreCorners
-from ...claims.plants import BoxCorners, ErrorLoops, OutputLoops, Plants, Polytope, StateLoops
+from ...claims.plants import BoxCorners, ErrorLoops, OutputLoops, Plants, Polytope, StateLoops, Transposed
 from ...codec.registry import saveable
 from ...numerics.arguments import as_array
 from ...numerics.arrays import Array
@@ -20,6 +20,7 @@ from ...systems.box import ParameterBox
 from ...systems.ellipsoid import Ellipsoid
 from ...systems.regions import region_words
 from ...systems.system import System, dual
+from ..hulls.result import ForAllMembers
 from ..results import Certified, DesignError
 from .certification import Claim
 from .lmi.goals import Goals
@@ -135,9 +136,20 @@ class SynthesisResult(Certified):
         )
 
 
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class GainResult(ForAllMembers, SynthesisResult):
+    """A constant gain, which may serve all members of a model. Its `closed_loop` then has those of `vertices`."""
+
+    def _closed_systems(self) -> list[System]:
+        return replace(self, _hull=None)._loops().rounded()
+
+    def _claims(self) -> list[base.Claim]:
+        return [*super()._claims(), *self._claims_of_shown()]
+
+
 @saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class StateFeedbackResult(SynthesisResult):
+class StateFeedbackResult(GainResult):
     """The result of `state_feedback`.
 
     Attributes
@@ -150,7 +162,7 @@ class StateFeedbackResult(SynthesisResult):
     _title = "State-feedback gain"
 
     def _loops(self) -> Plants:
-        return StateLoops(self._plants, self.K)
+        return StateLoops(self._covered, self.K)
 
     @property
     def ellipsoid(self) -> Ellipsoid | None:
@@ -163,12 +175,12 @@ class StateFeedbackResult(SynthesisResult):
         if self._goals.objective != "reachable" or (ellipsoid := self.ellipsoid) is None:
             return super().gamma
         rows = list(self._goals.h2_outputs)
-        return max(float(np.linalg.norm(system.C[rows] @ ellipsoid.generator)) for system in self._closed_systems())
+        return max(float(np.linalg.norm(system.C[rows] @ ellipsoid.generator)) for system in self._loops().rounded())
 
 
 @saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ObserverResult(SynthesisResult):
+class ObserverResult(GainResult):
     """The result of `observer`. The claims' matrices belong to the transpose of `closed_loop`, the error system.
 
     Attributes
@@ -189,7 +201,14 @@ class ObserverResult(SynthesisResult):
         return tuple(dual(replace(vertex, B=vertex.B[:, :w], D=vertex.D[:, :w])) for vertex in self.vertices)
 
     def _loops(self) -> Plants:
-        return ErrorLoops(Polytope(self._design_vertices()), self.L.T, self._plants)
+        if self._hull is None:
+            return ErrorLoops(Polytope(self._design_vertices()), self.L.T, self._plants)
+        return ErrorLoops(Transposed(self._hull, self.vertices[0].ninputs - self._controls), self.L.T, self._hull)
+
+    def _lines(self) -> list[str]:
+        if self._hull is None:
+            return super()._lines()
+        return [*super()._lines(), "the estimator must run the model at the present values of these"]
 
     def _claims(self) -> list[base.Claim]:
         disturbances = tuple(range(self.vertices[0].ninputs - self._controls))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,11 +26,14 @@ from ...problems import Problem
 from ...problems.runs import solve_checked
 from ...solver import Options
 from ...systems.coordinates import Coordinates
-from ...systems.inputs import as_vertices
 from ...systems.system import System, slowed
 from ..dissipation import state_feedback_decrease
-from ..results import Certified, DesignError
+from ..hulls.inputs import as_plant
+from ..hulls.questions import design_for_all
+from ..hulls.result import ForAllMembers
+from ..results import DesignError
 from ..time_limits import NO_DESIGN_IN_TIME, keep, time_limited
+from .models import NEAREST, unmovable_mode
 from .modes import require_reachable, suspected_cause
 
 if TYPE_CHECKING:
@@ -38,7 +42,7 @@ if TYPE_CHECKING:
 
 @saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class StabilizationResult(Certified):
+class StabilizationResult(ForAllMembers):
     """The result of `stabilize`; x'Px is a Lyapunov function of every closed loop.
 
     Attributes
@@ -56,7 +60,8 @@ class StabilizationResult(Certified):
         return [
             Consistent("the gain drives every input", len(self.K) == self.vertices[0].ninputs),
             Consistent("the rate is not negative", self.decay_rate >= 0),
-            Decays(StateLoops(self._plants, self.K), self.P, self.decay_rate),
+            Decays(StateLoops(self._covered, self.K), self.P, self.decay_rate),
+            *self._claims_of_shown(),
             *self._without("witness"),
         ]
 
@@ -76,7 +81,7 @@ class StabilizationResult(Certified):
 def stabilize(
     vertices: Any, *, decay_rate: float = 0.0, dt: Any = None, verbose: bool = False, time_limit: float | None = None
 ) -> StabilizationResult:
-    """Find one gain ``u = -Kx`` and one Lyapunov function for every member of a polytope.
+    """Find one gain ``u = -Kx`` and one Lyapunov function for every member of a polytope or of an uncertain model.
 
     With ``Y = inv(P)``, ``W = KY`` and the decay rate a, each vertex must satisfy::
 
@@ -89,7 +94,8 @@ def stabilize(
     Parameters
     ----------
     vertices
-        A list of ``(A, B)`` pairs or systems, or a single one.
+        A list of ``(A, B)`` pairs or systems, or a single one. Or a model from `lmitool.uncertain`: x is then the
+        state of its ``at``, and the proof holds however its real parameters and nonlinearities vary in their ranges.
     decay_rate
         States then decay at least as fast as ``exp(-decay_rate t)``; with ``dt=True``, t counts steps.
     dt, verbose, time_limit
@@ -103,7 +109,8 @@ def stabilize(
     options = Options(verbose=verbose, time_limit=time_limit)
     if isinstance(decay_rate, bool) or np.ndim(decay_rate) or decay_rate != 0:
         require_positive("decay_rate", decay_rate)
-    plants, decay_rate = as_vertices(vertices, dt, "vertices"), float(decay_rate)
+    plants, hull = as_plant(vertices, dt, "vertices", NEAREST)
+    decay_rate = float(decay_rate)
     if not plants[0].B.size:
         raise ValueError("vertices need states and inputs: pass pairs (A, B), not A alone")
     period = plants[0].dt
@@ -111,6 +118,16 @@ def stabilize(
     if period and limit == -1:
         raise ValueError(f"decay_rate {decay_rate:g} is too large for double precision with dt = {period:g}")
     defect = f"stabilizable beyond decay rate {decay_rate:g}" if decay_rate else "stabilizable"
+    solve = partial(_stabilized, decay_rate=decay_rate, limit=limit, defect=defect, options=options)
+    if hull is None:
+        return solve(plants)
+    obstacle = partial(unmovable_mode, count=plants[0].ninputs, limit=limit, defect=defect)
+    return design_for_all(hull, solve, lambda _: 0.0, obstacle, options)
+
+
+def _stabilized(
+    plants: tuple[System, ...], decay_rate: float, limit: float, defect: str, options: Options
+) -> StabilizationResult:
     keep(DesignError(NO_DESIGN_IN_TIME))
     require_reachable(plants, limit, defect)
 

@@ -1,21 +1,30 @@
 """State feedback and, by duality, observers."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from ...claims.parametric.hull import Hull
 from ...numerics.arguments import as_count, as_limits, as_points
+from ...numerics.arrays import Array
 from ...solver import Options
-from ...systems.inputs import as_vertices
 from ...systems.regions import Region
+from ...systems.system import System
+from ..hulls.inputs import as_plant, shown_systems
+from ..hulls.questions import Obstacle, design_for_all
+from ..results import DesignError
 from ..time_limits import time_limited
 from .lmi.forms import StateFeedbackForm
 from .lmi.goals import Goals
 from .lmi.selection import channel_count
-from .result import ObserverResult, StateFeedbackResult
+from .models import NEAREST, unmovable_mode, with_state_outputs
+from .result import GainResult, ObserverResult, StateFeedbackResult
 from .routes import Task
+
+Gain = TypeVar("Gain", bound=GainResult)
 
 
 @time_limited
@@ -37,7 +46,7 @@ def state_feedback(
     verbose: bool = False,
     time_limit: float | None = None,
 ) -> StateFeedbackResult:
-    """Design ``u = -Kx`` for one plant or for every member of a polytope.
+    """Design ``u = -Kx`` for one plant, or for every member of a polytope or of an uncertain model.
 
     With ``Q = inv(P)``, ``F = AQ - B2 KQ`` and ``G = C1 Q - D12 KQ``, each vertex must satisfy::
 
@@ -50,7 +59,8 @@ def state_feedback(
     Parameters
     ----------
     plant
-        With inputs ``[w; u]`` and outputs z; or a list of vertices.
+        With inputs ``[w; u]`` and outputs z; or a list of vertices; or a model from `lmitool.uncertain`. For a model,
+        x is the state of ``plant.at``, and the bounds hold however its real parameters and nonlinearities vary.
     ncon
         The number of controls, which are the last inputs.
     objective : {"hinf", "h2", "reachable"}
@@ -81,7 +91,8 @@ def state_feedback(
     >>> lmi.state_feedback((0, [[1, 1]], [[1], [0]], [[0, 0], [0, 1]]), 1, objective="h2").K.round(3)
     array([[1.]])
     """
-    options, vertices = Options(verbose=verbose, time_limit=time_limit), as_vertices(plant, dt, "plant")
+    options = Options(verbose=verbose, time_limit=time_limit)
+    vertices, hull = as_plant(plant, dt, "plant", NEAREST)
     system = vertices[0]
     ncon = channel_count(ncon, "ncon", system.ninputs, "inputs")
     if (initial_states is None) != (input_limits is None) or (
@@ -102,16 +113,23 @@ def state_feedback(
         initial_states=None if initial_states is None else as_points(initial_states, system.nstates, "initial_states"),
         input_limits=None if input_limits is None else as_limits(input_limits, ncon, "input_limits"),
     )
-    return Task(
-        vertices=vertices,
-        nmeas=0,
-        ncon=ncon,
-        goals=goals,
-        form=partial(StateFeedbackForm, system.nstates, ncon),
-        package=lambda K: StateFeedbackResult(vertices=vertices, K=K, method="lmi", _goals=goals),
-        backoff=backoff,
-        options=options,
-    ).solved(method)
+
+    def solve(vertices: tuple[System, ...]) -> StateFeedbackResult:
+        return Task(
+            vertices=vertices,
+            nmeas=0,
+            ncon=ncon,
+            goals=goals,
+            form=partial(StateFeedbackForm, system.nstates, ncon),
+            package=lambda K: StateFeedbackResult(vertices=vertices, K=K, method="lmi", _goals=goals),
+            backoff=backoff,
+            options=options,
+        ).solved(method)
+
+    if hull is None:
+        return solve(vertices)
+    obstacle = partial(unmovable_mode, count=ncon, limit=0.0, defect="stabilizable")
+    return _for_model(hull, solve, obstacle, goals, hull.feedthrough()[:, :-ncon], method, options)
 
 
 @time_limited
@@ -133,38 +151,71 @@ def observer(
     """Design the gain L of an observer, as the `state_feedback` of the transposed plant.
 
     The norms are those of the error system ``(A - L C2, B1 - L D21, C1, D11)``. For a polytope, L is common to all
-    members and the observer runs the present member's model.
+    members and the observer runs the present member's model. The same goes for an uncertain model: L is constant, but
+    the estimator must know the present values of the parameters, which may vary at any rate.
 
     Parameters
     ----------
     plant
-        With inputs ``[w; u]`` and outputs ``[z; y]``. If all outputs are measured, z is the whole state.
+        With inputs ``[w; u]`` and outputs ``[z; y]``. If all outputs are measured, z is the whole state. It may
+        be a list of vertices, or a model from `lmitool.uncertain`.
     nmeas, ncon
         The numbers of measurements and of known inputs.
     objective, hinf_bound, h2_bound, region, method, backoff, dt, verbose, time_limit
         As in `state_feedback`; ``"h2"`` gives the Kalman filter.
     """
-    options, vertices = Options(verbose=verbose, time_limit=time_limit), as_vertices(plant, dt, "plant")
+    options = Options(verbose=verbose, time_limit=time_limit)
+    vertices, hull = as_plant(plant, dt, "plant", NEAREST)
     n, inputs = vertices[0].B.shape
     nmeas = channel_count(nmeas, "nmeas", vertices[0].noutputs, "outputs", spare=0)
     if as_count(ncon, "ncon", 0) >= inputs:
         raise ValueError(f"ncon is {ncon}, but the plant has {inputs} inputs and needs one as a disturbance")
-    if nmeas == vertices[0].noutputs:
+    if nmeas == vertices[0].noutputs and hull is not None:
+        hull = with_state_outputs(hull)
+        vertices = shown_systems(hull)
+    elif nmeas == vertices[0].noutputs:
         names = vertices[0].output_names and (*(f"estimate[{k}]" for k in range(n)), *vertices[0].output_names)
         vertices = tuple(
             replace(v, C=np.vstack([np.eye(n), v.C]), D=np.pad(v.D, ((n, 0), (0, 0))), output_names=names)
             for v in vertices
         )
     goals = Goals.of(inputs - ncon, objective, hinf_bound=hinf_bound, h2_bound=h2_bound, region=region)
-    blank = ObserverResult(vertices=vertices, L=np.zeros((n, nmeas)), method="lmi", _goals=goals, _controls=ncon)
-    return Task(
-        vertices=blank._design_vertices(),
-        nmeas=0,
-        ncon=nmeas,
-        goals=goals,
-        form=partial(StateFeedbackForm, n, nmeas),
-        package=lambda K: replace(blank, L=K.T),
-        backoff=backoff,
-        options=options,
-        swapped=True,
-    ).solved(method)
+
+    def solve(vertices: tuple[System, ...]) -> ObserverResult:
+        blank = ObserverResult(vertices=vertices, L=np.zeros((n, nmeas)), method="lmi", _goals=goals, _controls=ncon)
+        return Task(
+            vertices=blank._design_vertices(),
+            nmeas=0,
+            ncon=nmeas,
+            goals=goals,
+            form=partial(StateFeedbackForm, n, nmeas),
+            package=lambda K: replace(blank, L=K.T),
+            backoff=backoff,
+            options=options,
+            swapped=True,
+        ).solved(method)
+
+    if hull is None:
+        return solve(vertices)
+    obstacle = partial(unmovable_mode, count=nmeas, limit=0.0, defect="detectable", is_dual=True)
+    return _for_model(hull, solve, obstacle, goals, hull.feedthrough()[:-nmeas, : inputs - ncon].T, method, options)
+
+
+def _for_model(
+    hull: Hull,
+    solve: Callable[[tuple[System, ...]], Gain],
+    obstacle: Obstacle,
+    goals: Goals,
+    has_D11: Array,
+    method: str,
+    options: Options,
+) -> Gain:
+    if method == "riccati":
+        raise ValueError("method='riccati' takes one plant, not an uncertain model")
+    if goals.has_h2 and not hull.dt and has_D11[list(goals.h2_outputs)].any():
+        raise DesignError("in continuous time, D11 must be zero on the H2 outputs, and free of uncertain elements")
+
+    def cost(design: Gain) -> float:
+        return float(np.log(design.gamma)) if goals.target is None else 0.0
+
+    return design_for_all(hull, solve, cost, obstacle, options)

@@ -1,0 +1,1 @@
+"""Questions about a polytope, asked of all members of a model whose parameters may vary."""

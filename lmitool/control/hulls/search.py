@@ -1,0 +1,216 @@
+"""One certificate for all members of a model, from a method that takes a few vertices.
+
+The method solves for a working set of systems. Those at which its certificate fails join the set, until there are none
+(Clarkson). Members at the corners of the boxes come first, and show how good an answer can be. If the other control
+points cost too much of that, their boxes are halved.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from ...claims.parametric.hull import Hull
+from ...numerics.arrays import Array
+from ...numerics.deadline import note_finding
+from ...numerics.wording import counted
+from ...solver import Options
+from ...systems.system import System, from_joined
+from ..results import NO_CERTIFICATE, OUT_OF_TIME, DesignError
+from ..time_limits import keep, time_limited
+from .inputs import shown_systems
+from .margins import margins
+from .result import ForAllMembers
+from .subdivision import Box, IllPosedError, Subdivision
+
+Found = TypeVar("Found", bound=ForAllMembers)
+
+# Boxes are halved while the objective is worse than on members alone by more than this share.
+TOLERANCE = 0.02
+# So many systems start the working set, join it in one round, and are shown in a result.
+_BATCH = 8
+_MOST_REFINEMENTS, _LARGEST_WORKING_SET = 12, 400
+# Where a certificate is too thin for the enclosures, the working set is stretched about its mean by these shares.
+_STRETCHES = (0.0, 1e-6, 1e-3)
+
+
+class NotFoundError(Exception):
+    """No certificate was found. The `hull` shows the members that were tried."""
+
+    def __init__(self, reason: str, hull: Hull) -> None:
+        super().__init__(reason)
+        self.hull = hull
+
+
+class Point(NamedTuple):
+    """A control point. At a corner of its box it is the member with these `values`; else `axis` is where to halve."""
+
+    matrix: Array
+    key: tuple[Any, ...]
+    values: Array | None
+    box: Box
+    axis: int
+
+
+@time_limited
+def _attempt(solve: Callable[[tuple[System, ...]], Found], vertices: tuple[System, ...]) -> Found | None:
+    """As a question of its own, the method cannot `keep` for the model what it has proven for the working set only."""
+    try:
+        result = solve(vertices)
+    except DesignError:
+        return None
+    return None if result.P is None else result
+
+
+@dataclass(frozen=True)
+class Search(Generic[Found]):
+    """`solve` takes the vertices of a polytope, and `cost` is the logarithm of what it minimizes."""
+
+    hull: Hull
+    solve: Callable[[tuple[System, ...]], Found]
+    cost: Callable[[Found], float]
+    options: Options
+
+    def run(self) -> Found:
+        """Return a result that is proven for the model, or raise `NotFoundError`."""
+        try:
+            parts = Subdivision.of(self.hull)
+        except IllPosedError as error:
+            raise NotFoundError(str(error), self.hull) from None
+        members, others = _spread_corners(parts), []
+        best = ideal = None
+        for _ in range(_MOST_REFINEMENTS):
+            ideal, members = self._fitted(parts, members, ideal, only_members=True)
+            if ideal is None:
+                break
+            found, working = self._proven(parts, members + others, None if others else ideal)
+            if found is not None and (best is None or self.cost(found) < self.cost(best)):
+                best = found
+                keep(best)
+            if best is not None and self.cost(best) <= self.cost(ideal) + np.log1p(TOLERANCE):
+                return best
+            others = [point for point in working if point.values is None]
+            finer = parts.refined((point.box, point.axis) for point in others)
+            if finer is parts or self.options.is_out_of_time:
+                break
+            parts, others = finer, [point for point in others if point.box in finer.boxes]
+        if best is not None:
+            shortfall = f"it may be conservative by over {TOLERANCE:.0%}: a better one was found for some members alone"
+            return replace(best, reason=OUT_OF_TIME if self.options.is_out_of_time else shortfall)
+        tried = counted(len(members), "member")
+        if self.options.is_out_of_time:
+            reason = OUT_OF_TIME
+        elif ideal is None:
+            reason = f"the search for one quadratic Lyapunov function, which is only sufficient, failed on {tried}"
+        elif others:
+            reason = f"the search succeeded on {tried}, but not on the polytope of {parts.count} systems around all"
+        else:
+            reason = NO_CERTIFICATE
+        raise NotFoundError(reason, self._showing(parts, members))
+
+    def _proven(
+        self, parts: Subdivision, working: list[Point], result: Found | None
+    ) -> tuple[Found | None, list[Point]]:
+        """Return a result for the model, if there is one, and the working set that it took."""
+        for stretch in _STRETCHES:
+            result, working = self._fitted(parts, working, None if stretch else result, stretch=stretch)
+            if result is None:
+                break
+            members = [point for point in working if point.values is not None]
+            tightest = np.argsort(self._margins(result, _stack(members), working))[: _BATCH - 1]
+            hull = self._showing(parts, [members[k] for k in tightest])
+            if (found := replace(result, vertices=shown_systems(hull), _hull=hull)).verify():
+                return found, working
+        return None, working
+
+    def _fitted(
+        self,
+        parts: Subdivision,
+        working: list[Point],
+        result: Found | None,
+        *,
+        only_members: bool = False,
+        stretch: float = 0.0,
+    ) -> tuple[Found | None, list[Point]]:
+        """Enlarge the working set, whose `result` may be known, until that fits the other control points as well."""
+        while len(working) <= _LARGEST_WORKING_SET:
+            if result is None:
+                note_finding(f"{len(working)} of {parts.count} vertices")
+                result = _attempt(self.solve, self._systems(working, stretch))
+            if result is None:
+                break
+            failing = self._failing(parts, working, result, only_members)
+            if not failing:
+                return result, working
+            if self.options.is_out_of_time:
+                break
+            working, result = working + failing, None
+        return None, working
+
+    def _systems(self, working: Sequence[Point], stretch: float) -> tuple[System, ...]:
+        matrices = _stack(working)
+        offsets = np.where(np.ptp(matrices, axis=0) > 0, matrices - matrices.mean(axis=0), 0.0)
+        return tuple(from_joined(M, self.hull.lft.system.nstates, self.hull.dt) for M in matrices + stretch * offsets)
+
+    def _margins(self, result: Found, matrices: Array, working: Sequence[Point]) -> Array:
+        return margins(result._claims(), matrices, _stack(working), self.hull.lft.system.nstates)
+
+    def _failing(self, parts: Subdivision, working: Sequence[Point], result: Found, only_members: bool) -> list[Point]:
+        """Return the control points outside the working set at which the certificate fails most."""
+        points = np.array([box.points for box in parts.boxes])
+        wanted = np.full(points.shape[:-2], not only_members)
+        wanted[(slice(None), *np.ix_(*([0, -1] for _ in wanted.shape[1:])))] = True
+        found = np.full(wanted.shape, np.inf)
+        found[wanted] = self._margins(result, points[wanted], working)
+        known, failing = {point.key for point in working}, []
+        for flat in np.argsort(found, axis=None)[: np.count_nonzero(found <= 0)]:
+            k, *index = np.unravel_index(flat, found.shape)
+            point = _point(parts, parts.boxes[k], tuple(index), found[k])
+            if point.key not in known:
+                known.add(point.key)
+                failing.append(point)
+            if len(failing) == _BATCH:
+                break
+        return failing
+
+    def _showing(self, parts: Subdivision, members: Sequence[Point]) -> Hull:
+        shown = np.array([self.hull.shown[0], *(point.values for point in members)])
+        return replace(self.hull, splits=parts.splits, shown=shown)
+
+
+def _stack(points: Sequence[Point]) -> Array:
+    return np.array([point.matrix for point in points])
+
+
+def _point(parts: Subdivision, box: Box, index: tuple[Any, ...], fit: Array) -> Point:
+    """Its axis is that along which the margins `fit` sag most below those at both ends."""
+    assert box.points is not None
+    degrees = np.array(box.determinant.degrees)
+    inner = np.flatnonzero(np.array(index) % degrees)
+    if not inner.size:
+        values = parts.values_at(box.ends[np.arange(len(index)), np.array(index) // degrees])
+        return Point(box.points[index], tuple(values), values, box, 0)
+    ends = [fit[(*index[:axis], [0, -1], *index[axis + 1 :])].min() for axis in inner]
+    return Point(box.points[index], (box, index), None, box, int(inner[np.argmax(ends)]))
+
+
+def _spread_corners(parts: Subdivision) -> list[Point]:
+    """Return a few members, each as far as can be from those before it."""
+    degrees = parts.boxes[0].determinant.degrees
+    corners = np.array([box.points for box in parts.boxes])[(slice(None), *np.ix_(*([0, d] for d in degrees)))]
+    rows = corners.reshape(len(corners) * 2 ** len(degrees), -1)
+    sizes = np.abs(rows).max(axis=0)
+    rows = rows[:, sizes > 0] / sizes[sizes > 0]
+    distances, chosen = np.square(rows - rows.mean(axis=0)).sum(axis=1), []
+    for count in range(_BATCH):
+        flat = distances.argmax()
+        k, *index = np.unravel_index(flat, corners.shape[:-2])
+        chosen.append(_point(parts, parts.boxes[k], tuple(np.multiply(index, degrees)), np.zeros(0)))
+        from_last = np.square(rows - rows[flat]).sum(axis=1)
+        distances = np.minimum(distances, from_last) if count else from_last
+        if distances.max() < 1e-20:
+            break
+    return chosen
