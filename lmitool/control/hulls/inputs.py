@@ -49,7 +49,7 @@ def _require_room(lft: LFT, name: str) -> None:
         if isinstance(element, RealParameter) and repeats > HIGHEST_DEGREE:
             limit = f"the limit is {HIGHEST_DEGREE}"
             raise ProblemTooLargeError(f"{name} has {repeats} copies of {element.name!r}; {limit}. {advice}")
-    subject = f"the polytope around the members of {name}"
+    subject = f"{name} is a model, and the polytope around its members"
     if count > most_points(lft):
         raise ProblemTooLargeError(f"{subject} has {count} vertices; the limit is {most_points(lft)}. {advice}")
     require_memory(

@@ -51,7 +51,7 @@ def design_for_all(
             raise DesignError(cause) from None
         if str(error) == OUT_OF_TIME:
             raise DesignError(NO_DESIGN_IN_TIME) from None
-        raise DesignError(f"no gain was found: {error}{_saturation_note(hull)}") from None
+        raise DesignError(f"no gain was found that meets the goals: {error}{_saturation_note(hull)}") from None
 
 
 def admissible_members(hull: Hull) -> Iterator[Member]:

@@ -19,7 +19,7 @@ from ...numerics.deadline import note_finding
 from ...numerics.wording import counted
 from ...solver import Options
 from ...systems.system import System, from_joined
-from ..results import NO_CERTIFICATE, OUT_OF_TIME, DesignError
+from ..results import OUT_OF_TIME, DesignError
 from ..time_limits import keep, time_limited
 from .inputs import shown_systems
 from .margins import margins
@@ -32,7 +32,9 @@ Found = TypeVar("Found", bound=ForAllMembers)
 TOLERANCE = 0.02
 # So many systems start the working set, join it in one round, and are shown in a result.
 _BATCH = 8
-_MOST_REFINEMENTS, _LARGEST_WORKING_SET = 12, 400
+_MOST_REFINEMENTS, _LARGEST_WORKING_SET = 8, 400
+# One refinement divides by this what the certificate lacks at control points, beyond what it lacks at members.
+_REDUCTION = 30
 # Where a certificate is too thin for the enclosures, the working set is stretched about its mean by these shares.
 _STRETCHES = (0.0, 1e-6, 1e-3)
 
@@ -46,20 +48,22 @@ class NotFoundError(Exception):
 
 
 class Point(NamedTuple):
-    """A control point. At a corner of its box it is the member with these `values`; else `axis` is where to halve."""
+    """A control point. At a corner of its box it is the member with these `values`."""
 
     matrix: Array
     key: tuple[Any, ...]
     values: Array | None
-    box: Box
-    axis: int
 
 
 @time_limited
-def _attempt(solve: Callable[[tuple[System, ...]], Found], vertices: tuple[System, ...]) -> Found | None:
+def _apart(solve: Callable[[tuple[System, ...]], Found], vertices: tuple[System, ...]) -> Found:
     """As a question of its own, the method cannot `keep` for the model what it has proven for the working set only."""
+    return solve(vertices)
+
+
+def _attempt(solve: Callable[[tuple[System, ...]], Found], vertices: tuple[System, ...]) -> Found | None:
     try:
-        result = solve(vertices)
+        result = _apart(solve, vertices)
     except DesignError:
         return None
     return None if result.P is None else result
@@ -80,36 +84,44 @@ class Search(Generic[Found]):
             parts = Subdivision.of(self.hull)
         except IllPosedError as error:
             raise NotFoundError(str(error), self.hull) from None
-        members, others = _spread_corners(parts), []
-        best = ideal = None
+        members, best, ideal = _spread_corners(parts), None, None
         for _ in range(_MOST_REFINEMENTS):
             ideal, members = self._fitted(parts, members, ideal, only_members=True)
             if ideal is None:
+                reason = "the method asks for one quadratic Lyapunov function, and failed on {} alone"
                 break
-            found, working = self._proven(parts, members + others, None if others else ideal)
+            found, working = self._proven(parts, members, ideal)
             if found is not None and (best is None or self.cost(found) < self.cost(best)):
                 best = found
                 keep(best)
             if best is not None and self.cost(best) <= self.cost(ideal) + np.log1p(TOLERANCE):
                 return best
-            others = [point for point in working if point.values is None]
-            finer = parts.refined((point.box, point.axis) for point in others)
-            if finer is parts or self.options.is_out_of_time:
+            reason = f"the method succeeded on {{}}, but nothing was proven on the {parts.count} vertices around all"
+            if all(point.values is not None for point in working) or self.options.is_out_of_time:
                 break
-            parts, others = finer, [point for point in others if point.box in finer.boxes]
+            if (finer := self._refined(parts, members, ideal)) is parts:
+                break
+            parts = finer
         if best is not None:
             shortfall = f"it may be conservative by over {TOLERANCE:.0%}: a better one was found for some members alone"
             return replace(best, reason=OUT_OF_TIME if self.options.is_out_of_time else shortfall)
-        tried = counted(len(members), "member")
-        if self.options.is_out_of_time:
-            reason = OUT_OF_TIME
-        elif ideal is None:
-            reason = f"the search for one quadratic Lyapunov function, which is only sufficient, failed on {tried}"
-        elif others:
-            reason = f"the search succeeded on {tried}, but not on the polytope of {parts.count} systems around all"
-        else:
-            reason = NO_CERTIFICATE
+        reason = OUT_OF_TIME if self.options.is_out_of_time else reason.format(counted(len(members), "member"))
         raise NotFoundError(reason, self._showing(parts, members))
+
+    def _refined(self, parts: Subdivision, members: Sequence[Point], ideal: Found) -> Subdivision:
+        """Halve boxes until the `ideal` result fails at their control points by little more than it does at members."""
+        fits = {box: self._fit(ideal, [box], members)[0] for box in parts.boxes}
+        allowed = min(fit.min() for fit in fits.values()) / _REDUCTION
+        while not self.options.is_out_of_time:
+            box = min(parts.boxes, key=lambda box: fits[box].min())
+            at_members = min(fits[other][_corners(fits[other].ndim)].min() for other in parts.boxes)
+            if fits[box].min() >= min(at_members, 0.0) + min(allowed, 0.0):
+                break
+            if (finer := parts.refined(box, _sagging_axis(fits[box]))) is parts:
+                break
+            parts = finer
+            fits |= {half: self._fit(ideal, [half], members)[0] for half in parts.boxes if half not in fits}
+        return parts
 
     def _proven(
         self, parts: Subdivision, working: list[Point], result: Found | None
@@ -158,17 +170,22 @@ class Search(Generic[Found]):
     def _margins(self, result: Found, matrices: Array, working: Sequence[Point]) -> Array:
         return margins(result._claims(), matrices, _stack(working), self.hull.lft.system.nstates)
 
+    def _fit(self, result: Found, boxes: Sequence[Box], working: Sequence[Point], only_members: bool = False) -> Array:
+        """Return the margins by box and control point; those that are not asked for are infinite."""
+        points = np.array([box.points for box in boxes])
+        wanted = np.full(points.shape[:-2], not only_members)
+        wanted[(..., *_corners(wanted.ndim - 1))] = True
+        fit = np.full(wanted.shape, np.inf)
+        fit[wanted] = self._margins(result, points[wanted], working)
+        return fit
+
     def _failing(self, parts: Subdivision, working: Sequence[Point], result: Found, only_members: bool) -> list[Point]:
         """Return the control points outside the working set at which the certificate fails most."""
-        points = np.array([box.points for box in parts.boxes])
-        wanted = np.full(points.shape[:-2], not only_members)
-        wanted[(slice(None), *np.ix_(*([0, -1] for _ in wanted.shape[1:])))] = True
-        found = np.full(wanted.shape, np.inf)
-        found[wanted] = self._margins(result, points[wanted], working)
+        fit = self._fit(result, parts.boxes, working, only_members)
         known, failing = {point.key for point in working}, []
-        for flat in np.argsort(found, axis=None)[: np.count_nonzero(found <= 0)]:
-            k, *index = np.unravel_index(flat, found.shape)
-            point = _point(parts, parts.boxes[k], tuple(index), found[k])
+        for flat in np.argsort(fit, axis=None)[: np.count_nonzero(fit <= 0)]:
+            k, *index = np.unravel_index(flat, fit.shape)
+            point = _point(parts, parts.boxes[k], tuple(index))
             if point.key not in known:
                 known.add(point.key)
                 failing.append(point)
@@ -185,16 +202,26 @@ def _stack(points: Sequence[Point]) -> Array:
     return np.array([point.matrix for point in points])
 
 
-def _point(parts: Subdivision, box: Box, index: tuple[Any, ...], fit: Array) -> Point:
-    """Its axis is that along which the margins `fit` sag most below those at both ends."""
+def _corners(variables: int) -> tuple[Array, ...]:
+    return np.ix_(*[[0, -1]] * variables)
+
+
+def _point(parts: Subdivision, box: Box, index: tuple[Any, ...]) -> Point:
     assert box.points is not None
-    degrees = np.array(box.determinant.degrees)
-    inner = np.flatnonzero(np.array(index) % degrees)
-    if not inner.size:
-        values = parts.values_at(box.ends[np.arange(len(index)), np.array(index) // degrees])
-        return Point(box.points[index], tuple(values), values, box, 0)
-    ends = [fit[(*index[:axis], [0, -1], *index[axis + 1 :])].min() for axis in inner]
-    return Point(box.points[index], (box, index), None, box, int(inner[np.argmax(ends)]))
+    ends, steps = np.divmod(index, box.determinant.degrees)
+    if steps.any():
+        return Point(box.points[index], (box, index), None)
+    values = parts.values_at(box.ends[np.arange(len(index)), ends])
+    return Point(box.points[index], tuple(values), values)
+
+
+def _sagging_axis(fit: Array) -> int:
+    """Return the axis along which the least margin lies farthest below the chord between both ends."""
+    index, sags = np.unravel_index(fit.argmin(), fit.shape), []
+    for axis, place in enumerate(index):
+        line = fit[(*index[:axis], slice(None), *index[axis + 1 :])]
+        sags.append(np.interp(place, [0, len(line) - 1], line[[0, -1]]) - line[place])
+    return int(np.argmax(sags))
 
 
 def _spread_corners(parts: Subdivision) -> list[Point]:
@@ -208,7 +235,7 @@ def _spread_corners(parts: Subdivision) -> list[Point]:
     for count in range(_BATCH):
         flat = distances.argmax()
         k, *index = np.unravel_index(flat, corners.shape[:-2])
-        chosen.append(_point(parts, parts.boxes[k], tuple(np.multiply(index, degrees)), np.zeros(0)))
+        chosen.append(_point(parts, parts.boxes[k], tuple(np.multiply(index, degrees))))
         from_last = np.square(rows - rows[flat]).sum(axis=1)
         distances = np.minimum(distances, from_last) if count else from_last
         if distances.max() < 1e-20:

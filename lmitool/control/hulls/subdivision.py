@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +12,9 @@ from ...numerics.arrays import Array
 from ...proof.bernstein.patches import Patch
 from ...proof.bernstein.quotients import NARROWEST, halved
 
-_MOST_BOXES = 256
+_MOST_BOXES = 512
+# Beyond a few boxes, a better answer is worth this many control points, whose check takes seconds.
+_FEW_BOXES, _REFINED_POINTS = 4, 30_000
 # The rounding errors on a box follow its largest determinant, so that may exceed the least by this factor at most.
 _WIDEST_RATIO = 1e4
 
@@ -81,15 +82,12 @@ class Subdivision:
         halves = (Box.of(self.members, ends) for ends in halved(box.ends, axis))
         return Subdivision(self.members, (*self.boxes[:k], *halves, *self.boxes[k + 1 :]), (*self.splits, (k, axis)))
 
-    def refined(self, cuts: Iterable[tuple[Box, int]]) -> Subdivision:
-        """Halve each of these boxes along its axis, as far as the limits allow and its halves stay proven."""
-        found = self
-        for box, axis in cuts:
-            if box in found.boxes and found.can_split(box, axis):
-                finer = found.split(box, axis)
-                if all(part.points is not None for part in finer.boxes):
-                    found = finer
-        return found
+    def refined(self, box: Box, axis: int) -> Subdivision:
+        """Halve a box for a better answer, if the budget allows and its halves stay proven."""
+        if not self.can_split(box, axis) or (self.count > _REFINED_POINTS and len(self.boxes) >= _FEW_BOXES):
+            return self
+        finer = self.split(box, axis)
+        return finer if all(part.points is not None for part in finer.boxes) else self
 
     def well_posed(self) -> Subdivision:
         """Split until each box has accurate control points, or at least has some."""
