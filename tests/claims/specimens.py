@@ -23,6 +23,7 @@ x, P, H = lmi.vector(2), lmi.symmetric(2), lmi.hermitian(2)
 
 
 STIFFNESS = lmi.uncertain.real("k", 2, range=(1.5, 3))
+SLOPE = lmi.uncertain.real("p", 0.5, range=(-1, 1))
 SPRING = lmi.uncertain.tf([1], [1, 1, STIFFNESS])
 UNCERTAIN_LOOP = lmi.uncertain.feedback(SPRING * (1 + 0.5 * lmi.uncertain.dynamics("delta")))
 UNCERTAIN_POLE = lmi.uncertain.ss([[STIFFNESS / 4]], 1, 1, dt=0.5)
@@ -161,6 +162,8 @@ MAKERS = {
     "reach feedback": lambda: lmi.state_feedback(
         ([[0.5]], [[1.0, 1]], [[1.0], [0]], [[0, 0], [0, 1]]), 1, objective="reachable", dt=True
     ),
+    "gain for a model": lambda: lmi.stabilize(lmi.uncertain.ss(1 / STIFFNESS, SLOPE * SLOPE + 0.3, 1), decay_rate=0.2),
+    "growing member": lambda: lmi.invariant_ellipsoid(lmi.uncertain.ss(-STIFFNESS, 1, 1.8)),
     "observer": lambda: lmi.observer(SMALL, 1, 1),
     "hinf controller": lambda: lmi.hinf_synthesis(SMALL, 1, 1),
     "improper weight": lambda: lmi.loop_shaping(ct.tf(1, [1, 1, 0]), ct.tf([1, 2], 1), backoff=0.1),

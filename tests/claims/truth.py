@@ -1,8 +1,10 @@
 """Refute what a result shows, by NumPy, SciPy and CVXPY. No oracle relies on a check of lmitool's."""
 
+from functools import partial
+
 import numpy as np
 from claims import truth_analysis as analysis
-from claims import truth_covers, truth_mu, truth_sampling
+from claims import truth_covers, truth_hulls, truth_mu, truth_sampling
 from claims import truth_feedback as feedback
 from claims import truth_margins as margins
 from claims import truth_models as models
@@ -57,6 +59,8 @@ ORACLES = {
 def refutations(result):
     """List what is false in a result. An overflow ends the search, since floating point then cannot tell."""
     oracle, found = ORACLES[type(result).__name__], []
+    if getattr(result, "_hull", None) is not None:
+        oracle = partial(truth_hulls.for_all_members, oracle)
     try:
         with np.errstate(all="raise", under="ignore"):
             for fault in oracle(result):

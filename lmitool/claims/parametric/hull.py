@@ -37,7 +37,7 @@ def most_points(lft: LFT) -> int:
 
 def gains_of(lft: LFT) -> list[Ranged]:
     """Return the element of each of the `variables_of` a model."""
-    gains = []
+    gains: list[Ranged] = []
     for element, repeats, *_ in lft.channels:
         assert isinstance(element, Ranged)
         gains += [element] * repeats if isinstance(element, Nonlinearity) else [element]

@@ -28,6 +28,7 @@ from ..dissipation import state_feedback_decrease
 from ..hulls.inputs import as_plant
 from ..hulls.questions import instability_of, log_volume, verdict_for_all
 from ..hulls.result import ForAllMembers
+from ..hulls.search import Method
 from ..interior_path import InteriorPath
 from ..results import NO_CERTIFICATE, OUT_OF_TIME, EllipsoidVerdict
 from ..sizes import require_room
@@ -174,7 +175,9 @@ def _largest(
     if hull is None:
         return solve(vertices)
     obstacle = partial(instability_of, K=None if K is None else gain)
-    return verdict_for_all(replace(result, _hull=hull), solve, lambda found: -log_volume(found), obstacle, options)
+    return verdict_for_all(
+        replace(result, _hull=hull), Method(solve, lambda found: -log_volume(found)), obstacle, options
+    )
 
 
 def _within_limits(

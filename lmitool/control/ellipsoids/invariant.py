@@ -32,6 +32,7 @@ from ..dissipation import dissipation, sector_supply
 from ..hulls.inputs import as_plant, shown_systems
 from ..hulls.questions import admissible_members, log_volume, verdict_for_all
 from ..hulls.result import ForAllMembers
+from ..hulls.search import Method
 from ..results import OUT_OF_TIME, EllipsoidVerdict
 from ..robust.channel_scaling import loop_coordinates, with_channel_scales
 from ..robust.feedback_stability import destabilizing_feedback, norm_bounded
@@ -128,7 +129,8 @@ def _for_model(hull: Hull, points: Array | None, options: Options) -> InvariantE
         return log_volume(found) if points is not None and points.any() else 0.0
 
     unknown = InvariantEllipsoidResult(vertices=shown_systems(hull), _hull=hull, holds=None, method="lmi")
-    result = verdict_for_all(unknown, partial(_invariant, points=points, options=options), cost, lambda _: "", options)
+    method = Method(partial(_invariant, points=points, options=options), cost)
+    result = verdict_for_all(unknown, method, lambda _: "", options)
     if result.holds or result._hull is None:
         return result
     for member in admissible_members(result._hull):

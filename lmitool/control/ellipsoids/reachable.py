@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -30,6 +30,7 @@ from ..dissipation import dissipation, signals, storage_change
 from ..hulls.inputs import as_plant
 from ..hulls.questions import instability_of, log_volume, verdict_for_all
 from ..hulls.result import ForAllMembers
+from ..hulls.search import Method
 from ..interior_path import InteriorPath
 from ..results import NO_CERTIFICATE, OUT_OF_TIME, EllipsoidVerdict
 from ..sizes import require_storage_room
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
 # Multiples of the rounding envelope that are added to BB'. They also give unreachable directions a thickness.
 _SEARCH_THICKNESS = 1e-11
 _THICKNESSES = tuple(10.0 ** np.arange(-14, 0, 1.5))
+_ALPHA_STEP, _MOST_ALPHA_STEPS = 1.1, 6
 
 
 @saveable
@@ -173,6 +175,22 @@ class ReachProblem:
         )
         return None if best is None else float(alpha_at(best))
 
+    def alpha_near(self, guess: float, cost: Callable[[Array], float]) -> float | None:
+        """Walk downhill from the multiplier of a similar problem; None if no minimum is near."""
+
+        @cache
+        def cost_at(step: int) -> float:
+            alpha = guess * _ALPHA_STEP**step
+            Q = None if self.discrete and alpha >= 1 else next(self.shapes(alpha, _SEARCH_THICKNESS, 1e-5), None)
+            return cost(Q) if Q is not None and is_positive(Q) else np.inf
+
+        step, direction = 0, -1 if cost_at(-1) <= cost_at(0) else 1
+        while abs(step) < _MOST_ALPHA_STEPS:
+            if cost_at(step + direction) > cost_at(step):
+                return guess * _ALPHA_STEP**step
+            step += direction
+        return None
+
     def certificates(self, alpha: float) -> Iterator[tuple[Array, Array]]:
         """Yield Q in balanced states with its P in the user's."""
         for thickness in _THICKNESSES[2 * (len(self.vertices) > 1) :]:
@@ -232,7 +250,9 @@ def reachable_ellipsoid(
     if hull is None:
         return solve(vertices)
     unknown = ReachableResult(vertices=vertices, _hull=hull, bound=bound, holds=None, method="lmi")
-    return verdict_for_all(unknown, solve, log_volume if objective == "volume" else _log_trace, instability_of, options)
+    cost = log_volume if objective == "volume" else _log_trace
+    method = Method(solve, cost, lambda earlier, vertices: solve(vertices, near=earlier.alpha))
+    return verdict_for_all(unknown, method, instability_of, options)
 
 
 def _log_trace(result: ReachableResult) -> float:
@@ -240,7 +260,7 @@ def _log_trace(result: ReachableResult) -> float:
 
 
 def _reachable(
-    vertices: tuple[System, ...], bound: float, input: str, objective: str, options: Options
+    vertices: tuple[System, ...], bound: float, input: str, objective: str, options: Options, near: float = 0.0
 ) -> ReachableResult:
     if len(vertices) > 1:
         require_storage_room(vertices, before_witness=True)
@@ -253,7 +273,9 @@ def _reachable(
     reach = ReachProblem(vertices, objective, options)
     T = reach.coordinates.matrix
     size: Any = (lambda Q: np.linalg.slogdet(Q)[1]) if objective == "volume" else (lambda Q: np.vdot(T @ Q, T))
-    alpha = 0.0 if input == "energy" else reach.best_alpha(size)
+    alpha: float | None = 0.0
+    if input == "peak":
+        alpha = reach.alpha_near(near, size) if near else reach.best_alpha(size)
     result = ReachableResult(
         vertices=vertices, bound=bound, holds=None, reason=reach.shortfall or NO_CERTIFICATE, method=reach.method
     )

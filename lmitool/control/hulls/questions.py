@@ -12,26 +12,22 @@ from ...claims.plants import StateLoops
 from ...numerics.arrays import Array
 from ...numerics.deadline import checkpoint
 from ...solver import Options
-from ...systems.system import System
 from ..results import OUT_OF_TIME, DesignError
 from ..stability.unstable_modes import find_unstable_mode
 from ..time_limits import NO_DESIGN_IN_TIME, keep
 from .inputs import shown_systems
-from .search import Found, NotFoundError, Search
+from .search import Found, Method, NotFoundError, Search
 
-Solve = Callable[[tuple[System, ...]], Found]
 # It returns a proven sentence on why a member leaves the question without an answer, or nothing.
 Obstacle = Callable[[Member], str]
 
 
-def verdict_for_all(
-    unknown: Found, solve: Solve[Found], cost: Callable[[Found], float], obstacle: Obstacle, options: Options
-) -> Found:
+def verdict_for_all(unknown: Found, method: Method[Found], obstacle: Obstacle, options: Options) -> Found:
     """Return a yes for the model of an `unknown` verdict, or that verdict with its reason and the members tried."""
     assert unknown._hull is not None
     keep(unknown)
     try:
-        return Search(unknown._hull, solve, cost, options).run()
+        return Search(unknown._hull, method, options).run()
     except NotFoundError as error:
         reason = _proven_cause(error.hull, obstacle)
         if not reason:
@@ -39,13 +35,11 @@ def verdict_for_all(
         return replace(unknown, vertices=shown_systems(error.hull), _hull=error.hull, reason=reason)
 
 
-def design_for_all(
-    hull: Hull, solve: Solve[Found], cost: Callable[[Found], float], obstacle: Obstacle, options: Options
-) -> Found:
+def design_for_all(hull: Hull, method: Method[Found], obstacle: Obstacle, options: Options) -> Found:
     """Return a design for the model, or raise `DesignError`."""
     keep(DesignError(NO_DESIGN_IN_TIME))
     try:
-        return Search(hull, solve, cost, options).run()
+        return Search(hull, method, options).run()
     except NotFoundError as error:
         if cause := _proven_cause(error.hull, obstacle):
             raise DesignError(cause) from None
@@ -71,8 +65,9 @@ def instability_of(member: Member, K: Array | None = None) -> str:
 
 
 def log_volume(result: Found) -> float:
-    """Of the ellipsoid ``x'Px <= 1``, up to a constant."""
-    return -0.5 * float(np.linalg.slogdet(np.asarray(result.P))[1])
+    """Of the ellipsoid ``x'Px <= 1``, up to a constant. Beyond four states it counts the mean radius to the fourth."""
+    P = np.asarray(result.P)
+    return -2 * float(np.linalg.slogdet(P)[1]) / max(len(P), 4)
 
 
 def _proven_cause(hull: Hull, obstacle: Obstacle) -> str:

@@ -7,8 +7,9 @@ points cost too much of that, their boxes are halved.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -27,16 +28,18 @@ from .result import ForAllMembers
 from .subdivision import Box, IllPosedError, Subdivision
 
 Found = TypeVar("Found", bound=ForAllMembers)
+Vertices = tuple[System, ...]
 
 # Boxes are halved while the objective is worse than on members alone by more than this share.
 TOLERANCE = 0.02
-# So many systems start the working set, join it in one round, and are shown in a result.
+# So many systems start the working set, and are shown in a result. Twice as many may join in one round.
 _BATCH = 8
 _MOST_REFINEMENTS, _LARGEST_WORKING_SET = 8, 400
 # One refinement divides by this what the certificate lacks at control points, beyond what it lacks at members.
 _REDUCTION = 30
 # Where a certificate is too thin for the enclosures, the working set is stretched about its mean by these shares.
 _STRETCHES = (0.0, 1e-6, 1e-3)
+_ROOM = 0.02
 
 
 class NotFoundError(Exception):
@@ -55,27 +58,43 @@ class Point(NamedTuple):
     values: Array | None
 
 
-@time_limited
-def _apart(solve: Callable[[tuple[System, ...]], Found], vertices: tuple[System, ...]) -> Found:
-    """As a question of its own, the method cannot `keep` for the model what it has proven for the working set only."""
-    return solve(vertices)
+@dataclass(frozen=True)
+class Method(Generic[Found]):
+    """How a question is answered for the vertices of a polytope.
 
+    Attributes
+    ----------
+    cost
+        The logarithm of what `solve` minimizes.
+    adapt
+        A quicker way, from a result that `solve` gave for fewer vertices. It gives None if that would cost too much.
+    """
 
-def _attempt(solve: Callable[[tuple[System, ...]], Found], vertices: tuple[System, ...]) -> Found | None:
-    try:
-        result = _apart(solve, vertices)
-    except DesignError:
-        return None
-    return None if result.P is None else result
+    solve: Callable[[Vertices], Found]
+    cost: Callable[[Found], float]
+    adapt: Callable[[Found, Vertices], Found | None] = lambda *_: None
+
+    def attempt(self, vertices: Vertices, earlier: Found | None = None) -> Found | None:
+        """Solve, or adapt an `earlier` result."""
+
+        # As a question of its own, it cannot `keep` for the model what it has proven for these vertices only.
+        @time_limited
+        def question() -> Found:
+            result = self.solve(vertices) if earlier is None else self.adapt(earlier, vertices)
+            if result is None or result.P is None:
+                raise DesignError
+            return result
+
+        try:
+            return question()
+        except DesignError:
+            return None
 
 
 @dataclass(frozen=True)
 class Search(Generic[Found]):
-    """`solve` takes the vertices of a polytope, and `cost` is the logarithm of what it minimizes."""
-
     hull: Hull
-    solve: Callable[[tuple[System, ...]], Found]
-    cost: Callable[[Found], float]
+    method: Method[Found]
     options: Options
 
     def run(self) -> Found:
@@ -91,10 +110,10 @@ class Search(Generic[Found]):
                 reason = "the method asks for one quadratic Lyapunov function, and failed on {} alone"
                 break
             found, working = self._proven(parts, members, ideal)
-            if found is not None and (best is None or self.cost(found) < self.cost(best)):
+            if found is not None and (best is None or self.method.cost(found) < self.method.cost(best)):
                 best = found
                 keep(best)
-            if best is not None and self.cost(best) <= self.cost(ideal) + np.log1p(TOLERANCE):
+            if best is not None and self.method.cost(best) <= self.method.cost(ideal) + np.log1p(TOLERANCE):
                 return best
             reason = f"the method succeeded on {{}}, but nothing was proven on the {parts.count} vertices around all"
             if all(point.values is not None for point in working) or self.options.is_out_of_time:
@@ -148,10 +167,10 @@ class Search(Generic[Found]):
         stretch: float = 0.0,
     ) -> tuple[Found | None, list[Point]]:
         """Enlarge the working set, whose `result` may be known, until that fits the other control points as well."""
+        method, solved, rise = self.method, result, np.inf
         while len(working) <= _LARGEST_WORKING_SET:
             if result is None:
-                note_finding(f"{len(working)} of {parts.count} vertices")
-                result = _attempt(self.solve, self._systems(working, stretch))
+                result = solved = method.attempt(self._systems(working, stretch))
             if result is None:
                 break
             failing = self._failing(parts, working, result, only_members)
@@ -159,7 +178,18 @@ class Search(Generic[Found]):
                 return result, working
             if self.options.is_out_of_time:
                 break
-            working, result = working + failing, None
+            working, cost = working + failing, method.cost(result)
+            note_finding(f"{len(working)} of {parts.count} vertices")
+            # Once the cost has settled, a little room ends the chase of points that fail by a hair.
+            for room in (_ROOM, 0.0) if rise < TOLERANCE else (0.0,):
+                systems = self._systems(working, stretch + room)
+                if (result := method.attempt(systems, solved)) is None:
+                    result = solved = method.attempt(systems)
+                if result is not None and method.cost(result) <= cost + TOLERANCE / 2:
+                    break
+            if result is None:
+                break
+            rise = method.cost(result) - cost
         return None, working
 
     def _systems(self, working: Sequence[Point], stretch: float) -> tuple[System, ...]:
@@ -174,22 +204,23 @@ class Search(Generic[Found]):
         """Return the margins by box and control point; those that are not asked for are infinite."""
         points = np.array([box.points for box in boxes])
         wanted = np.full(points.shape[:-2], not only_members)
-        wanted[(..., *_corners(wanted.ndim - 1))] = True
+        wanted[_corners(wanted.ndim - 1)] = True
         fit = np.full(wanted.shape, np.inf)
         fit[wanted] = self._margins(result, points[wanted], working)
         return fit
 
     def _failing(self, parts: Subdivision, working: Sequence[Point], result: Found, only_members: bool) -> list[Point]:
-        """Return the control points outside the working set at which the certificate fails most."""
+        """Return control points outside the working set at which the certificate fails badly, and that lie apart."""
         fit = self._fit(result, parts.boxes, working, only_members)
+        places = np.argwhere(fit <= 0)
+        matrices = np.array([box.points for box in parts.boxes])[fit <= 0]
         known, failing = {point.key for point in working}, []
-        for flat in np.argsort(fit, axis=None)[: np.count_nonzero(fit <= 0)]:
-            k, *index = np.unravel_index(flat, fit.shape)
-            point = _point(parts, parts.boxes[k], tuple(index))
-            if point.key not in known:
+        for chosen in _far_apart(matrices, 1e-300 - fit[fit <= 0]):
+            k, *index = places[chosen]
+            if (point := _point(parts, parts.boxes[k], tuple(index))).key not in known:
                 known.add(point.key)
                 failing.append(point)
-            if len(failing) == _BATCH:
+            if len(failing) == min(len(working), 2 * _BATCH):
                 break
         return failing
 
@@ -202,8 +233,9 @@ def _stack(points: Sequence[Point]) -> Array:
     return np.array([point.matrix for point in points])
 
 
-def _corners(variables: int) -> tuple[Array, ...]:
-    return np.ix_(*[[0, -1]] * variables)
+def _corners(variables: int) -> Any:
+    """Index the corners along the last axes."""
+    return (..., *np.ix_(*[[0, -1]] * variables))
 
 
 def _point(parts: Subdivision, box: Box, index: tuple[Any, ...]) -> Point:
@@ -219,25 +251,29 @@ def _sagging_axis(fit: Array) -> int:
     """Return the axis along which the least margin lies farthest below the chord between both ends."""
     index, sags = np.unravel_index(fit.argmin(), fit.shape), []
     for axis, place in enumerate(index):
-        line = fit[(*index[:axis], slice(None), *index[axis + 1 :])]
+        line = np.moveaxis(fit, axis, -1)[index[:axis] + index[axis + 1 :]]
         sags.append(np.interp(place, [0, len(line) - 1], line[[0, -1]]) - line[place])
     return int(np.argmax(sags))
 
 
-def _spread_corners(parts: Subdivision) -> list[Point]:
-    """Return a few members, each as far as can be from those before it."""
-    degrees = parts.boxes[0].determinant.degrees
-    corners = np.array([box.points for box in parts.boxes])[(slice(None), *np.ix_(*([0, d] for d in degrees)))]
-    rows = corners.reshape(len(corners) * 2 ** len(degrees), -1)
+def _far_apart(matrices: Array, weights: Array) -> Iterator[int]:
+    """Yield each matrix that is farthest, by weight, from those before it; none that repeats one."""
+    if not len(matrices):
+        return
+    rows = matrices.reshape(len(matrices), -1)
     sizes = np.abs(rows).max(axis=0)
     rows = rows[:, sizes > 0] / sizes[sizes > 0]
-    distances, chosen = np.square(rows - rows.mean(axis=0)).sum(axis=1), []
-    for count in range(_BATCH):
-        flat = distances.argmax()
-        k, *index = np.unravel_index(flat, corners.shape[:-2])
-        chosen.append(_point(parts, parts.boxes[k], tuple(np.multiply(index, degrees))))
-        from_last = np.square(rows - rows[flat]).sum(axis=1)
-        distances = np.minimum(distances, from_last) if count else from_last
-        if distances.max() < 1e-20:
-            break
-    return chosen
+    distances = np.full(len(rows), 4.0 * rows.shape[1] + 1)
+    while (distances > 1e-20).any():
+        yield (k := int(np.where(distances > 1e-20, weights * distances, -1.0).argmax()))
+        distances = np.minimum(distances, np.square(rows - rows[k]).sum(axis=1))
+
+
+def _spread_corners(parts: Subdivision) -> list[Point]:
+    """Return a few members that lie apart."""
+    degrees = parts.boxes[0].determinant.degrees
+    corners = np.array([box.points for box in parts.boxes])[(*_corners(len(degrees)), slice(None), slice(None))]
+    matrices = corners.reshape(-1, *corners.shape[-2:])
+    chosen = islice(_far_apart(matrices, np.ones(len(matrices))), _BATCH)
+    places = (np.unravel_index(flat, corners.shape[:-2]) for flat in chosen)
+    return [_point(parts, parts.boxes[k], tuple(np.multiply(index, degrees))) for k, *index in places]

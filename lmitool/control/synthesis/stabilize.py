@@ -31,6 +31,7 @@ from ..dissipation import state_feedback_decrease
 from ..hulls.inputs import as_plant
 from ..hulls.questions import design_for_all
 from ..hulls.result import ForAllMembers
+from ..hulls.search import Method
 from ..results import DesignError
 from ..time_limits import NO_DESIGN_IN_TIME, keep, time_limited
 from .models import NEAREST, unmovable_mode
@@ -122,7 +123,7 @@ def stabilize(
     if hull is None:
         return solve(plants)
     obstacle = partial(unmovable_mode, count=plants[0].ninputs, limit=limit, defect=defect)
-    return design_for_all(hull, solve, lambda _: 0.0, obstacle, options)
+    return design_for_all(hull, Method(solve, lambda _: 0.0), obstacle, options)
 
 
 def _stabilized(

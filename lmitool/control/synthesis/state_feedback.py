@@ -15,11 +15,12 @@ from ...systems.regions import Region
 from ...systems.system import System
 from ..hulls.inputs import as_plant, shown_systems
 from ..hulls.questions import Obstacle, design_for_all
+from ..hulls.search import TOLERANCE, Method
 from ..results import DesignError
 from ..time_limits import time_limited
 from .lmi.forms import StateFeedbackForm
 from .lmi.goals import Goals
-from .lmi.selection import channel_count
+from .lmi.selection import channel_count, proven
 from .models import NEAREST, unmovable_mode, with_state_outputs
 from .result import GainResult, ObserverResult, StateFeedbackResult
 from .routes import Task
@@ -218,4 +219,8 @@ def _for_model(
     def cost(design: Gain) -> float:
         return float(np.log(design.gamma)) if goals.target is None else 0.0
 
-    return design_for_all(hull, solve, cost, obstacle, options)
+    def with_same_gain(design: Gain, vertices: tuple[System, ...]) -> Gain | None:
+        found = proven(replace(design, vertices=vertices))
+        return found if found is not None and cost(found) <= cost(design) + TOLERANCE / 2 and found.verify() else None
+
+    return design_for_all(hull, Method(solve, cost, with_same_gain), obstacle, options)
