@@ -97,6 +97,8 @@ class Unsampled(StateLoops):
     growing modes of F, and its modes on the axis do not decay.
     """
 
+    plant: Polytope
+
     def words(self) -> str:
         return f"{_loop_words(self.plant)} under u = -Kx, without sampling,"
 

@@ -109,7 +109,10 @@ class Hull(Plants, Result):
         require(len(self._points.mid) == self.count, "each box has its control points")
 
     def vertex(self, k: int, precise: bool) -> Enclosed:
-        mid, radius = self._points.at(k)
+        try:
+            mid, radius = self._points.at(k)
+        except UnmetError as unmet:  # a statement asks for the sizes, before or without a proof
+            raise ValueError(f"the model has no control points: it needs that {unmet}") from None
         return Enclosed.of_joined(Enclosure(mid, radius, np.zeros(mid.shape)), self.lft.system, precise)
 
     def feedthrough(self) -> Array:

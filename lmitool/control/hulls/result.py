@@ -19,7 +19,10 @@ class ForAllMembers(Certified):
 
     @property
     def member_values(self) -> tuple[dict[str, float], ...] | None:
-        """For an uncertain model, the values of its elements in each of `vertices`; otherwise None."""
+        """For an uncertain model, the values of its elements in each of `vertices`; otherwise None.
+
+        A nonlinearity has the gain of its last copy.
+        """
         if self._hull is None:
             return None
         return tuple(self._hull.shown_member(k).by_name for k in range(len(self.vertices)))

@@ -37,8 +37,9 @@ _BATCH = 8
 _MOST_REFINEMENTS, _LARGEST_WORKING_SET = 8, 400
 # One refinement divides by this what the certificate lacks at control points, beyond what it lacks at members.
 _REDUCTION = 30
-# Where a certificate is too thin for the enclosures, the working set is stretched about its mean by these shares.
-_STRETCHES = (0.0, 1e-6, 1e-3)
+# Where a certificate is too thin for the enclosures, the working set is widened by these multiples of their radii.
+_WIDENINGS = (0.0, 50.0, 2500.0)
+# To save rounds it is stretched by up to this share, if that costs half the tolerance at most.
 _ROOM = 0.02
 
 
@@ -54,6 +55,7 @@ class Point(NamedTuple):
     """A control point. At a corner of its box it is the member with these `values`."""
 
     matrix: Array
+    radius: Array
     key: tuple[Any, ...]
     values: Array | None
 
@@ -146,8 +148,8 @@ class Search(Generic[Found]):
         self, parts: Subdivision, working: list[Point], result: Found | None
     ) -> tuple[Found | None, list[Point]]:
         """Return a result for the model, if there is one, and the working set that it took."""
-        for stretch in _STRETCHES:
-            result, working = self._fitted(parts, working, None if stretch else result, stretch=stretch)
+        for widening in _WIDENINGS:
+            result, working = self._fitted(parts, working, None if widening else result, widening=widening)
             if result is None:
                 break
             members = [point for point in working if point.values is not None]
@@ -164,38 +166,43 @@ class Search(Generic[Found]):
         result: Found | None,
         *,
         only_members: bool = False,
-        stretch: float = 0.0,
+        widening: float = 0.0,
     ) -> tuple[Found | None, list[Point]]:
         """Enlarge the working set, whose `result` may be known, until that fits the other control points as well."""
-        method, solved, rise = self.method, result, np.inf
-        while len(working) <= _LARGEST_WORKING_SET:
-            if result is None:
-                result = solved = method.attempt(self._systems(working, stretch))
-            if result is None:
-                break
+        method, room, rise = self.method, _ROOM, np.inf
+        if result is None:
+            result = method.attempt(self._systems(working, widening))
+        solved = result
+        while result is not None:
             failing = self._failing(parts, working, result, only_members)
             if not failing:
                 return result, working
-            if self.options.is_out_of_time:
+            if self.options.is_out_of_time or len(working) > _LARGEST_WORKING_SET:
                 break
             working, cost = working + failing, method.cost(result)
             note_finding(f"{len(working)} of {parts.count} vertices")
-            # Once the cost has settled, a little room ends the chase of points that fail by a hair.
-            for room in (_ROOM, 0.0) if rise < TOLERANCE else (0.0,):
-                systems = self._systems(working, stretch + room)
-                if (result := method.attempt(systems, solved)) is None:
-                    result = solved = method.attempt(systems)
-                if result is not None and method.cost(result) <= cost + TOLERANCE / 2:
-                    break
-            if result is None:
-                break
-            rise = method.cost(result) - cost
+            if rise < TOLERANCE:
+                # The cost has settled, and a little room ends the chase of points that fail by a hair.
+                roomy = method.attempt(self._systems(working, widening, room), None if result is solved else solved)
+                if roomy is not None and method.cost(roomy) <= cost + TOLERANCE / 2:
+                    result, solved = roomy, roomy if result is solved else solved
+                    continue
+                room /= 4
+            systems = self._systems(working, widening)
+            if (result := method.attempt(systems, solved)) is None:
+                result = solved = method.attempt(systems)
+            rise = np.inf if result is None else method.cost(result) - cost
         return None, working
 
-    def _systems(self, working: Sequence[Point], stretch: float) -> tuple[System, ...]:
+    def _systems(self, working: Sequence[Point], widening: float, room: float = 0.0) -> Vertices:
+        """Stretch the working set about its mean by `room`, and move each point both ways by so many radii."""
         matrices = _stack(working)
-        offsets = np.where(np.ptp(matrices, axis=0) > 0, matrices - matrices.mean(axis=0), 0.0)
-        return tuple(from_joined(M, self.hull.lft.system.nstates, self.hull.dt) for M in matrices + stretch * offsets)
+        matrices = matrices + room * (matrices - matrices.mean(axis=0))
+        if widening:
+            radii = np.where(matrices == 0, 0.0, [point.radius for point in working])
+            moves = widening * radii * np.random.default_rng(0).uniform(-1, 1, radii.shape)
+            matrices = np.concatenate([matrices + moves, matrices - moves])
+        return tuple(from_joined(M, self.hull.lft.system.nstates, self.hull.dt) for M in matrices)
 
     def _margins(self, result: Found, matrices: Array, working: Sequence[Point]) -> Array:
         return margins(result._claims(), matrices, _stack(working), self.hull.lft.system.nstates)
@@ -242,9 +249,9 @@ def _point(parts: Subdivision, box: Box, index: tuple[Any, ...]) -> Point:
     assert box.points is not None
     ends, steps = np.divmod(index, box.determinant.degrees)
     if steps.any():
-        return Point(box.points[index], (box, index), None)
+        return Point(box.points[index], box.radius, (box, index), None)
     values = parts.values_at(box.ends[np.arange(len(index)), ends])
-    return Point(box.points[index], tuple(values), values)
+    return Point(box.points[index], box.radius, tuple(values), values)
 
 
 def _sagging_axis(fit: Array) -> int:

@@ -30,15 +30,18 @@ class Box:
     ends: Array
     determinant: Patch
     points: Array | None
+    radius: Array
 
     @classmethod
     def of(cls, members: Members, ends: Array) -> Box:
         patch = members.quotient.on(ends)
         determinant, found = members.parts(patch)[0], members.control_points(patch)
         if found is None:
-            return cls(ends, determinant, None)
+            return cls(ends, determinant, None, np.zeros(0))
         points = np.where(np.abs(found.mid) > found.radius, found.mid, 0.0)
-        return cls(ends, determinant, points.reshape(*np.add(patch.degrees, 1), *points.shape[1:]))
+        return cls(
+            ends, determinant, points.reshape(*np.add(patch.degrees, 1), *points.shape[1:]), found.radius.max(axis=0)
+        )
 
     @property
     def is_accurate(self) -> bool:

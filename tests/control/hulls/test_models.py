@@ -107,3 +107,15 @@ def test_a_time_limit_never_returns_what_holds_for_some_members_only(monkeypatch
     monkeypatch.setattr("lmitool.control.ellipsoids.reachable._reachable", cut_off)
     result = lmi.reachable_ellipsoid(u.ss(-k, 1, 1), time_limit=100)
     assert result.holds is None and result.reason == search.OUT_OF_TIME
+
+
+def test_a_model_that_is_only_known_to_a_radius():
+    lft = u.ss(-k, 1, 1).lft
+    model = u.Model.of(replace(lft, _exact=lft._exact.widened(1e-5 * np.abs(lft._exact.mid))))
+    assert 0.5**0.5 < lmi.reachable_ellipsoid(model, input="energy").ellipsoid.semi_axes[0] < 0.72
+
+
+def test_an_edit_that_makes_a_member_ill_posed_fails_its_check():
+    design = lmi.state_feedback(u.ss(1 / k, [[1, 1]], [[1], [0]], [[0, 0], [0, 1]]), 1)
+    lft = replace(design._hull.lft, elements=(replace(k.elements["k"], low=-1.0),))
+    assert not replace(design, _hull=replace(design._hull, lft=lft)).verify()
