@@ -101,7 +101,7 @@ def test_variables_still_index_a_loaded_solution(tmp_path):
         ("h2", lambda r: r.update(upper=r["lower"] * 0.99, lower=0.0)),
         ("stable", lambda r: r.update(holds=False)),
         ("unstable", lambda r: r.update(holds=True)),
-        ("no invariant", lambda r: [r.pop("multipliers"), r.pop("points"), r.update(type="StabilityResult")]),
+        ("no invariant", lambda r: [*map(r.pop, ("multipliers", "points", "hull")), r.update(type="StabilityResult")]),
         ("reachable", lambda r: r.update(bound=2.0)),
         ("margin", lambda r: r.update(upper=r["lower"] / 2, lower=0.0)),
         ("controller", lambda r: r["claims"][0].update(value=r["claims"][0]["value"] / 2)),

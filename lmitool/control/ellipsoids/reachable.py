@@ -185,7 +185,7 @@ class ReachProblem:
             return cost(Q) if Q is not None and is_positive(Q) else np.inf
 
         step, direction = 0, -1 if cost_at(-1) <= cost_at(0) else 1
-        while abs(step) < _MOST_ALPHA_STEPS:
+        while abs(step) < _MOST_ALPHA_STEPS and cost_at(-1) < np.inf:
             if cost_at(step + direction) > cost_at(step):
                 return guess * _ALPHA_STEP**step
             step += direction

@@ -38,7 +38,7 @@ _MOST_REFINEMENTS, _LARGEST_WORKING_SET = 8, 400
 # One refinement divides by this what the certificate lacks at control points, beyond what it lacks at members.
 _REDUCTION = 30
 # Where a certificate is too thin for the enclosures, the working set is widened by these multiples of their radii.
-_WIDENINGS = (0.0, 50.0, 2500.0)
+_WIDENINGS = (0.0, 50.0, 50.0**2, 50.0**3)
 # To save rounds it is stretched by up to this share, if that costs half the tolerance at most.
 _ROOM = 0.02
 

@@ -16,6 +16,7 @@ from lmitool.numerics.deadline import OutOfTimeError
 u = lmi.uncertain
 p, k, z = u.real("p", 0.5, range=(-1, 2)), u.real("k", 2, range=(1, 3)), u.real("z", 0.5, range=(0, 1))
 SECTOR, SATURATION = u.nonlinearity("f", sector=(0.5, 2)), u.saturation("limit")
+MASS = u.real("m", 1, range=(1e-4, 1e4))
 SAMPLED = u.ss([[1, 0.1], [0.1 * k, 1]], [[0, 0], [0.1, 0.1 / k]], [[k, 0], [0, 0]], [[0.1 * z, 0], [0, 1]], dt=0.1)
 QUESTIONS = {
     "peak": lambda: lmi.reachable_ellipsoid(u.ss(0.5 - 0.1 * k * k, 1 / k, 1, dt=True), objective="trace"),
@@ -26,7 +27,7 @@ QUESTIONS = {
     "saturation": lambda: lmi.reachable_ellipsoid(u.feedback(u.ss(-k, 1, 1), SATURATION), input="energy"),
     "two norms": lambda: lmi.state_feedback(SAMPLED, 1, objective="h2", hinf_bound=50),
     "observer": lambda: lmi.observer(u.ss(k, [[1, 0, z]], 1 / k, [[0, 1, 0]]), 1, 1, region=lmi.Region.disk(30)),
-    "wide range": lambda: lmi.stabilize(u.ss(1 / u.real("m", 1, range=(1e-4, 1e4)) ** 4, 1, 1)),
+    "wide range": lambda: lmi.reachable_ellipsoid(u.ss(-1 / MASS, 1 / MASS, 1)),
 }
 
 
@@ -37,8 +38,7 @@ def test_the_answer_holds_on_a_grid_and_survives_saving(name, tmp_path):
     loaded = lmi.load_result(tmp_path / "result.json")
     assert loaded.verify().exact and type(loaded) is type(result)
     assert "varying at any rate" in repr(loaded) and "varying at any rate" in str(loaded.verify())
-    if name != "wide range":  # which is beyond the oracle's floating point
-        assert list(for_all_members(ORACLES[type(result).__name__], loaded, 4)) == []
+    assert list(for_all_members(ORACLES[type(result).__name__], loaded, 4)) == []
 
 
 def test_a_worst_case_inside_the_range(monkeypatch):
