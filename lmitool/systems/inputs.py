@@ -114,7 +114,7 @@ def _single(value: Any, dt: Any, name: str) -> System:
     if has_elements(value):
         raise TypeError(
             f"{name} is an uncertain model, and this function takes plain systems: pass its .nominal, "
-            "or use robust_margin or worst_case_gain, which cover every member"
+            "or use hinf_norm, robust_margin or worst_case_gain, which cover every member"
         )
     if _has_time_base(value):
         system = _from_object(value, name, dt if has_open_time_base(value) else getattr(value, "dt", 0))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,10 +24,13 @@ from ...problems import Problem
 from ...problems.searching.line_search import minimize_over
 from ...solver import Options
 from ...systems.coordinates import Coordinates, rounding_envelope, square_root
-from ...systems.inputs import as_vertices
 from ...systems.lyapunov import LyapunovEquation
 from ...systems.system import System, autonomous, dual, worst_instability
 from ..dissipation import dissipation, signals, storage_change
+from ..hulls.inputs import as_plant
+from ..hulls.questions import instability_of, log_volume, verdict_for_all
+from ..hulls.result import ForAllMembers
+from ..hulls.search import Method
 from ..interior_path import InteriorPath
 from ..results import NO_CERTIFICATE, OUT_OF_TIME, EllipsoidVerdict
 from ..sizes import require_storage_room
@@ -40,11 +44,12 @@ if TYPE_CHECKING:
 # Multiples of the rounding envelope that are added to BB'. They also give unreachable directions a thickness.
 _SEARCH_THICKNESS = 1e-11
 _THICKNESSES = tuple(10.0 ** np.arange(-14, 0, 1.5))
+_ALPHA_STEP, _MOST_ALPHA_STEPS = 1.1, 6
 
 
 @saveable
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ReachableResult(EllipsoidVerdict):
+class ReachableResult(ForAllMembers, EllipsoidVerdict):
     """The result of `reachable_ellipsoid`.
 
     Attributes
@@ -59,7 +64,7 @@ class ReachableResult(EllipsoidVerdict):
     _question = "Reachable set bounded"
 
     def _claims_of_yes(self) -> list[Claim]:
-        return [Reaches(self._plants, self.P, self.alpha, self.bound)]
+        return [Reaches(self._covered, self.P, self.alpha, self.bound), *self._claims_of_shown()]
 
     def _headline(self) -> list[str]:
         inputs = f"for inputs of {'peak' if self.alpha else 'L2 norm'} up to {exactly(self.bound)}"
@@ -170,6 +175,22 @@ class ReachProblem:
         )
         return None if best is None else float(alpha_at(best))
 
+    def alpha_near(self, guess: float, cost: Callable[[Array], float]) -> float | None:
+        """Walk downhill from the multiplier of a similar problem; None if no minimum is near."""
+
+        @cache
+        def cost_at(step: int) -> float:
+            alpha = guess * _ALPHA_STEP**step
+            Q = None if self.discrete and alpha >= 1 else next(self.shapes(alpha, _SEARCH_THICKNESS, 1e-5), None)
+            return cost(Q) if Q is not None and is_positive(Q) else np.inf
+
+        step, direction = 0, -1 if cost_at(-1) <= cost_at(0) else 1
+        while abs(step) < _MOST_ALPHA_STEPS and cost_at(-1) < np.inf:
+            if cost_at(step + direction) > cost_at(step):
+                return guess * _ALPHA_STEP**step
+            step += direction
+        return None
+
     def certificates(self, alpha: float) -> Iterator[tuple[Array, Array]]:
         """Yield Q in balanced states with its P in the user's."""
         for thickness in _THICKNESSES[2 * (len(self.vertices) > 1) :]:
@@ -202,7 +223,8 @@ def reachable_ellipsoid(
     Parameters
     ----------
     sys
-        A system, a pair ``(A, B)``, or a list of vertices.
+        A system, a pair ``(A, B)``, a list of vertices, or a model from `lmitool.uncertain`. For a model the ellipsoid
+        is in the states of ``sys.at``, and holds however its real parameters and nonlinearities vary in their ranges.
     bound
         On the input's Euclidean norm at each time, or on the square root of its energy.
     input : {"peak", "energy"}
@@ -220,9 +242,26 @@ def reachable_ellipsoid(
     require_positive("bound", bound)
     require_choice("input", input, ("peak", "energy"))
     require_choice("objective", objective, ("volume", "trace"))
-    options, vertices, bound = Options(verbose=verbose, time_limit=time_limit), as_vertices(sys, dt), float(bound)
+    options, bound = Options(verbose=verbose, time_limit=time_limit), float(bound)
+    vertices, hull = as_plant(sys, dt, "sys", "worst_case_gain")
     if not vertices[0].B.size:
         raise ValueError("sys needs states and inputs: pass (A, B), not A alone")
+    solve = partial(_reachable, bound=bound, input=input, objective=objective, options=options)
+    if hull is None:
+        return solve(vertices)
+    unknown = ReachableResult(vertices=vertices, _hull=hull, bound=bound, holds=None, method="lmi")
+    cost = log_volume if objective == "volume" else _log_trace
+    method = Method(solve, cost, lambda earlier, vertices: solve(vertices, near=earlier.alpha))
+    return verdict_for_all(unknown, method, instability_of, options)
+
+
+def _log_trace(result: ReachableResult) -> float:
+    return float(np.log(np.linalg.inv(np.asarray(result.P)).trace()))
+
+
+def _reachable(
+    vertices: tuple[System, ...], bound: float, input: str, objective: str, options: Options, near: float = 0.0
+) -> ReachableResult:
     if len(vertices) > 1:
         require_storage_room(vertices, before_witness=True)
     keep(ReachableResult(vertices=vertices, bound=bound, holds=None, method="none"))
@@ -234,7 +273,9 @@ def reachable_ellipsoid(
     reach = ReachProblem(vertices, objective, options)
     T = reach.coordinates.matrix
     size: Any = (lambda Q: np.linalg.slogdet(Q)[1]) if objective == "volume" else (lambda Q: np.vdot(T @ Q, T))
-    alpha = 0.0 if input == "energy" else reach.best_alpha(size)
+    alpha: float | None = 0.0
+    if input == "peak":
+        alpha = reach.alpha_near(near, size) if near else reach.best_alpha(size)
     result = ReachableResult(
         vertices=vertices, bound=bound, holds=None, reason=reach.shortfall or NO_CERTIFICATE, method=reach.method
     )
