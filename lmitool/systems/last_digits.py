@@ -5,6 +5,8 @@ doubles are stable says nothing about the system that was meant, so the question
 part of a proof.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.linalg import eig, lapack
 from scipy.sparse.csgraph import connected_components
@@ -39,6 +41,11 @@ def hangs_on_last_digits(*systems: System) -> bool:
 def poles_in_doubt(system: System) -> list[complex]:
     """Return the points of the stability boundary at which the last digits of its numbers can put a pole."""
     return boundary_poles(system.A, LAST_DIGITS * _sizes(system), system.is_discrete)
+
+
+def without_residues(system: System) -> System:
+    """Return the system that was meant, in which the entries of A that cancel to their last digits are zero."""
+    return replace(system, A=np.where(np.abs(system.A) > LAST_DIGITS * _sizes(system), system.A, 0.0))
 
 
 def _sizes(system: System) -> Array:

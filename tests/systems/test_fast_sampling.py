@@ -79,3 +79,10 @@ def test_slow_sampling_keeps_the_plain_companion_form():
 def test_coefficients_that_have_lost_the_poles_get_no_yes():
     for speed in (1.0, 1.2, 1.4, 1.6):
         assert lmi.stability(ct.tf(1, np.poly(np.exp(-DT * speed * np.arange(1, 5))), DT)).holds is not True
+
+
+@pytest.mark.parametrize("period", [1e-2, 1e-4])
+def test_an_integrator_that_is_stable_by_rounding_is_still_moved(period):
+    design = lmi.stabilize(ct.c2d(ct.tf(2, [1, 3, 2, 0]), period))
+    A, B, _, _ = design.system
+    assert np.log(abs(np.linalg.eigvals(A - B @ design.K))).max() < -0.1 * period

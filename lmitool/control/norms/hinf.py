@@ -153,10 +153,10 @@ def hinf_norm(
         return system_gain(vertices[0], tol, method, options)
     if method == "hamiltonian":
         raise ValueError("method='hamiltonian' needs one system; a polytope's bound comes from the LMI")
-    return _polytope_gain(vertices, tol, options)
+    return polytope_gain(vertices, tol, options)
 
 
-def _polytope_gain(vertices: tuple[System, ...], tol: float, options: Options) -> HinfResult:
+def polytope_gain(vertices: tuple[System, ...], tol: float, options: Options) -> HinfResult:
     require_storage_room(vertices, before_witness=True)
     if (failure := vertex_failure(vertices)) is not None:
         return unbounded_gain(failure)

@@ -20,7 +20,7 @@ from ...solver import Options
 from ...systems.system import System, worst_instability
 from ..ellipsoids.reachable import reachable_ellipsoid
 from ..norms.h2 import h2_norm
-from ..norms.hinf import hinf_norm, system_gain
+from ..norms.hinf import polytope_gain, system_gain
 from ..stability.quadratic import decide_stability
 from ..stability.regions import poles_in_region
 from .lmi.goals import Goals
@@ -95,7 +95,7 @@ def find_claims(loops: Plants, goals: Goals, hint: Array | None, *, quickly: boo
                 # A gain of zero leaves the Riccati equation no level to aim at.
                 found = system_gain(channels[0], tol, "lmi", Options())
         else:
-            found = hinf_norm(channels, tol)
+            found = polytope_gain(tuple(channels), tol, Options())
         return None if found.P is None else Claim("hinf", found.P, found.upper)
 
     def h2(tol: float) -> Claim | None:

@@ -26,6 +26,7 @@ from ...problems import Problem
 from ...problems.runs import solve_checked
 from ...solver import Options
 from ...systems.coordinates import Coordinates
+from ...systems.last_digits import without_residues
 from ...systems.system import System, slowed
 from ..dissipation import state_feedback_decrease
 from ..hulls.inputs import as_plant
@@ -133,7 +134,7 @@ def _stabilized(
     require_reachable(plants, limit, defect)
 
     # Stabilizing these plants gives the original ones the decay rate.
-    faster = [slowed(plant, limit) for plant in plants]
+    faster = [slowed(without_residues(plant), limit) for plant in plants]
     design = _Design(faster, abs(limit), options)
     for K, P, method in design.candidates():
         result = StabilizationResult(
