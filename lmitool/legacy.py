@@ -6,6 +6,7 @@ from functools import partial
 from types import ModuleType
 from typing import Any
 
+_CONTROLLERS = ("control.tuning.controllers.reduced_order", "control.tuning.controllers.reduction")
 # Each old module, and those that hold its classes and functions today.
 MOVED: dict[str, tuple[str, ...]] = {
     "claims.points": ("claims.programs.points",),
@@ -38,8 +39,12 @@ MOVED: dict[str, tuple[str, ...]] = {
     "control.structure": ("uncertain.blocks",),
     "control.synthesis.claims": ("control.synthesis.certification",),
     "control.synthesis.goals": ("control.synthesis.lmi.goals",),
-    "control.synthesis.reduced_order": ("control.synthesis.structured.reduced_order",),
+    "control.synthesis.reduced_order": _CONTROLLERS,
     "control.synthesis.sensitivity": ("control.synthesis.shaping.sensitivity",),
+    "control.synthesis": _CONTROLLERS,
+    "control.synthesis.structured": _CONTROLLERS,
+    "control.synthesis.structured.reduced_order": _CONTROLLERS,
+    "control.synthesis.structured.reduction": _CONTROLLERS,
     "control.system": ("systems.system",),
     "control.uncertain.search": ("control.robust.bands.search",),
     "control.uncertain_gain": ("control.robust.feedback_gain",),

@@ -64,12 +64,15 @@ from .synthesis import (
     mixed_synthesis,
     mu_synthesis,
     observer,
-    reduce_controller,
-    reduced_order_synthesis,
     state_feedback,
     weight,
 )
 from .synthesis.stabilize import StabilizationResult, stabilize
+from .tuning import goal, tunable
+from .tuning.controllers.reduced_order import reduced_order_synthesis
+from .tuning.controllers.reduction import reduce_controller
+from .tuning.question import tune
+from .tuning.result import TuningResult
 
 __all__ = [
     "ConstrainedResult",
@@ -115,6 +118,7 @@ __all__ = [
     "StabilizationResult",
     "StateFeedbackResult",
     "System",
+    "TuningResult",
     "WorstCaseDecayResult",
     "WorstCaseGainResult",
     "WorstCaseH2Result",
@@ -128,6 +132,7 @@ __all__ = [
     "enclosing_ellipsoid",
     "energy_to_peak",
     "gain_scheduled_synthesis",
+    "goal",
     "h2_norm",
     "h2_synthesis",
     "hinf_norm",
@@ -164,6 +169,8 @@ __all__ = [
     "stability_margin",
     "stabilize",
     "state_feedback",
+    "tunable",
+    "tune",
     "weight",
     "worst_case_gain",
 ]

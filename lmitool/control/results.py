@@ -24,7 +24,15 @@ POLYTOPE_GAP = "the bounds need not meet: one holds for all time-varying members
 
 
 class DesignError(ValueError):
-    """No controller with the wanted property exists, or none could be proven; the message names the cause."""
+    """No controller with the wanted property exists, or none could be proven; the message names the cause.
+
+    Attributes
+    ----------
+    design : TuningResult or None
+        From `tune`, the best design that was found.
+    """
+
+    design: Any = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

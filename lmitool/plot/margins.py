@@ -22,11 +22,11 @@ def plot_bounds(
     ax: Axes | None = None,
     is_frozen: bool = False,
 ) -> Axes:
-    """Plot a "margin" or a "gain": its `safe` bound, what members reach, the `proven` level and the `worst` point.
+    """Plot a "margin", a "gain" or "mu": its `safe` bound, what members reach, the `proven` level and the `worst` point.
 
     `is_frozen` tells that the curves are about constant, linear members only.
     """
-    axes, is_gain = get_axes(ax), name == "gain"
+    axes, is_gain = get_axes(ax), name != "margin"
     side = "upper bound" if is_gain else "lower bound"
     axes.plot(frequencies, safe, color="C0", label=side + " for constant, linear members" * is_frozen)
     shown = np.where(reached < 2 * safe.max(), reached, np.nan)
@@ -37,5 +37,5 @@ def plot_bounds(
     if worst[1] > 0:
         mark(axes, *worst, "worst case")
     axes.set(xscale="log", yscale="log")
-    title = "Worst-case gain at each frequency" if is_gain else "Margin at each frequency"
+    title = {"gain": "Worst-case gain", "mu": "Mu", "margin": "Margin"}[name] + " at each frequency"
     return finish(axes, title, frequency_label(system), name)

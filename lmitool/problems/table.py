@@ -12,6 +12,34 @@ from ..numerics.arrays import Array
 from ..numerics.wording import as_html
 
 
+class Table:
+    """What prints as a heading above columns, in text or in HTML."""
+
+    heading: str
+
+    def _all_columns(self) -> list[list[str]]:
+        """Return each column under its title."""
+        raise NotImplementedError
+
+    def _columns(self) -> list[list[str]]:
+        return [column for column in self._all_columns() if any(column[1:])]
+
+    def __repr__(self) -> str:
+        columns = self._columns()
+        widths = [max(map(len, column)) for column in columns]
+        lines = ("  ".join(map(str.ljust, cells, widths)).rstrip() for cells in zip(*columns, strict=True))
+        return "\n".join([self.heading, *lines])
+
+    def _repr_html_(self) -> str:
+        def line(cells: Sequence[str], tag: str) -> str:
+            return f"<tr>{''.join(f'<{tag}>{as_html(cell)}</{tag}>' for cell in cells)}</tr>"
+
+        lines = (line(cells, "td" if k else "th") for k, cells in enumerate(zip(*self._columns(), strict=True)))
+        # The classes keep a notebook from reading dollar signs in a name as mathematics.
+        opening = '<table class="tex2jax_ignore mathjax_ignore">'
+        return f"{opening}<caption>{as_html(self.heading)}</caption>{''.join(lines)}</table>"
+
+
 class ConstraintRow(NamedTuple):
     number: int
     name: str | None
@@ -22,7 +50,7 @@ class ConstraintRow(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class ConstraintTable:
+class ConstraintTable(Table):
     """What `Solution.table` returns. It prints as text or HTML, and ``pandas.DataFrame(table.rows)`` converts it.
 
     Attributes
@@ -45,32 +73,15 @@ class ConstraintTable:
     def __getitem__(self, number: int) -> ConstraintRow:
         return self.rows[number]
 
-    def _columns(self) -> list[list[str]]:
-        """Return the columns that are not empty, each under its title."""
-        columns = [
+    def _all_columns(self) -> list[list[str]]:
+        return [
             ["#", *(str(row.number) for row in self)],
-            ["name", *(_printable(row.name or "") for row in self)],
+            ["name", *(printable(row.name or "") for row in self)],
             ["constraint", *(row.description for row in self)],
             ["margin", *(_figure(row.margin) for row in self)],
             ["multiplier", *(_figure(row.multiplier) for row in self)],
             ["conflict", *("yes" * row.in_conflict for row in self)],
         ]
-        return [column for column in columns if any(column[1:])]
-
-    def __repr__(self) -> str:
-        columns = self._columns()
-        widths = [max(map(len, column)) for column in columns]
-        lines = ("  ".join(map(str.ljust, cells, widths)).rstrip() for cells in zip(*columns, strict=True))
-        return "\n".join([self.heading, *lines])
-
-    def _repr_html_(self) -> str:
-        def line(cells: Sequence[str], tag: str) -> str:
-            return f"<tr>{''.join(f'<{tag}>{as_html(cell)}</{tag}>' for cell in cells)}</tr>"
-
-        lines = (line(cells, "td" if k else "th") for k, cells in enumerate(zip(*self._columns(), strict=True)))
-        # The classes keep a notebook from reading dollar signs in a name as mathematics.
-        opening = '<table class="tex2jax_ignore mathjax_ignore">'
-        return f"{opening}<caption>{as_html(self.heading)}</caption>{''.join(lines)}</table>"
 
 
 def tabulated(
@@ -111,6 +122,6 @@ def _figure(value: float | None) -> str:
     return "" if value is None else f"{value: .3g}"
 
 
-def _printable(name: str) -> str:
+def printable(name: str) -> str:
     """Write out line breaks and control characters, so that a name cannot pass for another row."""
     return name if name.isprintable() else repr(name)

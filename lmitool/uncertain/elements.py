@@ -66,7 +66,7 @@ class Element:
         raise NotImplementedError
 
     @property
-    def resting(self) -> float | None:
+    def resting(self) -> Any:
         """The value that it has where none is given, if that deviates from `nominal`."""
         return None
 
@@ -220,6 +220,50 @@ class Nonlinearity(Ranged):
 
 def rate_words(rate: float) -> str:
     return "" if not rate else ", at any rate" if rate == math.inf else f", at a rate up to {exactly(rate)}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Slot(Element):
+    """The place of a block that is still to be tuned. It has no members, so nothing can be proven with one."""
+
+    rows: int = 1
+    columns: int = 1
+    is_number: bool = False
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows, self.columns
+
+    @property
+    def is_well_formed(self) -> bool:
+        return False
+
+    @property
+    def is_linear(self) -> bool:
+        return True
+
+    @property
+    def is_time_invariant(self) -> bool:
+        return True
+
+    @property
+    def is_memoryless(self) -> bool:
+        return self.is_number
+
+    def words(self) -> str:
+        return f"{self.name!r}, a tunable block"
+
+    def as_system(self, value: Any, name: str, dt: float) -> System:
+        if self.is_number:
+            return static(np.array([[as_number(value, name)]]))
+        return Dynamics(name=self.name, rows=self.rows, columns=self.columns).as_system(value, name, dt)
+
+    def sample(self, random: np.random.Generator, dt: float, band: tuple[float, float]) -> Any:
+        raise ValueError(untuned_words(self))
+
+
+def untuned_words(slot: Element) -> str:
+    return f"the model has {slot.words()}; tune it, and then pass model.fix(design.values)"
 
 
 @saveable

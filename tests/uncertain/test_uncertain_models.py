@@ -125,7 +125,7 @@ def test_plots():
         (lambda: k * 1e300 * 1e300, "beyond the range"),
         (lambda: k * (1, 2), "multiply"),
         (lambda: plant[1, 0], "outputs"),
-        (lambda: lmi.hinf_norm(plant), r"\.nominal.*robust_margin or worst_case_gain"),
+        (lambda: lmi.passivity(plant), r"\.nominal.*robust_margin or worst_case_gain"),
         (lambda: u.dynamics("d", 10**7), "memory"),
         (lambda: plant.sample(10**12), "memory"),
     ],

@@ -140,7 +140,7 @@ class AboutModel(Certified):
         multipliers = self.certificate if isinstance(self.certificate, Multipliers) else None
         frequencies, safe, reached = pointwise_bounds(goal, proven, self.frequency, multipliers)
         curves = np.array([safe, reached]), np.array([proven, failing])
-        (safe, reached), (proven, failing) = curves if goal.scales else (1 / curve for curve in curves)
+        (safe, reached), (proven, failing) = curves if name == "margin" else (1 / curve for curve in curves)
         peak, is_frozen = (self.frequency, failing), multipliers is None and not are_constant(goal.loop.lft)
         return plot_bounds(self.vertices[0], frequencies, safe, reached, proven, peak, name, ax=ax, is_frozen=is_frozen)
 

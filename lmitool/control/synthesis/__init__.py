@@ -12,7 +12,6 @@ from .shaping.butterworth import weight
 from .shaping.loop_shaping import LoopShapingResult, loop_shaping
 from .shaping.sensitivity import mixed_sensitivity
 from .state_feedback import observer, state_feedback
-from .structured import reduce_controller, reduced_order_synthesis
 
 __all__ = [
     "LoopShapingResult",
@@ -29,8 +28,6 @@ __all__ = [
     "mixed_synthesis",
     "mu_synthesis",
     "observer",
-    "reduce_controller",
-    "reduced_order_synthesis",
     "state_feedback",
     "weight",
 ]

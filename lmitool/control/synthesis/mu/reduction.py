@@ -7,9 +7,9 @@ import numpy as np
 
 from ....solver import Options
 from ....systems.system import System
+from ...tuning.starts.scaled_plant import ScaledPlant
+from ...tuning.starts.truncation import Truncations
 from ..plant import without_feedthrough
-from ..structured.loop import ScaledPlant
-from ..structured.truncation import Truncations
 from .iteration import Iterate
 from .problem import Problem
 from .scalings import Sampled

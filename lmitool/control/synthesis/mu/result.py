@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from ....claims.base import Claim, Consistent
-from ....claims.robust.bands import Cell, StaysRobust
+from ....claims.parametric.certificates import safety
+from ....claims.parametric.exclusion import Subdivision
+from ....claims.robust.bands import Cell
 from ....claims.robust.loops import Loop
 from ....codec.registry import saveable
 from ....numerics.arrays import Array
@@ -54,7 +56,7 @@ class MuSynthesisResult(Answer):
     gamma: float
     controller: System
     lft: LFT
-    cells: tuple[Cell, ...]
+    cells: tuple[Cell, ...] | tuple[Subdivision, ...]
     history: tuple[DKStep, ...] = ()
     method: str
     reason: str = ""
@@ -76,7 +78,7 @@ class MuSynthesisResult(Answer):
     def _claims(self) -> list[Claim]:
         is_design = isinstance(self.controller, System) and self.controller.D.size
         return [
-            about_model(self.lft, StaysRobust(self._loop, self.cells, 1 / self.gamma, self.gamma)),
+            about_model(self.lft, safety(self._loop, self.cells, 1 / self.gamma, self.gamma)),
             Consistent("there is a controller", is_design),
         ]
 

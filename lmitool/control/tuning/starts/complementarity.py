@@ -15,9 +15,9 @@ from ....problems.runs import solve_unchecked
 from ....solver import Options
 from ....systems.coordinates import square_root
 from ....systems.system import System
-from ..lmi.forms import Loop
-from ..lmi.goals import gain_form
-from ..plant import Plant, natural_units, riccati_units
+from ...synthesis.lmi.forms import Loop
+from ...synthesis.lmi.goals import gain_form
+from ...synthesis.plant import Plant, natural_units, riccati_units
 
 
 class Attempts(NamedTuple):

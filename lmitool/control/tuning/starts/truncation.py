@@ -10,11 +10,11 @@ import numpy as np
 from scipy.linalg import solve_continuous_are, solve_discrete_are
 
 from ....numerics.arrays import Array
-from ....numerics.balancing import system_scales
+from ....numerics.balancing import system_scales, unit_of
 from ....systems.coordinates import square_root
-from ..plant import Plant
-from .loop import Interconnection, ScaledPlant, with_loop_channels
-from .measures import gramians
+from ...synthesis.plant import Plant
+from ..measures.poles import gramians
+from .scaled_plant import ScaledPlant, with_loop_channels
 
 # States whose Hankel singular value is below this share of the largest are rounding.
 _LEAST_HANKEL_SHARE = 1e-13
@@ -34,9 +34,10 @@ class Truncations:
                 self._balanced.append(self._balance(controller, plant))
 
     def _balance(self, controller: tuple[Array, ...], plant: Plant) -> tuple[Array, ...]:
-        (F, B, C, D), n = controller, len(plant.F)
-        closed = Interconnection(self.scaled, len(F), plant).closed(self.scaled.packed(F, B, C, D))
-        reach, sight = (square_root(gramian[n:, n:]) for gramian in gramians(closed))
+        (F, B, C, D), n, p = controller, len(plant.F), plant
+        motion = np.block([[p.F + p.B2 @ D @ p.C2, p.B2 @ C], [B @ p.C2, F]])
+        drive, output = np.vstack([p.B1 + p.B2 @ D @ p.D21, B @ p.D21]), np.hstack([p.C1 + p.D12 @ D @ p.C2, p.D12 @ C])
+        reach, sight = (square_root(gramian[n:, n:]) for gramian in gramians(motion, drive, output, p.is_discrete))
         U, hankel, Vt = np.linalg.svd(sight.T @ reach)
         kept = hankel > _LEAST_HANKEL_SHARE * hankel[0]
         right, left = reach @ Vt[kept].T / np.sqrt(hankel[kept]), sight @ U[:, kept] / np.sqrt(hankel[kept])
@@ -50,7 +51,9 @@ class Truncations:
         k = order
         for F, B, C, D in self._balanced:
             if (idle := k - len(F)) > 0:
-                F = np.pad(F, (0, idle)) - np.diag([0.0] * len(F) + [min(self.scaled.rate, 1.0)] * idle)
+                F = np.pad(F, (0, idle)) - np.diag(
+                    [0.0] * len(F) + [min(unit_of(np.abs(F).max(initial=0)), 1.0)] * idle
+                )
                 B, C = np.pad(B, ((0, idle), (0, 0))), np.pad(C, ((0, 0), (0, idle)))
             yield "truncation", self.scaled.packed(F[:k, :k], B[:k], C[:, :k], D)
             try:

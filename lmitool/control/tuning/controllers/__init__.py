@@ -1,0 +1,1 @@
+"""Designs of one controller for a partitioned plant, by the tuner."""

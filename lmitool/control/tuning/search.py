@@ -1,0 +1,328 @@
+"""From many starts to the best parameters: explore each briefly, refine the best, and add the members that it fails.
+
+That last loop is Apkarian, Dao and Noll's. Effort is counted in steps, so a seed repeats its result.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...numerics.arrays import Array
+from ...numerics.deadline import interruptible, note_finding
+from ...numerics.guard import numerical
+from ...solver import Options
+from ...systems.system import System
+from .blocks import Block, StateSpaceBlock
+from .criteria import UNSTABLE
+from .descent import Descent, Rating
+from .measures.loops import place_of
+from .problem import Problem
+from .starts.complementarity import BRIEF, THOROUGH
+from .starts.designed import Designs, Start, grown
+from .starts.random import random_start
+from .tasks import Task
+
+# Steps for each start, for each finalist, and for each round of the winner; and the most rounds.
+_EXPLORING, _REFINING, _ROUND, _MOST_ROUNDS = 20, 40, 60, 30
+_STARTS, _FINALISTS, _REDUCTIONS = 10, 3, 2
+# Up to this many states, steps are cheap. The number of random starts then shrinks, to the least share.
+_CHEAP_STATES, _LEAST_SHARE = 30, 0.2
+# While no start stabilizes, up to this many times as many are tried.
+_PERSISTENCE = 4
+# The closed-loop states up to which the LMI start is cheap, and up to which it is worth trying as a last resort.
+_CHEAP_LMI, _AFFORDABLE_LMI = 10, 30
+# A member joins if it is worse by this much, in logarithms. The rounds end when so many gain less than the last number.
+_WORSE, _PATIENCE, _NOTABLE = 1e-3, 3, 2e-3
+# A state-space block is grown from order 0 if it has at most this order, for a plant of at most so many states.
+_HIGHEST_GROWN, _LARGEST_GROWN = 8, 40
+_FARTHEST_INSIDE = 0.5
+
+
+class Candidate(NamedTuple):
+    """Parameters with their rating, in which the worst members that were found count."""
+
+    rating: Rating
+    x: Array
+
+
+@dataclass(eq=False)
+class Search:
+    """The search for one set of blocks.
+
+    Attributes
+    ----------
+    target
+        An objective at which it may stop.
+    starts
+        The number of random starts; by default it depends on the problem.
+    sources
+        Controllers whose reductions are the starts, in place of designs.
+    may_grow
+        Whether a lone state-space block is first tuned at each lower order.
+    candidates
+        What it has met, for the proofs to choose from.
+    """
+
+    tasks: Sequence[Task]
+    blocks: Mapping[str, Block]
+    options: Options
+    seed: int = 0
+    target: float | None = None
+    starts: int | None = None
+    executor: Any = None
+    sources: Sequence[tuple[str, System]] = ()
+    may_grow: bool = True
+    candidates: list[Candidate] = field(default_factory=list)
+    tried: list[str] = field(default_factory=list)
+    leader: Descent | None = None
+
+    def __post_init__(self) -> None:
+        self.problem = Problem.of(self.tasks, self.blocks)
+        self.designs = Designs(self.problem, self.options, self.sources) if Designs.apply_to(self.problem) else None
+        self._order = sum(block.order for block in self.blocks.values())
+        self._rng = np.random.default_rng([self.seed, self._order])
+        self._log_target = -np.inf if self.target is None else float(np.log(self.target))
+        self._smaller: System | None = None
+
+    @property
+    def best(self) -> Candidate | None:
+        return min(self.candidates, key=lambda candidate: candidate.rating, default=None)
+
+    def run(self) -> None:
+        """Under a time limit, `candidates` has what was found by then."""
+        with interruptible():
+            if self._grows():
+                self.follow(self._lower_order())
+            descents = self._explored()
+            if descents and not self._is_over(descents[0]):
+                descents = self._refined(descents)
+            if descents:
+                self.leader = descents[0]
+                self.exchange()
+
+    def screen(self) -> None:
+        """Only rate the best reduced design as it is."""
+        (block,) = self.blocks.values()
+        if self.designs is not None and isinstance(block, StateSpaceBlock):
+            for name, x in self.reductions(block)[:1]:
+                (descent := Descent(name, self.problem, x)).rate()
+                if descent.rating.is_feasible:
+                    self._add_members(descent)
+
+    def _grows(self) -> bool:
+        has_start = not np.isnan(self.problem.limits[2]).all()
+        is_small = (
+            self._order <= _HIGHEST_GROWN and self.problem.criteria[0].loop.nstates - self._order <= _LARGEST_GROWN
+        )
+        return self.may_grow and self.designs is not None and self._order > 0 and is_small and not has_start
+
+    def _lower_order(self) -> Search:
+        """Run the very search that one order less would get, so that this one cannot end worse."""
+        blocks = {
+            name: own.of_order(own.order - 1) for name, own in self.blocks.items() if isinstance(own, StateSpaceBlock)
+        }
+        lower = Search(
+            self.tasks,
+            blocks,
+            self.options.until(0.7),
+            self.seed,
+            self.target,
+            self.starts,
+            self.executor,
+            self.sources,
+        )
+        lower.designs = self.designs
+        lower.run()
+        return lower
+
+    def follow(self, lower: Search) -> None:
+        """Take over the members and the best system of the search with one state less."""
+        if lower.leader is None or (best := lower.best) is None:
+            return
+        pairs = zip(self.problem.criteria, lower.leader.problem.criteria, strict=True)
+        self.problem = replace(self.problem, criteria=tuple(replace(own, places=other.places) for own, other in pairs))
+        (self._smaller,) = lower.problem.systems(best.x).values()
+        self.tried += lower.tried
+        self.candidates.append(Candidate(best.rating, grown(self.problem, self._smaller, self._rng, 0.0)))
+
+    def _explored(self) -> list[Descent]:
+        """Return the descents that have stabilized, the best first."""
+        descents: list[Descent] = []
+        for starts in self._batches():
+            waiting = (Descent(name, self.problem, x) for name, x in starts)
+            with closing(_advanced(waiting, self.executor, self.options, self._log_target)) as advanced:
+                for descent in advanced:
+                    self.tried.append(descent.name)
+                    self._report(descent)
+                    if descent.rating.shortfall < np.inf:
+                        descents.append(descent)
+                        self._offer_if_certain(descent)
+                    if self._is_over(descent):
+                        break
+            if descents or self.options.is_out_of_time:
+                break
+        return sorted(descents, key=lambda descent: (not descent.meets(self._log_target), descent.merit))
+
+    def _batches(self) -> Iterator[Iterable[Start]]:
+        """Yield the starts to try, and then those for as long as none stabilizes."""
+        states = max(criterion.loop.nstates for criterion in self.problem.criteria)
+        usual = round(_STARTS * np.clip(_CHEAP_STATES / max(states, 1), _LEAST_SHARE, 1))
+        count = usual if self.starts is None else self.starts
+        is_guided = self._smaller is not None or bool(self.sources)
+        first = 0 if self.sources else min(count, 2) if is_guided and self.starts is None else count
+        yield self._first_starts(states, first)
+        if first < count:
+            yield self._random_starts(first, count)
+        for k in range(1, _PERSISTENCE if self.starts is None else 0):
+            yield self._random_starts(k * count, (k + 1) * count)
+        block = next(iter(self.blocks.values()))
+        if self.designs is not None and isinstance(block, StateSpaceBlock) and states <= _AFFORDABLE_LMI:
+            yield self.designs.by_lmis(block, THOROUGH)
+
+    def _first_starts(self, states: int, count: int) -> Iterator[Start]:
+        block, (low, high, start) = next(iter(self.blocks.values())), self.problem.limits
+        if not np.isnan(start[low < high]).all():
+            yield "the given start", random_start(self.problem, self._rng, keeps_starts=True)
+        elif not self._order and not self.sources:
+            yield "zero gain", np.clip(0.0, low, high)
+        elif self._smaller is None and not self.sources:
+            yield "first guess", random_start(self.problem, self._rng)
+        if self._smaller is not None:
+            yield from (("a lower order", grown(self.problem, self._smaller, self._rng)) for _ in range(2))
+        if self.designs is not None and isinstance(block, StateSpaceBlock):
+            yield from self.reductions(block)[:_REDUCTIONS]
+            if states <= _CHEAP_LMI and self._smaller is None and not self.sources:
+                yield from self.designs.by_lmis(block, BRIEF)
+        yield from self._random_starts(0, count)
+
+    def reductions(self, block: StateSpaceBlock) -> list[Start]:
+        """Return the reduced designs, the most promising first."""
+
+        def promise(start: Start) -> tuple[tuple[float, float], float]:
+            descent = Descent(start[0], self.problem, start[1])
+            descent.rate()
+            return descent.merit, self.problem.growth(start[1])
+
+        assert self.designs is not None
+        return sorted((start for start in self.designs.reductions(block) if np.isfinite(start[1]).all()), key=promise)
+
+    def _random_starts(self, first: int, last: int) -> Iterator[Start]:
+        """Each has its own generator, so that it does not matter how many an executor takes ahead."""
+        for k in range(first, last):
+            yield f"restart {k + 1}", random_start(self.problem, np.random.default_rng([self.seed, self._order, k + 1]))
+
+    def _refined(self, descents: list[Descent]) -> list[Descent]:
+        """Let the best go on, against the members that the leader fails."""
+        finalists = descents[:_FINALISTS]
+        self._add_members(finalists[0])
+        for descent in finalists:
+            pairs = zip(descent.problem.criteria, finalists[0].problem.criteria, strict=True)
+            descent.with_criteria(tuple(replace(own, places=other.places) for own, other in pairs))
+            descent.advanced(_REFINING, self.options, self._log_target)
+            self._report(descent, ", refined")
+            self._offer_if_certain(descent)
+        return sorted(finalists, key=lambda descent: descent.merit)
+
+    def exchange(self) -> None:
+        """Go on with the leader, and add the members that it fails, until neither gains."""
+        leader, history = self.leader, []
+        assert leader is not None
+        for _ in range(_MOST_ROUNDS):
+            has_grown = self._add_members(leader)
+            history.append(leader.merit[0] + leader.merit[1])
+            is_stalled = len(history) > _PATIENCE and min(history[:-_PATIENCE]) - min(history) < _NOTABLE
+            has_ended = leader.has_settled or leader.meets(self._log_target) or is_stalled
+            if self.options.is_out_of_time or (has_ended and not has_grown):
+                return
+            leader.advanced(_ROUND, self.options, self._log_target)
+            self._report(leader, f", with {sum(len(own.places) for own in leader.problem.criteria)} members")
+            if leader.rating.shortfall == np.inf:
+                return
+        self._add_members(leader)
+
+    def _add_members(self, descent: Descent) -> bool:
+        """Add the members that are worse than all so far, and note the parameters. Tell whether there were any."""
+        criteria, has_grown = list(descent.problem.criteria), False
+        for k, (criterion, gain) in enumerate(zip(criteria, descent.problem.gains(descent.x), strict=True)):
+            if criterion.loop.elements:
+                places, heights = criterion.worst_members(gain, self._rng)
+                matters = 0.0 if criterion.task.is_required else min(descent.rating.objective, UNSTABLE)
+                if (is_worse := heights > max(criterion.heights(gain).max(), matters - 0.1) + _WORSE).any():
+                    criteria[k], has_grown = criterion.with_members(places[is_worse], gain), True
+        if has_grown:
+            descent.with_criteria(tuple(criteria))
+            descent.rate()
+        self.candidates.append(Candidate(descent.rating, descent.x))
+        return has_grown
+
+    def learn(self, x: Array, members: Sequence[Mapping[str, Any] | None], misses: Sequence[float]) -> bool:
+        """Go on from parameters whose proofs found these members, and missed their goals by these logarithms.
+
+        Where the members do not explain the miss of a requirement, aim further inside it. Tell whether anything changed.
+        """
+        assert self.leader is not None
+        criteria, has_changed = [], False
+        for own, gain, values, miss in zip(
+            self.leader.problem.criteria, self.problem.gains(x), members, misses, strict=True
+        ):
+            height = own.heights(gain).max()
+            if values is not None and own.loop.elements:
+                places = [place_of(e, values.get(e.name, e.origin), own.stretch) for e in own.loop.elements]
+                own = own.with_members(np.array([places]), gain)
+            if own.heights(gain).max() > height + _WORSE:
+                has_changed = True
+            elif own.task.is_required and miss > 0:
+                own, has_changed = replace(own, inside=2 * own.inside + min(miss, _FARTHEST_INSIDE)), True
+            criteria.append(own)
+        if not has_changed:
+            return False
+        self.leader, self.candidates = Descent("after a proof", replace(self.problem, criteria=tuple(criteria)), x), []
+        with interruptible():
+            self.leader.advanced(_ROUND, self.options, self._log_target)
+            self.exchange()
+        return True
+
+    def _offer_if_certain(self, descent: Descent) -> None:
+        """Without other members its rating is final. With them, it is only kept for want of any other."""
+        is_certain = not any(criterion.loop.elements for criterion in self.problem.criteria)
+        rating = descent.rating if is_certain else descent.rating._replace(shortfall=1 + descent.rating.shortfall)
+        self.candidates.append(Candidate(rating, descent.x))
+
+    def _is_over(self, descent: Descent) -> bool:
+        return self.options.is_out_of_time or descent.meets(self._log_target)
+
+    def _report(self, descent: Descent, stage: str = "") -> None:
+        shortfall, violation, objective = descent.rating
+        outcome = f"objective {np.exp(objective):.6g}" if self.problem.has_objective else "stable"
+        if shortfall:
+            outcome = f"bears {1 - shortfall:.0%} of the uncertainty" if shortfall < np.inf else "not stabilized"
+        elif violation:
+            outcome += f", misses a requirement by {np.expm1(violation):.2%}"
+        note_finding(line := f"order {self._order}, {descent.name}{stage}: {outcome}")
+        if self.options.verbose:
+            print(f"{self.options.seconds:7.1f} s  {line}", flush=True)
+
+
+def _advanced(descents: Iterable[Descent], executor: Any, options: Options, target: float) -> Any:
+    """Yield each descent after its first steps, in their order."""
+    if executor is None:
+        yield from (descent.advanced(_EXPLORING, options, target) for descent in descents)
+        return
+    pool = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+    futures = [pool.submit(_explored_elsewhere, descent, options.seconds_left, target) for descent in descents]
+    try:
+        yield from (future.result() for future in futures)
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+@numerical
+def _explored_elsewhere(descent: Descent, seconds: float | None, target: float) -> Descent:
+    """Another machine has another clock."""
+    return descent.advanced(_EXPLORING, Options(time_limit=None if seconds is None else max(seconds, 1e-9)), target)

@@ -1,0 +1,1 @@
+"""Where the descents start: at random, or from a reduced design."""
