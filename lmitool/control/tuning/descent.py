@@ -42,6 +42,11 @@ class Rating(NamedTuple):
     def is_feasible(self) -> bool:
         return not (self.shortfall or self.violation)
 
+    @property
+    def merit(self) -> float:
+        """A key for comparing descents that are not finished, for which a small miss is no fault."""
+        return self.objective + 5 * self.shortfall + 10 * self.violation
+
 
 @dataclass(eq=False)
 class Descent:
@@ -55,9 +60,8 @@ class Descent:
     _sqp: Sqp | None = None
 
     @property
-    def merit(self) -> tuple[float, float]:
-        """A key for comparing descents that are not finished, for which a small miss is no fault."""
-        return round(self.rating.shortfall, 1), self.rating.objective + 10 * self.rating.violation
+    def merit(self) -> float:
+        return self.rating.merit
 
     def advanced(self, steps: int, options: Options, target: float = -np.inf) -> Descent:
         """Take about so many steps, or fewer if the objective's logarithm reaches a target. Return itself."""
@@ -72,7 +76,7 @@ class Descent:
             steps, self.x = steps - max(taken, 1), sqp.parameters
             shortfall = self.rating.shortfall
             self.rate()
-            has_moved = is_moving and (self.merit[1] < before[1] - 1e-4 or self.rating.shortfall < shortfall)
+            has_moved = is_moving and (self.merit < before - 1e-4 or self.rating.shortfall < shortfall)
             self.has_settled = (sqp.has_settled or is_moving) and not has_moved
             if self.has_settled and self.rating.violation and self.problem.has_objective and sqp.penalty < 1e3:
                 sqp.penalty, self.has_settled = 30 * sqp.penalty, False

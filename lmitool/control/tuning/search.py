@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,8 +28,10 @@ from .starts.designed import Designs, Start, grown
 from .starts.random import random_start
 from .tasks import Task
 
-# Steps for each start, for each finalist, and for each round of the winner; and the most rounds.
-_EXPLORING, _REFINING, _ROUND, _MOST_ROUNDS = 20, 40, 60, 30
+# Steps for each start and each lap of a finalist, and for each round of the winner; and the most laps and rounds.
+_EXPLORING, _ROUND, _MOST_LAPS, _MOST_ROUNDS = 20, 60, 8, 30
+# A finalist stays in the race while so many laps like its last would put it ahead.
+_CATCHING_UP = 4
 _STARTS, _FINALISTS, _REDUCTIONS = 10, 3, 2
 # Up to this many states, steps are cheap. The number of random starts then shrinks, to the least share.
 _CHEAP_STATES, _LEAST_SHARE = 30, 0.2
@@ -39,7 +42,9 @@ _CHEAP_LMI, _AFFORDABLE_LMI = 10, 30
 # A member joins if it is worse by this much, in logarithms. The rounds end when so many gain less than the last number.
 _WORSE, _PATIENCE, _NOTABLE = 1e-3, 3, 2e-3
 # A state-space block is grown from order 0 if it has at most this order, for a plant of at most so many states.
-_HIGHEST_GROWN, _LARGEST_GROWN = 8, 40
+HIGHEST_GROWN, _LARGEST_GROWN = 8, 40
+# A new state starts with one of these shares of a notable effect: the first that costs less than the last number.
+_FAINT, _HARMLESS = (3e-2, 3e-3, 3e-4, 3e-5), 0.1
 _FARTHEST_INSIDE = 0.5
 
 
@@ -101,9 +106,11 @@ class Search:
             descents = self._explored()
             if descents and not self._is_over(descents[0]):
                 descents = self._refined(descents)
-            if descents:
-                self.leader = descents[0]
+            for descent in descents[:_FINALISTS]:
+                self.leader = descent
                 self.exchange()
+                if not descent.rating.shortfall or self.options.is_out_of_time:
+                    break
 
     def screen(self) -> None:
         """Only rate the best reduced design as it is."""
@@ -117,7 +124,7 @@ class Search:
     def _grows(self) -> bool:
         has_start = not np.isnan(self.problem.limits[2]).all()
         is_small = (
-            self._order <= _HIGHEST_GROWN and self.problem.criteria[0].loop.nstates - self._order <= _LARGEST_GROWN
+            self._order <= HIGHEST_GROWN and self.problem.criteria[0].loop.nstates - self._order <= _LARGEST_GROWN
         )
         return self.may_grow and self.designs is not None and self._order > 0 and is_small and not has_start
 
@@ -148,7 +155,7 @@ class Search:
         self.problem = replace(self.problem, criteria=tuple(replace(own, places=other.places) for own, other in pairs))
         (self._smaller,) = lower.problem.systems(best.x).values()
         self.tried += lower.tried
-        self.candidates.append(Candidate(best.rating, grown(self.problem, self._smaller, self._rng, 0.0)))
+        self.candidates.append(Candidate(best.rating, next(grown(self.problem, self._smaller, self._rng, [0.0]))))
 
     def _explored(self) -> list[Descent]:
         """Return the descents that have stabilized, the best first."""
@@ -193,23 +200,33 @@ class Search:
         elif self._smaller is None and not self.sources:
             yield "first guess", random_start(self.problem, self._rng)
         if self._smaller is not None:
-            yield from (("a lower order", grown(self.problem, self._smaller, self._rng)) for _ in range(2))
+            yield from (("a lower order", self._harmlessly_grown(self._smaller)) for _ in range(2))
         if self.designs is not None and isinstance(block, StateSpaceBlock):
             yield from self.reductions(block)[:_REDUCTIONS]
             if states <= _CHEAP_LMI and self._smaller is None and not self.sources:
                 yield from self.designs.by_lmis(block, BRIEF)
         yield from self._random_starts(0, count)
 
-    def reductions(self, block: StateSpaceBlock) -> list[Start]:
-        """Return the reduced designs, the most promising first."""
+    def _harmlessly_grown(self, smaller: System) -> Array:
+        """Add a state that acts as strongly as it can without undoing the design."""
+        for x in grown(self.problem, smaller, self._rng, _FAINT):
+            (descent := Descent("", self.problem, x)).rate()
+            if descent.merit < self.candidates[0].rating.merit + _HARMLESS:
+                break
+        return x
 
-        def promise(start: Start) -> tuple[tuple[float, float], float]:
+    def reductions(self, block: StateSpaceBlock) -> list[Start]:
+        """Return the reduced designs, the most promising of each source first."""
+
+        def promise(start: Start) -> tuple[float, float]:
             descent = Descent(start[0], self.problem, start[1])
             descent.rate()
             return descent.merit, self.problem.growth(start[1])
 
         assert self.designs is not None
-        return sorted((start for start in self.designs.reductions(block) if np.isfinite(start[1]).all()), key=promise)
+        starts = sorted((start for start in self.designs.reductions(block) if np.isfinite(start[1]).all()), key=promise)
+        names = [name for name, _ in starts]
+        return [starts[k] for k in sorted(range(len(starts)), key=lambda k: names[:k].count(names[k]))]
 
     def _random_starts(self, first: int, last: int) -> Iterator[Start]:
         """Each has its own generator, so that it does not matter how many an executor takes ahead."""
@@ -217,15 +234,28 @@ class Search:
             yield f"restart {k + 1}", random_start(self.problem, np.random.default_rng([self.seed, self._order, k + 1]))
 
     def _refined(self, descents: list[Descent]) -> list[Descent]:
-        """Let the best go on, against the members that the leader fails."""
-        finalists = descents[:_FINALISTS]
+        """Let the best race against the members that the leader fails, for as long as another may catch up with it."""
+        others = [own for better, own in pairwise(descents) if own.merit > better.merit + _WORSE]
+        finalists = [descents[0], *others][:_FINALISTS]
         self._add_members(finalists[0])
-        for descent in finalists:
+        for descent in finalists[1:]:
             pairs = zip(descent.problem.criteria, finalists[0].problem.criteria, strict=True)
             descent.with_criteria(tuple(replace(own, places=other.places) for own, other in pairs))
-            descent.advanced(_REFINING, self.options, self._log_target)
-            self._report(descent, ", refined")
-            self._offer_if_certain(descent)
+            descent.rate()
+        racing = finalists
+        for _ in range(_MOST_LAPS):
+            gains = []
+            for descent in racing:
+                before = descent.merit
+                descent.advanced(_EXPLORING, self.options, self._log_target)
+                gains.append(0.0 if descent.has_settled else before - descent.merit)
+                self._report(descent, ", refined")
+                self._offer_if_certain(descent)
+            leader = min(finalists, key=lambda descent: descent.merit)
+            pairs = zip(racing, gains, strict=True)
+            racing = [own for own, gain in pairs if own.merit - _CATCHING_UP * gain < leader.merit - _WORSE]
+            if racing in ([], [leader]) or self._is_over(leader):
+                break
         return sorted(finalists, key=lambda descent: descent.merit)
 
     def exchange(self) -> None:
@@ -234,7 +264,7 @@ class Search:
         assert leader is not None
         for _ in range(_MOST_ROUNDS):
             has_grown = self._add_members(leader)
-            history.append(leader.merit[0] + leader.merit[1])
+            history.append(leader.merit)
             is_stalled = len(history) > _PATIENCE and min(history[:-_PATIENCE]) - min(history) < _NOTABLE
             has_ended = leader.has_settled or leader.meets(self._log_target) or is_stalled
             if self.options.is_out_of_time or (has_ended and not has_grown):

@@ -69,6 +69,8 @@ class Sqp:
     def __post_init__(self) -> None:
         """`steps` has the size of a first step in each variable."""
         self._hessian: Array | None = None
+        # After a step had to be shortened, the next ones at most double.
+        self._radius = np.inf
         self.merit = np.inf
 
     @property
@@ -85,6 +87,7 @@ class Sqp:
             moved = self._advanced(function, pieces)
             if moved is None:
                 self.has_settled, self._hessian = self._hessian is None, None
+                self._radius = np.inf
             else:
                 pieces, self.merit = moved, self._merit(moved)
             merits.append(self.merit)
@@ -107,10 +110,10 @@ class Sqp:
             step = self._step(pieces, root)
         except (np.linalg.LinAlgError, RuntimeError):  # the second is that of an unfinished nnls
             return None
-        change = step.change
+        change = step.change * min(1.0, self._radius / float(np.linalg.norm(step.change) + 1e-300))
         promised = self.merit - self._merit(pieces._replace(values=pieces.values + pieces.gradients @ change))
         if not promised > 1e-3 * _LEAST_GAIN:
-            self.has_settled = True
+            self.has_settled, self._radius = self._radius == np.inf, np.inf
             return pieces
         for attempt in range(_MOST_SHORTENINGS):
             wanted = self.merit - _SUFFICIENT * promised * _SHORTER**attempt
@@ -121,6 +124,8 @@ class Sqp:
             if trial is not None and self._merit(trial) <= wanted:
                 self._update(tried, pieces, trial, step.multipliers)
                 self.x = self.x + self.steps * tried
+                radius = 2 * float(np.linalg.norm(tried))
+                self._radius = radius if attempt else max(self._radius, radius)
                 return trial
             change = _SHORTER * change
         return None

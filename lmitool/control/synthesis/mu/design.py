@@ -1,46 +1,42 @@
-"""From the iterates of a D-K iteration to one proven controller."""
+"""`mu_synthesis`: the best of the nominal design, a D-K iteration, and the tuner started from both."""
 
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import replace
-from itertools import islice
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from ....claims.robust.bands import are_constant
 from ....claims.robust.loops import Loop
 from ....numerics.arguments import as_count, require_positive
-from ....numerics.deadline import OutOfTimeError
+from ....numerics.deadline import interruptible
 from ....solver import Options
 from ....systems.system import System
-from ....uncertain.elements import Delay
+from ....uncertain.elements import Delay, RealParameter, Slot
 from ....uncertain.lft import LFT
 from ....uncertain.model import as_model
 from ...results import OUT_OF_TIME, DesignError
 from ...robust.bands.search import PerformanceBound, performance_bound
-from ...robust.goals import Goal
-from ...robust.members.search import MemberSearch
 from ...time_limits import NO_DESIGN_IN_TIME, keep, time_limited
 from ..lmi.selection import channel_count, design_error, require_designable
-from .iteration import Iterate, Iteration
+from ..output_feedback import hinf_synthesis
+from .iteration import Iteration
 from .problem import Problem
-from .reduction import reductions
 from .result import MuSynthesisResult
+from .selection import Selection, reached
+from .tuned import MuTuning
 
 # By default the scalings have at most this order, and less where they would add more than so many states.
 _HIGHEST_ORDER, _MOST_ADDED_STATES = 5, 100
 # No order above this can be asked for: the grid would not determine it.
 _HIGHEST_FIT = 12
-# The iteration, the comparison of its iterates and the reduction each get this share of the time that is left.
-_ITERATING, _COMPARING, _REDUCING = 0.5, 0.3, 0.4
-# Where the iteration's own bound is conservative, this many iterates are compared by their worst members. An earlier
-# one must be better by this share.
-_COMPARED, _CLEARLY_BETTER = 8, 0.01
-_WIDEST_TOL = 0.9
-# This many reduced controllers are analysed before the full one.
-_REDUCTIONS_TRIED = 2
+# The nominal design, the iteration, and the iteration before a tuning each get this share of the time that is left.
+_NOMINAL, _ITERATING, _ITERATING_FIRST = 0.2, 0.5, 0.3
+# Unless an order is asked for, only plants of at most so many states are tuned.
+_LARGEST_TUNED = 60
+_NOMINAL_START, _ITERATED_START = "the truncated nominal design", "the truncated D-K design"
 
 
 @time_limited
@@ -49,6 +45,7 @@ def mu_synthesis(
     nmeas: int,
     ncon: int,
     *,
+    order: int | None = None,
     scaling_order: int | tuple[int, int] | None = None,
     max_iterations: int = 30,
     allowance: float | None = 0.01,
@@ -56,16 +53,19 @@ def mu_synthesis(
     verbose: bool = False,
     time_limit: float | None = None,
 ) -> MuSynthesisResult:
-    """Design a controller ``u = Ky`` for an uncertain plant, by D-K iteration.
+    """Design a controller ``u = Ky`` for an uncertain plant, with a small robust-performance mu.
 
-    With M the closed loop from the elements' outputs and w to their inputs and z, the iteration lowers::
+    With M the closed loop from the elements' outputs and w to their inputs and z, a D-K iteration lowers::
 
         the H-infinity norm of  D M inv(D)
 
-    by turns in K and in stable, minimum-phase scalings D. It is a local search, which treats real parameters as
-    complex and each copy of a repeated element as independent. The final analysis does neither. It proves, at every
-    frequency and for the controller as returned: with all uncertainty scaled by ``1 / gamma`` about its nominal value,
-    each closed loop is stable and has an H-infinity norm below gamma. So a gamma up to 1 is robust performance.
+    by turns in K and in stable, minimum-phase scalings D. That treats real parameters as complex. So if there are any,
+    or an `order` is given, the search of `tune` goes on from this controller and from that of `hinf_synthesis` for the
+    nominal plant. Both searches are local. Without an `order`, the result is never worse than the nominal design.
+
+    It is proven, at every frequency and for the controller as returned: with all uncertainty scaled by ``1 / gamma``
+    about its nominal value, each closed loop is stable and has an H-infinity norm below gamma. So a gamma up to 1 is
+    robust performance.
 
     Parameters
     ----------
@@ -73,17 +73,25 @@ def mu_synthesis(
         An uncertain model with inputs ``[w; u]`` and outputs ``[z; y]``, in either time base. It may be singular.
     nmeas, ncon
         The numbers of measurements and controls.
+    order
+        The number of the controller's states. By default it is the least that is found within the `allowance`.
     scaling_order
         The order of each scaling, or a pair (least, most). By default it is the least that fits well, up to 5.
     max_iterations
+        Of the D-K iteration. It ends earlier once it gains little, or too little to catch up with the nominal design.
     allowance
-        How much gamma may grow, relatively, for a controller of lower order; None keeps the full order.
+        How much gamma may grow, relatively, for a controller of lower order. With None, D-K keeps its full order.
     tol
         The relative accuracy that the final analysis aims at.
     verbose
         Print one line per iteration and per analysis.
     time_limit
-        In seconds. The iteration gets half, and the best controller that is proven in the rest is returned.
+        In seconds. The best controller that is proven by then is returned, with a `reason`.
+
+    Returns
+    -------
+    MuSynthesisResult
+        With the controller `K`, the proven `gamma`, and the `method` that won.
 
     Raises
     ------
@@ -101,6 +109,7 @@ def mu_synthesis(
     """
     options, lft = Options(tol=tol, verbose=verbose, time_limit=time_limit), as_model(model, "model").lft
     as_count(max_iterations, "max_iterations")
+    order = None if order is None else as_count(order, "order", 0)
     if allowance is not None:
         require_positive("allowance", allowance)
     _require_constant(lft)
@@ -110,30 +119,101 @@ def mu_synthesis(
     keep(DesignError(NO_DESIGN_IN_TIME))
     require_designable([lft.system], nmeas, ncon)
 
-    problem = Problem(lft, nmeas, ncon)
-    iteration = Iteration(problem, orders, options.until(_ITERATING))
-    iteration.run(max_iterations)
-    if not iteration.iterates:
-        cause = OUT_OF_TIME if iteration.reason == OUT_OF_TIME else "the Riccati equations gave none that stabilizes"
-        raise design_error(f"no controller was found: {cause}", [lft.system], nmeas, ncon)
-    selection = _Selection(problem, options)
-    best = selection.best(iteration.iterates, allowance)
-    if best.bound.upper == np.inf:
-        raise DesignError(f"a controller was found, but no bound on mu could be proven for it: {best.bound.reason}")
-    reasons = iteration.reason, OUT_OF_TIME * selection.was_hurried, best.bound.reason
-    return MuSynthesisResult(
-        gamma=float(best.bound.upper),
-        controller=best.controller,
-        lft=lft,
-        cells=best.bound.cells,
-        history=tuple(iteration.steps),
-        method="D-K iteration on Riccati equations" + ", then closed-loop balanced reduction" * best.is_reduced,
-        reason="; ".join(filter(None, dict.fromkeys(reasons))),
-    )
+    synthesis = _Synthesis(Problem(lft, nmeas, ncon), orders, options)
+    has_real = any(isinstance(element, RealParameter) and element.low < element.high for element in lft.elements)
+    is_tuned = order is not None or (has_real and lft.system.nstates <= _LARGEST_TUNED)
+    synthesis.iterate(max_iterations, _ITERATING_FIRST if is_tuned else _ITERATING)
+    with interruptible():
+        if order is not None:
+            synthesis.offer(synthesis.tuning().of_order(order))
+        else:
+            synthesis.compete(allowance, is_tuned=is_tuned)
+    if synthesis.best is None:
+        wanted = "no controller" if order is None else f"no controller of order {order}"
+        cause = OUT_OF_TIME if options.is_out_of_time else synthesis.failure
+        raise DesignError(f"{wanted} was found for which a bound on mu could be proven: {cause}")
+    return synthesis.best
+
+
+@dataclass(eq=False)
+class _Synthesis:
+    """The stages of one call. `best` is the proven design with the least gamma so far."""
+
+    problem: Problem
+    scaling_orders: tuple[int, int]
+    options: Options
+    best: MuSynthesisResult | None = None
+    failure: str = "the search is local, so one may still exist"
+    # The controllers to start from, and for each the mu of the worst member that was found.
+    _sources: dict[str, System] = field(default_factory=dict)
+    _estimates: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def _gamma(self) -> float:
+        return np.inf if self.best is None else self.best.gamma
+
+    def iterate(self, most_iterations: int, share: float) -> None:
+        """Design for the nominal plant, and run the D-K iteration for as long as it may beat that."""
+        lft, sizes = self.problem.lft, (self.problem.nmeas, self.problem.ncon)
+        with suppress(DesignError, np.linalg.LinAlgError), interruptible():
+            seconds = self.options.until(_NOMINAL).seconds_left
+            self._add_source(_NOMINAL_START, hinf_synthesis(lft.nominal, *sizes, time_limit=seconds).controllers[0])
+        self._iteration = Iteration(self.problem, self.scaling_orders, self.options.until(share))
+        self._iteration.run(most_iterations, self._estimates.get(_NOMINAL_START, np.inf))
+        if not self._sources and not self._iteration.iterates:
+            is_late = self._iteration.reason == OUT_OF_TIME
+            cause = OUT_OF_TIME if is_late else "the Riccati equations gave none that stabilizes"
+            raise design_error(f"no controller was found: {cause}", [lft.system], *sizes)
+
+    def _add_source(self, name: str, controller: System) -> None:
+        self._estimates[name] = reached(self.problem.lft, controller, self.options)
+        self._sources[name] = controller
+
+    def tuning(self) -> MuTuning:
+        if self._iteration.iterates:
+            self._add_source(_ITERATED_START, self.problem.for_user(self._iteration.best.controller))
+        return MuTuning(self.problem.lft, list(self._sources.items()), self.options)
+
+    def compete(self, allowance: float | None, *, is_tuned: bool) -> None:
+        """Prove the tuned design, and each of the others unless one of its members is known to do worse."""
+        slack = 1 + (0 if allowance is None else allowance)
+        if is_tuned:
+            tuning = self.tuning()
+            self.offer(tuning.of_least_order(slack, min(self._estimates.values())))
+        if self._iteration.iterates and self._estimates.get(_ITERATED_START, 0) * slack < self._gamma:
+            gamma = self._gamma
+            self._select(allowance)
+            if is_tuned and self.best is not None and self.best.gamma < gamma and allowance is not None:
+                self.offer(tuning.polished(self.best.controller))
+        if self._estimates.get(_NOMINAL_START, np.inf) < self._gamma:
+            controller = self._sources[_NOMINAL_START]
+            bound = performance_bound(Loop(self.problem.lft, controller), self.options.tol, self.options)
+            self._offer_bound(controller, bound, "H-infinity synthesis for the nominal plant")
+
+    def _select(self, allowance: float | None) -> None:
+        selection = Selection(self.problem, self.options)
+        controller, bound, is_reduced = selection.best(self._iteration.iterates, allowance)
+        method = "D-K iteration on Riccati equations" + (", then closed-loop balanced reduction" if is_reduced else "")
+        self._offer_bound(controller, bound, method, self._iteration.reason, OUT_OF_TIME if selection.was_hurried else "")
+
+    def _offer_bound(self, controller: System, bound: PerformanceBound, method: str, *reasons: str) -> None:
+        if bound.upper == np.inf:
+            self.failure = bound.reason
+            return
+        reason = "; ".join(filter(None, dict.fromkeys([*reasons, bound.reason])))
+        fields: dict[str, Any] = {"gamma": float(bound.upper), "cells": bound.cells, "method": method, "reason": reason}
+        self.offer(MuSynthesisResult(controller=controller, lft=self.problem.lft, **fields))
+
+    def offer(self, design: MuSynthesisResult | None) -> None:
+        if design is not None and design.gamma < self._gamma:
+            self.best = replace(design, history=tuple(self._iteration.steps))
+            keep(replace(self.best, reason=OUT_OF_TIME))
 
 
 def _require_constant(lft: LFT) -> None:
     for element in lft.elements:
+        if isinstance(element, Slot):
+            raise ValueError(f"model has {element.words()}; fix it with model.fix, or use tune with goal.mu")
         if isinstance(element, Delay) or not are_constant(replace(lft, elements=(element,))):
             raise ValueError(f"model: mu_synthesis takes only constant parameters and dynamics, not {element.words()}")
 
@@ -146,96 +226,3 @@ def _scaling_orders(value: Any, lft: LFT) -> tuple[int, int]:
     if not least <= most <= _HIGHEST_FIT:
         raise ValueError(f"scaling_order must be an order up to {_HIGHEST_FIT}, or a pair (least, most); got {value}")
     return least, most
-
-
-class _Analysed(NamedTuple):
-    controller: System
-    bound: PerformanceBound
-    is_reduced: bool
-
-
-class _Selection:
-    """Chooses an iterate and a reduction of it, by the analysis of the user's own model."""
-
-    def __init__(self, problem: Problem, options: Options) -> None:
-        self._problem, self._options = problem, options
-        self.was_hurried = False
-        self._analyses: list[_Analysed] = []
-
-    def best(self, iterates: list[Iterate], allowance: float | None) -> _Analysed:
-        """Analyse the most promising iterate. If nothing can be proven for it, go back to the first and gentlest."""
-        try:
-            iterate, estimate = self._promising(iterates)
-            found = self._least_order(iterate, estimate, allowance)
-            if found.bound.upper == np.inf and iterate is not iterates[0]:
-                found = self._least_order(iterates[0], iterates[0].bound, allowance)
-        except OutOfTimeError:
-            if not self._analyses:
-                raise
-        else:
-            if not self._options.is_out_of_time:
-                return found
-        self.was_hurried = True
-        return min(self._analyses, key=lambda analysed: analysed.bound.upper)
-
-    def _promising(self, iterates: list[Iterate]) -> tuple[Iterate, float]:
-        """Return an iterate with an estimate of its mu. An earlier one must be clearly better than the last."""
-        last = int(np.argmin([iterate.bound for iterate in iterates]))
-        best, options = iterates[last], self._options.until(_COMPARING)
-        if self._problem.is_exact or self._is_late(options):
-            return best, best.bound
-        least = self._reached(best.controller)
-        for k in dict.fromkeys(round(place) - 1 for place in np.geomspace(last + 1, 1, _COMPARED)):
-            if k == last or self._is_late(options):
-                continue
-            if 0 < (reached := self._reached(iterates[k].controller)) * (1 + _CLEARLY_BETTER) < least:
-                best, least = iterates[k], reached
-        return best, least or best.bound
-
-    def _least_order(self, iterate: Iterate, estimate: float, allowance: float | None) -> _Analysed:
-        """Return the first reduction that is proven within the allowance, of the estimate or else of the full order."""
-        if allowance is None:
-            return self._analysed(iterate.controller, iterate.bound)
-        tried, options = [], self._options.until(_REDUCING)
-        ceiling, wanted = iterate.bound * (1 + allowance), estimate * (1 + allowance)
-        with suppress(np.linalg.LinAlgError):
-            smaller = reductions(self._problem, iterate, ceiling, options)
-            hopeful = (controller for controller in smaller if self._reached(controller) <= wanted)
-            for controller in islice(hopeful, _REDUCTIONS_TRIED):
-                tried.append(found := self._analysed(controller, ceiling, is_reduced=True))
-                if found.bound.upper <= wanted * (1 + options.tol):
-                    return found
-                # What keeps a bracket wide would do so at the next order too.
-                if found.bound.reason and found.bound.upper <= ceiling * (1 + 2 * options.tol):
-                    return found
-        self._is_late(options)
-        tried.append(full := self._analysed(iterate.controller, iterate.bound))
-        return next(found for found in tried if found.bound.upper <= (1 + allowance) * full.bound.upper)
-
-    def _is_late(self, options: Options) -> bool:
-        self.was_hurried |= (is_late := options.is_out_of_time)
-        return is_late
-
-    def _reached(self, designed: System) -> float:
-        """Return the mu of the worst member that a local search finds, which is far cheaper than a proof."""
-        loop = Loop(self._problem.lft, self._problem.for_user(designed))
-        if loop.response is None:
-            return np.inf
-        search = MemberSearch(Goal(loop, scales=True, bounds_gain=True), replace(self._options, verbose=False))
-        search.search_from_guesses()
-        return 1 / search.upper
-
-    def _analysed(self, designed: System, complex_bound: float, *, is_reduced: bool = False) -> _Analysed:
-        """Prove a bound. If the analysis gives up above the iteration's own, aim at that, which needs no splitting."""
-        options, controller = self._options, self._problem.for_user(designed)
-        bound = performance_bound(loop := Loop(self._problem.lft, controller), options.tol, options)
-        has_given_up = bound.reason not in ("", OUT_OF_TIME)
-        if has_given_up and 0 < bound.lower < complex_bound < bound.upper / (1 + 2 * options.tol):
-            gap = min(complex_bound / bound.lower * (1 + 2 * options.tol) - 1, _WIDEST_TOL)
-            wider = performance_bound(loop, gap, options)
-            bound = wider._replace(reason=bound.reason) if wider.upper < bound.upper else bound
-        if options.verbose:
-            bracket = f"mu between {bound.lower:.5g} and {bound.upper:.5g}"
-            print(f"analysis: controller of order {controller.nstates}, {bracket}, {options.seconds:.2f} s", flush=True)
-        self._analyses.append(_Analysed(controller, bound, is_reduced))
-        return self._analyses[-1]

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import leastsq
+from scipy.optimize import least_squares
 
 from ....numerics.arrays import Array
 from ....systems.system import System, series, static
@@ -128,7 +128,7 @@ def _with_root(logarithms: Array, root: float) -> Array:
 
 
 def _refined(start: Scaling, target: Target) -> Scaling:
-    """Minimize the squared misfits by Levenberg and Marquardt's method, with penalties on ``fences x > limits``."""
+    """Minimize the squared misfits in a trust region, with penalties on ``fences x > limits``."""
     order, (low, high) = start.order, np.log(target.speeds)
     roots = np.eye(2 * order, 2 * order + 1, 1)
     firsts = [side + k for side in (0, order) for k in range(0, order - 1, 2)]
@@ -146,6 +146,9 @@ def _refined(start: Scaling, target: Target) -> Scaling:
         slopes = np.column_stack([np.ones(len(by_zeros)), by_zeros, -by_poles]) / target.tolerances[:, None]
         return np.vstack([slopes, fences * (fences @ x > limits)[:, None]])
 
-    x = np.concatenate([[start.gain], start.zeros, start.poles])
-    settings = {"maxfev": _EVALUATIONS, "ftol": _ACCURACY, "diag": np.ones(len(x)), "factor": 0.1}
-    return min(scaling(leastsq(residuals, x, Dfun=jacobian, full_output=True, **settings)[0]), start, key=target.cost)
+    # Not MINPACK's method: in SciPy 1.17 its result for a singular Jacobian differs from one process to the next.
+    x, settings = np.concatenate([[start.gain], start.zeros, start.poles]), {"max_nfev": _EVALUATIONS, "ftol": _ACCURACY}
+    if not np.isfinite(residuals(x)).all():
+        return start
+    step = least_squares(lambda step: residuals(x + step), 0 * x, lambda step: jacobian(x + step), **settings).x
+    return scaling(x + step)

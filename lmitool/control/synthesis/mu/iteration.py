@@ -43,6 +43,9 @@ _SLOWER, _FASTER = 10.0, 100.0
 _SETBACK, _MOST_SETBACKS = 1.05, 3
 # It has settled once this many iterations at the last backoff gain less than this share.
 _PATIENCE, _LEAST_GAIN = 3, 0.002
+# It gives up if so many iterations like the last would still leave it this factor above a rival.
+_CATCHING_UP, _LEAD = 4, 1.5
+_OUTRUN = "the iteration gained too little to catch up with the design for the nominal plant"
 
 
 @saveable
@@ -85,7 +88,8 @@ class Iteration:
     def best(self) -> Iterate:
         return min(self.iterates, key=lambda iterate: iterate.bound)
 
-    def run(self, most_iterations: int) -> None:
+    def run(self, most_iterations: int, rival: float = np.inf) -> None:
+        """`rival` is the mu of a controller that is at hand."""
         if (current := self._first()) is None:
             self.reason = OUT_OF_TIME if self._options.is_out_of_time else UNSETTLED
             return
@@ -105,11 +109,19 @@ class Iteration:
                 current = found
             else:
                 current, setbacks, self._last = self.best, setbacks + 1, None
-            settling += [self.best.bound] * (backoff == _LAST_BACKOFF)
+            if self._is_hopeless(rival):
+                self.reason = _OUTRUN
+                return
+            if backoff == _LAST_BACKOFF:
+                settling.append(self.best.bound)
             is_stalled = len(settling) > _PATIENCE and settling[-1 - _PATIENCE] <= settling[-1] * (1 + _LEAST_GAIN)
             if is_stalled or setbacks == _MOST_SETBACKS:
                 self.reason = SETTLED if settling else UNSETTLED
                 return
+
+    def _is_hopeless(self, rival: float) -> bool:
+        *earlier, last = np.minimum.accumulate([iterate.bound for iterate in self.iterates])
+        return len(earlier) > 1 and last * (last / earlier[-1]) ** _CATCHING_UP > _LEAD * rival
 
     def _first(self) -> Iterate | None:
         """Design for constant scalings: the better of the user's units and balanced ones, times the best factor."""
@@ -126,7 +138,7 @@ class Iteration:
                 if moved is None or not moved.gain < _WORTH_A_STRIDE * best.gain:
                     break
                 best = moved
-        return best and self._recentred(best)
+        return None if best is None else self._recentred(best)
 
     def _recentred(self, iterate: Iterate) -> Iterate:
         """The middle of a skewed range depends on the bound, and only bounds about the same middle can be compared."""

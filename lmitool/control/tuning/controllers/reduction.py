@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -23,15 +23,11 @@ from ..blocks import StateSpaceBlock
 from ..question import proven_design, without_direct_terms
 from ..result import TuningResult
 from ..search import Search
-from ..starts.designed import Designs
-from ..tasks import Task
-from ..tunable import MOST_PARAMETERS
+from .orders import Orders
 from .plants import NAME, best_proven, search_target, tasks_of
 
 # By default the objective may grow by this share.
 _ALLOWANCE = 0.03
-# The descent needs an eigendecomposition of the loop per step, which is too dear beyond so many states.
-_MOST_STATES = 200
 _NOT_REDUCED = "no controller of lower order was found that keeps the goals"
 _TRUNCATION = "closed-loop balanced reduction"
 
@@ -112,8 +108,8 @@ def reduce_controller(
     reduction = _reduction_of(design, controller, gamma, options, seed)
     if order is not None:
         return reduction.to_order(order)
-    best = reduction.least_order()
-    reason = OUT_OF_TIME if reduction.options.is_out_of_time else "" if best is not None else _NOT_REDUCED
+    best = reduction.least_order(controller.nstates)
+    reason = OUT_OF_TIME if reduction.orders.options.is_out_of_time else "" if best is not None else _NOT_REDUCED
     if best is None and not is_good_enough:
         raise DesignError(f"gamma {gamma:g} is below the design's own {design.gamma:.6g}, and {reason}")
     return replace(design if best is None else best, reason=reason)
@@ -141,7 +137,9 @@ def _reduction_of(design: Any, controller: System, gamma: float | None, options:
         tasks, name, prove = list(design._tasks), design._blocks[0].name, partial(_tuned_like, design, options)
     (own,) = without_direct_terms(tasks, {name: block}).values()
     target = search_target(gamma, not np.isnan(design.gamma))
-    return _Reduction(tasks, name, own, controller, prove, gamma, target, options.until(SEARCH_SHARE), seed)
+    assert isinstance(own, StateSpaceBlock)
+    orders = Orders(tasks, name, own, [(_TRUNCATION, controller)], options.until(SEARCH_SHARE), seed, target)
+    return _Reduction(orders, prove, gamma)
 
 
 def _with_target(goals: Goals, gamma: float | None) -> Goals:
@@ -159,71 +157,42 @@ def _tuned_like(design: TuningResult, options: Options, search: Search) -> Tunin
 class _Reduction:
     """`prove` turns a search into a design that meets the requirements, if it can."""
 
-    tasks: Sequence[Task]
-    name: str
-    block: Any
-    controller: System
+    orders: Orders
     prove: Callable[[Search], Any]
     gamma: float | None
-    target: float | None
-    options: Options
-    seed: int
-    _designs: Designs | None = None
 
     def to_order(self, order: int) -> Any:
         """Return the best design of an order, or the first that meets the target."""
-        best = self._proven(self._searched(order, may_grow=True))
-        prefix = f"{OUT_OF_TIME}: " if self.options.is_out_of_time else ""
+        best = self._proven(self.orders.searched(order, may_grow=True))
+        prefix = f"{OUT_OF_TIME}: " if self.orders.options.is_out_of_time else ""
         if best is None:
-            demands = " and ".join(["stabilizes the plant", *(f"has {t.words()}" for t in self.tasks if t.is_required)])
+            required = [f"has {task.words()}" for task in self.orders.tasks if task.is_required]
+            demands = " and ".join(["stabilizes the plant", *required])
             raise DesignError(f"{prefix}no controller of order {order} was found that provably {demands}")
         if self.gamma is not None and best.gamma > self.gamma:
             raise DesignError(f"{prefix}order {order} reached {best.gamma:.6g}, not the target {self.gamma:g}")
         return replace(best, reason=OUT_OF_TIME) if prefix else best
 
-    def least_order(self) -> Any:
+    def least_order(self, full_order: int) -> Any:
         """Find the first order at which a truncation suffices, then bisect below it with the descent."""
-        best, failed, enough = None, -1, self.controller.nstates
+        best, failed, enough = None, -1, full_order
         for order in range(enough):
-            if self.options.is_out_of_time:
+            if self.orders.options.is_out_of_time:
                 break
-            if (best := self._arrived(self._truncated(order))) is not None:
+            if (best := self._arrived(self.orders.truncated(order))) is not None:
                 enough = order
                 keep(best)
                 break
-        while enough - failed > 1 and not self.options.is_out_of_time:
+        while enough - failed > 1 and not self.orders.options.is_out_of_time:
             order = (failed + enough) // 2
-            while order > failed + 1 and not self._is_affordable(order):
+            while order > failed + 1 and not self.orders.is_affordable(order):
                 order -= 1
-            if (found := self._arrived(self._searched(order, may_grow=False))) is None:
-                failed = order if self._is_affordable(order + 1) else enough
+            if (found := self._arrived(self.orders.searched(order, may_grow=False))) is None:
+                failed = order if self.orders.is_affordable(order + 1) else enough
             else:
                 best, enough = found, order
                 keep(best)
         return best
-
-    def _search(self, order: int) -> Search:
-        blocks, sources = {self.name: self.block.of_order(order)}, [(_TRUNCATION, self.controller)]
-        search = Search(self.tasks, blocks, self.options, self.seed, self.target, sources=sources)
-        search.designs = self._designs = search.designs if self._designs is None else self._designs
-        return search
-
-    def _truncated(self, order: int) -> Search:
-        search = self._search(order)
-        search.screen()
-        return search
-
-    def _searched(self, order: int, *, may_grow: bool) -> Search:
-        if not self._is_affordable(order):
-            return self._truncated(order)
-        search = self._search(order)
-        search.may_grow = may_grow
-        search.run()
-        return search
-
-    def _is_affordable(self, order: int) -> bool:
-        states = self.tasks[0].lft.system.nstates + order
-        return len(self.block.of_order(order).limits) <= MOST_PARAMETERS and states <= _MOST_STATES
 
     def _proven(self, search: Search) -> Any:
         method = (

@@ -19,34 +19,44 @@ class Ball(NamedTuple):
 
 
 class WorstGains(NamedTuple):
-    """A change dM of the responses changes the `gains` by ``Re(left* dM right)``. A loop that can be singular has inf."""
+    """A change dM of the responses changes the `gains` by ``Re(left* dM right)``."""
 
     gains: Array
     left: Array
     right: Array
 
 
-def worst_gains(M: Array, balls: Sequence[Ball], sweeps: int) -> WorstGains:
-    """Turn each ball in turn to its worst value of rank one. For a single scalar ball that is nearly exact at once."""
+def worst_gains(M: Array, balls: Sequence[Ball], sweeps: int) -> Array:
+    """Return the gains. That of a loop which can be singular is inf."""
+    return _worst(M, balls, sweeps)[0] if balls else largest_triples(M)[0]
+
+
+def worst_directions(M: Array, balls: Sequence[Ball], sweeps: int) -> WorstGains:
     if not balls:
         return WorstGains(*largest_triples(M))
+    gains, u, v, delta = _worst(M, balls, sweeps)
+    (w, z), closed = delta.shape[1:], _closed(M, delta)
+    right = np.concatenate([_times(delta, _times(closed[:, :z, w:], v)), v], axis=1)
+    left = np.concatenate([_times(_star(delta), _times(_star(closed[:, z:, :w]), u)), u], axis=1)
+    return WorstGains(gains, left, right)
+
+
+def _worst(M: Array, balls: Sequence[Ball], sweeps: int) -> tuple[Array, ...]:
+    """Turn each ball in turn to its worst value of rank one. Return the singular triples, and the values of the balls."""
     w, z = balls[-1].inputs.stop, balls[-1].outputs.stop
     delta, is_singular = np.zeros((len(M), w, z), complex), np.zeros(len(M), bool)
     triple = None
     for _ in range(1 if M.shape[1:] == (2, 2) else sweeps):
         for ball in balls:
-            own = delta[:, ball.inputs, ball.outputs].copy()
-            delta[:, ball.inputs, ball.outputs] = 0
-            rest = _closed(M, delta) if len(balls) > 1 else M
-            rows, columns = np.r_[ball.outputs, z : M.shape[1]], np.r_[ball.inputs, w : M.shape[2]]
-            worst, triple, fails = _turned(rest[:, rows][:, :, columns], own, ball.radius, triple)
+            own, rest = delta[:, ball.inputs, ball.outputs].copy(), M
+            if len(balls) > 1:
+                delta[:, ball.inputs, ball.outputs] = 0
+                rows, columns = np.r_[ball.outputs, z : M.shape[1]], np.r_[ball.inputs, w : M.shape[2]]
+                rest = _closed(M, delta)[:, rows[:, None], columns]
+            worst, triple, fails = _turned(rest, own, ball.radius, triple)
             delta[:, ball.inputs, ball.outputs], is_singular = worst, is_singular | fails
     assert triple is not None
-    gains, u, v = triple
-    closed = _closed(M, delta)
-    right = np.concatenate([_times(delta, _times(closed[:, :z, w:], v)), v], axis=1)
-    left = np.concatenate([_times(_star(delta), _times(_star(closed[:, z:, :w]), u)), u], axis=1)
-    return WorstGains(np.where(is_singular, np.inf, gains), left, right)
+    return np.where(is_singular, np.inf, triple[0]), *triple[1:], delta
 
 
 def _turned(
@@ -58,23 +68,24 @@ def _turned(
     """
     w, z = delta.shape[1:]
     loop, sight, drive, direct = M[:, :z, :w], M[:, z:, :w], M[:, :z, w:], M[:, z:, w:]
-    _, u, v = (
-        largest_triples(direct + radius * _outer(sight.sum(axis=2), drive.sum(axis=1))) if triple is None else triple
-    )
-    q = p = np.ones((len(M), 1), complex)
-    if (w, z) != (1, 1):
+    if triple is None:
+        triple = largest_triples(direct + radius * _outer(sight.sum(axis=2), drive.sum(axis=1)))
+    _, u, v = triple
+    if (w, z) == (1, 1):
+        m, column, row, direction = loop[:, 0, 0], sight[:, :, 0], drive[:, 0], np.ones((1, 1, 1))
+        fails = radius * np.abs(m) >= 1
+    else:
         closed = _closed(M, delta)
-        q, p = _unit(_times(_star(closed[:, z:, :w]), u)), _unit(_times(closed[:, :z, w:], v))
-    fails = radius * largest_triples(loop)[0] >= 1
-    m = np.where(fails, 0, (p.conj() * _times(loop, q)).sum(axis=1))
-    column, row = _times(sight, q), _times(_star(drive), p).conj()
+        q, p = _unit(_times(_star(closed[:, z:, :w]), u)), _unit(_times(closed[:, :z, w:], v)).conj()
+        m, column, row = _dot(p, _times(loop, q)), _times(sight, q), _times(drive.swapaxes(1, 2), p)
+        direction, fails = _outer(q, p), radius * largest_triples(loop)[0] >= 1
+    m, u = np.where(fails, 0, m), u.conj()
     room = 1 - np.abs(radius * m) ** 2
-    centre, path = radius**2 * m.conj() / room, _outer(column, row)
-    middle = (u.conj() * _times(direct + centre[:, None, None] * path, v)).sum(axis=1)
-    turn = np.angle(middle) - np.angle((u.conj() * column).sum(axis=1) * (row * v).sum(axis=1))
+    centre, added = radius**2 * m.conj() / room, _dot(u, column) * _dot(row, v)
+    turn = np.angle((_dot(u, _times(direct, v)) + centre * added) * added.conj())
     factor = centre + radius / room * np.exp(1j * turn)
-    worst = (factor / (1 + m * factor))[:, None, None] * _outer(q, p.conj())
-    return worst, largest_triples(direct + factor[:, None, None] * path), fails
+    worst = (factor / (1 + m * factor))[:, None, None] * direction
+    return worst, largest_triples(direct + _outer(factor[:, None] * column, row)), fails
 
 
 def largest_triples(M: Array) -> tuple[Array, Array, Array]:
@@ -82,16 +93,19 @@ def largest_triples(M: Array) -> tuple[Array, Array, Array]:
     if M.shape[1] < M.shape[2]:
         values, right, left = largest_triples(_star(M))
         return values, left, right
-    right = np.ones((len(M), 1), complex)
+    right = np.ones((len(M), M.shape[2]), complex)
     if M.shape[2] == 2:
-        first, second = np.square(np.abs(M)).sum(axis=1).T
-        cross = (M[:, :, 0].conj() * M[:, :, 1]).sum(axis=1)
-        angle = np.arctan2(2 * np.abs(cross), first - second) / 2
-        right = np.stack([np.cos(angle), np.sin(angle) * np.exp(-1j * np.angle(cross))], axis=1)
+        first, second = np.einsum("kij,kij->jk", M.conj(), M).real
+        cross = _dot(M[:, :, 1].conj(), M[:, :, 0])
+        size = np.abs(cross)
+        angle = np.arctan2(2 * size, first - second) / 2
+        right[:, 0] = np.cos(angle)
+        right[:, 1] = np.sin(angle) * np.divide(cross, size, out=right[:, 1], where=size > 0)
     elif M.shape[2] > 2:
         right = np.linalg.eigh(_star(M) @ M)[1][:, :, -1]
     image = _times(M, right)
-    return np.linalg.norm(image, axis=1), _unit(image), right
+    values = np.sqrt(_dot(image.conj(), image).real)
+    return values, _unit(image, values), right
 
 
 def _closed(M: Array, delta: Array) -> Array:
@@ -105,6 +119,10 @@ def _times(matrices: Array, vectors: Array) -> Array:
     return np.einsum("kij,kj->ki", matrices, vectors)
 
 
+def _dot(first: Array, second: Array) -> Array:
+    return np.einsum("ki,ki->k", first, second)
+
+
 def _outer(columns: Array, rows: Array) -> Array:
     return columns[:, :, None] * rows[:, None]
 
@@ -113,6 +131,9 @@ def _star(matrices: Array) -> Array:
     return matrices.conj().swapaxes(1, 2)
 
 
-def _unit(vectors: Array) -> Array:
-    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
-    return np.where(lengths > 0, vectors / np.where(lengths > 0, lengths, 1), np.eye(1, vectors.shape[1]))
+def _unit(vectors: Array, lengths: Array | None = None) -> Array:
+    """Scale rows to the length 1. A zero row becomes the first unit vector."""
+    lengths = np.linalg.norm(vectors, axis=1) if lengths is None else lengths
+    units = vectors * (1 / np.where(lengths > 0, lengths, 1))[:, None]
+    units[lengths == 0, 0] = 1
+    return units

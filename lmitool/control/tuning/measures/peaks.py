@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....numerics.arrays import Array
-from .dynamics import Ball, worst_gains
+from .dynamics import Ball, worst_directions, worst_gains
 from .loops import ClosedLoops
 from .pieces import Pieces
 
@@ -48,7 +48,7 @@ class GainCurves:
 
     def _at(self, members: Array, places: Array, sweeps: int) -> Array:
         responses = self._closed.responses(members, np.exp(places))
-        gains = worst_gains(responses.reshape(-1, *responses.shape[2:]), self._balls, sweeps).gains
+        gains = worst_gains(responses.reshape(-1, *responses.shape[2:]), self._balls, sweeps)
         return np.log(gains + _FLOOR).reshape(places.shape)
 
     def highest(self) -> Array:
@@ -94,7 +94,7 @@ class GainCurves:
         members, places = np.append(peaks.members, members[kept]), np.append(peaks.places, self._fixed[k[kept]])
         whole = closed.responses(members, np.exp(places)[:, None], is_whole=True)[:, 0]
         rows, columns = closed.rows, closed.columns
-        gains, left, right = worst_gains(whole[:, :rows, :columns], self._balls, _FINE)
+        gains, left, right = worst_directions(whole[:, :rows, :columns], self._balls, _FINE)
         if not np.isfinite(gains).all():
             return None
         left = np.einsum("ki,kij->kj", left.conj(), whole[:, :rows, columns:]) / (gains[:, None] + _FLOOR)

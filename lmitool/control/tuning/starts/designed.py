@@ -24,8 +24,6 @@ from .truncation import Truncations, lqg_gain
 LMI_START, LQG_START, HINF_START = "cone complementarity", "truncated LQG", "truncated H-infinity design"
 # A design for a start stays this share above the optimum, where it is gentle.
 _BACKOFF = 0.1
-# A new state starts with this share of a notable effect.
-_FAINT = 0.03
 
 Start = tuple[str, Array]
 
@@ -83,12 +81,13 @@ class Designs:
                 yield LMI_START, block.entries_of(for_plant(controller, scaled.system))
 
 
-def grown(problem: Problem, smaller: System, rng: np.random.Generator, share: float = _FAINT) -> Array:
-    """Return a lone block's parameters for a system of one state less, beside a random lag with a share of its gain."""
+def grown(problem: Problem, smaller: System, rng: np.random.Generator, shares: Sequence[float]) -> Iterator[Array]:
+    """Yield a lone block's parameters for a system of one state less, beside each share of a random lag."""
     ((name, block),) = problem.blocks.items()
     assert isinstance(block, StateSpaceBlock)
     first = block.of_order(1)
     lag = first.system(random_start(Problem.of([own.task for own in problem.criteria], {name: first}), rng))
     A, B, C, _ = side_by_side(smaller, lag)
     m, p = smaller.D.shape
-    return block.entries_of(System(A, B[:, :p] + B[:, p:], C[:m] + share * C[m:], smaller.D))
+    for share in shares:
+        yield block.entries_of(System(A, B[:, :p] + B[:, p:], C[:m] + share * C[m:], smaller.D))
