@@ -6,6 +6,7 @@ All that the arithmetic of models knows about a kind is what `Element` declares.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -260,6 +261,12 @@ class Slot(Element):
 
     def sample(self, random: np.random.Generator, dt: float, band: tuple[float, float]) -> Any:
         raise ValueError(untuned_words(self))
+
+
+def require_tuned(elements: Iterable[Element]) -> None:
+    for element in elements:
+        if isinstance(element, Slot):
+            raise ValueError(untuned_words(element))
 
 
 def untuned_words(slot: Element) -> str:

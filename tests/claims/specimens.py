@@ -56,6 +56,16 @@ def with_uncertain_pole():
     return lmi.mu_synthesis(model, 1, 1, max_iterations=1, tol=0.2)
 
 
+def tuned_pi():
+    loop = lmi.uncertain.feedback(UNCERTAIN_POLE, lmi.tunable.pi("K", Kp=0.5, Ki=(0.1, 1), dt=0.5))
+    return lmi.tune(require=[lmi.goal.gain(loop) <= 3, lmi.goal.poles(loop, lmi.Region.disk(0.97))], starts=0)
+
+
+def tuned_mu():
+    loop = around(lmi.tunable.real("g", 1, range=(1, 2)), lmi.uncertain.ss(SLOPE - 1, 1, 1))
+    return lmi.tune(lmi.goal.mu(loop), starts=0, tol=0.1)
+
+
 def with_convex_functions():
     bounds = [lmi.norm(x) < 2, lmi.quad_form(x, np.ones((2, 2))) + abs(x[0]) <= 3]
     return lmi.Problem(bounds, minimize=lmi.sum_squares(x - [3, 1])).solve()
@@ -143,6 +153,8 @@ MAKERS = {
     "mu from below": lambda: lmi.mu_lower_bound(SQUARE, [("real", 1), 1], [1.0]),
     "real mu from below": lambda: lmi.mu_lower_bound(SQUARE, [("real", 1), ("real", 1)], [0.0, 1.0]),
     "mu controller": with_uncertain_pole,
+    "tuned PI": tuned_pi,
+    "tuned mu": tuned_mu,
     "delayed gain": lambda: lmi.worst_case_gain(around(0.3 * lmi.uncertain.delay("h", (0.1, 0.4))), 0.1),
     "whole delays": lambda: lmi.robust_margin(
         around(lmi.uncertain.delay("h", (1, 3)), lmi.uncertain.ss(0.9, 1, 0.4, dt=0.5)), 0.1

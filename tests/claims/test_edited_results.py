@@ -96,6 +96,8 @@ def false_variants(result):
         yield {"bounds": result.bounds * 3, "perturbations": result.perturbations / 3}
     elif isinstance(result, lmi.MuSynthesisResult):
         yield {"gamma": result.gamma / 2}
+    elif isinstance(result, lmi.TuningResult):
+        yield {"_blocks": tuple(replace(own, x=-own.x) for own in result._blocks)}
     elif isinstance(result, lmi.NuGapResult | lmi.CoprimeMarginResult):
         yield {"lower": 0.05, "upper": 0.05}
         yield {"lower": 0.95, "upper": 0.95}

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 from claims import truth_analysis as analysis
-from claims import truth_covers, truth_hulls, truth_members, truth_mu, truth_sampling
+from claims import truth_covers, truth_hulls, truth_members, truth_mu, truth_sampling, truth_tuning
 from claims import truth_feedback as feedback
 from claims import truth_margins as margins
 from claims import truth_models as models
@@ -32,6 +32,7 @@ ORACLES = {
     "MuResult": feedback.mu,
     "MuLowerResult": truth_mu.mu_lower,
     "MuSynthesisResult": truth_mu.mu_synthesis,
+    "TuningResult": truth_tuning.tuning,
     "StabilizationResult": feedback.stabilization,
     "StateFeedbackResult": feedback.state_feedback,
     "ObserverResult": feedback.observer,

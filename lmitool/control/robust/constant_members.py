@@ -7,7 +7,7 @@ from ...claims.robust.loops import Loop
 from ...numerics.arguments import require_positive
 from ...systems.inputs import as_time_base, has_elements
 from ...systems.system import fits_time_base
-from ...uncertain.elements import Delay, Nonlinearity, RealParameter
+from ...uncertain.elements import Delay, Nonlinearity, RealParameter, require_tuned
 from ...uncertain.model import Model
 from .questions import as_loop
 
@@ -33,7 +33,7 @@ def constant_members(model: Model, dt: Any, question: str, *, needs_channels: bo
     for element in model.elements.values():
         if isinstance(element, Nonlinearity):
             raise ValueError(_refusal(question, "is about linear systems", element.words()))
-    lft = model.lft
+    require_tuned((lft := model.lft).elements)
     elements = tuple(replace(own, rate=0.0) if isinstance(own, RealParameter | Delay) else own for own in lft.elements)
     return as_loop(replace(lft, elements=elements), needs_channels=needs_channels)
 

@@ -10,7 +10,7 @@ from ...numerics.arguments import as_array
 from ...numerics.limits import require_memory
 from ...solver import Options
 from ...systems.last_digits import LAST_DIGITS, boundary_poles
-from ...uncertain.elements import Delay, Slot, untuned_words
+from ...uncertain.elements import Delay, require_tuned
 from ...uncertain.lft import LFT
 from ...uncertain.model import as_model
 from .bands.search import BandSearch
@@ -47,9 +47,7 @@ def screened(loop: AnyLoop) -> AnyLoop:
 
 
 def require_room(lft: LFT, has_gain: bool) -> None:
-    for element in lft.elements:
-        if isinstance(element, Slot):
-            raise ValueError(untuned_words(element))
+    require_tuned(lft.elements)
     system = lft.system
     shifts = sum(own.repeats * own.element.high for own in lft.channels if isinstance(own.element, Delay))
     states = system.nstates + int(shifts if system.dt else 0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 from itertools import compress
 from typing import Any, ClassVar, NamedTuple
@@ -20,7 +20,8 @@ Pattern = tuple[tuple[bool, ...], ...]
 
 
 @saveable
-class Limit(NamedTuple):
+@dataclass(frozen=True)
+class Limit:
     """The range of a parameter, which is fixed if that is one number, and its start if it has one."""
 
     low: float = -np.inf
@@ -98,7 +99,7 @@ class NumberBlock(Block):
         return float(x[0])
 
     def random(self, rng: np.random.Generator, guess: Guess) -> Array:
-        ((low, high, start),) = self.limits
+        low, high, start = astuple(self.limits[0])
         if start:
             return np.array([start * 10 ** rng.uniform(-1, 1)])
         if low * high > 0 and np.isfinite(high - low):

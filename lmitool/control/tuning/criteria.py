@@ -1,4 +1,4 @@
-"""A goal's value for a few members, and the search for a worse member."""
+"""A goal's value for a few members."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from ..robust.open_loops import unused_name
 from .blocks import Block
 from .measures.dynamics import Ball
 from .measures.loops import ClosedLoops, OpenLoop, place_of
-from .measures.peaks import GainCurves
+from .measures.peaks import EVERYWHERE, Band, GainCurves
 from .measures.pieces import Pieces
 from .measures.poles import h2_pieces, region_excess, region_pieces
 from .tasks import Task
@@ -29,8 +29,6 @@ UNSTABLE = 1e3
 # A decay below this share of the fastest pole may be rounding.
 _ROUNDING = 1e-13
 _MOST_MEMBERS = 14
-# The search for a member climbs from so many of so many tries, in at most so many moves of these lengths.
-_CLIMBS, _TRIES, _MOVES, _LENGTHS = 2, 32, 8, (0.5, 0.12, 0.03)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +108,7 @@ class Criterion:
             return None
         return pieces._replace(values=pieces.values + self._offset, is_hard=pieces.is_hard | self.task.is_required)
 
-    def heights(self, gain: Array, places: Array | None = None) -> Array:
+    def heights(self, gain: Array, places: Array | None = None, band: Band = EVERYWHERE) -> Array:
         """Return the largest piece of each member. That of one which fails is `UNSTABLE`, or more if it fails more."""
         checkpoint()
         members = self.members if places is None else self.loop.members(places, self.stretch)
@@ -122,45 +120,19 @@ class Criterion:
             closed = ClosedLoops(self.loop, members[is_stable], gain)
         if self.task.region is not None:
             found = region_excess(closed, self.task.region)[0].max(axis=(0, 2), initial=-1)
+        elif self.task.kind == "h2":
+            found = h2_pieces(closed).values
         else:
-            found = h2_pieces(closed).values if self.task.kind == "h2" else GainCurves(closed, self._balls).highest()
+            found = GainCurves(closed, self._balls).highest(band)
         heights[is_stable] = np.fmin(found + self._offset, UNSTABLE)
         return heights
 
-    def worst_members(self, gain: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Return the places of locally worst members, and their heights."""
-        count = len(self.loop.elements)
-        corners = rng.choice((-1.0, 1.0), (_TRIES, count))
-        if 2**count <= _TRIES:
-            corners = np.array(list(product((-1.0, 1.0), repeat=count)))
-        tries = np.vstack([self.places, corners, rng.uniform(-1, 1, (_TRIES // 3, count))])
-        heights = self.heights(gain, tries)
-        tries, numbers = np.unique(tries, axis=0, return_index=True)
-        best = np.argsort(-heights[numbers], kind="stable")[:_CLIMBS]
-        places, found = zip(*(self._climbed(gain, tries[k], heights[numbers[k]]) for k in best), strict=True)
-        return np.array(places), np.array(found)
-
-    def _climbed(self, gain: Array, place: Array, height: float) -> tuple[Array, float]:
-        """Move one parameter at a time, or all that gain at once: to the ends, and then by ever shorter steps."""
-        count, lengths = len(place), iter(_LENGTHS)
-        length: float | None = 2.0
-        for _ in range(_MOVES):
-            if length is None or height >= UNSTABLE:
-                break
-            moved = np.clip(place + length * np.vstack([np.eye(count), -np.eye(count)]), -1, 1)
-            moved = moved[(moved != place).any(axis=1)]
-            heights = self.heights(gain, moved)
-            gains = heights > height + 1e-5
-            if gains.sum() > 1:
-                moved = np.vstack([moved, np.clip(place + (moved[gains] - place).sum(axis=0), -1, 1)])
-                heights = np.append(heights, self.heights(gain, moved[-1:]))
-            if gains.any():
-                place, height = moved[heights.argmax()], float(heights.max())
-            elif (np.abs(place) == 1).all() and length < 2:
-                break
-            if gains.sum() <= 1:
-                length = next(lengths, None)
-        return place, height
+    def curves(self, gain: Array, places: Array) -> GainCurves | None:
+        """Return the members' gains over frequency, if the goal is about these and all members are stable."""
+        if self.task.region is not None or self.task.kind == "h2":
+            return None
+        closed = ClosedLoops(self.loop, self.loop.members(places, self.stretch), gain)
+        return GainCurves(closed, self._balls) if _are_stable(closed).all() else None
 
     def with_members(self, places: Array, gain: Array) -> Criterion:
         """Add members. If they are too many, drop the mildest, but never the nominal one."""
@@ -175,20 +147,20 @@ class Criterion:
         found = replace(self, level=np.inf) if self.has_free_level else self
         if found.reach < 1:
             found = replace(found, reach=1.0)
-        if found.heights(gain).max() >= UNSTABLE:
+        if (height := found.heights(gain).max()) >= UNSTABLE:
             low, high = 0.0, 1.0
             for _ in range(7):
                 middle = (low + high) / 2 if low else high / 4
                 is_borne = replace(found, reach=middle).heights(gain).max() < UNSTABLE
                 low, high = (middle, high) if is_borne else (low, middle)
             found = replace(found, reach=0.95 * low)
-            if found.heights(gain).max() >= UNSTABLE:
+            if (height := found.heights(gain).max()) >= UNSTABLE:
                 return None
-        return found._at_own_level(gain, self.level) if self.has_free_level else found
+        return found._at_own_level(gain, float(height), self.level) if self.has_free_level else found
 
-    def _at_own_level(self, gain: Array, guess: float) -> Criterion:
+    def _at_own_level(self, gain: Array, low: float, guess: float) -> Criterion:
         """Solve for the level at which the gain is the level. The gain falls as that rises, so each try brackets it."""
-        low, high = float(self.heights(gain).max()), np.inf
+        high = np.inf
         point, last = np.log(guess) if guess < np.inf else low + 0.5, None
         for _ in range(20):
             height = float(replace(self, level=np.exp(point)).heights(gain).max())

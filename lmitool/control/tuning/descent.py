@@ -57,6 +57,8 @@ class Descent:
     x: Array
     rating: Rating = field(default_factory=Rating)
     has_settled: bool = False
+    # The objective and the parameters of each step that met the requirements, for the members of its time.
+    trail: list[tuple[float, Array]] = field(default_factory=list)
     _sqp: Sqp | None = None
 
     @property
@@ -65,7 +67,7 @@ class Descent:
 
     def advanced(self, steps: int, options: Options, target: float = -np.inf) -> Descent:
         """Take about so many steps, or fewer if the objective's logarithm reaches a target. Return itself."""
-        self.has_settled = not self._is_fitted()
+        self.has_settled = not self._is_fitted() or not len(self.x)
         while steps > 0 and not self.has_settled and not options.is_out_of_time:
             if self._sqp is None:
                 self._sqp = self.problem.descent_from(self.x)
@@ -74,6 +76,7 @@ class Descent:
             is_done = partial(self._is_done, target=target, options=options)
             taken = sqp.run(self.problem.performance, min(steps, _LEG) if is_moving else steps, is_done)
             steps, self.x = steps - max(taken, 1), sqp.parameters
+            self.trail += sqp.trail
             shortfall = self.rating.shortfall
             self.rate()
             has_moved = is_moving and (self.merit < before - 1e-4 or self.rating.shortfall < shortfall)
@@ -94,7 +97,8 @@ class Descent:
 
     def _is_fitted(self) -> bool:
         """Stabilize all members if that can be done, and else the nominal one."""
-        self.rate()
+        if self.rating.shortfall == np.inf:
+            self.rate()
         if not self.rating.shortfall:
             return True
         wanted = [own if own.has_free_level else replace(own, reach=1.0) for own in self.problem.criteria]
@@ -129,6 +133,7 @@ class Descent:
 
     def with_criteria(self, criteria: tuple[Criterion, ...]) -> None:
         self.problem, self.has_settled = replace(self.problem, criteria=criteria), False
+        self.rate()
 
 
 def _height(criterion: Criterion, gain: Array) -> float:
@@ -139,7 +144,7 @@ def _stabilized(problem: Problem, x: Array) -> Array | None:
     """Lower the spectral abscissa, or the spectral radius, until it is clear of the boundary."""
     growth = problem.growth(x)
     for _ in range(3):
-        if not -1 < growth < np.inf:
+        if not -1 < growth < np.inf or not len(x):
             break
         try:
             sqp, unit = problem.descent_from(x), max(growth, _CLEARANCE)

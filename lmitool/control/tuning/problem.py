@@ -40,7 +40,8 @@ class Problem:
     @cached_property
     def limits(self) -> tuple[Array, Array, Array]:
         """The low ends, the high ends, and the starts, which are NaN where there are none."""
-        low, high, start = np.array([own for block in self.blocks.values() for own in block.limits], float).T
+        limits = [(own.low, own.high, own.start) for block in self.blocks.values() for own in block.limits]
+        low, high, start = np.array(limits, float).reshape(-1, 3).T
         return low, high, start
 
     @property

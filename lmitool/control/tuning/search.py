@@ -22,6 +22,7 @@ from .blocks import Block, StateSpaceBlock
 from .criteria import UNSTABLE
 from .descent import Descent, Rating
 from .measures.loops import place_of
+from .members import worst_members
 from .problem import Problem
 from .starts.complementarity import BRIEF, THOROUGH
 from .starts.designed import Designs, Start, grown
@@ -69,8 +70,10 @@ class Search:
         Controllers whose reductions are the starts, in place of designs.
     may_grow
         Whether a lone state-space block is first tuned at each lower order.
-    candidates
-        What it has met, for the proofs to choose from.
+    ceiling
+        An objective that some start must reach in its first steps, or the search gives up.
+    candidates, gentler
+        What it has reached, for the proofs to choose from; and the steps on the way there, in case they fail.
     """
 
     tasks: Sequence[Task]
@@ -82,7 +85,9 @@ class Search:
     executor: Any = None
     sources: Sequence[tuple[str, System]] = ()
     may_grow: bool = True
+    ceiling: float = np.inf
     candidates: list[Candidate] = field(default_factory=list)
+    gentler: list[Candidate] = field(default_factory=list)
     tried: list[str] = field(default_factory=list)
     leader: Descent | None = None
 
@@ -104,6 +109,8 @@ class Search:
             if self._grows():
                 self.follow(self._lower_order())
             descents = self._explored()
+            if descents and descents[0].merit > np.log(self.ceiling):
+                return
             if descents and not self._is_over(descents[0]):
                 descents = self._refined(descents)
             for descent in descents[:_FINALISTS]:
@@ -183,6 +190,8 @@ class Search:
         is_guided = self._smaller is not None or bool(self.sources)
         first = 0 if self.sources else min(count, 2) if is_guided and self.starts is None else count
         yield self._first_starts(states, first)
+        if self.ceiling < np.inf:
+            return
         if first < count:
             yield self._random_starts(first, count)
         for k in range(1, _PERSISTENCE if self.starts is None else 0):
@@ -198,7 +207,7 @@ class Search:
         elif not self._order and not self.sources:
             yield "zero gain", np.clip(0.0, low, high)
         elif self._smaller is None and not self.sources:
-            yield "first guess", random_start(self.problem, self._rng)
+            yield "a small gain", random_start(self.problem, self._rng, is_gentle=True)
         if self._smaller is not None:
             yield from (("a lower order", self._harmlessly_grown(self._smaller)) for _ in range(2))
         if self.designs is not None and isinstance(block, StateSpaceBlock):
@@ -241,19 +250,19 @@ class Search:
         for descent in finalists[1:]:
             pairs = zip(descent.problem.criteria, finalists[0].problem.criteria, strict=True)
             descent.with_criteria(tuple(replace(own, places=other.places) for own, other in pairs))
-            descent.rate()
         racing = finalists
         for _ in range(_MOST_LAPS):
-            gains = []
+            forecasts = {}
             for descent in racing:
                 before = descent.merit
                 descent.advanced(_EXPLORING, self.options, self._log_target)
-                gains.append(0.0 if descent.has_settled else before - descent.merit)
+                if not descent.has_settled:
+                    forecasts[descent] = descent.merit - _CATCHING_UP * (before - descent.merit)
                 self._report(descent, ", refined")
                 self._offer_if_certain(descent)
             leader = min(finalists, key=lambda descent: descent.merit)
-            pairs = zip(racing, gains, strict=True)
-            racing = [own for own, gain in pairs if own.merit - _CATCHING_UP * gain < leader.merit - _WORSE]
+            bar = forecasts.get(leader, leader.merit) - _WORSE
+            racing = [own for own, forecast in forecasts.items() if own is leader or forecast < bar]
             if racing in ([], [leader]) or self._is_over(leader):
                 break
         return sorted(finalists, key=lambda descent: descent.merit)
@@ -280,13 +289,12 @@ class Search:
         criteria, has_grown = list(descent.problem.criteria), False
         for k, (criterion, gain) in enumerate(zip(criteria, descent.problem.gains(descent.x), strict=True)):
             if criterion.loop.elements:
-                places, heights = criterion.worst_members(gain, self._rng)
+                places, heights = worst_members(criterion, gain, self._rng)
                 matters = 0.0 if criterion.task.is_required else min(descent.rating.objective, UNSTABLE)
                 if (is_worse := heights > max(criterion.heights(gain).max(), matters - 0.1) + _WORSE).any():
                     criteria[k], has_grown = criterion.with_members(places[is_worse], gain), True
         if has_grown:
             descent.with_criteria(tuple(criteria))
-            descent.rate()
         self.candidates.append(Candidate(descent.rating, descent.x))
         return has_grown
 
@@ -318,10 +326,13 @@ class Search:
         return True
 
     def _offer_if_certain(self, descent: Descent) -> None:
-        """Without other members its rating is final. With them, it is only kept for want of any other."""
-        is_certain = not any(criterion.loop.elements for criterion in self.problem.criteria)
-        rating = descent.rating if is_certain else descent.rating._replace(shortfall=1 + descent.rating.shortfall)
-        self.candidates.append(Candidate(rating, descent.x))
+        """Without other members its ratings are final. With them, the last is only kept for want of any other."""
+        if any(criterion.loop.elements for criterion in self.problem.criteria):
+            self.candidates.append(Candidate(descent.rating._replace(shortfall=1 + descent.rating.shortfall), descent.x))
+        else:
+            self.candidates.append(Candidate(descent.rating, descent.x))
+            self.gentler += [Candidate(Rating(0, 0, objective), x) for objective, x in descent.trail]
+        descent.trail = []
 
     def _is_over(self, descent: Descent) -> bool:
         return self.options.is_out_of_time or descent.meets(self._log_target)

@@ -72,6 +72,7 @@ class Sqp:
         # After a step had to be shortened, the next ones at most double.
         self._radius = np.inf
         self.merit = np.inf
+        self.trail: list[tuple[float, Array]] = []
 
     @property
     def parameters(self) -> Array:
@@ -81,9 +82,11 @@ class Sqp:
         """Take at most so many steps, and return how many."""
         pieces = self._at(function, self.x)
         self.has_settled, self.merit = pieces is None, self._merit(pieces)
-        merits = [self.merit]
+        merits, self.trail = [self.merit], []
         while pieces is not None and len(merits) <= count and not (self.has_settled or is_done(pieces)):
             checkpoint()
+            if not pieces.violation:
+                self.trail.append((pieces.objective, self.parameters))
             moved = self._advanced(function, pieces)
             if moved is None:
                 self.has_settled, self._hessian = self._hessian is None, None

@@ -14,7 +14,7 @@ from ....numerics.arguments import as_count, require_positive
 from ....numerics.deadline import interruptible
 from ....solver import Options
 from ....systems.system import System
-from ....uncertain.elements import Delay, RealParameter, Slot
+from ....uncertain.elements import Delay, RealParameter, require_tuned
 from ....uncertain.lft import LFT
 from ....uncertain.model import as_model
 from ...results import OUT_OF_TIME, DesignError
@@ -211,9 +211,8 @@ class _Synthesis:
 
 
 def _require_constant(lft: LFT) -> None:
+    require_tuned(lft.elements)
     for element in lft.elements:
-        if isinstance(element, Slot):
-            raise ValueError(f"model has {element.words()}; fix it with model.fix, or use tune with goal.mu")
         if isinstance(element, Delay) or not are_constant(replace(lft, elements=(element,))):
             raise ValueError(f"model: mu_synthesis takes only constant parameters and dynamics, not {element.words()}")
 

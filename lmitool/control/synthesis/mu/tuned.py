@@ -22,6 +22,8 @@ from .result import MuSynthesisResult
 
 # The order stops rising once so many more states gain less than this share.
 _PATIENCE, _LEAST_GAIN = 2, 0.01
+# An order is skipped if its first steps leave it this factor above the rival.
+_HOPELESS = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +40,7 @@ class MuTuning:
     def of_least_order(self, slack: float, rival: float) -> MuSynthesisResult | None:
         """Raise the order until the rival's mu is reached and little is gained. Take the least within a factor."""
         searches, values = [], []
-        for search in self._orders(self.sources).ascending():
+        for search in self._orders(self.sources).ascending(_HOPELESS * rival):
             best = search.best
             searches.append(search)
             values.append(np.exp(best.rating.objective) if best is not None and best.rating.is_feasible else np.inf)

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ....solver import Options
 from ....systems.system import System
 from ..blocks import StateSpaceBlock
@@ -48,16 +50,17 @@ class Orders:
         search.run()
         return search
 
-    def ascending(self) -> Iterator[Search]:
-        """Yield the finished searches from order 0 up. None ends worse than the one before."""
+    def ascending(self, ceiling: float) -> Iterator[Search]:
+        """Yield the finished searches from order 0 up. Those that start above a ceiling end with nothing."""
         lower = None
         for order in range(HIGHEST_GROWN + 1):
             if self.options.is_out_of_time or not self.is_affordable(order):
                 return
             search = self._search(order)
-            search.may_grow = False
-            if lower is not None:
+            search.may_grow, search.ceiling = False, ceiling
+            if lower is not None and lower.leader is not None:
                 search.follow(lower)
+                search.ceiling = np.inf
             search.run()
             yield (lower := search)
 

@@ -103,7 +103,7 @@ def best_proven(plant: System, goals: Goals, search: Search) -> OutputFeedbackRe
 def _gentler(search: Search) -> Iterator[tuple[float, Array]]:
     """Yield computed norms with their parameters, each notably above the last."""
     gap, wanted, count = 2e-3, -np.inf, 0
-    for rating, x in sorted(search.candidates, key=lambda candidate: candidate.rating):
+    for rating, x in sorted(search.candidates + search.gentler, key=lambda candidate: candidate.rating):
         if rating.objective >= wanted and count < _MOST_PROOFS:
             yield float(np.exp(rating.objective)), x
             wanted, gap, count = rating.objective + gap, 4 * gap, count + 1

@@ -10,6 +10,7 @@ from ....numerics.arrays import Array
 from ....solver import Options
 from ....systems.inputs import as_system, has_elements, is_bare_matrix
 from ....systems.system import System, fits_time_base
+from ....uncertain.elements import require_tuned
 from ....uncertain.model import Model, as_model
 from ...results import OUT_OF_TIME, DesignError
 from ...synthesis.lmi.goals import Goals
@@ -134,6 +135,9 @@ def _as_plants(plant: Any, dt: Any) -> list[Model | System]:
         as_model(own) if has_elements(own) else as_system(own, dt, name)
         for own, name in zip(listed, names, strict=True)
     ]
+    for own in plants:
+        if isinstance(own, Model):
+            require_tuned(own.lft.elements)
     periods = [own.lft.system.dt if isinstance(own, Model) else own.dt for own in plants]
     if not plants:
         raise ValueError("plant is an empty list")

@@ -24,6 +24,11 @@ _ZOOM = np.linspace(0, 1, 9)
 _FLOOR = 1e-150
 
 
+# A range of the logarithm of frequency.
+Band = tuple[float, float]
+EVERYWHERE: Band = (-np.inf, np.inf)
+
+
 class Peaks(NamedTuple):
     """Local maxima of the logarithm of the gain: the member of each, its place as a logarithm, and its height."""
 
@@ -51,10 +56,19 @@ class GainCurves:
         gains = worst_gains(responses.reshape(-1, *responses.shape[2:]), self._balls, sweeps)
         return np.log(gains + _FLOOR).reshape(places.shape)
 
-    def highest(self) -> Array:
+    def within(self, band: Band) -> Array:
+        """Return the heights on the grid, and -inf outside a band."""
+        return np.where((band[0] <= self._grid) & (self._grid <= band[1]), self._heights, -np.inf)
+
+    @property
+    def span(self) -> Band:
+        return self._fixed[1], self._fixed[-2]
+
+    def highest(self, band: Band = EVERYWHERE) -> Array:
         """Return the logarithm of each member's largest gain."""
-        highest = self._heights.max(axis=1)
-        chosen = self._heights >= highest[:, None] - _NEAR_POINT
+        heights = self.within(band)
+        highest = heights.max(axis=1)
+        chosen = heights >= highest[:, None] - _NEAR_POINT
         peaks = self._peaks(chosen & np.isfinite(highest)[:, None], 4 * len(highest))
         np.maximum.at(highest, peaks.members, peaks.heights)
         return np.nan_to_num(highest, nan=np.inf, posinf=np.inf)

@@ -16,7 +16,7 @@ _GAIN_DECADES = (-1.5, 1.0)
 _SHARE_OF_NEGATIVE = 0.6
 
 
-def random_start(problem: Problem, rng: np.random.Generator, *, keeps_starts: bool = False) -> Array:
+def random_start(problem: Problem, rng: np.random.Generator, *, keeps_starts: bool = False, is_gentle: bool = False) -> Array:
     """Choose the blocks one after the other, so that each sees the loop that the earlier ones close."""
     low, high, start = problem.limits
     x = np.zeros(len(low))
@@ -28,7 +28,7 @@ def random_start(problem: Problem, rng: np.random.Generator, *, keeps_starts: bo
         responses = {name: _seen(problem, name, matrices, speed) for name in waiting}
         name = next((name for name in waiting if responses[name].any()), waiting[0])
         block, own = problem.blocks[name], problem.slices[name]
-        x[own] = block.random(rng, _guess(responses[name], speed / unit_of(block.dt), rng))
+        x[own] = block.random(rng, _guess(responses[name], speed / unit_of(block.dt), rng, is_gentle))
         if keeps_starts:
             x[own] = np.where(np.isnan(start[own]), x[own], start[own])
         x[own] = np.clip(np.where(low[own] >= 0, np.abs(x[own]), x[own]), low[own], high[own])
@@ -57,7 +57,7 @@ def _responses(loop: OpenLoop, matrices: dict[str, Array], speed: float) -> Arra
         return np.zeros((2, rows, columns))
 
 
-def _guess(responses: Array, speed: float, rng: np.random.Generator) -> Guess:
+def _guess(responses: Array, speed: float, rng: np.random.Generator, is_gentle: bool) -> Guess:
     gains, slow = np.abs(responses[0]), responses[1].real
     outputs, inputs = np.ones(gains.shape[1]), np.ones(len(gains))
     for _ in range(10):
@@ -65,7 +65,7 @@ def _guess(responses: Array, speed: float, rng: np.random.Generator) -> Guess:
             largest = (gains * np.outer(inputs, outputs)).max(axis=axis)
             units /= np.sqrt(np.where(largest > 0, largest, 1.0))
     direction = rng.standard_normal(gains.T.shape)
-    if rng.random() < _SHARE_OF_NEGATIVE and slow.any():
+    if (rng.random() < _SHARE_OF_NEGATIVE or is_gentle) and slow.any():
         direction = -np.linalg.pinv(slow * np.outer(inputs, outputs), 1e-2)
-    sizes = np.outer(outputs, inputs) * 10 ** rng.uniform(*_GAIN_DECADES)
+    sizes = np.outer(outputs, inputs) * 10 ** (_GAIN_DECADES[0] if is_gentle else rng.uniform(*_GAIN_DECADES))
     return Guess(sizes * direction / np.linalg.norm(direction, 2), sizes, speed)

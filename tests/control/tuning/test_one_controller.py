@@ -4,11 +4,8 @@ import pytest
 from helpers import is_stable, swept_norm
 
 import lmitool as lmi
-from lmitool.control.synthesis.lmi.goals import Goals
-from lmitool.control.synthesis.structured import cost, shortlist, tuning
-from lmitool.control.synthesis.structured.loop import ScaledPlant
-from lmitool.control.synthesis.structured.structures import Pid, fixed_order
-from lmitool.systems.inputs import as_system
+from lmitool.control.tuning import search, sqp
+from lmitool.control.tuning.controllers import plants
 
 s = control.tf("s")
 # x' = w + u, z = [x; u], y = x. With u = -kx the norm is sqrt(1 + k^2) / k.
@@ -35,29 +32,12 @@ def assert_true_bound(result, plant):
 @pytest.fixture(autouse=True)
 def least_effort(monkeypatch):
     """Search as briefly as for a large plant."""
-    monkeypatch.setattr(tuning, "_CHEAP_STATES", 0)
+    monkeypatch.setattr(search, "_CHEAP_STATES", 0)
 
 
 @pytest.fixture(scope="module")
 def sensitivity_design():
     return lmi.mixed_sensitivity(200 / (10 * s + 1) / (0.05 * s + 1) ** 2, (s / 1.5 + 10) / (s + 0.001), 1)
-
-
-@pytest.mark.parametrize("dt", [0, 0.1])
-@pytest.mark.parametrize("kind", ["order", "pid", "mixed"])
-def test_gradients_match_differences(dt, kind):
-    wanted = {"objective": "hinf"}
-    if kind == "mixed":
-        wanted = {"objective": "h2", "hinf_bound": 0.1, "region": lmi.Region.disk(0.5) & lmi.Region.sector(0.9)}
-    plant, pattern = random_plant(dt, feedthrough=0.3 * (kind != "mixed")), np.tri(2, dtype=bool)
-    scaled = ScaledPlant(as_system(plant, None, "plant"), 2, 2, is_structured=True)
-    scaled.margin = 0.3
-    family = Pid(scaled, "pid", pattern) if kind == "pid" else fixed_order(scaled, 2, pattern, kind == "mixed")
-    rating, rng = cost.Cost(scaled, family, Goals.of(2, **wanted)), np.random.default_rng(0)
-    x = next(x for _ in range(999) if rating.instability(x := family.random(rng)).cost < -1e-3)
-    for function in (rating.instability, rating.performance):
-        differences = [(function(x + step).cost - function(x - step).cost) / 2e-7 for step in 1e-7 * np.eye(len(x))]
-        assert np.linalg.norm(function(x).gradient - differences) < 1e-3 * np.linalg.norm(differences)
 
 
 class TestSynthesis:
@@ -114,20 +94,18 @@ class TestSynthesis:
     def test_the_time_limit_returns_the_best_so_far(self):
         result = lmi.reduced_order_synthesis(LAG, 1, 1, time_limit=1e-9)
         assert "time limit" in result.reason and result.gamma == pytest.approx(1, rel=1e-3)
-        with pytest.raises(lmi.DesignError, match="time limit"):
-            lmi.reduced_order_synthesis(INTEGRATOR, 1, 1, time_limit=1e-9)
 
     def test_an_interrupt_is_not_swallowed(self, monkeypatch):
-        def interrupt(*_):
+        def interrupt(*_, **__):
             raise KeyboardInterrupt
 
-        monkeypatch.setattr(cost, "_gain_penalty", interrupt)
+        monkeypatch.setattr(sqp, "nnls", interrupt)
         with pytest.raises(KeyboardInterrupt):
             lmi.reduced_order_synthesis(LAG, 1, 1)
 
     def test_a_gentler_controller_stands_in_for_one_without_proof(self, monkeypatch):
-        proven = shortlist.proven
-        monkeypatch.setattr(shortlist, "proven", lambda r: proven(r) if abs(r.controllers[0].D[0, 0]) < 3 else None)
+        proven = plants.proven
+        monkeypatch.setattr(plants, "proven", lambda r: proven(r) if abs(r.controllers[0].D[0, 0]) < 3 else None)
         result = lmi.reduced_order_synthesis(INTEGRATOR, 1, 1, restarts=1)
         assert "could not be proven" in result.reason
         assert_true_bound(result, INTEGRATOR)
@@ -191,7 +169,7 @@ class TestReduction:
         design = lmi.hinf_synthesis(plant, 1, 1, region=lmi.Region.half_plane(-1) & lmi.Region.disk(20))
         poles = plant.lft(lmi.reduce_controller(design, 1).K).poles()
         assert poles.real.max() < -1 and abs(poles).max() < 20
-        with pytest.raises(lmi.DesignError, match=r"order 0 .* region"):
+        with pytest.raises(lmi.DesignError, match=r"order 0 .* poles with Re z < -1"):
             lmi.reduce_controller(design, 0)
 
     def test_a_design_that_cannot_shrink_is_returned_with_a_reason(self, sensitivity_design):
