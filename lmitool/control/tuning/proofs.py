@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ...claims.base import Claim, Consistent, Qualified
-from ...systems.system import System
-from ...uncertain.elements import Element
+from ...systems.system import System, fits_time_base
+from ...uncertain.elements import Element, Slot
+from ...uncertain.lft import LFT
 from ...uncertain.model import Model
 from ..norms.h2 import H2Result, h2_norm
 from ..norms.h2_members import WorstCaseH2Result
@@ -53,9 +54,9 @@ def claims_of(task: Task, systems: Mapping[str, System], proof: Any) -> list[Cla
     if isinstance(proof, AboutModel):
         kept = proof._kept if isinstance(proof, DiskMarginResult) else None
         shown, elements, repeats = replace(shown, _exact=proof._exact), proof.elements[:kept], proof.repeats[:kept]
-    is_same = (elements, repeats) == (lft.elements, lft.repeats) and encloses(
-        shown, replace(lft.system, _exact=lft._exact)
-    )
+    built = replace(lft.system, _exact=lft._exact)
+    is_same = (elements, repeats) == (lft.elements, lft.repeats) and encloses(shown, built)
+    is_same &= shown._matrix.reach <= built._matrix.reach and _fit(task.lft, systems)
     is_asked = type(proof) in _KINDS[task.kind] and getattr(proof, "skew", 0.0) == task.skew
     is_asked &= task.bound is None or (task.kind != "poles" and 0 < task.bound < np.inf)
     if task.kind == "poles" or task.region is not None:
@@ -66,6 +67,14 @@ def claims_of(task: Task, systems: Mapping[str, System], proof: Any) -> list[Cla
         *(Qualified(f"for the goal {task.words()}", claim) for claim in proof._claims()),
         Consistent("each proof is about its goal's model, with the blocks as returned", is_same and is_asked),
     ]
+
+
+def _fit(lft: LFT, systems: Mapping[str, System]) -> bool:
+    """Tell whether a model shows the matrices that count, and the blocks have the shapes and time base of its slots."""
+    pairs = [(element, systems[element.name]) for element in lft.elements if isinstance(element, Slot)]
+    return lft._is_rounded_from_exact and all(
+        own.D.shape == slot.shape and (not own.nstates or fits_time_base(own.dt, lft.system.dt)) for slot, own in pairs
+    )
 
 
 def cost_of(task: Task, proof: Any) -> float:
