@@ -17,7 +17,9 @@ def members(result, task, scale):
         else:
             samples.append(deviation_samples(element, scale, plant.dt))
     for deviations in product(*samples):
-        yield closed(plant, [one for one, count in zip(deviations, task.lft.repeats, strict=True) for _ in range(count)])
+        yield closed(
+            plant, [one for one, count in zip(deviations, task.lft.repeats, strict=True) for _ in range(count)]
+        )
 
 
 def tuning(result):

@@ -1,4 +1,4 @@
-"""The structures of tunable blocks. Each maps parameters to ``[[D, C], [B, F]]``, where F is A, less I in discrete time."""
+"""The structures of tunable blocks. Each maps parameters to ``[[D, C], [B, F]]``; F is A, less I in discrete time."""
 
 from __future__ import annotations
 

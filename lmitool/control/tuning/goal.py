@@ -127,7 +127,7 @@ def poles(model: Any, region: Region) -> Goal:
     Parameters
     ----------
     model
-        The closed loop, with tunable blocks and constant real parameters. The poles of weights count, so leave those out.
+        The closed loop, with tunable blocks and constant real parameters. Leave out weights, whose poles count.
     region
         In discrete time, a region of the z-plane.
 

@@ -5,7 +5,7 @@ That last loop is Apkarian, Dao and Noll's. Effort is counted in steps, so a see
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
@@ -24,28 +24,19 @@ from .descent import Descent, Rating
 from .measures.loops import place_of
 from .members import worst_members
 from .problem import Problem
-from .starts.complementarity import BRIEF, THOROUGH
-from .starts.designed import Designs, Start, grown
-from .starts.random import random_start
+from .starts.choice import Starts
+from .starts.designed import Designs, grown
 from .tasks import Task
 
 # Steps for each start and each lap of a finalist, and for each round of the winner; and the most laps and rounds.
 _EXPLORING, _ROUND, _MOST_LAPS, _MOST_ROUNDS = 20, 60, 8, 30
 # A finalist stays in the race while so many laps like its last would put it ahead.
 _CATCHING_UP = 4
-_STARTS, _FINALISTS, _REDUCTIONS = 10, 3, 2
-# Up to this many states, steps are cheap. The number of random starts then shrinks, to the least share.
-_CHEAP_STATES, _LEAST_SHARE = 30, 0.2
-# While no start stabilizes, up to this many times as many are tried.
-_PERSISTENCE = 4
-# The closed-loop states up to which the LMI start is cheap, and up to which it is worth trying as a last resort.
-_CHEAP_LMI, _AFFORDABLE_LMI = 10, 30
+_FINALISTS = 3
 # A member joins if it is worse by this much, in logarithms. The rounds end when so many gain less than the last number.
 _WORSE, _PATIENCE, _NOTABLE = 1e-3, 3, 2e-3
 # A state-space block is grown from order 0 if it has at most this order, for a plant of at most so many states.
 HIGHEST_GROWN, _LARGEST_GROWN = 8, 40
-# A new state starts with one of these shares of a notable effect: the first that costs less than the last number.
-_FAINT, _HARMLESS = (3e-2, 3e-3, 3e-4, 3e-5), 0.1
 _FARTHEST_INSIDE = 0.5
 
 
@@ -97,7 +88,7 @@ class Search:
         self._order = sum(block.order for block in self.blocks.values())
         self._rng = np.random.default_rng([self.seed, self._order])
         self._log_target = -np.inf if self.target is None else float(np.log(self.target))
-        self._smaller: System | None = None
+        self._smaller: tuple[System, float] | None = None
 
     @property
     def best(self) -> Candidate | None:
@@ -121,12 +112,13 @@ class Search:
 
     def screen(self) -> None:
         """Only rate the best reduced design as it is."""
-        (block,) = self.blocks.values()
-        if self.designs is not None and isinstance(block, StateSpaceBlock):
-            for name, x in self.reductions(block)[:1]:
-                (descent := Descent(name, self.problem, x)).rate()
-                if descent.rating.is_feasible:
-                    self._add_members(descent)
+        for name, x in self._starts().reductions()[:1]:
+            (descent := Descent(name, self.problem, x)).rate()
+            if descent.rating.is_feasible:
+                self._add_members(descent)
+
+    def _starts(self) -> Starts:
+        return Starts(self.problem, self.designs, self.seed, self.starts, self._smaller)
 
     def _grows(self) -> bool:
         has_start = not np.isnan(self.problem.limits[2]).all()
@@ -160,14 +152,15 @@ class Search:
             return
         pairs = zip(self.problem.criteria, lower.leader.problem.criteria, strict=True)
         self.problem = replace(self.problem, criteria=tuple(replace(own, places=other.places) for own, other in pairs))
-        (self._smaller,) = lower.problem.systems(best.x).values()
+        (smaller,) = lower.problem.systems(best.x).values()
+        self._smaller = smaller, best.rating.merit
         self.tried += lower.tried
-        self.candidates.append(Candidate(best.rating, next(grown(self.problem, self._smaller, self._rng, [0.0]))))
+        self.candidates.append(Candidate(best.rating, next(grown(self.problem, smaller, self._rng, [0.0]))))
 
     def _explored(self) -> list[Descent]:
         """Return the descents that have stabilized, the best first."""
         descents: list[Descent] = []
-        for starts in self._batches():
+        for starts in self._starts().batches():
             waiting = (Descent(name, self.problem, x) for name, x in starts)
             with closing(_advanced(waiting, self.executor, self.options, self._log_target)) as advanced:
                 for descent in advanced:
@@ -178,69 +171,9 @@ class Search:
                         self._offer_if_certain(descent)
                     if self._is_over(descent):
                         break
-            if descents or self.options.is_out_of_time:
+            if descents or self.options.is_out_of_time or self.ceiling < np.inf:
                 break
         return sorted(descents, key=lambda descent: (not descent.meets(self._log_target), descent.merit))
-
-    def _batches(self) -> Iterator[Iterable[Start]]:
-        """Yield the starts to try, and then those for as long as none stabilizes."""
-        states = max(criterion.loop.nstates for criterion in self.problem.criteria)
-        usual = round(_STARTS * np.clip(_CHEAP_STATES / max(states, 1), _LEAST_SHARE, 1))
-        count = usual if self.starts is None else self.starts
-        is_guided = self._smaller is not None or bool(self.sources)
-        first = 0 if self.sources else min(count, 2) if is_guided and self.starts is None else count
-        yield self._first_starts(states, first)
-        if self.ceiling < np.inf:
-            return
-        if first < count:
-            yield self._random_starts(first, count)
-        for k in range(1, _PERSISTENCE if self.starts is None else 0):
-            yield self._random_starts(k * count, (k + 1) * count)
-        block = next(iter(self.blocks.values()))
-        if self.designs is not None and isinstance(block, StateSpaceBlock) and states <= _AFFORDABLE_LMI:
-            yield self.designs.by_lmis(block, THOROUGH)
-
-    def _first_starts(self, states: int, count: int) -> Iterator[Start]:
-        block, (low, high, start) = next(iter(self.blocks.values())), self.problem.limits
-        if not np.isnan(start[low < high]).all():
-            yield "the given start", random_start(self.problem, self._rng, keeps_starts=True)
-        elif not self._order and not self.sources:
-            yield "zero gain", np.clip(0.0, low, high)
-        elif self._smaller is None and not self.sources:
-            yield "a small gain", random_start(self.problem, self._rng, is_gentle=True)
-        if self._smaller is not None:
-            yield from (("a lower order", self._harmlessly_grown(self._smaller)) for _ in range(2))
-        if self.designs is not None and isinstance(block, StateSpaceBlock):
-            yield from self.reductions(block)[:_REDUCTIONS]
-            if states <= _CHEAP_LMI and self._smaller is None and not self.sources:
-                yield from self.designs.by_lmis(block, BRIEF)
-        yield from self._random_starts(0, count)
-
-    def _harmlessly_grown(self, smaller: System) -> Array:
-        """Add a state that acts as strongly as it can without undoing the design."""
-        for x in grown(self.problem, smaller, self._rng, _FAINT):
-            (descent := Descent("", self.problem, x)).rate()
-            if descent.merit < self.candidates[0].rating.merit + _HARMLESS:
-                break
-        return x
-
-    def reductions(self, block: StateSpaceBlock) -> list[Start]:
-        """Return the reduced designs, the most promising of each source first."""
-
-        def promise(start: Start) -> tuple[float, float]:
-            descent = Descent(start[0], self.problem, start[1])
-            descent.rate()
-            return descent.merit, self.problem.growth(start[1])
-
-        assert self.designs is not None
-        starts = sorted((start for start in self.designs.reductions(block) if np.isfinite(start[1]).all()), key=promise)
-        names = [name for name, _ in starts]
-        return [starts[k] for k in sorted(range(len(starts)), key=lambda k: names[:k].count(names[k]))]
-
-    def _random_starts(self, first: int, last: int) -> Iterator[Start]:
-        """Each has its own generator, so that it does not matter how many an executor takes ahead."""
-        for k in range(first, last):
-            yield f"restart {k + 1}", random_start(self.problem, np.random.default_rng([self.seed, self._order, k + 1]))
 
     def _refined(self, descents: list[Descent]) -> list[Descent]:
         """Let the best race against the members that the leader fails, for as long as another may catch up with it."""
@@ -301,7 +234,7 @@ class Search:
     def learn(self, x: Array, members: Sequence[Mapping[str, Any] | None], misses: Sequence[float]) -> bool:
         """Go on from parameters whose proofs found these members, and missed their goals by these logarithms.
 
-        Where the members do not explain the miss of a requirement, aim further inside it. Tell whether anything changed.
+        Where the members do not explain the miss of a requirement, aim further inside it. Tell if anything changed.
         """
         assert self.leader is not None
         criteria, has_changed = [], False
@@ -328,7 +261,9 @@ class Search:
     def _offer_if_certain(self, descent: Descent) -> None:
         """Without other members its ratings are final. With them, the last is only kept for want of any other."""
         if any(criterion.loop.elements for criterion in self.problem.criteria):
-            self.candidates.append(Candidate(descent.rating._replace(shortfall=1 + descent.rating.shortfall), descent.x))
+            self.candidates.append(
+                Candidate(descent.rating._replace(shortfall=1 + descent.rating.shortfall), descent.x)
+            )
         else:
             self.candidates.append(Candidate(descent.rating, descent.x))
             self.gentler += [Candidate(Rating(0, 0, objective), x) for objective, x in descent.trail]

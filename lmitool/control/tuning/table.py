@@ -60,11 +60,13 @@ class GoalTable(Table):
             ["bound", *("" if row.bound is None else exactly(row.bound) for row in self)],
             ["met", *("yes" if row.is_met else "no" for row in self)],
             ["rad/s", *("" if row.frequency is None else f"{row.frequency:.4g}" for row in self)],
-            ["worst case", *(printable(_values(row.worst_case or {})) for row in self)],
+            ["worst case", *(printable(_values(row.worst_case)) for row in self)],
         ]
 
 
-def _values(case: dict[str, Any]) -> str:
+def _values(case: dict[str, Any] | None) -> str:
+    if case is None:
+        return ""
     return ", ".join(
         f"{name} = {value:.4g}" if isinstance(value, float) else f"{name} = a system" for name, value in case.items()
     )

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import lmitool as lmi
+from lmitool.control.synthesis.mu import design as synthesis
 from lmitool.control.synthesis.mu.fitting import Scaling, Target, fitted
 from lmitool.uncertain.elements import RealParameter
 
@@ -55,6 +56,23 @@ def test_a_skewed_real_parameter_in_discrete_time():
     assert design.K.dt == 0.1 and design.verify().exact and 0.9 * design.gamma < max(gains) < design.gamma < 1.2
 
 
+def test_a_real_parameter_is_taken_as_real_and_runs_repeat():
+    """As a complex parameter, the stiffness could undo the damping."""
+    G = u.tf([1], [1, 0.1, u.real("k", 1, percent=30)])
+    model = tracking(G, (s / 3 + 0.1) / (s + 0.05), 0.5)
+    first, second = (lmi.mu_synthesis(model, 1, 1, order=1, max_iterations=2, tol=0.02) for _ in range(2))
+    gains = [gain_of_member(model, {"k": 1 + step / first.gamma}, first) for step in np.linspace(-0.3, 0.3, 7)]
+    assert first.gamma == second.gamma and first.K.nstates == 1 and 0.9 * first.gamma < max(gains) < first.gamma
+
+
+def test_it_is_never_worse_than_the_nominal_design(monkeypatch):
+    monkeypatch.setattr(synthesis, "_LARGEST_TUNED", 0)
+    model = tracking(u.tf([1], [1, 0.02, u.real("k", 1, percent=50)]), WEIGHT, 0.01)
+    nominal = u.lower_lft(model, lmi.hinf_synthesis(model.nominal, 1, 1).K)
+    design = lmi.mu_synthesis(model, 1, 1, max_iterations=1, scaling_order=0)
+    assert lmi.robust_margin(nominal, gain=0.99 * design.gamma).lower < 1 / (0.99 * design.gamma) and design.verify()
+
+
 def test_repeated_and_rectangular_blocks_with_a_fixed_order():
     repeated, wide = u.dynamics("repeated", bound=0.1), u.dynamics("wide", shape=(1, 2), bound=0.1)
     G = (1 + repeated) * u.tf([1], [1, 1]) * (1 + repeated) * (1 + wide * np.ones((2, 1)))
@@ -95,6 +113,7 @@ def test_errors_name_their_cause():
     for arguments, words in [
         ({"scaling_order": (3, 1)}, "scaling_order"),
         ({"max_iterations": 0}, "max_iterations"),
+        ({"order": -1}, "order"),
         ({"allowance": -1}, "allowance"),
         ({"time_limit": 1e-9}, "no controller was found: the time limit"),
     ]:

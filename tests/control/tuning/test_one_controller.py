@@ -4,8 +4,9 @@ import pytest
 from helpers import is_stable, swept_norm
 
 import lmitool as lmi
-from lmitool.control.tuning import search, sqp
+from lmitool.control.tuning import sqp
 from lmitool.control.tuning.controllers import plants
+from lmitool.control.tuning.starts import choice
 
 s = control.tf("s")
 # x' = w + u, z = [x; u], y = x. With u = -kx the norm is sqrt(1 + k^2) / k.
@@ -32,7 +33,7 @@ def assert_true_bound(result, plant):
 @pytest.fixture(autouse=True)
 def least_effort(monkeypatch):
     """Search as briefly as for a large plant."""
-    monkeypatch.setattr(search, "_CHEAP_STATES", 0)
+    monkeypatch.setattr(choice, "_CHEAP_STATES", 0)
 
 
 @pytest.fixture(scope="module")

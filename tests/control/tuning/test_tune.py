@@ -33,7 +33,7 @@ def peak(model):
 
 
 def lag_under(k, pole=1):
-    """x' = -pole x + w + u and z = [x; u], with u = -kx. At the pole 1, the norm sqrt(1 + k^2) / (1 + k) is least at 1."""
+    """x' = -pole x + w + u and z = [x; u], with u = -kx. By default the norm sqrt(1 + k^2) / (1 + k) is least at 1."""
     return u.block([[1], [k]]) * u.feedback(u.tf([1], [1, pole]), k)
 
 
@@ -45,7 +45,9 @@ def pi_design():
 
 
 def plants_and_blocks(dt):
-    G = u.ss(np.array([[-1, 1], [-0.5, -0.6]]) * (dt or 1) + np.eye(2) * bool(dt), np.eye(2) * (dt or 1), np.eye(2), dt=dt)
+    G = u.ss(
+        np.array([[-1, 1], [-0.5, -0.6]]) * (dt or 1) + np.eye(2) * bool(dt), np.eye(2) * (dt or 1), np.eye(2), dt=dt
+    )
     one, error = G[0, 0] * GAIN, 1 + 0.2 * u.dynamics("error")
     wide = np.eye(2) + 0.1 * u.dynamics("wide", shape=(2, 2))
     region = lmi.Region.disk(0.95) if dt else lmi.Region.half_plane(-1) & lmi.Region.sector(0.9)

@@ -16,6 +16,8 @@ _ORDER, _SEEDS, _NEWTON_STEPS = 20, 4, 60
 _OFF_CENTRE = 1 / 200
 # The shortest delay's phase is approximated to this error, as far as signals keep this share of their size.
 _PHASE_ERROR, _SIGNIFICANT, _HIGHEST_ORDER = 1e-5, 0.2, 30
+# Many delays share so many states, down to this order each. Beyond that, partial fractions lose their accuracy.
+_SHARED_STATES, _LEAST_SHARE = 60, 12
 
 
 def finite_member(member: Member) -> System:
@@ -89,4 +91,5 @@ def pade_order(loop: Loop) -> int:
         matters = (np.abs(own) > _SIGNIFICANT * np.abs(1 + own)).any(axis=1)
         matters |= (sizes > _SIGNIFICANT * sizes.max(axis=0)).any(axis=1)
         lag = max(lag, element.low * grid[matters].max(initial=1 / element.low))
-    return min(order_for(lag, _PHASE_ERROR), _HIGHEST_ORDER)
+    share = max(_SHARED_STATES // sum(own.repeats for own in channels), _LEAST_SHARE)
+    return min(order_for(lag, _PHASE_ERROR), _HIGHEST_ORDER, share)

@@ -194,7 +194,9 @@ class _Synthesis:
         selection = Selection(self.problem, self.options)
         controller, bound, is_reduced = selection.best(self._iteration.iterates, allowance)
         method = "D-K iteration on Riccati equations" + (", then closed-loop balanced reduction" if is_reduced else "")
-        self._offer_bound(controller, bound, method, self._iteration.reason, OUT_OF_TIME if selection.was_hurried else "")
+        self._offer_bound(
+            controller, bound, method, self._iteration.reason, OUT_OF_TIME if selection.was_hurried else ""
+        )
 
     def _offer_bound(self, controller: System, bound: PerformanceBound, method: str, *reasons: str) -> None:
         if bound.upper == np.inf:

@@ -147,7 +147,10 @@ def _refined(start: Scaling, target: Target) -> Scaling:
         return np.vstack([slopes, fences * (fences @ x > limits)[:, None]])
 
     # Not MINPACK's method: in SciPy 1.17 its result for a singular Jacobian differs from one process to the next.
-    x, settings = np.concatenate([[start.gain], start.zeros, start.poles]), {"max_nfev": _EVALUATIONS, "ftol": _ACCURACY}
+    x, settings = (
+        np.concatenate([[start.gain], start.zeros, start.poles]),
+        {"max_nfev": _EVALUATIONS, "ftol": _ACCURACY},
+    )
     if not np.isfinite(residuals(x)).all():
         return start
     step = least_squares(lambda step: residuals(x + step), 0 * x, lambda step: jacobian(x + step), **settings).x

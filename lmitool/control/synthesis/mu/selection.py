@@ -84,7 +84,7 @@ class Selection:
                 continue
             if 0 < (reached := self._reached(iterates[k].controller)) * (1 + _CLEARLY_BETTER) < least:
                 best, least = iterates[k], reached
-        return best, least or best.bound
+        return best, least if least else best.bound
 
     def _least_order(self, iterate: Iterate, estimate: float, allowance: float | None) -> Analysed:
         """Return the first reduction that is proven within the allowance, of the estimate or else of the full order."""

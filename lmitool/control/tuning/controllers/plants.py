@@ -96,7 +96,8 @@ def best_proven(plant: System, goals: Goals, search: Search) -> OutputFeedbackRe
         found = proven_controller(plant, goals, search.blocks[NAME], x)
         if found is not None and (best is None or found.gamma < best.gamma):
             best = found
-    has_lost = best is not None and best.gamma > max(least * (1 + _NOTABLE_LOSS), goals.target or 0)
+    is_enough = best is not None and goals.target is not None and best.gamma <= goals.target
+    has_lost = best is not None and best.gamma > least * (1 + _NOTABLE_LOSS) and not is_enough
     return replace(best, reason=FELL_BACK) if best is not None and has_lost else best
 
 

@@ -42,7 +42,7 @@ def worst_directions(M: Array, balls: Sequence[Ball], sweeps: int) -> WorstGains
 
 
 def _worst(M: Array, balls: Sequence[Ball], sweeps: int) -> tuple[Array, ...]:
-    """Turn each ball in turn to its worst value of rank one. Return the singular triples, and the values of the balls."""
+    """Turn each ball in turn to its worst value of rank one. Return the singular triples and these values."""
     w, z = balls[-1].inputs.stop, balls[-1].outputs.stop
     delta, is_singular = np.zeros((len(M), w, z), complex), np.zeros(len(M), bool)
     triple = None

@@ -168,7 +168,7 @@ class ClosedLoops:
         return ((weights[:, None] * left)[:, :, None] * right[:, None]).real
 
     def responses(self, members: Array, frequencies: Array, *, is_whole: bool = False) -> Array:
-        """Return a row of responses for each member. In discrete time, a frequency is twice the half angle's tangent."""
+        """Return a row of responses for each member. In discrete time, a frequency is ``2 tan(angle / 2)``."""
         points = 1j * frequencies / (1 - 0.5j * frequencies) if self.is_discrete else 1j * frequencies
         return self.at_points(members, points, is_whole=is_whole)
 

@@ -93,7 +93,7 @@ class GainCurves:
             low, high = place - step, place + step
         below, middle, above = (values[each, j + shift] for shift in (-1, 0, 1))
         vertex = np.nan_to_num((above - below) / (2 * np.maximum(2 * middle - above - below, 1e-300)))
-        return Peaks(members, place + is_found * step * np.clip(vertex, -1, 1), best)
+        return Peaks(members, place + np.where(is_found, step * np.clip(vertex, -1, 1), 0), best)
 
     def pieces(self) -> Pieces | None:
         """Return the peaks and the high points of the grid, with gradients by the gain; None if one is infinite."""

@@ -48,5 +48,5 @@ class Pieces(NamedTuple):
 
     def successors(self, later: Pieces) -> tuple[Array, Array]:
         """Return for each piece the number of a later one, and whether that continues it."""
-        distances = np.abs(self.places[:, None] - later.places) + 1e3 * (self.groups[:, None] != later.groups)
+        distances = np.where(self.groups[:, None] == later.groups, np.abs(self.places[:, None] - later.places), np.inf)
         return distances.argmin(axis=1), distances.min(axis=1) < 0.5

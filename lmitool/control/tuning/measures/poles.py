@@ -54,9 +54,8 @@ def region_excess(closed: ClosedLoops, region: Region) -> tuple[Array, Array]:
         values, vectors = np.linalg.eigh(L + M * points + M.T * points.conj())
         worst, slope = vectors[..., -1], 2 * np.abs(M).max()
         # The nearer of the pole and the boundary sets the unit.
-        units = slope * np.minimum(
-            sizes, np.abs(np.linalg.eigvalsh(L + (M + M.T) * closed.is_discrete)[-1]) / slope or np.inf
-        )
+        boundary = np.abs(np.linalg.eigvalsh(L + M + M.T if closed.is_discrete else L)[-1]) / slope
+        units = slope * (np.minimum(sizes, boundary) if boundary else sizes)
         excess, own = values[..., -1] / units, 2 * np.sum(worst.conj() @ M * worst, axis=-1) / units
         excesses.append(excess)
         weights.append(own - np.where(units == slope * sizes, excess * poles.conj() / sizes**2, 0))

@@ -45,7 +45,7 @@ class Designs:
         for element, inputs, _ in criterion.loop.dynamics:
             M[:, n + np.r_[inputs]] *= 0 if element in criterion.disks else element.bound
         self.scaled = ScaledPlant(from_joined(M, n, criterion.loop.dt), nmeas, ncon)
-        self._options, self._sources = replace(options, verbose=False), sources
+        self._options, self.sources = replace(options, verbose=False), sources
 
     @staticmethod
     def apply_to(problem: Problem) -> bool:
@@ -55,14 +55,14 @@ class Designs:
 
     @cached_property
     def _truncations(self) -> list[tuple[str, Truncations]]:
-        scaled, sources = self.scaled, list(self._sources)
+        scaled, sources = self.scaled, list(self.sources)
         if not sources and scaled.has_channels:
             with suppress(DesignError, np.linalg.LinAlgError):
                 design = hinf_synthesis(scaled.system, scaled.nmeas, scaled.ncon, backoff=_BACKOFF, method="riccati")
                 sources.append((HINF_START, design.controllers[0]))
         plant = replace(scaled.system, D=-scaled.system.D)
         gains = [(name, scaled.gain(for_plant(controller, plant))) for name, controller in sources]
-        if not self._sources and (lqg := lqg_gain(scaled)) is not None:
+        if not self.sources and (lqg := lqg_gain(scaled)) is not None:
             gains.append((LQG_START, lqg))
         return [(name, Truncations(scaled, gain)) for name, gain in gains]
 

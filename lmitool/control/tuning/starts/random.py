@@ -16,7 +16,9 @@ _GAIN_DECADES = (-1.5, 1.0)
 _SHARE_OF_NEGATIVE = 0.6
 
 
-def random_start(problem: Problem, rng: np.random.Generator, *, keeps_starts: bool = False, is_gentle: bool = False) -> Array:
+def random_start(
+    problem: Problem, rng: np.random.Generator, *, keeps_starts: bool = False, is_gentle: bool = False
+) -> Array:
     """Choose the blocks one after the other, so that each sees the loop that the earlier ones close."""
     low, high, start = problem.limits
     x = np.zeros(len(low))

@@ -37,12 +37,12 @@ class ScaledPlant:
     def gain(self, controller: System) -> Array:
         """Pack a controller for ``D22 = 0`` that is in the user's units."""
         (A, B, C, D), u, y = controller, self.units.u[:, None], self.units.y
-        return self.packed(A - self.plant.is_discrete * np.eye(len(A)), B * y, C / u, D * y / u)
+        return self.packed(A - np.eye(len(A)) if self.plant.is_discrete else A, B * y, C / u, D * y / u)
 
     def controller(self, gain: Array) -> System:
         """Return the controller for the user's plant."""
         F, B, C, D = self.unpacked(gain)
-        controller = self.units.for_user(System(F + self.plant.is_discrete * np.eye(len(F)), B, C, D))
+        controller = self.units.for_user(System(F + np.eye(len(F)) if self.plant.is_discrete else F, B, C, D))
         return for_plant(controller, self.system)
 
 

@@ -29,7 +29,7 @@ class Truncations:
         F, B, C, D = scaled.unpacked(gain)
         d = system_scales(F, B, C)
         controller = F * d / d[:, None], B / d[:, None], C * d, D
-        for plant in [scaled.plant] + [with_loop_channels(scaled.plant)] * scaled.has_channels:
+        for plant in [scaled.plant, with_loop_channels(scaled.plant)] if scaled.has_channels else [scaled.plant]:
             with suppress(np.linalg.LinAlgError):
                 self._balanced.append(self._balance(controller, plant))
 
