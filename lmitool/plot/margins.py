@@ -22,7 +22,7 @@ def plot_bounds(
     ax: Axes | None = None,
     is_frozen: bool = False,
 ) -> Axes:
-    """Plot a "margin", a "gain" or "mu": its `safe` bound, what members reach, the `proven` level and the `worst` point.
+    """Plot a "margin", a "gain" or "mu": its `safe` bound, what members reach, the `proven` level and its `worst`.
 
     `is_frozen` tells that the curves are about constant, linear members only.
     """

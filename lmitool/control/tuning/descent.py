@@ -19,8 +19,6 @@ from .sqp import Sqp
 _STABILIZING, _CLEARANCE = 100, 10.0
 # While the stretch of the members still moves, it is fitted anew after so many steps.
 _LEG = 12
-# Where there are only requirements, the descent ends this far inside them.
-_AMPLE = 0.03
 
 
 class Rating(NamedTuple):
@@ -92,7 +90,7 @@ class Descent:
         return self.rating.is_feasible and (self.rating.objective <= target or not self.problem.has_objective)
 
     def _is_done(self, pieces: Pieces, target: float, options: Options) -> bool:
-        wanted = target if self.problem.has_objective else -_AMPLE
+        wanted = target if self.problem.has_objective else 0.0
         return options.is_out_of_time or (pieces.objective <= wanted and not pieces.violation)
 
     def _is_fitted(self) -> bool:

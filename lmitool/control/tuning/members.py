@@ -12,8 +12,8 @@ from ...numerics.arrays import Array
 from .criteria import UNSTABLE, Criterion
 from .measures.peaks import EVERYWHERE, Band, GainCurves
 
-# It climbs from so many of so many tries, in at most so many moves of these lengths.
-_CLIMBS, _TRIES, _MOVES, _LENGTHS = 2, 32, 8, (0.5, 0.12, 0.03)
+# It climbs from the worst of so many tries, in at most so many moves of these lengths.
+_TRIES, _MOVES, _LENGTHS = 32, 8, (0.5, 0.12, 0.03)
 # A lower peak may rise above the highest. So it also climbs in so many bands, whose width is this logarithm.
 _BANDS, _WIDTH = 2, 1.0
 
@@ -25,7 +25,7 @@ def worst_members(criterion: Criterion, gain: Array, rng: np.random.Generator) -
     if 2**count <= _TRIES:
         corners = np.array(list(product((-1.0, 1.0), repeat=count)))
     tries = np.unique(np.vstack([criterion.places, corners, rng.uniform(-1, 1, (_TRIES // 3, count))]), axis=0)
-    starts = [(k, EVERYWHERE) for k in np.argsort(-criterion.heights(gain, tries), kind="stable")[:_CLIMBS]]
+    starts = [(int(criterion.heights(gain, tries).argmax()), EVERYWHERE)]
     if (curves := criterion.curves(gain, tries)) is not None:
         starts += _lower_peaks(curves)
     places = np.array([_climbed(partial(criterion.heights, gain, band=band), tries[k]) for k, band in starts])

@@ -23,8 +23,6 @@ Function = Callable[[Array], Pieces | None]
 _SUFFICIENT, _SHORTER, _MOST_SHORTENINGS = 1e-3, 0.3, 10
 # The quadratic program gets this curvature in its levels, which makes it a least-distance problem.
 _CURVATURE = 0.01
-# No parameter that moves by factors changes by more than this logarithm in one step.
-_LONGEST = 1.5
 # A descent has settled if so many steps gain less than this.
 _PATIENCE, _LEAST_GAIN = 12, 1e-4
 
@@ -163,8 +161,7 @@ class Sqp:
         weights = nnls(matrix, target, maxiter=10 * len(rows) + 100)[0]
         residual = matrix @ weights - target
         change = solve_triangular(root.T, -residual[:count] / residual[-1], check_finite=False)
-        longest = np.abs(change * self.steps)[self.chart.is_wide | self.chart.is_positive].max(initial=_LONGEST)
-        return _Step(change * (_LONGEST / longest), (weights / lengths / -residual[-1])[: len(pieces.values)])
+        return _Step(change, (weights / lengths / -residual[-1])[: len(pieces.values)])
 
     def _update(self, change: Array, before: Pieces, after: Pieces, multipliers: Array) -> None:
         numbers, goes_on = before.successors(after)
