@@ -9,6 +9,8 @@ import numpy as np
 
 from ....numerics.arrays import Array
 
+_MOST_SWEEPS, _TINY = 12, 1e-100
+
 
 class Ball(NamedTuple):
     """One copy of some dynamics."""
@@ -26,50 +28,83 @@ class WorstGains(NamedTuple):
     right: Array
 
 
-def worst_gains(M: Array, balls: Sequence[Ball], sweeps: int) -> Array:
+def worst_gains(M: Array, balls: Sequence[Ball], tol: float) -> Array:
     """Return the gains. That of a loop which can be singular is inf."""
-    return _worst(M, balls, sweeps)[0] if balls else largest_triples(M)[0]
+    return _worst(M, balls, tol)[0] if balls else largest_triples(M)[0]
 
 
-def worst_directions(M: Array, balls: Sequence[Ball], sweeps: int) -> WorstGains:
+def worst_directions(M: Array, balls: Sequence[Ball], tol: float) -> WorstGains:
     if not balls:
         return WorstGains(*largest_triples(M))
-    gains, u, v, delta = _worst(M, balls, sweeps)
+    gains, u, v, delta = _worst(M, balls, tol)
     (w, z), closed = delta.shape[1:], _closed(M, delta)
     right = np.concatenate([_times(delta, _times(closed[:, :z, w:], v)), v], axis=1)
     left = np.concatenate([_times(_star(delta), _times(_star(closed[:, z:, :w]), u)), u], axis=1)
     return WorstGains(gains, left, right)
 
 
-def _worst(M: Array, balls: Sequence[Ball], sweeps: int) -> tuple[Array, ...]:
-    """Turn each ball in turn to its worst value of rank one. Return the singular triples and these values."""
-    w, z = balls[-1].inputs.stop, balls[-1].outputs.stop
-    delta, is_singular = np.zeros((len(M), w, z), complex), np.zeros(len(M), bool)
-    triple = None
-    for _ in range(1 if M.shape[1:] == (2, 2) else sweeps):
-        for ball in balls:
-            own, rest = delta[:, ball.inputs, ball.outputs].copy(), M
-            if len(balls) > 1:
-                delta[:, ball.inputs, ball.outputs] = 0
-                rows, columns = np.r_[ball.outputs, z : M.shape[1]], np.r_[ball.inputs, w : M.shape[2]]
-                rest = _closed(M, delta)[:, rows[:, None], columns]
-            worst, triple, fails = _turned(rest, own, ball.radius, triple)
-            delta[:, ball.inputs, ball.outputs], is_singular = worst, is_singular | fails
-    assert triple is not None
+def _worst(M: Array, balls: Sequence[Ball], tol: float) -> tuple[Array, ...]:
+    """Return the singular triples and the values of the balls. Sweep those responses again that gain more than `tol`."""
+    delta = np.zeros((len(M), balls[-1].inputs.stop, balls[-1].outputs.stop), complex)
+    found = _swept(M, balls, _first_guess(M, balls, delta), delta)
+    active = np.flatnonzero(np.isfinite(found[0]))
+    for _ in range(0 if M.shape[1:] == (2, 2) else _MOST_SWEEPS):
+        if not len(active):
+            break
+        gains, u, v, delta = (part[active] for part in found)
+        better = _swept(M[active], balls, (gains, u, v), delta)
+        for part, new in zip(found, better, strict=True):
+            part[active] = new
+        active = active[(better[0] > (1 + tol) * gains) & np.isfinite(better[0])]
+    return found
+
+
+def _first_guess(M: Array, balls: Sequence[Ball], delta: Array) -> tuple[Array, ...]:
+    """Return a singular triple to start from, and fill in the balls, by the largest one of the balanced response."""
+    w, z = delta.shape[1:]
+    triple = largest_triples(
+        M[:, z:, w:] + balls[0].radius * _outer(M[:, z:, :w].sum(axis=2), M[:, :z, w:].sum(axis=1))
+    )
+    if (w, z) == (1, 1):
+        return triple
+    rows, columns = ([own[side].start for own in balls] + [end] for side, end in ((1, z), (0, w)))
+    links = np.add.reduceat(np.add.reduceat(np.square(np.abs(M)), rows, axis=1), columns, axis=2)
+    radii = np.array([ball.radius for ball in balls]) + _TINY
+    paths = np.sqrt(links[:, -1, :-1] * links[:, :-1, -1]) @ radii
+    weights = np.column_stack([np.tile(radii, (len(M), 1)), 1 / (np.sqrt(links[:, -1, -1]) + paths + _TINY)])
+    links, scales = links * weights[:, :, None] ** 2 * (1 - np.eye(len(rows))), np.ones(weights.shape)
+    for k in [*range(len(rows))] * 2:  # Osborne's iteration, on the squares
+        scales[:, k] = np.sqrt((_dot(links[:, :, k], scales) + _TINY) / (_dot(links[:, k], 1 / scales) + _TINY))
+    scales = np.sqrt(scales)
+    left = np.repeat(scales * weights, np.diff([*rows, M.shape[1]]), axis=1)
+    right = np.repeat(scales, np.diff([*columns, M.shape[2]]), axis=1)
+    _, u, v = largest_triples(np.nan_to_num(M * left[:, :, None] / right[:, None]))
+    for inputs, outputs, radius in balls:
+        delta[:, inputs, outputs] = radius * _outer(_unit(v[:, inputs]), _unit(u[:, outputs]).conj())
+    return triple[0], _unit(u[:, z:]), _unit(v[:, w:])
+
+
+def _swept(M: Array, balls: Sequence[Ball], triple: tuple[Array, ...], delta: Array) -> tuple[Array, ...]:
+    """Turn each ball in turn to its worst value of rank one."""
+    (w, z), is_singular = delta.shape[1:], np.zeros(len(M), bool)
+    for ball in balls:
+        own, rest = delta[:, ball.inputs, ball.outputs].copy(), M
+        if len(balls) > 1:
+            delta[:, ball.inputs, ball.outputs] = 0
+            rows, columns = np.r_[ball.outputs, z : M.shape[1]], np.r_[ball.inputs, w : M.shape[2]]
+            rest = _closed(M, delta)[:, rows[:, None], columns]
+        worst, triple, fails = _turned(rest, own, ball.radius, triple)
+        delta[:, ball.inputs, ball.outputs], is_singular = worst, is_singular | fails
     return np.where(is_singular, np.inf, triple[0]), *triple[1:], delta
 
 
-def _turned(
-    M: Array, delta: Array, radius: float, triple: tuple[Array, ...] | None
-) -> tuple[Array, tuple[Array, ...], Array]:
+def _turned(M: Array, delta: Array, radius: float, triple: tuple[Array, ...]) -> tuple[Array, tuple[Array, ...], Array]:
     """Return a worse value of one ball, the singular triple that it gives, and whether the loop can be singular.
 
     Along ``q p*``, a value d adds ``d / (1 - m d)`` times a matrix of rank one, and that factor fills a disk.
     """
     w, z = delta.shape[1:]
     loop, sight, drive, direct = M[:, :z, :w], M[:, z:, :w], M[:, :z, w:], M[:, z:, w:]
-    if triple is None:
-        triple = largest_triples(direct + radius * _outer(sight.sum(axis=2), drive.sum(axis=1)))
     _, u, v = triple
     if (w, z) == (1, 1):
         m, column, row, direction = loop[:, 0, 0], sight[:, :, 0], drive[:, 0], np.ones((1, 1, 1))

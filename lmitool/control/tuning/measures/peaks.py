@@ -14,8 +14,8 @@ from .pieces import Pieces
 
 # The fixed grid has so many points, out to this factor beyond the plant's speeds. Its ends stand for 0 and infinity.
 _POINTS, _BEYOND, _ENDS = 40, 30.0, 1e6
-# The worst dynamics are sought in so many sweeps on the grid, and in so many at the peaks.
-_ROUGH, _FINE = 2, 4
+# The worst dynamics are sought to the first accuracy on the grid, and to the second at the peaks.
+_ROUGH, _FINE = 3e-3, 1e-4
 # Peaks count down to the first distance below the highest, in logarithms, and points of the grid down to the second.
 _NEAR_PEAK, _NEAR_POINT = 0.7, 0.1
 _MOST_PEAKS, _MOST_POINTS = 60, 40
@@ -49,11 +49,11 @@ class GainCurves:
         centres = np.abs(poles) * np.where(poles.imag < 0, 1.3, 1.0)
         own = np.log(np.clip(np.hstack([sides, centres]), _FLOOR, 1 / _FLOOR))
         self._grid = np.hstack([np.broadcast_to(self._fixed, (len(own), len(self._fixed))), own])
-        self._heights = self._at(np.arange(len(own)), self._grid, _ROUGH)
+        self._heights = self._at(np.arange(len(own)), self._grid)
 
-    def _at(self, members: Array, places: Array, sweeps: int) -> Array:
+    def _at(self, members: Array, places: Array) -> Array:
         responses = self._closed.responses(members, np.exp(places))
-        gains = worst_gains(responses.reshape(-1, *responses.shape[2:]), self._balls, sweeps)
+        gains = worst_gains(responses.reshape(-1, *responses.shape[2:]), self._balls, _ROUGH)
         return np.log(gains + _FLOOR).reshape(places.shape)
 
     def within(self, band: Band) -> Array:
@@ -85,7 +85,7 @@ class GainCurves:
         low, high = grid[members, np.maximum(k - 1, 0)], grid[members, np.minimum(k + 1, grid.shape[1] - 1)]
         for _ in range(2):
             places = low[:, None] + (high - low)[:, None] * _ZOOM
-            values = self._at(members, places, _ROUGH + 1)
+            values = self._at(members, places)
             j, step = np.clip(values.argmax(axis=1), 1, len(_ZOOM) - 2), (high - low) * _ZOOM[1]
             # A peak that is narrower than the steps stays where the grid found it.
             is_found = values.max(axis=1) >= best
