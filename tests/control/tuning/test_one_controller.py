@@ -4,7 +4,7 @@ import pytest
 from helpers import is_stable, swept_norm
 
 import lmitool as lmi
-from lmitool.control.tuning import sqp
+from lmitool.control.tuning import descent, sqp
 from lmitool.control.tuning.controllers import plants
 from lmitool.control.tuning.starts import choice
 
@@ -45,7 +45,16 @@ class TestSynthesis:
     def test_the_best_static_gain_is_found(self):
         result = lmi.reduced_order_synthesis(LAG, 1, 1, restarts=1)
         assert result.gamma == pytest.approx(0.5**0.5, rel=1e-4) and result.K.D[0, 0] == pytest.approx(-1, rel=1e-2)
-        assert "BFGS" in result.method and "cone complementarity" in result.method and not result.reason
+        assert "BFGS" in result.method and not result.reason
+
+    @pytest.mark.parametrize("dt", [0, 0.1])
+    def test_lmis_give_the_start_when_no_other_stabilizes(self, dt, monkeypatch):
+        monkeypatch.setattr(descent, "_STABILIZING", 0)
+        monkeypatch.setattr(choice.Starts, "reductions", lambda _: [])
+        plant = control.ss((s + 3) / (s - 1) / (s - 2))
+        plant = plant.sample(dt) if dt else plant
+        result = lmi.reduced_order_synthesis(plant, 1, 1, restarts=0)
+        assert "cone complementarity" in result.method and is_stable(plant.feedback(result.K, 1).A, dt)
 
     def test_an_optimum_at_infinity_gives_a_moderate_gain(self):
         result = lmi.reduced_order_synthesis(INTEGRATOR, 1, 1, restarts=1)

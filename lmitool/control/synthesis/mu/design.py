@@ -22,7 +22,7 @@ from ...robust.bands.search import PerformanceBound, performance_bound
 from ...time_limits import NO_DESIGN_IN_TIME, keep, time_limited
 from ..lmi.selection import channel_count, design_error, require_designable
 from ..output_feedback import hinf_synthesis
-from .iteration import Iteration
+from .iteration import DKStep, Iteration
 from .problem import Problem
 from .result import MuSynthesisResult
 from .selection import Selection, reached
@@ -122,7 +122,7 @@ def mu_synthesis(
     synthesis = _Synthesis(Problem(lft, nmeas, ncon), orders, options)
     has_real = any(isinstance(element, RealParameter) and element.low < element.high for element in lft.elements)
     is_tuned = order is not None or (has_real and lft.system.nstates <= _LARGEST_TUNED)
-    synthesis.iterate(max_iterations, _ITERATING_FIRST if is_tuned else _ITERATING)
+    synthesis.iterate(max_iterations, _ITERATING_FIRST if is_tuned else _ITERATING, takes_any_order=order is None)
     with interruptible():
         if order is not None:
             synthesis.offer(synthesis.tuning().of_order(order))
@@ -132,7 +132,7 @@ def mu_synthesis(
         wanted = "no controller" if order is None else f"no controller of order {order}"
         cause = OUT_OF_TIME if options.is_out_of_time else synthesis.failure
         raise DesignError(f"{wanted} was found for which a bound on mu could be proven: {cause}")
-    return synthesis.best
+    return replace(synthesis.best, history=synthesis.history)
 
 
 @dataclass(eq=False)
@@ -143,6 +143,7 @@ class _Synthesis:
     scaling_orders: tuple[int, int]
     options: Options
     best: MuSynthesisResult | None = None
+    history: tuple[DKStep, ...] = ()
     failure: str = "the search is local, so one may still exist"
     # The controllers to start from, and for each the mu of the worst member that was found.
     _sources: dict[str, System] = field(default_factory=dict)
@@ -152,14 +153,17 @@ class _Synthesis:
     def _gamma(self) -> float:
         return np.inf if self.best is None else self.best.gamma
 
-    def iterate(self, most_iterations: int, share: float) -> None:
+    def iterate(self, most_iterations: int, share: float, *, takes_any_order: bool) -> None:
         """Design for the nominal plant, and run the D-K iteration for as long as it may beat that."""
         lft, sizes = self.problem.lft, (self.problem.nmeas, self.problem.ncon)
         with suppress(DesignError, np.linalg.LinAlgError), interruptible():
             seconds = self.options.until(_NOMINAL).seconds_left
             self._add_source(_NOMINAL_START, hinf_synthesis(lft.nominal, *sizes, time_limit=seconds).controllers[0])
+            if self.options.time_limit is not None and takes_any_order:  # later there may be no time for it
+                self._prove_nominal(self.options.until(_ITERATING))
         self._iteration = Iteration(self.problem, self.scaling_orders, self.options.until(share))
         self._iteration.run(most_iterations, self._estimates.get(_NOMINAL_START, np.inf))
+        self.history = tuple(self._iteration.steps)
         if not self._sources and not self._iteration.iterates:
             is_late = self._iteration.reason == OUT_OF_TIME
             cause = OUT_OF_TIME if is_late else "the Riccati equations gave none that stabilizes"
@@ -185,9 +189,12 @@ class _Synthesis:
             self._select(allowance)
             if is_tuned and self.best is not None and self.best.gamma < gamma and allowance is not None:
                 self.offer(tuning.polished(self.best.controller))
+        self._prove_nominal(self.options)
+
+    def _prove_nominal(self, options: Options) -> None:
         if self._estimates.get(_NOMINAL_START, np.inf) < self._gamma:
             controller = self._sources[_NOMINAL_START]
-            bound = performance_bound(Loop(self.problem.lft, controller), self.options.tol, self.options)
+            bound = performance_bound(Loop(self.problem.lft, controller), options.tol, options)
             self._offer_bound(controller, bound, "H-infinity synthesis for the nominal plant")
 
     def _select(self, allowance: float | None) -> None:
@@ -208,8 +215,8 @@ class _Synthesis:
 
     def offer(self, design: MuSynthesisResult | None) -> None:
         if design is not None and design.gamma < self._gamma:
-            self.best = replace(design, history=tuple(self._iteration.steps))
-            keep(replace(self.best, reason=OUT_OF_TIME))
+            self.best = design
+            keep(replace(design, history=self.history))
 
 
 def _require_constant(lft: LFT) -> None:

@@ -12,7 +12,6 @@ from ....systems.system import System
 from ..blocks import StateSpaceBlock
 from ..descent import Descent
 from ..problem import Problem
-from .complementarity import BRIEF, THOROUGH
 from .designed import Designs, Start, grown
 from .random import random_start
 
@@ -22,8 +21,8 @@ _STARTS, _FEW = 10, 2
 _CHEAP_STATES, _LEAST_SHARE = 30, 0.2
 # While no start stabilizes, up to this many times as many are tried.
 _PERSISTENCE = 4
-# The closed-loop states up to which the LMI start is cheap, and up to which it is worth trying as a last resort.
-_CHEAP_LMI, _AFFORDABLE_LMI = 10, 30
+# The closed-loop states up to which the LMI start is worth trying as a last resort.
+_AFFORDABLE_LMI = 30
 # A new state starts with one of these shares of a notable effect: the first that costs less than the last number.
 _FAINT, _HARMLESS = (3e-2, 3e-3, 3e-4, 3e-5), 0.1
 
@@ -66,7 +65,7 @@ class Starts:
         for k in range(1, _PERSISTENCE if self.count is None else 0):
             yield self._random(k * count, (k + 1) * count)
         if self.designs is not None and isinstance(self._block, StateSpaceBlock) and self._states <= _AFFORDABLE_LMI:
-            yield self.designs.by_lmis(self._block, THOROUGH)
+            yield self.designs.by_lmis(self._block)
 
     def _first(self, count: int) -> Iterator[Start]:
         (low, high, start), rng = self.problem.limits, np.random.default_rng([self.seed, self._order])
@@ -80,9 +79,6 @@ class Starts:
         if self.smaller is not None:
             yield from (("a lower order", self._grown(*self.smaller, rng)) for _ in range(_FEW))
         yield from self.reductions()[:_FEW]
-        is_cheap = self._states <= _CHEAP_LMI and not is_guided
-        if self.designs is not None and isinstance(self._block, StateSpaceBlock) and is_cheap:
-            yield from self.designs.by_lmis(self._block, BRIEF)
         yield from self._random(0, count)
 
     def _grown(self, smaller: System, merit: float, rng: np.random.Generator) -> Array:

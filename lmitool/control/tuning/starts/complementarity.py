@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag, null_space
@@ -10,6 +10,7 @@ from scipy.linalg import block_diag, null_space
 from ....expressions.functions import block, trace
 from ....expressions.variables import matrix, scalar, symmetric
 from ....numerics.arrays import Array
+from ....numerics.balancing import unit_of
 from ....problems import Problem
 from ....problems.runs import solve_unchecked
 from ....solver import Options
@@ -19,16 +20,8 @@ from ...synthesis.lmi.forms import Loop
 from ...synthesis.lmi.goals import gain_form
 from ...synthesis.plant import Plant, natural_units, riccati_units
 
-
-class Attempts(NamedTuple):
-    """The norms to aim at in turn, in scaled units, the linearizations for each, and the engine's steps per LMI."""
-
-    levels: tuple[float, ...]
-    iterations: int
-    steps: int
-
-
-BRIEF, THOROUGH = Attempts((3e1,), 4, 30), Attempts((1e1, 3e2, 1e4, 1e6), 40, 200)
+# The norms to aim at in turn, in scaled units, and the most linearizations for each.
+_LEVELS, _ITERATIONS = (1e1, 3e2, 1e4, 1e6), 40
 # A squared gain this near its level counts as reaching it.
 _NEAR = 1.02
 
@@ -49,7 +42,7 @@ class ConeComplementarity:
             system = System(A, B, C, np.zeros((2 * nmeas, 2 * ncon)), system.dt)
         self.units = riccati_units([system], natural_units([system], nmeas, ncon))
         p, k = self.units.plant(system), order
-        self._root = np.sqrt(np.median(np.abs(p.F).max(axis=1)) or 1.0)
+        self._root = np.sqrt(unit_of(np.median(np.abs(p.F).max(axis=1))))
         own = self._root * np.eye(k)
         self.plant = Plant(
             block_diag(p.F, np.zeros((k, k))),
@@ -64,12 +57,14 @@ class ConeComplementarity:
         )
         # The controller's states are coupled only if the start breaks the symmetry of their signs.
         noise = np.random.default_rng(0).standard_normal(self.plant.F.shape) * 0.3 / np.sqrt(len(self.plant.F))
-        self._last = np.eye(len(noise)) + noise @ noise.T * bool(k) + (noise + noise.T) / 3 * bool(k)
+        self._last = np.eye(len(noise))
+        if k:
+            self._last += noise @ noise.T + (noise + noise.T) / 3
 
-    def start(self, attempts: Attempts) -> System | None:
+    def start(self) -> System | None:
         """Return the controller of the first level that gives one."""
-        for level in attempts.levels:
-            if not self.options.is_out_of_time and (found := self._controller(level, attempts.iterations)) is not None:
+        for level in _LEVELS:
+            if not self.options.is_out_of_time and (found := self._controller(level)) is not None:
                 return found
         return None
 
@@ -77,13 +72,13 @@ class ConeComplementarity:
         """Return the bounded-real matrix on the directions that no gain affects."""
         root = np.sqrt(level)
         loop = Loop(Y, plant.F @ Y, plant.B1 / root, plant.C1 @ Y / root, plant.D11 / level, plant.is_discrete)
-        parts = [-plant.B2, np.zeros((plant.B1.shape[1], plant.B2.shape[1])), plant.D12 / root] + [
-            plant.B2
-        ] * plant.is_discrete
+        parts = [-plant.B2, np.zeros((plant.B1.shape[1], plant.B2.shape[1])), plant.D12 / root]
+        if plant.is_discrete:
+            parts.append(plant.B2)
         rest = null_space(np.vstack(parts).T)
         return rest.T @ (gain_form(loop, range(len(plant.C1)), 0.98, 0.98, 1e-6 * self._root**2)) @ rest
 
-    def _controller(self, level: float, iterations: int) -> System | None:
+    def _controller(self, level: float) -> System | None:
         """Return a controller whose norm is below `level` or, failing that, the best stabilizing one that was met."""
         plant, n = self.plant, len(self.plant.F)
         Y, S = symmetric(n), symmetric(n)
@@ -95,7 +90,7 @@ class ConeComplementarity:
         last_S, last_Y = self._last, np.linalg.inv(self._last)
         best: tuple[float, Array | None] = np.inf, None
         values: list[float] = []
-        for _ in range(iterations):
+        for _ in range(_ITERATIONS):
             solution = solve_unchecked(
                 Problem(constraints, minimize=trace(last_S @ Y) + trace(last_Y @ S)), self.options
             )
@@ -138,5 +133,6 @@ class ConeComplementarity:
     def _unpacked(self, gains: Array) -> System:
         u, y, root = self.units.u[:, None], self.units.y, self._root
         m, p = len(u), len(y)
-        A = root**2 * gains[m:, p:] + self.plant.is_discrete * np.eye(self.order)
+        F = root**2 * gains[m:, p:]
+        A = F + np.eye(self.order) if self.plant.is_discrete else F
         return System(A, root * gains[m:, :p] / y, root * u * gains[:m, p:], u * gains[:m, :p] / y)

@@ -16,7 +16,7 @@ from ...results import DesignError
 from ...synthesis.output_feedback import for_plant, hinf_synthesis
 from ..blocks import StateSpaceBlock
 from ..problem import Problem
-from .complementarity import Attempts, ConeComplementarity
+from .complementarity import ConeComplementarity
 from .random import random_start
 from .scaled_plant import ScaledPlant
 from .truncation import Truncations, lqg_gain
@@ -72,11 +72,11 @@ class Designs:
                 with suppress(np.linalg.LinAlgError):
                     yield name, block.entries_of(self.scaled.controller(gain))
 
-    def by_lmis(self, block: StateSpaceBlock, attempts: Attempts) -> Iterator[Start]:
-        scaled, options = self.scaled, replace(self._options, tol=1e-4, max_iterations=attempts.steps)
+    def by_lmis(self, block: StateSpaceBlock) -> Iterator[Start]:
+        scaled, options = self.scaled, replace(self._options, tol=1e-4, max_iterations=200)
         with suppress(np.linalg.LinAlgError):
             sizes = scaled.nmeas, scaled.ncon, block.order
-            controller = ConeComplementarity(scaled.system, *sizes, scaled.has_channels, options).start(attempts)
+            controller = ConeComplementarity(scaled.system, *sizes, scaled.has_channels, options).start()
             if controller is not None:
                 yield LMI_START, block.entries_of(for_plant(controller, scaled.system))
 
