@@ -9,12 +9,11 @@ import numpy as np
 
 from ...numerics.arguments import as_count, require_positive
 from ...numerics.arrays import Array
-from ...numerics.guard import numerical
 from ...numerics.wording import counted, rounded, time_base
 from ...solver import Options
 from ...systems.system import fits_time_base
 from ..results import OUT_OF_TIME, DesignError
-from ..time_limits import NO_DESIGN_IN_TIME
+from ..time_limits import NO_DESIGN_IN_TIME, time_limited
 from .blocks import Block, StateSpaceBlock
 from .criteria import Criterion
 from .goal import Goal
@@ -31,7 +30,7 @@ _MOST_PROOFS, _SURPRISE = 4, 0.01
 _WIDEST_TOL = 0.02
 
 
-@numerical
+@time_limited
 def tune(
     minimize: Goal | Sequence[Goal] | None = None,
     require: Goal | Sequence[Goal] = (),

@@ -44,7 +44,7 @@ def worst_directions(M: Array, balls: Sequence[Ball], tol: float) -> WorstGains:
 
 
 def _worst(M: Array, balls: Sequence[Ball], tol: float) -> tuple[Array, ...]:
-    """Return the singular triples and the values of the balls. Sweep those responses again that gain more than `tol`."""
+    """Return the singular triples and the values of the balls. Sweep again where that gained more than `tol`."""
     delta = np.zeros((len(M), balls[-1].inputs.stop, balls[-1].outputs.stop), complex)
     found = _swept(M, balls, _first_guess(M, balls, delta), delta)
     active = np.flatnonzero(np.isfinite(found[0]))
@@ -67,7 +67,7 @@ def _first_guess(M: Array, balls: Sequence[Ball], delta: Array) -> tuple[Array, 
     )
     if (w, z) == (1, 1):
         return triple
-    rows, columns = ([own[side].start for own in balls] + [end] for side, end in ((1, z), (0, w)))
+    rows, columns = [*(ball.outputs.start for ball in balls), z], [*(ball.inputs.start for ball in balls), w]
     links = np.add.reduceat(np.add.reduceat(np.square(np.abs(M)), rows, axis=1), columns, axis=2)
     radii = np.array([ball.radius for ball in balls]) + _TINY
     paths = np.sqrt(links[:, -1, :-1] * links[:, :-1, -1]) @ radii
