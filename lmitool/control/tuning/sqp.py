@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from scipy.linalg import solve_triangular
-from scipy.optimize import nnls
+from scipy.optimize import lsq_linear, nnls
 
 from ...numerics.arrays import Array
 from ...numerics.deadline import checkpoint
@@ -25,6 +26,9 @@ _SUFFICIENT, _SHORTER, _MOST_SHORTENINGS = 1e-3, 0.3, 10
 _CURVATURE = 0.01
 # A descent has settled if so many steps gain less than this.
 _PATIENCE, _LEAST_GAIN = 12, 1e-4
+# Before this release, nnls solves normal equations, which fail for the nearly dependent pieces of a flat peak.
+_HAS_STABLE_NNLS = np.lib.NumpyVersion(scipy.__version__) >= "1.15.0"
+_TAKEN_IN = 8
 
 
 class Chart(NamedTuple):
@@ -158,7 +162,7 @@ class Sqp:
         rows = np.hstack([solve_triangular(root, slopes.T, lower=True, check_finite=False).T, levels])
         lengths = np.linalg.norm(rows, axis=1)
         matrix, target = np.column_stack([rows, sides]).T / lengths, np.eye(1, count + 3, count + 2)[0]
-        weights = nnls(matrix, target, maxiter=10 * len(rows) + 100)[0]
+        weights = _nonnegative_fit(matrix, target)
         residual = matrix @ weights - target
         change = solve_triangular(root.T, -residual[:count] / residual[-1], check_finite=False)
         return _Step(change, (weights / lengths / -residual[-1])[: len(pieces.values)])
@@ -172,3 +176,18 @@ class Sqp:
         if new < 0.2 * old:
             turn = image + (turn - image) * 0.8 * old / (old - new)
         self._hessian = hessian + np.outer(turn, turn) / (change @ turn) - np.outer(image, image) / old
+
+
+def _nonnegative_fit(matrix: Array, target: Array) -> Array:
+    most = 10 * matrix.shape[1] + 100
+    if _HAS_STABLE_NNLS:
+        return nnls(matrix, target, maxiter=most)[0]
+    # The least-squares start of bvls has every weight free. So it begins with few, and takes in those that help.
+    weights, chosen = np.zeros(matrix.shape[1]), np.zeros(matrix.shape[1], bool)
+    for _ in range(most):
+        slopes = np.where(chosen, 0, (target - matrix @ weights) @ matrix)
+        if slopes.max() < 1e-13:
+            break
+        chosen[np.argsort(-slopes)[:_TAKEN_IN]] = True
+        weights[chosen] = lsq_linear(matrix[:, chosen], target, (0, np.inf), "bvls", tol=1e-14).x
+    return weights

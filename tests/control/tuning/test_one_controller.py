@@ -109,7 +109,7 @@ class TestSynthesis:
         def interrupt(*_, **__):
             raise KeyboardInterrupt
 
-        monkeypatch.setattr(sqp, "nnls", interrupt)
+        monkeypatch.setattr(sqp, "_nonnegative_fit", interrupt)
         with pytest.raises(KeyboardInterrupt):
             lmi.reduced_order_synthesis(LAG, 1, 1)
 

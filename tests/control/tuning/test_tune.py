@@ -144,7 +144,7 @@ class TestGoals:
     @pytest.mark.parametrize(("time", "unit"), [(1e-5, 1e7), (1e4, 1e-8)])
     def test_units_do_not_matter(self, time, unit, pi_design):
         z = s * time
-        S = u.feedback(1, unit * GAIN * control.ss(1 / (z + 1)) ** 3 * tunable.pi("K"))
+        S = u.feedback(1, unit * GAIN * u.tf([1], [time, 1]) ** 3 * tunable.pi("K"))
         design = lmi.tune(goal.gain((z / 2 + 0.2) / (z + 0.002) * S), goal.gain(S) <= 1.5, starts=2)
         assert design.value == pytest.approx(pi_design[1].value, rel=0.02)
 
