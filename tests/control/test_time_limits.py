@@ -67,6 +67,7 @@ CASES = [
     ("reduced_order_synthesis", lambda: [PLANT, 1, 1], None),
     ("reduce_controller", lambda: [lmi.hinf_synthesis(PLANT, 1, 1)], None),
     ("mu_synthesis", lambda: [weighted(), 1, 1], None),
+    ("tune", lambda: [lmi.goal.gain(loop(lmi.tunable.real("k", 4, range=(1, 6)) * u.real("g", 1, percent=9)))], None),
 ]
 # So many readings of the clock fit into the limit.
 READINGS = (6, 100)
@@ -106,6 +107,15 @@ def test_a_question_that_is_cut_off_is_true_and_names_the_limit(clock, name, arg
         elif truth is not None:
             assert result.lower <= truth <= result.upper
         assert not any(words in result.reason for words in ("rounding", "precision"))
+
+
+@pytest.mark.parametrize("readings", range(40, 140, 12))
+def test_a_dead_zone_that_is_cut_off_shows_only_a_member(clock, readings):
+    """The loop also fails with a gain of 8 / 9, which a dead zone has for neither small nor large signals."""
+    clock.tick = 1 / readings
+    result = lmi.stability(loop(9 * u.dead_zone("d", 1)), time_limit=1)
+    clock.tick = 0
+    assert result.holds is None or result.verify()
 
 
 def test_every_question_with_a_time_limit_can_be_cut_off():

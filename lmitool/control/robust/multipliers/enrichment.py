@@ -97,7 +97,8 @@ class MultiplierSearch(Search):
 
     def _find_limits(self) -> None:
         """Saturations and dead zones are members only with their gain for small signals, or that for large ones."""
-        goal, members = self.goal, self.members
+        # What fails at a lower level need not be a member at the required one. So a verdict sees only the last witness.
+        goal, members = self.goal, self.members if self.required is None else replace(self.members)
         large = replace(goal, signals="large")
         for own in (replace(goal, signals="small"), large):
             members.goal = own
@@ -112,6 +113,7 @@ class MultiplierSearch(Search):
         if self.required is not None and not (members.witness and MemberFails(goal.loop, members.witness.case).holds):
             members.witness = next(filter(None, (edge_witness(large, point) for point in points)), None)
         members.suspected = members.upper
+        self.members = members
 
     def sensitivities(self) -> tuple[float, ...]:
         """They are those of a constant member, which tell little where the multipliers decide."""
