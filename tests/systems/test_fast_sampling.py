@@ -5,6 +5,7 @@ from fractions import Fraction
 import control as ct
 import numpy as np
 import pytest
+from helpers import swept_norm
 from scipy import signal
 
 import lmitool as lmi
@@ -39,7 +40,7 @@ def test_a_gain_margin():
 def test_plain_norms():
     closed = ct.feedback(L)
     assert lmi.stability(closed).holds
-    assert lmi.hinf_norm(closed).upper == pytest.approx(ct.linfnorm(ct.ss(ct.feedback(SERVO)))[0], rel=1e-3)
+    assert lmi.hinf_norm(closed).upper == pytest.approx(swept_norm(ct.ssdata(ct.feedback(SERVO))), rel=1e-3)
     assert lmi.h2_norm(closed).upper == pytest.approx((0.75 * DT) ** 0.5, rel=1e-3)
 
 

@@ -11,6 +11,10 @@ import lmitool as lmi
 u, s, z = lmi.uncertain, ct.tf("s"), ct.tf([1, 0], 1, 0.1)
 
 
+def matrix_of(rows):
+    return ct.tf([[own.num[0][0] for own in row] for row in rows], [[own.den[0][0] for own in row] for row in rows])
+
+
 def points(G):
     return np.exp(1j * np.geomspace(1e-4, np.pi, 2000)) if G.dt else 1j * np.geomspace(1e-3, 1e7, 2000)
 
@@ -25,9 +29,9 @@ def responses(G, x):
         (3 / (s - 1) / (s + 4), (s / 2 + 1) / (s + 0.01), (s + 3) ** 3 / (s + 30) / 20),
         (0.1 / (z - 1.02) / (z - 0.5), 0.1 / (z - 0.99), (z - 0.8) * z),
         (
-            ct.combine_tf([[1 / (s + 1), 1 / (s + 2) ** 2], [1 / (s + 3) ** 2, 2 / (s + 1) ** 3]]),
+            matrix_of([[1 / (s + 1), 1 / (s + 2) ** 2], [1 / (s + 3) ** 2, 2 / (s + 1) ** 3]]),
             0.3 / (s + 0.01),
-            ct.combine_tf([[s / 10, 0 * s], [1 / (s + 5), s**2 / 50]]),
+            matrix_of([[s / 10, 0 * s], [1 / (s + 5), s**2 / 50]]),
         ),
     ],
     ids=["unstable", "discrete", "two channels"],
