@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
 
@@ -47,6 +47,10 @@ class Problem:
     @property
     def has_objective(self) -> bool:
         return not all(criterion.task.is_required for criterion in self.criteria)
+
+    def with_members_of(self, other: Problem) -> Problem:
+        pairs = zip(self.criteria, other.criteria, strict=True)
+        return replace(self, criteria=tuple(replace(own, places=given.places) for own, given in pairs))
 
     def systems(self, x: Array) -> dict[str, System]:
         return {name: block.system(x[self.slices[name]]) for name, block in self.blocks.items()}

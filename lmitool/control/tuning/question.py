@@ -24,7 +24,7 @@ from .tasks import Task
 from .tunable import MOST_PARAMETERS, Tunable
 
 # The search gets this share of a time limit, and the proofs the rest.
-SEARCH_SHARE = 0.6
+TUNING_SHARE = 0.6
 # So many designs are proven. One goes on if a proof finds a member that is worse than expected by this much.
 _MOST_PROOFS, _SURPRISE = 4, 0.01
 _WIDEST_TOL = 0.02
@@ -97,7 +97,7 @@ def tune(
         raise TypeError(f"executor must be a concurrent.futures executor or a Dask client, got {executor!r}")
     starts = None if starts is None else as_count(starts, "starts", 0)
     search = Search(
-        tasks, blocks_of(tasks), options.until(SEARCH_SHARE), as_count(seed, "seed", 0), None, starts, executor
+        tasks, blocks_of(tasks), options.until(TUNING_SHARE), as_count(seed, "seed", 0), None, starts, executor
     )
     search.run()
     return accepted(proven_design(search, options), options)
@@ -175,7 +175,7 @@ def proven_design(search: Search, options: Options) -> TuningResult:
             getattr(proof, "worst_case", None) if miss > 0 else None
             for (_, proof), miss in zip(pairs, misses, strict=True)
         ]
-        search.options = options.until(SEARCH_SHARE)
+        search.options = options.until(TUNING_SHARE)
         if not search.learn(best.x, members, misses):
             break
     if not designs:

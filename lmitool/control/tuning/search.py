@@ -59,6 +59,8 @@ class Search:
         The number of random starts; by default it depends on the problem.
     sources
         Controllers whose reductions are the starts, in place of designs.
+    designs
+        Those of a search at another order, to be shared.
     may_grow
         Whether a lone state-space block is first tuned at each lower order.
     ceiling
@@ -75,6 +77,7 @@ class Search:
     starts: int | None = None
     executor: Any = None
     sources: Sequence[tuple[str, System]] = ()
+    designs: Designs | None = None
     may_grow: bool = True
     ceiling: float = np.inf
     candidates: list[Candidate] = field(default_factory=list)
@@ -84,7 +87,8 @@ class Search:
 
     def __post_init__(self) -> None:
         self.problem = Problem.of(self.tasks, self.blocks)
-        self.designs = Designs(self.problem, self.options, self.sources) if Designs.apply_to(self.problem) else None
+        if self.designs is None and Designs.apply_to(self.problem):
+            self.designs = Designs(self.problem, self.options, self.sources)
         self._order = sum(block.order for block in self.blocks.values())
         self._rng = np.random.default_rng([self.seed, self._order])
         self._log_target = -np.inf if self.target is None else float(np.log(self.target))
@@ -141,8 +145,8 @@ class Search:
             self.starts,
             self.executor,
             self.sources,
+            self.designs,
         )
-        lower.designs = self.designs
         lower.run()
         return lower
 
@@ -150,8 +154,7 @@ class Search:
         """Take over the members and the best system of the search with one state less."""
         if lower.leader is None or (best := lower.best) is None:
             return
-        pairs = zip(self.problem.criteria, lower.leader.problem.criteria, strict=True)
-        self.problem = replace(self.problem, criteria=tuple(replace(own, places=other.places) for own, other in pairs))
+        self.problem = self.problem.with_members_of(lower.leader.problem)
         (smaller,) = lower.problem.systems(best.x).values()
         self._smaller = smaller, best.rating.merit
         self.tried += lower.tried
@@ -181,8 +184,7 @@ class Search:
         finalists = [descents[0], *others][:_FINALISTS]
         self._add_members(finalists[0])
         for descent in finalists[1:]:
-            pairs = zip(descent.problem.criteria, finalists[0].problem.criteria, strict=True)
-            descent.with_criteria(tuple(replace(own, places=other.places) for own, other in pairs))
+            descent.with_criteria(descent.problem.with_members_of(finalists[0].problem).criteria)
         racing = finalists
         for _ in range(_MOST_LAPS):
             forecasts = {}

@@ -28,7 +28,7 @@ def reductions(problem: Problem, iterate: Iterate, ceiling: float, options: Opti
         if options.is_out_of_time:
             return
         rated = []
-        for _, gain in truncations.gains(order):
+        for gain in truncations.gains(order):
             with suppress(np.linalg.LinAlgError):
                 controller = scaled.controller(gain)
                 rated.append((_bound(problem, iterate, controller), controller))

@@ -15,7 +15,7 @@ from ...robust.performance import RobustPerformanceResult
 from ...tuning.blocks import Block, StateSpaceBlock
 from ...tuning.controllers.orders import Orders
 from ...tuning.controllers.plants import NAME, closed_loop, signal_names
-from ...tuning.question import SEARCH_SHARE, proven_design
+from ...tuning.question import TUNING_SHARE, proven_design
 from ...tuning.search import Search
 from ...tuning.tasks import Task
 from .result import MuSynthesisResult
@@ -61,7 +61,7 @@ class MuTuning:
 
     def _orders(self, sources: Sequence[tuple[str, System]]) -> Orders:
         block = StateSpaceBlock.of(np.ones(sources[0][1].D.shape, bool), 0, self.lft.system.dt)
-        return Orders([mu_task(self.lft, block)], NAME, block, sources, self.options.until(SEARCH_SHARE))
+        return Orders([mu_task(self.lft, block)], NAME, block, sources, self.options.until(TUNING_SHARE))
 
 
 def mu_task(lft: LFT, block: Block) -> Task:

@@ -66,8 +66,8 @@ class Orders:
 
     def _search(self, order: int) -> Search:
         blocks = {self.name: self.block.of_order(order)}
-        search = Search(self.tasks, blocks, self.options, self.seed, self.target, sources=self.sources)
-        if self._designs is None:
-            self._designs = search.designs
-        search.designs = self._designs
+        search = Search(
+            self.tasks, blocks, self.options, self.seed, self.target, sources=self.sources, designs=self._designs
+        )
+        self._designs = search.designs
         return search

@@ -68,7 +68,7 @@ class Designs:
 
     def reductions(self, block: StateSpaceBlock) -> Iterator[Start]:
         for name, truncations in self._truncations:
-            for _, gain in truncations.gains(block.order):
+            for gain in truncations.gains(block.order):
                 with suppress(np.linalg.LinAlgError):
                     yield name, block.entries_of(self.scaled.controller(gain))
 

@@ -46,8 +46,8 @@ class Truncations:
         factor = np.sqrt(np.linalg.norm(C) / np.linalg.norm(B)) if B.any() and C.any() else 1.0
         return left.T @ F @ right, B * factor, C / factor, D
 
-    def gains(self, order: int) -> Iterator[tuple[str, Array]]:
-        """Yield packed controllers of an order, each with the name of its method."""
+    def gains(self, order: int) -> Iterator[Array]:
+        """Yield packed controllers of an order: truncated, and residualized."""
         k = order
         for F, B, C, D in self._balanced:
             if (idle := k - len(F)) > 0:
@@ -55,13 +55,13 @@ class Truncations:
                     [0.0] * len(F) + [min(unit_of(np.abs(F).max(initial=0)), 1.0)] * idle
                 )
                 B, C = np.pad(B, ((0, idle), (0, 0))), np.pad(C, ((0, 0), (0, idle)))
-            yield "truncation", self.scaled.packed(F[:k, :k], B[:k], C[:, :k], D)
+            yield self.scaled.packed(F[:k, :k], B[:k], C[:, :k], D)
             try:
                 held = np.linalg.solve(F[k:, k:], np.hstack([F[k:, :k], B[k:]]))
             except np.linalg.LinAlgError:
                 continue
             M = np.block([[F[:k, :k], B[:k]], [C[:, :k], D]]) - np.vstack([F[:k, k:], C[:, k:]]) @ held
-            yield "residualization", self.scaled.packed(M[:k, :k], M[:k, k:], M[k:, :k], M[k:, k:])
+            yield self.scaled.packed(M[:k, :k], M[:k, k:], M[k:, :k], M[k:, k:])
 
 
 def lqg_gain(scaled: ScaledPlant) -> Array | None:
