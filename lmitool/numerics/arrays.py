@@ -17,6 +17,10 @@ def transposed(stack: Array) -> Array:
     return stack.swapaxes(-1, -2)
 
 
+def conjugate_transposed(stack: Array) -> Array:
+    return stack.conj().swapaxes(-1, -2)
+
+
 def symmetrized(stack: Array) -> Array:
     """Average with the transpose. After cancellation, rounding leaves a skew part that is far from negligible."""
     result = stack + transposed(stack)

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, conjugate_transposed
 from .newton.factorization import Cholesky
 
 _MOST_ITERATIONS = 50
@@ -59,7 +59,7 @@ class HermitianProgram:
         return X
 
     def scaled(self, G: Array) -> _Scaled:
-        right = _star(G)
+        right = conjugate_transposed(G)
         return _Scaled(self, self.U @ right, self.V @ right, G @ self.E @ right)
 
 
@@ -72,12 +72,12 @@ class _Scaled(NamedTuple):
     E: Array
 
     def apply(self, x: Array) -> Array:
-        half = _star(self.U) @ (self.program.matrix(x) @ self.V)
-        return half + _star(half) - x[-1] * self.E
+        half = conjugate_transposed(self.U) @ (self.program.matrix(x) @ self.V)
+        return half + conjugate_transposed(half) - x[-1] * self.E
 
     def adjoint(self, Z: Array) -> Array:
         program = self.program
-        slopes = (self.V @ Z @ _star(self.U)).sum(axis=0)[program.columns, program.rows]
+        slopes = (self.V @ Z @ conjugate_transposed(self.U)).sum(axis=0)[program.columns, program.rows]
         gradient = 2 * (program._transposed_basis @ slopes).real
         gradient[-1] = -np.vdot(self.E, Z).real
         return gradient
@@ -85,7 +85,12 @@ class _Scaled(NamedTuple):
     def newton_matrix(self) -> Array:
         i, j, basis = self.program.rows, self.program.columns, self.program._transposed_basis
         plain, conjugate = np.zeros((2, len(i), len(i)), complex)
-        for VU, VV, UU in zip(self.V @ _star(self.U), self.V @ _star(self.V), self.U @ _star(self.U), strict=True):
+        for VU, VV, UU in zip(
+            self.V @ conjugate_transposed(self.U),
+            self.V @ conjugate_transposed(self.V),
+            self.U @ conjugate_transposed(self.U),
+            strict=True,
+        ):
             mixed = VU.take(i, axis=1).take(j, axis=0)
             plain += mixed * mixed.T
             conjugate += VV.take(j, axis=1).take(j, axis=0) * UU.T.take(i, axis=1).take(i, axis=0)
@@ -124,17 +129,17 @@ def hermitian_iterates(program: HermitianProgram, start: Array) -> Iterator[Herm
         scaled, point = program.scaled(G), values[:, :, None] * identity
         residual = cost + scaled.adjoint(point)
         gap = np.vdot(values, values) + max(residual[:-1] @ (start - x)[:-1] - residual[-1] * x[-1], 0)
-        yield HermitianIterate(x, _star(G) @ point @ G, float(gap), infeasibility)
+        yield HermitianIterate(x, conjugate_transposed(G) @ point @ G, float(gap), infeasibility)
         try:
             cholesky.factor(scaled.newton_matrix)
             dx, dS, dZ, primal, dual = _step(scaled, cholesky, values, residual)
-            root = _star(np.linalg.cholesky(point + dual * dZ))
-            squares, vectors = np.linalg.eigh(root @ (point + primal * dS) @ _star(root))
+            root = conjugate_transposed(np.linalg.cholesky(point + dual * dZ))
+            squares, vectors = np.linalg.eigh(root @ (point + primal * dS) @ conjugate_transposed(root))
         except np.linalg.LinAlgError:
             return
         if not squares.min() > 0:
             return
-        G, values = _star(vectors * squares[:, None] ** -0.25) @ root @ G, np.sqrt(squares)
+        G, values = conjugate_transposed(vectors * squares[:, None] ** -0.25) @ root @ G, np.sqrt(squares)
         x, infeasibility = x + primal * dx, (1 - dual) * infeasibility
 
 
@@ -158,11 +163,7 @@ def _step(
     gap = np.vdot(values, values)
     shrink = min(abs(np.vdot(point + primal * dS, point + dual * dZ)) / gap, 1) ** max(1.5, 3 * min(primal, dual) ** 2)
     change = shrink * gap / values.size * identity - point**2 - dS @ dZ
-    dx, dS, dZ = direction((change + _star(change)) / (values[:, :, None] + values[:, None]))
+    dx, dS, dZ = direction((change + conjugate_transposed(change)) / (values[:, :, None] + values[:, None]))
     reaches = 1 / np.maximum(-np.linalg.eigvalsh(np.array([dS, dZ]) * normalizer).min(axis=(1, 2)), 0.5)
     primal, dual = np.minimum(1, (0.9 + 0.09 * min(1, *reaches)) * reaches).tolist()
     return dx, dS, dZ, primal, dual
-
-
-def _star(stack: Array) -> Array:
-    return stack.conj().swapaxes(-1, -2)

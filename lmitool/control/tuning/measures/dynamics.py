@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....numerics.arrays import Array
+from ....numerics.arrays import Array, conjugate_transposed
 
 _MOST_SWEEPS, _TINY = 12, 1e-100
 
@@ -39,7 +39,9 @@ def worst_directions(M: Array, balls: Sequence[Ball], tol: float) -> WorstGains:
     gains, u, v, delta = _worst(M, balls, tol)
     (w, z), closed = delta.shape[1:], _closed(M, delta)
     right = np.concatenate([_times(delta, _times(closed[:, :z, w:], v)), v], axis=1)
-    left = np.concatenate([_times(_star(delta), _times(_star(closed[:, z:, :w]), u)), u], axis=1)
+    left = np.concatenate(
+        [_times(conjugate_transposed(delta), _times(conjugate_transposed(closed[:, z:, :w]), u)), u], axis=1
+    )
     return WorstGains(gains, left, right)
 
 
@@ -111,7 +113,7 @@ def _turned(M: Array, delta: Array, radius: float, triple: tuple[Array, ...]) ->
         fails = radius * np.abs(m) >= 1
     else:
         closed = _closed(M, delta)
-        q, p = _unit(_times(_star(closed[:, z:, :w]), u)), _unit(_times(closed[:, :z, w:], v)).conj()
+        q, p = _unit(_times(conjugate_transposed(closed[:, z:, :w]), u)), _unit(_times(closed[:, :z, w:], v)).conj()
         m, column, row = _dot(p, _times(loop, q)), _times(sight, q), _times(drive.swapaxes(1, 2), p)
         direction, fails = _outer(q, p), radius * largest_triples(loop)[0] >= 1
     m, u = np.where(fails, 0, m), u.conj()
@@ -126,7 +128,7 @@ def _turned(M: Array, delta: Array, radius: float, triple: tuple[Array, ...]) ->
 def largest_triples(M: Array) -> tuple[Array, Array, Array]:
     """Return each largest singular value with its left and right vectors."""
     if M.shape[1] < M.shape[2]:
-        values, right, left = largest_triples(_star(M))
+        values, right, left = largest_triples(conjugate_transposed(M))
         return values, left, right
     right = np.ones((len(M), M.shape[2]), complex)
     if M.shape[2] == 2:
@@ -137,7 +139,7 @@ def largest_triples(M: Array) -> tuple[Array, Array, Array]:
         right[:, 0] = np.cos(angle)
         right[:, 1] = np.sin(angle) * np.divide(cross, size, out=right[:, 1], where=size > 0)
     elif M.shape[2] > 2:
-        right = np.linalg.eigh(_star(M) @ M)[1][:, :, -1]
+        right = np.linalg.eigh(conjugate_transposed(M) @ M)[1][:, :, -1]
     image = _times(M, right)
     values = np.sqrt(_dot(image.conj(), image).real)
     return values, _unit(image, values), right
@@ -160,10 +162,6 @@ def _dot(first: Array, second: Array) -> Array:
 
 def _outer(columns: Array, rows: Array) -> Array:
     return columns[:, :, None] * rows[:, None]
-
-
-def _star(matrices: Array) -> Array:
-    return matrices.conj().swapaxes(1, 2)
 
 
 def _unit(vectors: Array, lengths: Array | None = None) -> Array:
